@@ -1,0 +1,52 @@
+"""What a release offered may be added to, but never removed or reordered."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import eafix
+from released import surface
+
+RELEASES = sorted(Path(__file__).parent.glob("surface-*.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
+def release(request):
+    return json.loads(request.param.read_text())
+
+
+def test_every_name_is_there_and_takes_the_same_calls(release):
+    today = surface.names()
+    assert release["names"].keys() <= today.keys()
+    for name, before in release["names"].items():
+        now = [[parameter.lstrip("_"), *rest] for parameter, *rest in today[name]]
+        before = [[parameter.lstrip("_"), *rest] for parameter, *rest in before]
+        positional = [parameter for parameter, by_place, _ in before if by_place]
+        assert [p for p, by_place, _ in now if by_place][: len(positional)] == positional, name
+        assert {p for p, *_ in before} <= {p for p, *_ in now}, name
+        required = {parameter for parameter, _, needed in before if needed}
+        assert {parameter for parameter, _, needed in now if needed} <= required, name
+
+
+@pytest.mark.parametrize("part", [surface.attributes, surface.flags])
+def test_every_attribute_and_flag_is_there(release, part):
+    today = part()
+    for owner, before in release[part.__name__].items():
+        assert set(before) <= set(today[owner]), owner
+
+
+def test_fields_and_columns_keep_their_places(release):
+    today = surface.fields()
+    for owner, before in release["fields"].items():
+        assert today[owner][: len(before)] == before, owner
+
+
+def test_the_keywords_that_are_passed_on_are_still_taken():
+    route = {"labels": "abcd", "start": "a", "end": "b", "closed": False}
+    problem = eafix.TSP.from_coordinates(
+        [(0, 0), (3, 0), (1, 0), (2, 0)], **route, required=[("a", "c")], forbidden=[("a", "d")]
+    )
+    limits = {"time_limit": 9, "generations": 2, "target": 0, "stagnation": 2}
+    options = {"seed": 1, "threads": 1, "initial": None, "callback": None, "checkpoint": None}
+    assert eafix.solve(problem, **limits, **options, progress=False).labels == list("acdb")
