@@ -4,32 +4,25 @@ Start with `solve`; compose your own parts with `Evolver`.
 """
 
 from eafix import plot, testing
-from eafix.core.adaptive import AdaptiveFixing
 from eafix.core.arrays import pack, unpack
 from eafix.core.errors import InfeasibleError, InputError
-from eafix.core.function import FunctionProblem
-from eafix.core.mating import SharedWithMate
-from eafix.core.moves import MoveAnnealing, MoveDescent
-from eafix.core.order import RelativeOrder
-from eafix.core.policies import NoFixing, ThresholdFixing
-from eafix.core.protocols import (
-    FixingPolicy,
-    LocalSearch,
-    Parts,
-    Problem,
-    Sampler,
-    Survival,
-    Topology,
-    Trait,
-)
+from eafix.core.protocols import FixingPolicy, LocalSearch, Parts, Sampler, Survival, Trait
 from eafix.core.result import Progress, Record, Result
 from eafix.core.run import Run
-from eafix.core.samplers import BestSoFar, UniformSampler
 from eafix.core.stopping import Limits
-from eafix.core.survival import EliteSurvival
-from eafix.core.traits import Edges, Positions
+from eafix.core.topology import Topology
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.formats import read, read_solution, write
+from eafix.function.problem import FunctionProblem
+from eafix.parts.adaptive import AdaptiveFixing
+from eafix.parts.mating import SharedWithMate
+from eafix.parts.moves import MoveAnnealing, MoveDescent
+from eafix.parts.order import RelativeOrder
+from eafix.parts.policies import NoFixing, ThresholdFixing
+from eafix.parts.samplers import BestSoFar, UniformSampler
+from eafix.parts.survival import EliteSurvival
+from eafix.parts.traits import Edges, Positions
+from eafix.problem import Problem
 from eafix.qap import QAP, SwapDescent, TabuSearch
 from eafix.scheduling import FlowShop, FlowShopSearch, Schedule, TardinessSearch, WeightedTardiness
 from eafix.solving import Evolver, solve
@@ -43,8 +36,7 @@ from eafix.tsp import (
     OldestRegion,
     TwoOpt,
 )
-
-__version__ = "0.1.0"
+from eafix.version import __version__ as __version__
 
 __all__ = [
     "QAP",

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eafix.core.function import FunctionProblem
-from eafix.core.protocols import Problem
+from eafix.function.problem import FunctionProblem
+from eafix.problem import Problem
 from eafix.qap import QAP
 from eafix.scheduling import FlowShop, WeightedTardiness
 from eafix.tsp import TSP

@@ -6,17 +6,17 @@ import math
 import sys
 from typing import Any
 
-from tqdm import tqdm
-
-from eafix.core import jit
-from eafix.core.reporting import Monitor
+from eafix.core.monitors import Monitor
 from eafix.core.run import Run
+from eafix.kernels import jit
 
 
 class ProgressBar(Monitor):
     """Fills towards the nearest limit, on standard error."""
 
     def __init__(self) -> None:
+        from tqdm import tqdm  # slow to import, and most runs show no bar
+
         layout = "{percentage:3.0f}%|{bar}| {elapsed} {desc}"
         self._bar: Any = tqdm(total=1.0, bar_format=layout, file=sys.stderr, miniters=0)
 
@@ -24,11 +24,11 @@ class ProgressBar(Monitor):
         jit.on_compile.append(self._say_compiling)
 
     def after_generation(self, run: Run) -> None:
-        record, limits = run._history[-1], run.limits
+        record, limits = run.ledger.history[-1], run.limits
         done = max(
             run.seconds / (limits.time_limit or math.inf),
             run.generation / (limits.generations or math.inf),
-            (run.generation - run._last_gain) / (limits.stagnation or math.inf),
+            run.ledger.stagnant_generations(run.generation) / (limits.stagnation or math.inf),
         )
         self._bar.set_description_str(
             f"generation {record.generation}, best {record.best_cost:.10g}, "

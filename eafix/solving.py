@@ -10,15 +10,19 @@ from typing import Any, TypedDict
 
 from typing_extensions import Unpack
 
-from eafix.core import guards, reporting
+from eafix.checkpoint import Checkpoint
+from eafix.composition import EvolverLoop
+from eafix.core import guards
 from eafix.core.arrays import whole_number
 from eafix.core.errors import InputError
-from eafix.core.evolver import EvolverLoop
-from eafix.core.protocols import Problem, Topology
-from eafix.core.reporting import CallbackMonitor, Monitor
+from eafix.core.monitors import BoundMonitor, CallbackMonitor, Monitor
+from eafix.core.outcome import result_of
 from eafix.core.result import Progress, Result
 from eafix.core.stopping import Alarm, Limits
+from eafix.core.topology import Topology
 from eafix.core.workers import Workers
+from eafix.problem import Problem
+from eafix.progress import ProgressBar
 from eafix.topology import topology_named
 
 _WRAP_UP_SECONDS_PER_ELEMENT = 5e-7  # reading out, checking and pricing the result
@@ -37,6 +41,7 @@ class RunOptions(TypedDict, total=False):
     callback: Callable[[Progress], object] | None
     progress: bool
     checkpoint: str | os.PathLike[str] | None
+    bound: bool
 
 
 class Evolver(EvolverLoop):
@@ -81,6 +86,7 @@ class Evolver(EvolverLoop):
         callback: Callable[[Progress], object] | None = None,
         progress: bool = False,
         checkpoint: str | os.PathLike[str] | None = None,
+        bound: bool = False,
     ) -> Result:
         """Search until the first limit is met, and return the best permutation.
 
@@ -102,6 +108,8 @@ class Evolver(EvolverLoop):
             Show a bar on standard error.
         checkpoint
             A file to save the run in as it goes, and to resume from if it exists.
+        bound
+            Spend up to 30% of the time on a lower bound, for the result's `lower_bound` and `gap`.
 
         Raises
         ------
@@ -122,13 +130,16 @@ class Evolver(EvolverLoop):
             start = None if initial is None else self.problem.warm_start(initial)
             run = self.new_run(limits, self._agreed_seed(seed), alarm, workers, start)
             monitors = self._monitors(callback, progress, checkpoint, seed_given=seed is not None)
+            bounding = BoundMonitor()
+            if bound:
+                monitors.append(bounding)
             for monitor in monitors:
                 stack.callback(monitor.close)
                 monitor.begin(run)
             self.evolve(run, monitors)
             for monitor in monitors:
                 monitor.end(run)
-        return reporting.result_of(run)
+        return result_of(run, bound, bounding.bound)
 
     def _agreed_seed(self, seed: int | None) -> int:
         """Rank 0's seed, once it is certain that all ranks have the same task."""
@@ -152,12 +163,8 @@ class Evolver(EvolverLoop):
     ) -> list[Monitor]:
         monitors: list[Monitor] = []
         if checkpoint is not None:
-            from eafix.checkpoint import Checkpoint
-
             monitors.append(Checkpoint(checkpoint, self, seed_given))
         if progress and self.topology.rank == 0:
-            from eafix.progress import ProgressBar
-
             monitors.append(ProgressBar())
         if callback is not None:
             if not callable(callback):
@@ -184,8 +191,8 @@ def solve(
         "cooperative", "independent" or a `Topology`, to run on all ranks under `mpiexec`.
     **options
         `time_limit`, `generations`, `target`, `stagnation`, `seed`, `threads`, `initial`,
-        `callback`, `progress` and `checkpoint`, as for `Evolver.run`. Without a limit, the run
-        ends when it stagnates.
+        `callback`, `progress`, `checkpoint` and `bound`, as for `Evolver.run`. Without a limit,
+        the run ends when it stagnates.
 
     Examples
     --------

@@ -1,4 +1,7 @@
 import ast
+import collections
+import graphlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,34 +11,107 @@ import pytest
 import eafix
 
 PACKAGE = Path(eafix.__file__).parent
-PROBLEMS = ("tsp", "qap", "scheduling")
-MAY_IMPORT = {
-    "core": set(),
-    "topology": {"core"},
-    **{problem: {"core"} for problem in PROBLEMS},
-    "formats": {"core", *PROBLEMS},
+LAYERS = [
+    {"kernels"},
+    {"core"},
+    {"parts", "topology", "columns"},
+    {"problem"},
+    {"composition"},
+    {"subclassing"},
+    {"function"},
+    {"tsp", "qap", "scheduling"},
+    {"formats", "demo"},
+    {"checkpoint", "progress", "plot"},
+    {"solving"},
+    {"testing"},
+]
+SOLVERS = set().union(*LAYERS[:8]) - {"topology"}
+MAY_NAME_EACH_OTHER = ("eafix.core.protocols", "eafix.core.run")
+MOST_MODULES = 14
+
+
+def module_name(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    )
+
+
+TREES = {
+    module_name(path): ast.parse(path.read_text(encoding="utf-8"))
+    for path in sorted(PACKAGE.rglob("*.py"))
 }
 
 
-def imports(package):
-    for path in (PACKAGE / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                assert not node.level
-                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+def imports(tree):
+    """The modules that are imported anywhere below a node."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level
+            for alias in node.names:
+                full = f"{node.module}.{alias.name}"
+                yield full if full in TREES else node.module
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
-def test_imports_point_one_way(package):
-    ours = {f"{name}.".split(".")[1] for name in imports(package) if name.startswith("eafix")}
-    assert ours <= MAY_IMPORT[package] | {package}
+def room(module):
+    return f"{module}.".split(".")[1]
 
 
-@pytest.mark.parametrize("package", ["core", *PROBLEMS])
-def test_solvers_know_no_screen_and_no_mpi(package):
-    assert not {name.split(".")[0] for name in imports(package)} & {"mpi4py", "tqdm", "matplotlib"}
+@pytest.mark.parametrize("height", range(len(LAYERS)))
+def test_imports_point_down(height):
+    below = set().union(*LAYERS[:height])
+    for module in (module for module in TREES if room(module) in LAYERS[height]):
+        rooms = {room(name) for name in imports(TREES[module]) if name in TREES}
+        assert rooms <= below | {room(module)}, module
+
+
+def test_only_the_protocols_and_run_import_each_other():
+    graph = {module: set(imports(tree)) & TREES.keys() for module, tree in TREES.items()}
+    graph[MAY_NAME_EACH_OTHER[0]].remove(MAY_NAME_EACH_OTHER[1])
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(TREES)
+
+
+def test_an_import_inside_a_function_is_of_a_third_party():
+    late = {
+        (module, name)
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.FunctionDef)
+        for name in imports(node)
+        if name in TREES
+    }
+    assert not late
+
+
+def test_no_module_uses_the_underscored_names_of_another():
+    reaches = set()
+    for module, tree in TREES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.module in TREES:
+                reaches |= {
+                    (module, a.name) for a in node.names if re.match("_[a-z]", a.name, re.I)
+                }
+            elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                own = getattr(node.value, "id", "") in ("self", "cls")
+                # Named tuples have underscores in their public names; numba leaves no other way.
+                excused = (
+                    node.attr in ("_replace", "_asdict", "_fields") or room(module) == "kernels"
+                )
+                if not own and not excused:
+                    reaches.add((module, node.attr))
+    assert not reaches
+
+
+def test_no_folder_is_crowded():
+    folders = collections.Counter(p.parent for p in PACKAGE.rglob("*.py") if p.stem != "__init__")
+    assert max(folders.values()) <= MOST_MODULES, folders.most_common(1)
+
+
+def test_solvers_know_no_screen_and_no_mpi():
+    for module in (module for module in TREES if room(module) in SOLVERS):
+        libraries = {name.split(".")[0] for name in imports(TREES[module])}
+        assert not libraries & {"mpi4py", "tqdm", "matplotlib"}, module
 
 
 def test_importing_starts_no_mpi_loads_no_matplotlib_and_compiles_nothing():

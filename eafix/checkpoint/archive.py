@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eafix.core.arrays import Array
 from eafix.core.errors import InputError
+from eafix.kernels.types import Array
 
 FORMAT, VERSION = "eafix checkpoint", 1
 

@@ -17,10 +17,10 @@ from typing import Any
 from eafix.checkpoint import archive, snapshot
 from eafix.checkpoint.archive import Archive
 from eafix.core.errors import InputError
-from eafix.core.evolver import EvolverLoop
-from eafix.core.reporting import Monitor, agree_on_stopping
+from eafix.core.loop import Loop
+from eafix.core.monitors import Monitor
 from eafix.core.run import Run
-from eafix.formats.atomic import check_writable, remove_drafts, write_atomically
+from eafix.formats.output.atomic import check_writable, remove_drafts, write_atomically
 
 _LEAST_INTERVAL_SECONDS = 1.0
 _MOST_SHARE_OF_TIME = 0.02
@@ -30,7 +30,7 @@ _ROLES = ("local_search", "fixing", "sampler", "survival", "trait")
 class Checkpoint(Monitor):
     """Resumes from a file if it exists, and saves there at intervals and at the end."""
 
-    def __init__(self, path: str | os.PathLike[str], loop: EvolverLoop, seed_given: bool) -> None:
+    def __init__(self, path: str | os.PathLike[str], loop: Loop, seed_given: bool) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"checkpoint must be the path of a file, not {path!r}")
         self._path = Path(path).absolute()
@@ -44,15 +44,15 @@ class Checkpoint(Monitor):
     def begin(self, run: Run) -> None:
         if (found := self._topology.once(self._find)) is not None:
             self._resume(run, found)
-            agree_on_stopping(run)
+            run.ledger.agree_on_stopping(run.generation)
         self._last_whole = snapshot.snapshot(run)
 
     def after_generation(self, run: Run) -> None:
         # With a count of generations to meet, one that was cut short must be run again.
-        if not run._cut_short or run.limits.generations is None:
+        if not run.ledger.cut_short or run.limits.generations is None:
             self._last_whole = snapshot.snapshot(run)
         due = run.seconds >= self._next_save
-        if not run._cut_short and self._topology.combine(due, operator.and_):
+        if not run.ledger.cut_short and self._topology.combine(due, operator.and_):
             self._save(run)
 
     def end(self, run: Run) -> None:
@@ -95,9 +95,10 @@ class Checkpoint(Monitor):
                 snapshot.restore_search(run, own)
             except (KeyError, TypeError, ValueError) as error:
                 raise archive.damaged(path, error) from None
-            run.best = run.best if same_ranks else run._best_of_all
+            run.best = run.best if same_ranks else run.ledger.best
         else:
-            run.best, run._last_gain = run._best_of_all, run.generation
+            run.best = run.ledger.best
+            run.ledger.start_afresh(run.generation)
             run.seed = run.seed if self._seed_given else found.header["seed"]
 
     def _save(self, run: Run) -> str | None:
@@ -139,7 +140,7 @@ def _try_writing(path: Path, saved: Archive) -> str:
     return ""
 
 
-def _setup_of(loop: EvolverLoop) -> dict[str, Any]:
+def _setup_of(loop: Loop) -> dict[str, Any]:
     """What must be the same for saved minima and state to make sense."""
     return {role: type(getattr(loop, role)).__name__ for role in _ROLES} | {
         "population": loop.population,

@@ -9,8 +9,8 @@ import numpy as np
 
 from eafix.checkpoint.archive import Archive
 from eafix.core.arrays import as_permutation, as_population
-from eafix.core.result import Record
-from eafix.core.run import Run, Solution, better
+from eafix.core.ledger import Solution, better
+from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
 
 
@@ -30,9 +30,7 @@ def snapshot(run: Run) -> Archive:
     header = {
         "seed": run.seed,
         "generation": run.generation,
-        "last_gain": run._last_gain,
-        "optimal": run._stop_reason == "optimal",
-        "history": list(run._history),
+        **run.ledger.saved(),
         "voters": run.votes.voters,
         "own_best_cost": None if run.best is None else run.best.cost,
         "state": {key: value for key, value in state.items() if f"state/{key}" not in arrays},
@@ -42,8 +40,7 @@ def snapshot(run: Run) -> Archive:
 
 def with_best(saved: Archive, run: Run) -> Archive:
     """Add the best solution so far, which may come from a generation that was cut short."""
-    assert run._best_of_all is not None
-    best = run._best_of_all
+    best = run.ledger.best
     return Archive(saved.header | {"cost": best.cost}, saved.arrays | {"best": best.permutation})
 
 
@@ -51,18 +48,15 @@ def restore_record(run: Run, saved: Archive) -> None:
     """The best solution, the count of generations and the history: what holds for any parts."""
     header = saved.header
     best = Solution(as_permutation(saved.arrays["best"], run.problem.size), float(header["cost"]))
-    run._best_of_all = better(run.best, best)
-    run.generation, run._last_gain = int(header["generation"]), int(header["last_gain"])
-    run._stop_reason = "optimal" if header["optimal"] else None
-    run._history = [Record(*record) for record in header["history"]]
-    run._earlier_seconds = run._history[-1].seconds if run._history else 0.0
+    run.generation = int(header["generation"])
+    run.ledger.restore(header, better(run.best, best))
 
 
 def restore_search(run: Run, saved: Archive) -> None:
     """All the rest, for the same parts on the same rank."""
     (header, arrays), size = saved, run.problem.size
     run.seed = int(header["seed"])
-    run._history = [Record(*record) for record in header["history"]]  # with this rank's own shares
+    run.ledger.restore(header, run.ledger.best)  # with this rank's own shares
     if "own_best" in arrays:
         own_best = Solution(as_permutation(arrays["own_best"], size), header["own_best_cost"])
         run.best = better(run.best, own_best)

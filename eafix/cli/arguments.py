@@ -6,9 +6,9 @@ import argparse
 from pathlib import Path
 from typing import NoReturn
 
-import eafix
+from eafix.cli import problem_flags
 from eafix.core.errors import InputError
-from eafix.formats.reading import KINDS
+from eafix.version import __version__
 
 _EXAMPLES = """\
 examples:
@@ -37,7 +37,7 @@ def parser() -> argparse.ArgumentParser:
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    main.add_argument("--version", action="version", version=f"eafix {eafix.__version__}")
+    main.add_argument("--version", action="version", version=f"eafix {__version__}")
     commands = main.add_subparsers(dest="command", required=True, title="commands")
 
     def command(name: str, purpose: str, examples: str | None = None) -> argparse.ArgumentParser:
@@ -51,30 +51,13 @@ def parser() -> argparse.ArgumentParser:
         )
 
     solve = command("solve", "solve the problem in a table or a benchmark file", _EXAMPLES)
-    _add_input_flags(solve)
+    problem_flags.add_input_flags(solve)
     for solver in (solve, command("demo", "solve a built-in tour of 300 cities")):
-        _add_route_flags(solver)
+        problem_flags.add_route_flags(solver)
         _add_search_flags(solver)
         _add_output_flags(solver)
     command("warmup", "compile the kernels now, so that no later run waits for them")
     return main
-
-
-def _add_input_flags(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("input").add_argument
-    add("file", metavar="FILE", help="CSV, TSPLIB, QAPLIB or scheduling file; - is standard input")
-    add("--kind", choices=KINDS, metavar="K", help=f"if the file does not say: {', '.join(KINDS)}")
-    add("--instance", type=int, metavar="I", help="which of several in the file, from 1")
-    add("--encoding", metavar="E", help="code page of a file that is not Unicode (default cp1252)")
-    add("--decimal", choices=(".", ","), metavar="MARK", help=". or , if 1,234 leaves it open")
-
-
-def _add_route_flags(command: argparse.ArgumentParser) -> None:
-    about = "A CITY is its name or, in a file without names, its number from 1."
-    add = command.add_argument_group("routes", about).add_argument
-    add("--start", metavar="CITY", help="begin here")
-    add("--end", metavar="CITY", help="end here, without returning")
-    add("--open", action="store_true", help="do not return; an end that is not given is free")
 
 
 def _add_search_flags(command: argparse.ArgumentParser) -> None:
@@ -89,6 +72,7 @@ def _add_search_flags(command: argparse.ArgumentParser) -> None:
     add("--preset", default="auto", metavar="P", help="auto (default), paper or edges")
     add("--initial", metavar="PATH", help="start from a saved solution, or a list of names")
     add("--checkpoint", type=Path, metavar="PATH", help="save the run here; resume if it exists")
+    add("--bound", action="store_true", help="also say how far from optimal it can be")
     add("--topology", choices=("cooperative", "independent"), help="default: cooperative under MPI")
 
 

@@ -9,14 +9,16 @@ import time
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 
-from eafix import demo
+from eafix import demo, plot
 from eafix.cli import arguments, screen
 from eafix.cli.signals import Signals
+from eafix.cli.summary import summary
 from eafix.cli.task import prepare
 from eafix.core.errors import InfeasibleError, InputError
-from eafix.core.protocols import Problem, Topology
 from eafix.core.result import Result
-from eafix.formats.writing import result_as_json, write
+from eafix.core.topology import Topology
+from eafix.formats.output.writing import result_as_json, write
+from eafix.problem import Problem
 from eafix.solving import solve
 from eafix.topology import Serial, launched_ranks, topology_named
 from eafix.topology.launcher import OtherRankError
@@ -74,6 +76,7 @@ def _solve(flags: Namespace, topology: Topology, signals: Signals) -> int:
             preset=flags.preset,
             topology=topology,
             initial=task.initial,
+            bound=flags.bound,
             progress=screen.on_a_terminal(),
             **{name: vars(flags)[name] for name in _RUN_FLAGS},
         )
@@ -85,12 +88,10 @@ def _deliver(problem: Problem, result: Result, flags: Namespace) -> bool:
     """Save, print and draw, each whatever became of the others. Says whether all went well."""
     saved = not flags.output or _attempt(flags.output, lambda: write(flags.output, problem, result))
     in_file = saved and bool(flags.output)
-    content = result_as_json(result) if flags.json else screen.summary(problem, result, in_file)
+    content = result_as_json(result) if flags.json else summary(problem, result, in_file)
     printed = _attempt("standard output", lambda: screen.show(content))
     if not flags.plot:
         return saved and printed
-    from eafix import plot
-
     drawn = _attempt(flags.plot, lambda: plot.save(problem, result, flags.plot))
     return saved and printed and drawn
 

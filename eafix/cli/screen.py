@@ -9,14 +9,8 @@ import sys
 import warnings
 from collections.abc import Iterator
 
-from eafix.core import jit
-from eafix.core.protocols import Problem
-from eafix.core.result import Result
-from eafix.formats.writing import names_in_files
-from eafix.qap import QAP
-from eafix.tsp import TSP
+from eafix.kernels import jit
 
-_SHORT_LIST = 100
 _COMPILING = "compiling kernels. This happens once, and does not count towards the time limit"
 
 
@@ -64,24 +58,3 @@ def notices(speaking: bool) -> Iterator[None]:
             yield
         finally:
             jit.on_compile.remove(say_compiling)
-
-
-def summary(problem: Problem, result: Result, saved: bool) -> str:
-    """For people. A long solution is cut short only if it is safe in a file."""
-    names = names_in_files(problem, result.permutation)
-    shortened = saved and len(names) > _SHORT_LIST
-    listed = [*names[:10], "...", *names[-3:]] if shortened else names
-    order = (" " if result.labels is None else ", ").join(map(str, listed))
-    if not order.isprintable():
-        order = order.encode("unicode_escape").decode()
-    unit = " km" if isinstance(problem, TSP) and problem.metric == "great_circle" else ""
-    heading = "route" if isinstance(problem, TSP) else "order"
-    lines = {
-        "problem": repr(problem),
-        "cost": f"{result.cost}{unit}",
-        "stopped": f"{result.stop_reason}, at generation {result.generations}",
-        "seconds": f"{result.seconds:.2f}, and {result.compile_seconds:.2f} preparing kernels",
-        "seed": result.seed,
-        "locations" if isinstance(problem, QAP) else heading: order,
-    }
-    return "".join(f"{name:<10}{value}\n" for name, value in lines.items())

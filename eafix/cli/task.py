@@ -8,14 +8,14 @@ import os
 from argparse import Namespace
 from typing import NamedTuple
 
-from eafix import demo
-from eafix.core.arrays import Array
+from eafix import demo, plot
 from eafix.core.errors import InputError
-from eafix.core.protocols import Problem
 from eafix.core.stopping import Limits
 from eafix.formats import read, read_solution
+from eafix.formats.output.writing import check_output
 from eafix.formats.solutions import Names
-from eafix.formats.writing import check_output
+from eafix.kernels.types import Array
+from eafix.problem import Problem
 from eafix.tsp import TSP
 
 
@@ -32,8 +32,6 @@ def prepare(flags: Namespace) -> Task:
     if flags.output:
         check_output(flags.output, problem)
     if flags.plot:
-        from eafix import plot
-
         plot.check_available(flags.plot)
     return Task(problem, None if flags.initial is None else _initial(problem, flags))
 

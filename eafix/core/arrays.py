@@ -1,20 +1,16 @@
-"""Array types, and the checks that keep bad indices out of the kernels."""
+"""Features, digests, and the checks that keep bad indices out of the kernels."""
 
 from __future__ import annotations
 
 import hashlib
 import numbers
-from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eafix.core.errors import InputError
-from eafix.core.jit import kernel
-
-Array: TypeAlias = NDArray[Any]
-Population: TypeAlias = NDArray[np.int32]  # η × n, a permutation in each row
-Features: TypeAlias = NDArray[np.int64]
+from eafix.kernels.jit import kernel
+from eafix.kernels.types import Array, Features, Population
 
 
 def pack(first: ArrayLike, second: ArrayLike) -> Features:

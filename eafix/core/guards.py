@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from eafix.core.arrays import Features, Population, as_population
+from eafix.core.arrays import as_population
 from eafix.core.errors import InputError
 from eafix.core.run import Run
+from eafix.core.settings import warn_of_misspelling
 from eafix.core.votes import FixedSet, Minima
+from eafix.kernels.types import Array, Features, Population
 
 Kind = TypeVar("Kind")
 Part = TypeVar("Part")
@@ -17,10 +20,11 @@ Part = TypeVar("Part")
 
 def conforming(part: Part, protocol: type, name: str) -> Part:
     """The part itself if it subclasses its protocol, or else a stand-in with the defaults added."""
-    if protocol in type(part).__mro__:
-        return part
     if isinstance(part, type):
         raise InputError(f"{name} must be an instance, not a class: write {part.__name__}()")
+    warn_of_misspelling(part, protocol)
+    if protocol in type(part).__mro__:
+        return part
     members = [member for member in dir(protocol) if not member.startswith("_")]
     missing = [m for m in sorted(cast(Any, protocol).__abstractmethods__) if not hasattr(part, m)]
     if missing or not any(hasattr(part, member) for member in members):
@@ -34,6 +38,7 @@ def conforming(part: Part, protocol: type, name: str) -> Part:
         if hasattr(part, member)
     }
     own["__getattr__"] = lambda _, member: getattr(part, member)
+    own["__repr__"] = lambda _: repr(part)
     return cast(Part, type(type(part).__name__, (protocol,), own)())
 
 
@@ -44,6 +49,21 @@ def problem_of(run: Run, kind: type[Kind], part: object) -> Kind:
             f"{type(part).__name__} needs a {kind.__name__}, not a {type(run.problem).__name__}"
         )
     return run.problem
+
+
+def claim_optimum(run: Run) -> None:
+    """For a kernel that has a proof: it counts only while the kernel's cost is the problem's."""
+    if not run.problem.cost_is_overridden():
+        run.stop("optimal")
+
+
+def truly_priced(run: Run, minima: Minima) -> Minima:
+    """Under an overridden cost, a search may have priced by the parent's, or broken its rules."""
+    if not run.problem.cost_is_overridden():
+        return minima
+    cost = run.problem.bare_cost()
+    costs = [check_cost(cost(row.astype(np.int64)), row) for row in minima.permutations]
+    return Minima(minima.permutations, np.array(costs))
 
 
 def checked_starts(run: Run, starts: Any, sampler: object) -> Population:
@@ -94,3 +114,18 @@ def checked_fixed(run: Run, fixed: Any, policy: object) -> FixedSet:
     if len(fixed) and not np.all(run.trait.compatible(fixed.features, run.problem.size)):
         raise InputError(f"{source} fixed features that no permutation has together")
     return fixed
+
+
+def check_cost(value: Any, permutation: Array) -> float:
+    """What a cost function returned, as a float."""
+    try:
+        if value > -math.inf and not getattr(value, "ndim", 0):
+            return float(value)
+    except (TypeError, ValueError, ArithmeticError):
+        pass
+    is_nan = isinstance(value, float | np.floating) and math.isnan(value)
+    raise InputError(
+        f"the cost function returned {'NaN' if is_nan else repr(value)} for the permutation "
+        f"{np.array2string(permutation, separator=', ', threshold=200, max_line_width=9999)}; "
+        "it must return one number, or infinity (math.inf) if the permutation is infeasible"
+    )

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from eafix.core.arrays import Array, as_permutation
+from eafix.core.arrays import as_permutation
 from eafix.core.errors import InputError
+from eafix.kernels.types import Array
 
 
 class Labels:

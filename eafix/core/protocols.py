@@ -6,28 +6,27 @@ run twice, in two threads, or on from a checkpoint.
 
 from __future__ import annotations
 
-import contextlib
+import numbers
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Protocol, TypedDict, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eafix.core.arrays import Array, Features, Population, as_permutation, digest
+from eafix.core.arrays import as_permutation, digest
 from eafix.core.errors import InputError
+from eafix.core.settings import Part
 from eafix.core.stopping import Limits
 from eafix.core.votes import FixedSet, Minima, Votes
-from eafix.core.workers import usable_cores
+from eafix.kernels.types import Array, Features, Population
 
 if TYPE_CHECKING:
     from eafix.core.run import Run
 
-Value = TypeVar("Value")
 
-
-class Trait(Protocol):
+class Trait(Part, Protocol):
     """What minima vote on. A feature is any 64-bit integer; `pack` makes one of two indices."""
 
     @abstractmethod
@@ -42,8 +41,12 @@ class Trait(Protocol):
     def complete(self, features: Features, size: int, seeds: Array) -> Population:
         """For each seed, a random permutation that has all these compatible features."""
 
+    def fixed_share(self, features: Features, votes: Votes) -> float:
+        """How much of a permutation these features settle, from 0 to 1, for the history."""
+        return min(1.0, len(features) / max(votes.features_each, 1))
 
-class LocalSearch(Protocol):
+
+class LocalSearch(Part, Protocol):
     """The paper's LocalOpt, for a whole population."""
 
     @abstractmethod
@@ -54,8 +57,15 @@ class LocalSearch(Protocol):
         """
 
 
-class FixingPolicy(Protocol):
-    """The paper's FixSet. Override `phi` and `gamma`, one of the three steps, or `update`."""
+class KernelSearch(LocalSearch):
+    """A search with a cost built in, which cannot follow a subclass that overrides `cost`."""
+
+
+class FixingPolicy(Part, Protocol):
+    """The paper's FixSet. Override `phi` and `gamma`, one of the three steps, or `update`.
+
+    `phi` and `gamma` may also be plain numbers, as attributes of the class or the instance.
+    """
 
     def phi(self, generation: int) -> float:
         """Φ(i): a feature is fixed when at least this share of the minima have it."""
@@ -67,7 +77,8 @@ class FixingPolicy(Protocol):
 
     def update(self, run: Run, fixed: FixedSet, votes: Votes) -> FixedSet:
         """The fixed set for the next generation."""
-        phi, gamma = run.topology.thresholds(self.phi(run.generation), self.gamma(run.generation))
+        run.ledger.note_ballot(votes.voters)
+        phi, gamma = run.topology.thresholds(*(_threshold(self, n, run) for n in ("phi", "gamma")))
         if not 0 < phi <= 1 or not gamma >= 0:  # equation 11
             raise InputError(
                 f"{type(self).__name__} needs 0 < phi <= 1 and gamma >= 0, "
@@ -96,7 +107,15 @@ class FixingPolicy(Protocol):
         return wanted[np.asarray(run.trait.compatible(wanted.features, run.problem.size), bool)]
 
 
-class Sampler(Protocol):
+def _threshold(policy: FixingPolicy, name: str, run: Run) -> float:
+    setting = getattr(policy, name)
+    value = setting(run.generation) if callable(setting) else setting
+    if not isinstance(value, numbers.Real) and not getattr(value, "shape", None) == ():
+        raise InputError(f"{type(policy).__name__}.{name} must give a number, not {value!r}")
+    return float(value)
+
+
+class Sampler(Part, Protocol):
     """The paper's NewPop."""
 
     @abstractmethod
@@ -104,53 +123,12 @@ class Sampler(Protocol):
         """At most `run.population` starts. In the first generation the arguments are empty."""
 
 
-class Survival(Protocol):
+class Survival(Part, Protocol):
     """Chooses the minima that vote and breed. Without one, the new replace the old."""
 
     @abstractmethod
     def select(self, run: Run, survivors: Minima, minima: Minima) -> tuple[Population, Array]:
         """Choose from the earlier survivors and this generation's minima."""
-
-
-class Topology(Protocol):
-    """The processes of a run. Votes, the best solution and stopping all go through `combine`.
-
-    Cooperative ranks act as one population. Others only agree on when to stop and on the result.
-    """
-
-    rank: int = 0
-    size: int = 1
-    cooperative: bool = True
-
-    @abstractmethod
-    def combine(self, value: Value, merge: Callable[[Value, Value], Value]) -> Value:
-        """Merge the values of all ranks, lower ranks on the left, and return that to each."""
-
-    def thresholds(self, phi: float, gamma: float) -> tuple[float, float]:
-        """This rank's Φ and Γ, given the policy's."""
-        return phi, gamma
-
-    def default_threads(self) -> int:
-        """How many threads this rank uses when the caller names no number."""
-        return usable_cores()
-
-    @contextlib.contextmanager
-    def session(self) -> Iterator[None]:
-        """Wraps a run: the place to tell the other ranks of an exception on this one."""
-        yield
-
-    def once(self, action: Callable[[], Value]) -> Value:
-        """Call `action` on rank 0 alone. Every rank gets its value, or its `InputError`."""
-        outcome: list[Value] | InputError = []
-        if self.rank == 0:
-            try:
-                outcome = [action()]
-            except InputError as error:
-                outcome = error
-        outcome = self.combine(outcome, lambda first, _: first)
-        if isinstance(outcome, InputError):
-            raise outcome
-        return outcome[0]
 
 
 class Parts(TypedDict, total=False):
@@ -166,7 +144,7 @@ class Parts(TypedDict, total=False):
 
 
 class Problem(Protocol):
-    """Something to minimise over the permutations of 0..size-1. Needs `size` and `cost`."""
+    """What the loop asks of a problem. `eafix.Problem` adds the defaults that name parts."""
 
     size: int
 
@@ -178,23 +156,33 @@ class Problem(Protocol):
         """The cost of each row."""
         return np.array([self.cost(permutation) for permutation in population])
 
+    @abstractmethod
     def default_trait(self) -> Trait:
         """What an Evolver votes on when it is given no trait."""
-        from eafix.core.traits import Positions
 
-        return Positions()
-
+    @abstractmethod
     def descent(self) -> LocalSearch:
         """The plain local search that an Evolver uses when it is given none."""
-        from eafix.core.moves import MoveDescent
 
-        return MoveDescent()
+    def bare_cost(self) -> Callable[[Array], Any]:
+        """What a search calls to price an int64 permutation that needs no checking."""
+        return self.cost
 
-    def preset(self, name: str = "auto", limits: Limits | None = None) -> Parts:
-        """The parts that `solve` uses. Overrides pass the names they do not know on to here."""
-        from eafix.core.presets import generic_preset
+    def cost_is_overridden(self) -> bool:
+        """Whether `cost` is no longer the one that the problem's kernels were written for."""
+        return False
 
-        return generic_preset(self, name, limits or Limits())
+    def keeps_constraints(self, permutation: Array) -> bool:
+        """Whether it obeys the stated constraints, which hold whatever a subclass's cost says."""
+        return True
+
+    def explain_infeasible(self, permutation: Array) -> str | None:
+        """Why a permutation costs infinity, for the error when nothing better is found."""
+        return None
+
+    def cost_bound(self, run: Run, seconds: float) -> float | None:
+        """A cost that no permutation beats, or None. Takes `seconds` at most: maybe infinite."""
+        return None
 
     def warm_start(self, initial: ArrayLike) -> Array:
         """Check a caller's `initial=` and return it as a permutation."""

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from eafix.core.arrays import Array
 from eafix.core.votes import FixedSet
+from eafix.kernels.types import Array
 
 StopReason: TypeAlias = Literal[
     "terminated",
@@ -68,6 +69,8 @@ class Result:
         A `Record` for each generation; beyond 1,000, for an evenly spaced choice of them.
     labels
         The permutation in the problem's labels, if it has any.
+    lower_bound
+        With `bound=True`, a cost that no permutation beats. None where there is no bound.
     """
 
     permutation: Array
@@ -79,6 +82,15 @@ class Result:
     seed: int
     history: tuple[Record, ...]
     labels: list[Hashable] | None = None
+    lower_bound: float | None = None
+
+    @property
+    def gap(self) -> float | None:
+        """The most that could still be gained, as a share of the cost. None without a bound."""
+        if self.lower_bound is None:
+            return None
+        room = max(self.cost - self.lower_bound, 0)
+        return float(room / abs(self.cost)) if self.cost else math.inf if room else 0.0
 
     def __repr__(self) -> str:
         return (

@@ -5,32 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from eafix.core.arrays import Array
-from eafix.core.protocols import Problem, Topology, Trait
-from eafix.core.random import member_seeds
-from eafix.core.result import Record, StopReason
-from eafix.core.stopping import Alarm, Limits, weightier
+from eafix.core.ledger import Ledger, Solution
+from eafix.core.protocols import FixingPolicy, Problem, Trait
+from eafix.core.result import StopReason
+from eafix.core.stopping import Alarm, Limits
+from eafix.core.topology import Topology
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.core.workers import Workers
+from eafix.kernels.random import member_seeds
+from eafix.kernels.types import Array
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
-
-
-class Solution(NamedTuple):
-    """A permutation and its cost."""
-
-    permutation: Array
-    cost: float
-
-
-def better(first: Solution | None, second: Solution) -> Solution:
-    """The second wins a tie, so that a search can drift along a plateau."""
-    return first if first is not None and first.cost < second.cost else second
 
 
 @dataclass(eq=False, repr=False)
@@ -39,7 +29,7 @@ class Run:
 
     Attributes
     ----------
-    problem, trait, topology, limits, seed
+    problem, trait, fixing, topology, limits, seed
         As the run was set up.
     population
         η: the number of starts that this rank draws in each generation.
@@ -54,6 +44,8 @@ class Run:
         their choice. Checkpoints keep it.
     scratch
         For what parts can rebuild, such as work arrays. Checkpoints leave it out.
+    alarm, workers, step, ledger
+        The loop's own.
     """
 
     problem: Problem
@@ -62,8 +54,8 @@ class Run:
     population: int
     limits: Limits
     seed: int
-    _alarm: Alarm
-    _workers: Workers
+    alarm: Alarm
+    workers: Workers
     generation: int = 0
     best: Solution | None = None
     minima: Minima = field(init=False)
@@ -71,28 +63,22 @@ class Run:
     fixed: FixedSet = field(default_factory=FixedSet)
     state: dict[str, Any] = field(default_factory=dict)
     scratch: dict[Any, Any] = field(default_factory=dict)
-
-    # The loop's own bookkeeping.
-    _step: str = ""  # which part is at work: each has its own random numbers
-    _best_of_all: Solution | None = None  # over all ranks, even independent ones
-    _warm_start: Solution | None = None
-    _history: list[Record] = field(default_factory=list)
-    _last_gain: int = 0
-    _earlier_seconds: float = 0.0
-    _cut_short: bool = False
-    _stop_reason: StopReason | None = None
+    step: str = ""  # which part is at work: each has its own random numbers
+    fixing: FixingPolicy | None = None
+    ledger: Ledger = field(init=False)
 
     def __post_init__(self) -> None:
         self.minima = Minima(np.empty((0, self.problem.size), np.int32), np.empty(0))
+        self.ledger = Ledger(self.topology, self.limits, self.alarm)
 
     def seeds(self) -> Array:
         """A uint64 seed for each member, by run, generation, part and place in the population."""
-        key = (self.seed, self.generation, self._step)
+        key = (self.seed, self.generation, self.step)
         return member_seeds(key, self.topology.rank * self.population, self.population)
 
     def rng(self, member: int | None = None) -> np.random.Generator:
         """A fresh generator for one member or, without one, the same for all cooperating ranks."""
-        key = (self.seed, self.generation, self._step)
+        key = (self.seed, self.generation, self.step)
         if member is None:
             team = 0 if self.topology.cooperative else self.topology.rank
             return np.random.default_rng(member_seeds((*key, "team"), team, 1))
@@ -102,35 +88,43 @@ class Run:
     @property
     def should_stop(self) -> bool:
         """Whether time is up or a signal came. A part that works for long must ask often."""
-        return self._alarm.ringing
+        return self.alarm.ringing
 
     @property
     def stop_flag(self) -> Array:
         """`should_stop` for kernels: an array whose only element turns from 0 to 1."""
-        return self._alarm.flag
+        return self.alarm.flag
 
     @property
     def seconds(self) -> float:
         """The time used so far, without compiling."""
-        return self._alarm.clock.seconds
+        return self.alarm.clock.seconds
 
     @property
     def seconds_left(self) -> float:
         """Infinite without a time limit."""
-        return self._alarm.seconds_left
+        return self.alarm.seconds_left
 
     def stop(self, reason: StopReason) -> None:
         """End the run after this generation: "optimal", say, from a search that has a proof."""
-        self._stop_reason = weightier(self._stop_reason, reason)
+        self.ledger.request_stop(reason)
+
+    def report_population(self, mean_cost: float, fixed_share: float) -> None:
+        """Say that this generation's population lived inside the search, under `run.fixing`.
+
+        The history gets these figures, and the loop neither counts votes nor asks the policy.
+        Cooperating ranks must all report, or none.
+        """
+        self.ledger.note_inner_population(mean_cost, fixed_share)
 
     @property
     def threads(self) -> int:
         """How many threads `map` and `split` use. Results should not depend on it."""
-        return self._workers.count
+        return self.workers.count
 
     def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
         """Call a function on each item, over the threads."""
-        return self._workers.map(function, items)
+        return self.workers.map(function, items)
 
     def split(self, function: Callable[[slice], Value], count: int, pieces: int = 8) -> list[Value]:
         """Call a function on slices that cover `range(count)`, up to `pieces` for each thread."""

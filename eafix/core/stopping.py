@@ -17,9 +17,9 @@ from typing import get_args
 import numpy as np
 
 from eafix.core.arrays import whole_number
-from eafix.core.clock import Clock
 from eafix.core.errors import InputError
 from eafix.core.result import StopReason
+from eafix.kernels.clock import Clock
 
 _SIGNALS: dict[int, StopReason] = {signal.SIGINT: "interrupted", signal.SIGTERM: "terminated"}
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.core.arrays import Array, Features, Population
-from eafix.core.jit import kernel
+from eafix.kernels.jit import kernel
+from eafix.kernels.types import Array, Features, Population
 
 
 class Minima(NamedTuple):
@@ -59,6 +59,11 @@ class Votes:
     def shares(self) -> Array:
         """The paper's α for each feature: the share of the minima that have it (equation 9)."""
         return self.counts / max(self.voters, 1)
+
+    @property
+    def features_each(self) -> float:
+        """How many features a voter has."""
+        return float(self.counts.sum() / max(self.voters, 1))
 
     def share_of(self, features: Features) -> Array:
         """α for any array of features; 0 for those that got no vote."""

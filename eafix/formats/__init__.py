@@ -1,7 +1,7 @@
 """Files: problems in, results out, and results back in as warm starts."""
 
+from eafix.formats.output.writing import write
 from eafix.formats.reading import read
 from eafix.formats.solutions import read_solution
-from eafix.formats.writing import write
 
 __all__ = ["read", "read_solution", "write"]

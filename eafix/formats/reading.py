@@ -8,13 +8,13 @@ import re
 
 from eafix.core.arrays import whole_number
 from eafix.core.errors import InputError
-from eafix.core.protocols import Problem
-from eafix.formats import benchmarks, tsplib
-from eafix.formats.benchmarks import Instances
-from eafix.formats.stream import Stream
-from eafix.formats.table import Table, has_known_headings
-from eafix.formats.table_problems import read_table
-from eafix.formats.text import Text, load
+from eafix.formats.benchmarks import numeric, tsplib
+from eafix.formats.benchmarks.numeric import Instances
+from eafix.formats.tables.problems import read_table
+from eafix.formats.tables.table import Table, has_known_headings
+from eafix.formats.text.decoding import Text, load
+from eafix.formats.text.stream import Stream
+from eafix.problem import Problem
 
 KINDS = ("tsp", "atsp", "points", "latlon", "matrix", "qap", "flowshop", "tardiness")
 
@@ -89,15 +89,15 @@ def _instances(text: Text, kind: str | None) -> Instances:
     if tsplib.is_tsplib(text):
         agree("TSPLIB's", *_ROUTES)
         return [lambda: tsplib.read_tsplib(text)]
-    if benchmarks.TAILLARD_HEADING.search(head):
+    if numeric.TAILLARD_HEADING.search(head):
         agree("Taillard's", "flowshop")
-        return benchmarks.read_taillard(text)
-    if benchmarks.OR_LIBRARY_HEADING.search(head):
+        return numeric.read_taillard(text)
+    if numeric.OR_LIBRARY_HEADING.search(head):
         agree("OR-Library's", "flowshop")
-        return benchmarks.read_or_library(text)
-    if benchmarks.SETUPS_HEADING.search(head):
+        return numeric.read_or_library(text)
+    if numeric.SETUPS_HEADING.search(head):
         agree("the wt_sds", "tardiness")
-        return [lambda: benchmarks.read_wt_sds(text)]
+        return [lambda: numeric.read_wt_sds(text)]
     if kind not in _ROUTES and (instances := _bare_numbers(text, kind)):
         return instances
     if kind == "qap":
@@ -117,11 +117,11 @@ def _bare_numbers(text: Text, kind: str | None) -> Instances:
     sizes = [int(word) for word in lines[0][:6] if re.fullmatch(r"\d{1,18}", word)]
     widths = [len(words) for words in lines]
     if kind == "qap" or (kind is None and sizes and _is_qaplib(stream, sizes[0], widths)):
-        return [lambda: benchmarks.read_qaplib(stream)]
+        return [lambda: numeric.read_qaplib(stream)]
     if kind in (None, "flowshop") and _is_shop(sizes, widths):
-        return [lambda: benchmarks.read_shop(stream)]
+        return [lambda: numeric.read_shop(stream)]
     if kind in (None, "tardiness") and widths[0] > 3 and not text.name.lower().endswith(".csv"):
-        return benchmarks.read_wt(stream)
+        return numeric.read_wt(stream)
     return []
 
 

@@ -14,15 +14,17 @@ from typing import Any
 
 import numpy as np
 
-from eafix.core.arrays import Array, as_permutation
+from eafix.core.arrays import as_permutation
 from eafix.core.errors import InputError
-from eafix.core.protocols import Problem
-from eafix.formats import headings, tsplib
-from eafix.formats.numerals import Fault
-from eafix.formats.rows import split_rows
-from eafix.formats.stream import Stream
-from eafix.formats.text import Text, load, shown
-from eafix.formats.writing import extension, facility_names, names_in_files
+from eafix.formats.benchmarks import tsplib
+from eafix.formats.output.writing import extension, facility_names, names_in_files
+from eafix.formats.tables import headings
+from eafix.formats.text.decoding import Text, load, shown
+from eafix.formats.text.numerals import Fault
+from eafix.formats.text.rows import split_rows
+from eafix.formats.text.stream import Stream
+from eafix.kernels.types import Array
+from eafix.problem import Problem
 from eafix.qap import QAP
 
 _ONLY_NUMBERS = re.compile(r"[-+\d\s.,;eE]+")

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from eafix.core.arrays import Array
 from eafix.core.errors import InputError
 from eafix.core.result import Result
+from eafix.kernels.types import Array
 from eafix.plot import canvas
 from eafix.plot.canvas import BLUE, GREY, INK, MOST_LABELS, ORANGE, VERBATIM, Solution
 from eafix.scheduling import FlowShop, WeightedTardiness

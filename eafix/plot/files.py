@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eafix.core.errors import InputError
-from eafix.core.protocols import Problem
 from eafix.core.result import Result
-from eafix.formats.atomic import check_writable, write_atomically
+from eafix.formats.output.atomic import check_writable, write_atomically
 from eafix.plot.canvas import require_matplotlib
 from eafix.plot.charts import convergence, gantt
 from eafix.plot.maps import assignment, tour
+from eafix.problem import Problem
 from eafix.qap import QAP
 from eafix.scheduling import FlowShop, WeightedTardiness
 from eafix.tsp import TSP

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from eafix.core.arrays import Array
+from eafix.kernels.types import Array
 
 _LANDMARKS = 60
 

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eafix.core.arrays import Array, unpack
+from eafix.core.arrays import unpack
 from eafix.core.errors import InputError
 from eafix.core.votes import FixedSet
+from eafix.kernels.types import Array
 from eafix.plot import canvas, layout
 from eafix.plot.canvas import BLUE, GREY, INK, MOST_LABELS, ORANGE, VERBATIM, Solution
 from eafix.qap import QAP

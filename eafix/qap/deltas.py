@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eafix.core.arrays import Array
-from eafix.core.jit import inline, subroutine
+from eafix.kernels.jit import inline, subroutine
+from eafix.kernels.lanes import WIDTH, aligned_zeros, blocks, if_less, load, spread, store
+from eafix.kernels.types import Array
 from eafix.qap.instance import NEVER, Instance
-from eafix.qap.lanes import WIDTH, aligned_zeros, blocks, if_less, load, spread, store
 
 
 class Table(NamedTuple):

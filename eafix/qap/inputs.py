@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eafix.core.arrays import Array
 from eafix.core.errors import InputError
 from eafix.core.labels import Labels
+from eafix.kernels.types import Array
 
 Pins: TypeAlias = Mapping[Any, Any] | Iterable[tuple[Any, Any]]
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.core.arrays import Array
-from eafix.core.jit import kernel
-from eafix.qap.lanes import WIDTH, aligned_zeros
+from eafix.kernels.jit import kernel
+from eafix.kernels.lanes import WIDTH, aligned_zeros
+from eafix.kernels.types import Array
 from eafix.qap.problem import QAP
 
 NEVER = 2**31 - 1  # a step that is not reached

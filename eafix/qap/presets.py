@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from eafix.core.adaptive import AdaptiveFixing
-from eafix.core.arrays import Array
-from eafix.core.mating import SharedWithMate
 from eafix.core.protocols import Parts
 from eafix.core.stopping import Limits
-from eafix.core.survival import EliteSurvival
+from eafix.kernels.types import Array
+from eafix.parts.adaptive import AdaptiveFixing
+from eafix.parts.mating import SharedWithMate
+from eafix.parts.survival import EliteSurvival
 from eafix.qap.problem import QAP
 from eafix.qap.searches import Enumeration, TabuSearch
 

@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eafix.core.arrays import Array, Population, as_permutation, as_population, digest
+from eafix.core.arrays import as_permutation, as_population, digest
 from eafix.core.errors import InputError
-from eafix.core.jit import kernel
 from eafix.core.labels import Labels
-from eafix.core.protocols import LocalSearch, Parts, Problem
+from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.stopping import Limits
+from eafix.kernels.jit import kernel
+from eafix.kernels.types import Array, Population
 from eafix.qap import inputs
+from eafix.subclassing import KernelProblem
 
 
-class QAP(Problem):
+class QAP(KernelProblem):
     """Put facilities at locations so that the sum of flow × distance is least.
 
     Entry i of a permutation p is the location of facility i. The cost is the sum over i and j of
@@ -128,17 +130,18 @@ class QAP(Problem):
     def _broken_pin(self, permutation: Array) -> int | None:
         return next((f for f, place in self.pinned.items() if permutation[f] != place), None)
 
-    def descent(self) -> LocalSearch:
+    def kernel_descent(self) -> LocalSearch:
         from eafix.qap.searches import SwapDescent
 
         return SwapDescent()
 
-    def preset(self, name: str = "auto", limits: Limits | None = None) -> Parts:
+    def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
         from eafix.qap.presets import auto_parts
 
-        if name == "auto":
-            return auto_parts(self)
-        return super().preset(name, limits)
+        return auto_parts(self) if name == "auto" else None
+
+    def keeps_constraints(self, permutation: Array) -> bool:
+        return self._broken_pin(permutation) is None
 
     def warm_start(self, initial: Any) -> Array:
         """Takes a location for each facility, by label or index, as a list or a dictionary."""

@@ -7,21 +7,22 @@ import numbers
 
 import numpy as np
 
-from eafix.core.adaptive import checked_share
-from eafix.core.arrays import Array, Population, unpack, whole_number
+from eafix.core.arrays import unpack, whole_number
 from eafix.core.errors import InputError
-from eafix.core.guards import problem_of
-from eafix.core.protocols import LocalSearch
+from eafix.core.guards import claim_optimum, problem_of
+from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
-from eafix.core.traits import Positions
 from eafix.core.votes import FixedSet
+from eafix.kernels.types import Array, Population
+from eafix.parts.adaptive import checked_share
+from eafix.parts.traits import Positions
 from eafix.qap import tabu
 from eafix.qap.deltas import new_table
 from eafix.qap.instance import NEVER, Instance, free_part
 from eafix.qap.problem import QAP
 
 
-class SwapDescent(LocalSearch):
+class SwapDescent(KernelSearch):
     """Steepest descent for a QAP: make the best swap of two facilities until none gains.
 
     With `hold`, what is fixed stays in place and only the smaller problem left is searched.
@@ -110,7 +111,7 @@ class TabuSearch(SwapDescent):
         return tabu.Effort(self.rounds, steps, shortest, longest, math.ceil(self.kick * size))
 
 
-class Enumeration(LocalSearch):
+class Enumeration(KernelSearch):
     """Tries every assignment of a tiny QAP, and ends the run."""
 
     @staticmethod
@@ -133,7 +134,7 @@ class Enumeration(LocalSearch):
             population[rows, partners] = population[:, free[done]]
             population[:, free[done]] = taken
         costs = problem.costs(population)
-        run.stop("optimal")
+        claim_optimum(run)
         return population[costs.argmin(), None], costs[costs.argmin(), None]
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from eafix.core.arrays import Array, Population
-from eafix.core.jit import kernel, subroutine
-from eafix.core.random import random_below
+from eafix.kernels.jit import kernel, subroutine
+from eafix.kernels.random import random_below
+from eafix.kernels.types import Array, Population
 from eafix.qap.deltas import Table, best_swap, fill, lift_tabus, slot, swap
 from eafix.qap.instance import Instance
 

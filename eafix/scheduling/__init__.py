@@ -1,10 +1,10 @@
 """The flow shop and weighted tardiness, with their searches and presets."""
 
-from eafix.scheduling.flowshop import FlowShop
-from eafix.scheduling.flowshop_parts import FlowShopSearch
+from eafix.scheduling.flowshop.problem import FlowShop
+from eafix.scheduling.flowshop.search import FlowShopSearch
 from eafix.scheduling.jobs import Schedule
-from eafix.scheduling.tardiness import WeightedTardiness
-from eafix.scheduling.tardiness_parts import TardinessSearch
+from eafix.scheduling.tardiness.problem import WeightedTardiness
+from eafix.scheduling.tardiness.search import TardinessSearch
 
 __all__ = [
     "FlowShop",

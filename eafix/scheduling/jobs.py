@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eafix.core.arrays import Array
 from eafix.core.errors import InputError
 from eafix.core.labels import Labels
-from eafix.core.order import RelativeOrder
-from eafix.core.protocols import Problem, Trait
+from eafix.core.protocols import Trait
+from eafix.kernels.types import Array
+from eafix.parts.order import RelativeOrder
+from eafix.subclassing import KernelProblem
 
 
 class Schedule(NamedTuple):
@@ -23,7 +24,7 @@ class Schedule(NamedTuple):
     end: Array
 
 
-class JobProblem(Problem):
+class JobProblem(KernelProblem):
     """A problem whose permutation lists jobs in the order they are done."""
 
     labels: Labels

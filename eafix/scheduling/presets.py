@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from eafix.core.adaptive import AdaptiveFixing
-from eafix.core.mating import SharedWithMate
-from eafix.core.order import RelativeOrder
 from eafix.core.protocols import Parts
 from eafix.core.stopping import Limits
-from eafix.core.survival import EliteSurvival
-from eafix.core.traits import Positions
-from eafix.scheduling.flowshop import FlowShop
-from eafix.scheduling.flowshop_parts import BeamCompletion, FlowShopSearch, WindowFixing
-from eafix.scheduling.tardiness import WeightedTardiness
-from eafix.scheduling.tardiness_parts import DispatchSampler, TardinessSearch
+from eafix.parts.adaptive import AdaptiveFixing
+from eafix.parts.mating import SharedWithMate
+from eafix.parts.order import RelativeOrder
+from eafix.parts.survival import EliteSurvival
+from eafix.parts.traits import Positions
+from eafix.scheduling.flowshop.problem import FlowShop
+from eafix.scheduling.flowshop.search import BeamCompletion, FlowShopSearch, WindowFixing
+from eafix.scheduling.tardiness.problem import WeightedTardiness
+from eafix.scheduling.tardiness.search import DispatchSampler, TardinessSearch
 
 
 def flow_shop_parts(shop: FlowShop) -> Parts:

@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from eafix.core.arrays import Array, Features
 from eafix.core.errors import InputError
 from eafix.core.protocols import Trait
+from eafix.kernels.types import Array, Features
 
 Value = TypeVar("Value")
 

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from eafix.core.errors import InputError
-from eafix.core.protocols import Topology
-from eafix.core.serial import Serial
+from eafix.core.topology import Serial, Topology
 from eafix.topology.launcher import launched_ranks
 from eafix.topology.mpi import Cooperative, Independent
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from eafix.core.errors import InputError
-from eafix.core.protocols import Topology, Value
+from eafix.core.topology import Topology, Value
 from eafix.core.workers import allowed_cores, usable_cores
 from eafix.topology.launcher import OtherRankError, abort_job, start_mpi
 

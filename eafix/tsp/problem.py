@@ -11,17 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from typing_extensions import Unpack
 
-from eafix.core.arrays import Array, Population, as_permutation, digest
+from eafix.core.arrays import as_permutation, digest
 from eafix.core.errors import InputError
 from eafix.core.labels import Labels
-from eafix.core.protocols import LocalSearch, Parts, Problem, Trait
+from eafix.core.protocols import LocalSearch, Parts, Trait
 from eafix.core.stopping import Limits
-from eafix.tsp import formulas, inputs
-from eafix.tsp.graph import Graph, coordinate_graph, matrix_graph
-from eafix.tsp.lin_kernighan import LinKernighan
+from eafix.kernels.types import Array, Population
+from eafix.subclassing import KernelProblem
+from eafix.tsp.model import formulas, inputs
+from eafix.tsp.model.graph import Graph, OnAGraph, coordinate_graph, matrix_graph
+from eafix.tsp.model.route import Route, edges_from
 from eafix.tsp.presets import tsp_preset
-from eafix.tsp.route import Route, edges_from
-from eafix.tsp.two_opt import TwoOpt
+from eafix.tsp.search.lin_kernighan import LinKernighan
+from eafix.tsp.search.two_opt import TwoOpt
 
 _UNCHANGED: Any = object()
 
@@ -37,7 +39,7 @@ class RouteOptions(TypedDict, total=False):
     forbidden: Iterable[Any] | None
 
 
-class TSP(Problem):
+class TSP(KernelProblem, OnAGraph):
     """The shortest route through all cities. Make one with a `from_...` method.
 
     Each takes these keywords, in which a city is its label or its index:
@@ -94,7 +96,7 @@ class TSP(Problem):
         )
         self._route.check(self.matrix)
         if self.matrix is not None:  # n² steps that cannot be cut short, so no run should have them
-            self._graph = matrix_graph(self.matrix, self._route)
+            self.search_graph = matrix_graph(self.matrix, self._route)
 
     @classmethod
     def from_coordinates(
@@ -155,7 +157,11 @@ class TSP(Problem):
         return f"TSP({self.size} cities, {self.metric}, {shape})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("_graph", "_points")}
+        return {
+            key: value
+            for key, value in vars(self).items()
+            if key not in ("search_graph", "_points")
+        }
 
     def legs(self, permutation: ArrayLike) -> Array:
         """The cost of each step; on a closed tour, the last is the way back."""
@@ -175,11 +181,17 @@ class TSP(Problem):
     def default_trait(self) -> Trait:
         return self._route.trait
 
-    def descent(self) -> LocalSearch:
+    def kernel_descent(self) -> LocalSearch:
         return TwoOpt() if self.symmetric else LinKernighan(depth=1)
 
-    def preset(self, name: str = "auto", limits: Limits | None = None) -> Parts:
-        return tsp_preset(self, name, limits or Limits())
+    def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
+        return tsp_preset(self, name, limits)
+
+    def keeps_constraints(self, permutation: Array) -> bool:
+        if not self.cost_is_overridden():
+            return True  # the cost says so itself
+        begins_right = self.start is None or permutation[0] == self.start
+        return begins_right and TSP.cost(self, permutation) < math.inf
 
     def warm_start(self, initial: ArrayLike) -> Array:
         order = self.canonical(self.labels.permutation(initial, "initial"))
@@ -214,7 +226,7 @@ class TSP(Problem):
         return formulas.as_points(formulas.FORMULAS[self.metric], self._values)
 
     @cached_property
-    def _graph(self) -> Graph:
+    def search_graph(self) -> Graph:  # type: ignore[override]
         if self.matrix is not None:
             return matrix_graph(self.matrix, self._route)
         return coordinate_graph(formulas.FORMULAS[self.metric], self._points, self._route)

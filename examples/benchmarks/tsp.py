@@ -6,7 +6,7 @@ from statistics import mean
 
 import eafix
 from common import data_file, gap, print_header, print_row, references, run_sections
-from eafix.tsp.effort import Effort
+from eafix.tsp.regions.effort import Effort
 from paper import TABLE_1, TABLE_2
 from tsp_peers import SEEDED, UNSEEDED
 

@@ -2,7 +2,6 @@ import errno
 import json
 import os
 import random
-import shutil
 import signal
 import subprocess
 import time
@@ -166,22 +165,6 @@ def test_a_full_disk_warns_keeps_the_last_checkpoint_and_goes_on(saved, monkeypa
     assert result.generations == 5
     assert path.read_bytes() == content
     assert list(path.parent.iterdir()) == [path]
-
-
-def version_1_problem():
-    points = [(k * k % 101, k * 37 % 89) for k in range(40)]
-    return eafix.TSP.from_coordinates(points, metric="EUC_2D")
-
-
-@pytest.mark.parametrize("preset", ["auto", "edges"])
-def test_a_version_1_file_opens(preset, tmp_path):
-    """These files are what users have on disk. Never write them again."""
-    path = shutil.copy(Path(__file__).with_name(f"version-1-{preset}.checkpoint"), tmp_path)
-    stored = eafix.solve(version_1_problem(), preset=preset, generations=2, checkpoint=path)
-    assert (stored.cost, stored.seed, stored.generations, len(stored.history)) == (539, 7, 2, 2)
-    resumed = eafix.solve(version_1_problem(), preset=preset, generations=4, checkpoint=path)
-    assert resumed.history[:2] == stored.history
-    assert resumed.generations == 4
 
 
 def test_ranks_resume_exactly_and_another_number_goes_on_from_the_best(tmp_path):

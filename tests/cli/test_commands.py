@@ -13,8 +13,8 @@ import pytest
 import eafix
 from eafix import demo
 from eafix.cli import commands, main, task
-from eafix.core import jit
-from eafix.scheduling.makespan import narrow_times
+from eafix.kernels import jit
+from eafix.scheduling.flowshop.makespan import narrow_times
 
 LINE = "name,x,y\nMill,2,0\nDépôt,0,0\nFarm,7,0\nInn,3,0\nQuay,4,0\n"
 TSPLIB = "DIMENSION: 4\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n1 0 0\n2 3 4\n3 3 0\n4 0 4\n"

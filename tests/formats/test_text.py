@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import eafix
-from eafix.formats import text as text_module
+from eafix.formats.text import decoding as text_module
 
 SAMPLES = {
     "points": "name,x,y\nKöln,1.5,2\nŠibenik,3,4\nC,5,7\nD,0,1\n",

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from eafix.core.jit import kernel
+from eafix.kernels.jit import kernel
 from eafix.qap.deltas import fill, new_table, swap
 from eafix.qap.instance import free_part
 from layouts import VARIANTS, layout, swapped

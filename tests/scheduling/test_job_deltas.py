@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import eafix
-from eafix.core.jit import kernel
-from eafix.scheduling import blocks, dynasearch, taillard
-from eafix.scheduling.lateness import Jobs, Timeline, measure
-from eafix.scheduling.makespan import narrow_times
+from eafix.kernels.jit import kernel
+from eafix.scheduling.flowshop import insertion as taillard
+from eafix.scheduling.flowshop.makespan import narrow_times
+from eafix.scheduling.tardiness import block_exchange as blocks
+from eafix.scheduling.tardiness import dynasearch
+from eafix.scheduling.tardiness.lateness import Jobs, Timeline, measure
 from shops import moved, random_problem, swapped
 
 SIZE = 9

@@ -8,7 +8,7 @@ import pytest
 
 import eafix
 from eafix import testing
-from eafix.core import clock
+from eafix.kernels import clock
 
 FLOW, DISTANCE = np.random.default_rng(0).integers(0, 20, (2, 8, 8))
 POSITIONS = eafix.Positions()

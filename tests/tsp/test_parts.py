@@ -8,12 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import eafix
-from eafix.tsp import crossover, metric
-from eafix.tsp.edge_votes import edge_votes
-from eafix.tsp.lists import UNUSED
-from eafix.tsp.neighbours import candidates
-from eafix.tsp.splice import splice
-from eafix.tsp.tour import Ground
+from eafix.tsp.candidates.neighbours import candidates
+from eafix.tsp.candidates.shortlists import UNUSED
+from eafix.tsp.crossover import rounds as crossover
+from eafix.tsp.crossover.edge_votes import edge_votes
+from eafix.tsp.model import metric
+from eafix.tsp.regions.splice import splice
+from eafix.tsp.search.tour import Ground
 from tours import (
     Fixing,
     awkward_points,
@@ -143,7 +144,7 @@ def test_crossover_never_lengthens_a_member_or_breaks_a_constraint(problem):
 def ground_of(problem):
     class Peek(eafix.LocalSearch):
         def improve(self, run, starts, fixed):
-            graph = problem._graph
+            graph = problem.search_graph
             self.ground = Ground(graph.metric, candidates(graph, run), graph.required)
             return starts, np.zeros(len(starts)) + problem.costs(starts)
 
@@ -155,7 +156,7 @@ def ground_of(problem):
 def test_the_changes_that_crossover_logs_are_the_changes_it_makes(points, seed):
     problem, rng = eafix.TSP.from_coordinates(points), np.random.default_rng(seed)
     tours = np.array([rng.permutation(len(points)) for _ in range(2)], np.int32)
-    before, lengths = tours.copy(), problem._graph.lengths(tours)
+    before, lengths = tours.copy(), problem.search_graph.lengths(tours)
     votes = eafix.Votes.count(eafix.Edges().features(tours))
     table = edge_votes(np.column_stack(eafix.unpack(votes.features)), votes.counts, 2)
     brood = crossover.new_brood(tours, rng.integers(2**63, size=2).astype(np.uint64))
@@ -167,7 +168,7 @@ def test_the_changes_that_crossover_logs_are_the_changes_it_makes(points, seed):
         old = [*edges(before[member]), *map(frozenset, came.tolist())]
         new = [*edges(tours[member]), *map(frozenset, went.tolist())]
         assert sorted(map(sorted, old)) == sorted(map(sorted, new))
-        assert (problem._graph.lengths(tours)[member] < lengths[member]) == (count > 0)
+        assert (problem.search_graph.lengths(tours)[member] < lengths[member]) == (count > 0)
     crossover.close_round(table, brood)
     recount = eafix.Votes.count(eafix.Edges().features(tours))
     kept = sorted(row for row in table.slots.tolist() if row[1])
@@ -229,7 +230,7 @@ def test_the_first_tour_of_auto_has_no_edge_across_the_map(seed):
 
 @pytest.mark.parametrize("extent", [0.01, 3, 80])
 def test_the_short_cut_on_a_globe_gives_the_great_circle(extent):
-    graph = eafix.TSP.from_latlon(random_points(1300) * extent, closed=False)._graph
+    graph = eafix.TSP.from_latlon(random_points(1300) * extent, closed=False).search_graph
     pairs = np.arange(graph.size)[:, None], np.arange(graph.size)[-30:]
     assert graph.metric.kind == metric.GLOBE
     exact = metric.edge_lengths(graph.general, *pairs)
@@ -238,7 +239,7 @@ def test_the_short_cut_on_a_globe_gives_the_great_circle(extent):
 
 def test_the_lists_of_a_large_asymmetric_matrix_have_each_nodes_nearest():
     problem = eafix.TSP.from_matrix(np.random.default_rng(0).random((610, 610)))
-    graph, nodes = problem._graph, np.arange(1220)
+    graph, nodes = problem.search_graph, np.arange(1220)
     assert graph.metric.kind == metric.GENERAL
     lengths = metric.edge_lengths(graph.metric, nodes[:, None], nodes)
     lengths[nodes, nodes ^ 1] = UNUSED  # a city's own two nodes

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import eafix
 from eafix import TSP
-from eafix.tsp import exact
+from eafix.tsp.proof import held_karp as exact
 from tours import brute_force, distances, edges, length, random_points, random_tsp, steps
 
 

@@ -1,0 +1,137 @@
+"""The loop's bookkeeping: the best solution of all ranks, the history, the decision to stop."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from eafix.core.result import Record, StopReason, extend_history
+from eafix.core.stopping import Alarm, Limits, weightier
+from eafix.core.topology import Topology
+from eafix.core.votes import Minima
+from eafix.kernels.types import Array
+
+
+class Solution(NamedTuple):
+    """A permutation and its cost."""
+
+    permutation: Array
+    cost: float
+
+
+def better(first: Solution | None, second: Solution) -> Solution:
+    """The second wins a tie, so that a search can drift along a plateau."""
+    return first if first is not None and first.cost < second.cost else second
+
+
+class _Standing(NamedTuple):
+    best: Solution
+    cut_short: bool
+    proven: bool
+
+    def joined(self, other: _Standing) -> _Standing:
+        best = better(other.best, self.best)
+        if self.proven != other.proven:  # a rounded cost must not displace the proven solution
+            best = self.best if self.proven else other.best
+        return _Standing(best, self.cut_short or other.cut_short, self.proven or other.proven)
+
+
+class Ledger:
+    """The record of one run. Methods that say so are collective: all ranks must call them.
+
+    Attributes
+    ----------
+    history
+        A `Record` for each generation, thinned as it grows.
+    cut_short
+        Whether the alarm rang on any rank before this generation's search had ended.
+    stop_reason
+        What this rank has been asked for or, after `agree_on_stopping`, what all agree on.
+    warm_start
+        The caller's `initial=`, with its exact cost.
+    lone_ballots
+        How many votes in a row the policy has heard from a single voter; -1 after a real one.
+    """
+
+    def __init__(self, topology: Topology, limits: Limits, alarm: Alarm) -> None:
+        self._topology, self._limits, self._alarm = topology, limits, alarm
+        self._best: Solution | None = None
+        self._last_gain = 0
+        self._earlier_seconds = 0.0
+        self._inner_population: tuple[float, float] | None = None
+        self.history: list[Record] = []
+        self.cut_short = False
+        self.stop_reason: StopReason | None = None
+        self.warm_start: Solution | None = None
+        self.lone_ballots = 0
+
+    @property
+    def best(self) -> Solution:
+        """The best of all ranks, even independent ones."""
+        assert self._best is not None
+        return self._best
+
+    @property
+    def calls_for_a_vote(self) -> bool:
+        """Whether this generation's minima are a whole population that a later one builds on."""
+        return not (self.cut_short or self.stop_reason == "optimal" or self._inner_population)
+
+    def stagnant_generations(self, generation: int) -> int:
+        return generation - self._last_gain
+
+    def request_stop(self, reason: StopReason) -> None:
+        self.stop_reason = weightier(self.stop_reason, reason)
+
+    def note_ballot(self, voters: int) -> None:
+        self.lone_ballots = -1 if voters > 1 or self.lone_ballots < 0 else self.lone_ballots + 1
+
+    def note_inner_population(self, mean_cost: float, fixed_share: float) -> None:
+        self._inner_population = float(mean_cost), float(fixed_share)
+
+    def keep_best(self, so_far: Solution | None, minima: Minima) -> Solution:
+        """Collective. Returns the best solution that this rank may build on."""
+        winner = int(minima.costs.argmin())
+        own = Solution(minima.permutations[winner].copy(), float(minima.costs[winner]))
+        standing = _Standing(own, self._alarm.ringing, self.stop_reason == "optimal")
+        best, self.cut_short, proven = self._topology.combine(standing, _Standing.joined)
+        if proven:
+            self.request_stop("optimal")
+        self._best = better(better(self._best, so_far or best), best)
+        return better(so_far, best if self._topology.cooperative else own)
+
+    def record(self, generation: int, costs: Array, fixed_share: float) -> None:
+        """Collective. Add a generation to the history, given the costs of its population."""
+        own = (float(costs.sum()), len(costs))
+        if self._inner_population is not None:
+            own, fixed_share = (self._inner_population[0], 1), self._inner_population[1]
+            self._inner_population = None
+        total, members = self._topology.combine(own, lambda a, b: (a[0] + b[0], a[1] + b[1]))
+        if not self.history or self.best.cost < self.history[-1].best_cost:
+            self._last_gain = generation
+        seconds = self._earlier_seconds + self._alarm.clock.seconds
+        record = Record(generation, seconds, self.best.cost, total / members, fixed_share)
+        extend_history(self.history, record)
+
+    def agree_on_stopping(self, generation: int) -> None:
+        """Collective. Set the stop reason, the same on every rank, if any of them has one."""
+        stagnant = self.stagnant_generations(generation)
+        reason = self._limits.reached(generation, stagnant, self.best.cost)
+        if self.cut_short and reason != "target":
+            reason = None  # an unfinished generation fulfils no count
+        reason = weightier(reason, self._alarm.reason if self._alarm.ringing else None)
+        self.stop_reason = self._topology.combine(weightier(reason, self.stop_reason), weightier)
+
+    def saved(self) -> dict[str, Any]:
+        """What a checkpoint's header keeps."""
+        optimal = self.stop_reason == "optimal"
+        return {"last_gain": self._last_gain, "optimal": optimal, "history": list(self.history)}
+
+    def restore(self, header: dict[str, Any], best: Solution) -> None:
+        """The way back from `saved`."""
+        self._best, self._last_gain = best, int(header["last_gain"])
+        self.stop_reason = "optimal" if header["optimal"] else None
+        self.history = [Record(*record) for record in header["history"]]
+        self._earlier_seconds = self.history[-1].seconds if self.history else 0.0
+
+    def start_afresh(self, generation: int) -> None:
+        """A new search begins from the best: it has not stagnated yet."""
+        self._last_gain = generation

@@ -1,0 +1,63 @@
+"""What watches a run from outside the loop."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+
+import numpy as np
+
+from eafix.core.result import Progress
+from eafix.core.run import Run
+
+_BOUND_SHARE_OF_TIME = 0.3
+
+
+class Monitor:
+    """Watches a run from outside the loop: a callback, a progress bar, a checkpoint file."""
+
+    def begin(self, run: Run) -> None:
+        """Before the first generation."""
+
+    def after_generation(self, run: Run) -> None:
+        """When a generation has been recorded, and before the ranks decide whether to go on."""
+
+    def end(self, run: Run) -> None:
+        """After the last generation."""
+
+    def close(self) -> None:
+        """Last of all, even after an exception."""
+
+
+class CallbackMonitor(Monitor):
+    """Shows each generation to the caller's function, which stops the run by returning True."""
+
+    def __init__(self, callback: Callable[[Progress], object]) -> None:
+        self._callback = callback
+
+    def after_generation(self, run: Run) -> None:
+        permutation = run.problem.canonical(run.ledger.best.permutation).astype(np.int64)
+        answer = self._callback(Progress(*run.ledger.history[-1], permutation, run.fixed))
+        if isinstance(answer, bool | np.bool_) and answer:
+            run.stop("callback")
+
+
+class BoundMonitor(Monitor):
+    """Asks the problem for a lower bound before the search, and ends a run that meets it."""
+
+    def __init__(self) -> None:
+        self.bound: float | None = None
+
+    def begin(self, run: Run) -> None:
+        seconds = max(run.seconds_left, 0) * _BOUND_SHARE_OF_TIME
+        own = run.problem.cost_bound(run, seconds)
+        found = run.topology.combine([] if own is None else [own], operator.add)
+        self.bound = max(found, default=None)
+
+    def after_generation(self, run: Run) -> None:
+        best = run.ledger.best
+        # The ledger's cost is rounded to a float, so the exact one has the last word.
+        near = self.bound is not None and best.cost <= float(self.bound) < math.inf
+        if near and self.bound is not None and run.problem.cost(best.permutation) <= self.bound:
+            run.stop("optimal")

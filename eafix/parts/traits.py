@@ -1,0 +1,180 @@
+"""The traits of positions and of edges."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eafix.core.arrays import pack, unpack
+from eafix.core.errors import InputError
+from eafix.core.protocols import Trait
+from eafix.kernels.jit import kernel
+from eafix.kernels.random import random_below, shuffle
+from eafix.kernels.types import Array, Features, Population
+
+
+def checked_pairs(features: Features, bound: int, trait: Trait) -> tuple[Features, Features]:
+    """Unpack features, and refuse those that a kernel could not index with."""
+    first, second = unpack(np.asarray(features, np.int64))
+    if len(first) and not (first.min() >= 0 and max(first.max(), second.max()) < bound):
+        raise InputError(f"the fixed set holds a feature that {trait} cannot have")
+    return first, second
+
+
+@dataclass(frozen=True)
+class Positions(Trait):
+    """The paper's trait: element a stands at position l. The feature is `pack(a, l)`."""
+
+    def features(self, population: Population) -> Features:
+        return pack(population, np.arange(population.shape[1]))
+
+    def compatible(self, features: Features, size: int) -> Array:
+        elements, positions = checked_pairs(features, size, self)
+        kept = np.zeros(len(features), np.bool_)
+        _keep_unclaimed(elements, positions, np.zeros((2, size), np.bool_), kept)
+        return kept
+
+    def complete(self, features: Features, size: int, seeds: Array) -> Population:
+        elements, positions = checked_pairs(features, size, self)
+        everything = np.arange(size, dtype=np.int32)
+        free_elements = np.tile(np.delete(everything, elements), (len(seeds), 1))  # FE
+        _shuffle_rows(free_elements, np.array(seeds, np.uint64))
+        population = np.empty((len(seeds), size), np.int32)
+        population[:, positions] = elements
+        population[:, np.delete(everything, positions)] = free_elements  # FP
+        return population
+
+
+@dataclass(frozen=True)
+class Edges(Trait):
+    """Element b comes next to element a. The feature is `pack(a, b)`, with a < b unless `directed`.
+
+    If not `closed`, the first and last elements are joined not to each other but to the number
+    `size`, which stands for the outside.
+    """
+
+    directed: bool = False
+    closed: bool = True
+
+    def features(self, population: Population) -> Features:
+        count, size = population.shape
+        features = np.empty((count, self._nodes(size)), np.int64)
+        _list_edges(np.require(population, np.int32, ["C", "W"]), self.directed, features)
+        # A cycle of two has the same undirected edge twice.
+        return features[:, :1] if features.shape[1] == 2 and not self.directed else features
+
+    def compatible(self, features: Features, size: int) -> Array:
+        return self._link(features, size)[0]
+
+    def complete(self, features: Features, size: int, seeds: Array) -> Population:
+        links = self._link(features, size)[1]
+        nodes = len(links)
+        order, bounds = np.empty(nodes, np.int32), np.empty(nodes + 1, np.int32)
+        count = _list_paths(links, self.directed, np.zeros(nodes, np.bool_), order, bounds)
+        cycles = np.empty((len(seeds), nodes), np.int32)
+        paths, states = np.empty(count, np.int32), np.array(seeds, np.uint64)
+        _chain_paths(order, bounds, paths, self.directed, states, cycles)
+        if self.closed:
+            return cycles
+        after_outside = (cycles == size).argmax(axis=1)[:, None] + np.arange(1, nodes)
+        return np.take_along_axis(cycles, after_outside % nodes, axis=1)
+
+    def _nodes(self, size: int) -> int:
+        return size if self.closed else size + 1
+
+    def _link(self, features: Features, size: int) -> tuple[Array, Array]:
+        nodes = self._nodes(size)
+        tails, heads = checked_pairs(features, nodes, self)
+        kept, links = np.zeros(len(features), np.bool_), np.full((nodes, 2), -1, np.int32)
+        link_paths(tails, heads, self.directed, links, np.arange(nodes, dtype=np.int32), kept)
+        return kept, links
+
+
+@kernel
+def _keep_unclaimed(elements: Features, positions: Features, claimed: Array, kept: Array) -> None:
+    for entry in range(len(kept)):
+        element, position = elements[entry], positions[entry]
+        if not claimed[0, element] and not claimed[1, position]:
+            kept[entry] = claimed[0, element] = claimed[1, position] = True
+
+
+@kernel
+def _shuffle_rows(rows: Population, seeds: Array) -> None:
+    for member in range(len(rows)):
+        shuffle(seeds[member : member + 1], rows[member])
+
+
+@kernel
+def _list_edges(population: Population, directed: bool, features: Features) -> None:
+    size, nodes = population.shape[1], features.shape[1]
+    for member in range(len(population)):
+        tail = np.int64(population[member, 0])
+        for position in range(nodes - 1, -1, -1):
+            head = tail
+            tail = np.int64(population[member, position] if position < size else size)
+            low, high = (tail, head) if directed else (min(tail, head), max(tail, head))
+            features[member, position] = low << 32 | high
+
+
+@kernel
+def link_paths(
+    tails: Features, heads: Features, directed: bool, links: Array, far_end: Array, kept: Array
+) -> None:
+    """Add edges to `links` in turn, but none that forks a path or closes a cycle early.
+
+    A node's links are (successor, predecessor) if directed, and else fill from the left.
+    `far_end` gives, for each end of a path, its other end.
+    """
+    count = 0
+    for entry in range(len(kept)):
+        tail, head = tails[entry], heads[entry]
+        out = 0 if directed or links[tail, 0] < 0 else 1
+        into = 1 if directed or links[head, 0] >= 0 else 0
+        if links[tail, out] >= 0 or links[head, into] >= 0 or links[tail, 0] == head:
+            continue
+        if far_end[tail] == head and count < len(links) - 1:
+            continue
+        links[tail, out], links[head, into] = head, tail
+        first, last = far_end[tail], far_end[head]
+        far_end[first], far_end[last] = last, first
+        kept[entry] = True
+        count += 1
+
+
+@kernel
+def _list_paths(links: Array, directed: bool, seen: Array, order: Array, bounds: Array) -> int:
+    """Write path k to `order[bounds[k] : bounds[k + 1]]`, and return the number of paths."""
+    count = filled = 0
+    for attempt in range(len(links) + 1):
+        node = attempt % len(links)  # the last attempt finds a cycle that is fixed whole
+        if seen[node] or (links[node, 1] >= 0 and attempt < len(links)):
+            continue
+        bounds[count] = filled
+        count += 1
+        while node >= 0 and not seen[node]:
+            seen[node], order[filled] = True, node
+            filled += 1
+            onward = links[node, 0]
+            node = onward if directed or onward < 0 or not seen[onward] else links[node, 1]
+    bounds[count] = filled
+    return count
+
+
+@kernel
+def _chain_paths(
+    order: Array, bounds: Array, paths: Array, directed: bool, seeds: Array, cycles: Population
+) -> None:
+    """Join the paths in a uniformly random order and, if undirected, random directions."""
+    for member in range(len(cycles)):
+        state = seeds[member : member + 1]
+        for path in range(len(paths)):
+            paths[path] = path
+        shuffle(state, paths)
+        filled = 0
+        for path in paths:
+            first, last = bounds[path], bounds[path + 1] - 1
+            backwards = not directed and random_below(state, 2) == 1
+            for step in range(last - first + 1):
+                cycles[member, filled] = order[last - step if backwards else first + step]
+                filled += 1

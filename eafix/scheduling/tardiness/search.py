@@ -1,0 +1,161 @@
+"""The search and the first starts for weighted tardiness."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eafix.core.arrays import whole_number
+from eafix.core.guards import claim_optimum, problem_of
+from eafix.core.protocols import KernelSearch, Sampler
+from eafix.core.run import Run
+from eafix.core.votes import FixedSet, Minima, Votes
+from eafix.kernels.jit import kernel, subroutine
+from eafix.kernels.random import random_below, random_unit
+from eafix.kernels.types import Array, Population
+from eafix.scheduling.job_moves import copy_order, exchange_blocks, move_job
+from eafix.scheduling.tardiness.block_exchange import SHORT_BLOCK, block_descent
+from eafix.scheduling.tardiness.dynasearch import Table, dynasearch
+from eafix.scheduling.tardiness.lateness import Jobs, Timeline
+from eafix.scheduling.tardiness.problem import WeightedTardiness
+
+_SWAPS_IN_A_KICK = 6
+_SMALL_SETUP = 0.5  # of the median set-up time
+_SHORTEST_WINDOW, _LONGEST_WINDOW = 20, 100  # a kick and its descent stay in one, to be cheap
+
+
+class TardinessSearch(KernelSearch):
+    """For weighted tardiness: dynasearch or, with set-up times, a descent that moves blocks.
+
+    In its minima no swap of two jobs and no move of one gains. It does not hold the fixed set.
+    A cost of 0 ends the run as "optimal".
+
+    Parameters
+    ----------
+    kicks
+        How often to go on from the best minimum by a few random moves and another descent.
+    """
+
+    def __init__(self, kicks: int = 0) -> None:
+        self.kicks = whole_number(kicks, "kicks", least=0)
+
+    def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
+        problem = problem_of(run, WeightedTardiness, self)
+        jobs, seeds, size = _jobs(run, problem), run.seeds(), problem.size
+
+        def search(rows: slice) -> None:
+            trial = np.empty(size, np.int32)
+            work = _Workspace(jobs, Timeline.of(size), Table.of(size), trial, run.stop_flag)
+            _iterate(work, starts[rows], self.kicks, seeds[rows])
+
+        run.split(search, len(starts))
+        costs = problem.costs(starts)
+        if costs.min() == 0:
+            claim_optimum(run)
+        return starts, costs
+
+
+class DispatchSampler(Sampler):
+    """For weighted tardiness: starts that always take the most urgent job next, with some noise.
+
+    Urgency is the weighted modified due date of Kanet and Li (2004). The fixed set is not used.
+    """
+
+    def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
+        jobs, seeds = _jobs(run, problem_of(run, WeightedTardiness, self)), run.seeds()
+        starts = np.tile(np.argsort(jobs.due, kind="stable").astype(np.int32), (run.population, 1))
+
+        def build(rows: slice) -> None:
+            _dispatch(jobs, starts[rows], np.empty(len(jobs.due)), seeds[rows], run.stop_flag)
+
+        run.split(build, len(starts))
+        return starts
+
+
+def _jobs(run: Run, problem: WeightedTardiness) -> Jobs:
+    if Jobs not in run.scratch:
+        setups = np.empty((0, 0)) if problem.setups is None else problem.setups
+        run.scratch[Jobs] = Jobs(
+            problem.processing.astype(np.float64),
+            problem.weights.astype(np.float64),
+            problem.due.astype(np.float64),
+            setups.astype(np.float64),
+            small_setup=_SMALL_SETUP * float(np.median(setups)) if len(setups) else 0.0,
+        )
+    jobs: Jobs = run.scratch[Jobs]
+    return jobs
+
+
+class _Workspace(NamedTuple):
+    jobs: Jobs
+    line: Timeline
+    table: Table
+    trial: Array
+    stop_flag: Array
+
+
+@kernel
+def _iterate(work: _Workspace, orders: Population, kicks: int, seeds: Array) -> None:
+    size, window = orders.shape[1], work.line.window
+    for member in range(len(orders)):
+        best, state = orders[member], seeds[member : member + 1]
+        best_cost = _descend(work, best, np.inf)
+        for _ in range(kicks):
+            if work.stop_flag[0] or best_cost == 0:
+                break
+            length = _SHORTEST_WINDOW + random_below(state, _LONGEST_WINDOW - _SHORTEST_WINDOW)
+            middle = random_below(state, size)
+            window[0] = max(0, min(middle - length // 2, size - length))
+            window[1] = min(size, window[0] + length)
+            copy_order(best, work.trial)
+            _kick(work.trial[window[0] : window[1]], len(work.jobs.setups) > 0, state)
+            cost = _descend(work, work.trial, best_cost)
+            if cost <= best_cost:
+                best_cost = cost
+                copy_order(work.trial, best)
+        window[0], window[1] = 0, size
+        if kicks:
+            _descend(work, best, np.inf)
+
+
+@subroutine
+def _descend(work: _Workspace, order: Array, to_beat: float) -> float:
+    if len(work.jobs.setups):
+        return block_descent(work.jobs, order, work.line, to_beat, work.stop_flag)
+    return dynasearch(work.jobs, order, work.line, work.table, work.stop_flag)
+
+
+@subroutine
+def _kick(order: Array, in_blocks: bool, state: Array) -> None:
+    """Swap random jobs or, where each cut costs a set-up, just two blocks."""
+    size = len(order)
+    for _ in range(1 if in_blocks else _SWAPS_IN_A_KICK):
+        first, second = random_below(state, size), random_below(state, size)
+        first, second = min(first, second), max(first, second)
+        longest = SHORT_BLOCK if in_blocks else 1
+        first_end = min(first + 1 + random_below(state, longest), second)
+        second_end = min(second + 1 + random_below(state, longest), size)
+        exchange_blocks(order, (first, first_end, second, second_end))
+
+
+@kernel
+def _dispatch(jobs: Jobs, orders: Population, weights: Array, seeds: Array, stop: Array) -> None:
+    size = orders.shape[1]
+    for member in range(len(orders)):
+        order, previous, now = orders[member], size, 0.0
+        for job in range(size):
+            weights[job] = jobs.weights[job] * (1 + random_unit(seeds[member : member + 1]))
+        for place in range(size):
+            if stop[0]:
+                return
+            chosen, chosen_length, highest = place, 0.0, -1.0
+            for other in range(place, size):
+                job = order[other]
+                setup = jobs.setups[previous, job] if len(jobs.setups) else 0.0
+                length = setup + jobs.processing[job]
+                urgency = weights[job] / max(length, jobs.due[job] - now, 1e-300)
+                if urgency > highest:
+                    chosen, chosen_length, highest = other, length, urgency
+            move_job(order, chosen, place)
+            previous, now = order[place], now + chosen_length

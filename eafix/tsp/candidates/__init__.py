@@ -1,0 +1,1 @@
+"""The few edges at each city that searches try."""

@@ -1,0 +1,36 @@
+"""Short sorted lists of nodes, one for each node."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eafix.kernels.jit import subroutine
+from eafix.kernels.types import Array
+
+UNUSED = 2**62
+"""The distance that pads a short list. It ends any loop that stops when nothing can be gained."""
+
+
+class Neighbours(NamedTuple):
+    """Row a lists nodes and their distances from a, nearest first."""
+
+    nodes: Array
+    distances: Array
+
+
+def empty_lists(size: int, width: int) -> Neighbours:
+    return Neighbours(np.zeros((size, width), np.int32), np.full((size, width), UNUSED))
+
+
+@subroutine
+def insert(lists: Neighbours, row: int, node: int, key: int) -> None:
+    """Keep a row sorted; its last entry drops out."""
+    place = lists.nodes.shape[1] - 1
+    if key < lists.distances[row, place]:
+        while place > 0 and lists.distances[row, place - 1] > key:
+            lists.nodes[row, place] = lists.nodes[row, place - 1]
+            lists.distances[row, place] = lists.distances[row, place - 1]
+            place -= 1
+        lists.nodes[row, place], lists.distances[row, place] = node, key

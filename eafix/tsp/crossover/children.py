@@ -1,0 +1,245 @@
+"""A child of a tour, held as its changed edges, so that it costs its changes and not n.
+
+Swapping edges may split the tour into subtours. These are found from the segments that the
+removed edges cut the parent into, and merged by 2-exchanges, the smallest first.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eafix.kernels.jit import inline, subroutine, unsigned, widen
+from eafix.kernels.types import Array
+from eafix.tsp.candidates.shortlists import UNUSED
+from eafix.tsp.model.metric import Metric, distance
+from eafix.tsp.search.tour import Ground, is_held
+
+
+class Parent(NamedTuple):
+    order: Array
+    position: Array
+    links: Array  # each node's two neighbours
+
+
+class Child(NamedTuple):
+    """Row k of `changes` is (a, b, c, d): the edge (a, b) went, and (c, d) came."""
+
+    links: Array
+    changes: Array
+    segments: Array  # by segment: its CUT in the parent, its SUBTOUR, and as a subtour its SIZE
+    marks: Array  # by node: its segment if it ends one, and then whether it is in the subtour
+
+
+_CUT, _SUBTOUR, _SIZE = range(3)
+
+
+def new_child(size: int, capacity: int) -> Child:
+    """Room for `capacity` swapped edges, and for the merges that they can make necessary."""
+    return Child(
+        np.empty((size, 2), np.int32),
+        np.empty((3 * capacity, 4), np.int32),
+        np.empty((3, capacity + 1), np.int32),
+        np.zeros((2, size), np.int32),
+    )
+
+
+@subroutine
+def read_parent(parent: Parent) -> None:
+    """Fill `position` and `links` from `order`."""
+    order, position, links = parent
+    before, node = order[-2], order[-1]
+    for place in range(len(order)):
+        after = order[place]
+        links[unsigned(node), 0], links[unsigned(node), 1] = before, after
+        position[unsigned(after)] = place
+        before, node = node, after
+
+
+@inline
+def copy_into(target: Array, source: Array) -> None:
+    """Copy to the front of `target`. Slice assignment would allocate."""
+    for place in range(source.size):
+        target.flat[place] = source.flat[place]
+
+
+@subroutine
+def write_order(links: Array, order: Array) -> None:
+    previous, node = links[0, 0], np.int32(0)
+    for place in range(len(order)):
+        order[place] = node
+        previous, node = (
+            node,
+            np.int32(links[unsigned(node), 0] ^ links[unsigned(node), 1] ^ previous),
+        )
+
+
+@subroutine
+def rewire(links: Array, changes: Array) -> None:
+    for change in range(len(changes)):
+        a, b = changes[change, 0], changes[change, 1]
+        links[a, int(links[a, 1] == b)] = links[b, int(links[b, 1] == a)] = -1
+    for change in range(len(changes)):
+        c, d = changes[change, 2], changes[change, 3]
+        links[c, int(links[c, 1] < 0)], links[d, int(links[d, 1] < 0)] = d, c
+
+
+@subroutine
+def gain_of(metric: Metric, changes: Array) -> int:
+    gain = 0
+    for change in range(len(changes)):
+        gain += distance(metric, changes[change, 0], changes[change, 1])
+        gain -= distance(metric, changes[change, 2], changes[change, 3])
+    return gain
+
+
+@inline
+def restore(child: Child, parent: Parent, count: int) -> None:
+    for change in range(count):
+        for node in (child.changes[change, 0], child.changes[change, 1]):
+            child.links[node, 0], child.links[node, 1] = (
+                parent.links[node, 0],
+                parent.links[node, 1],
+            )
+
+
+@subroutine
+def make_tour(
+    ground: Ground, parent: Parent, child: Child, count: int, gain: int
+) -> tuple[int, int]:
+    """Apply the first `count` changes, which gain `gain`, and log the merges after them.
+
+    Returns the new count and gain. Gives up, with a gain of 0, when merging would use it all.
+    """
+    rewire(child.links, child.changes[:count])
+    segments = child.segments[:, : count + 1]
+    subtours = find_subtours(parent, child, count)
+    cuts, subtour, sizes = segments[_CUT], segments[_SUBTOUR], segments[_SIZE]
+    for _ in range(subtours - 1):
+        smallest = -1
+        for segment in range(len(cuts) - 1):
+            if subtour[segment] == segment and (smallest < 0 or sizes[segment] < sizes[smallest]):
+                smallest = segment
+        cost, a, b, c, d = _cheapest_merge(ground, parent, child, len(cuts) - 1, smallest, gain)
+        if cost >= gain:
+            return count, 0
+        _log(child.changes, count, (a, b, a, c))
+        _log(child.changes, count + 1, (c, d, b, d))
+        rewire(child.links, child.changes[count : count + 2])
+        count, gain = count + 2, gain - cost
+        other = subtour_of(parent, child, len(cuts) - 1, c)
+        sizes[other] += sizes[smallest]
+        for segment in range(len(cuts) - 1):
+            if subtour[segment] == smallest:
+                subtour[segment] = other
+    return count, gain
+
+
+@inline
+def subtour_of(parent: Parent, child: Child, segments: int, node: int) -> int:
+    low, high, place = -1, segments, parent.position[node]
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if child.segments[_CUT, middle] < place else (low, middle)
+    # The last segment wraps round, and so holds the first places too.
+    return child.segments[_SUBTOUR, low if low >= 0 else segments - 1]  # type: ignore[no-any-return]
+
+
+@inline
+def _log(changes: Array, row: int, change: tuple[int, int, int, int]) -> None:
+    for corner in range(4):
+        changes[row, corner] = change[corner]
+
+
+@subroutine
+def find_subtours(parent: Parent, child: Child, count: int) -> int:
+    """Segment k covers the places after cut k up to cut k + 1. Added edges unite segments."""
+    order, position, size = parent.order, parent.position, len(parent.order)
+    cuts, subtour, sizes = child.segments[_CUT], child.segments[_SUBTOUR], child.segments[_SIZE]
+    segment_of = child.marks[0]
+    for change in range(count):
+        here, there = position[child.changes[change, 0]], position[child.changes[change, 1]]
+        cuts[change] = min(here, there) if abs(here - there) == 1 else size - 1
+    _sort(cuts[:count])
+    cuts[count] = cuts[0] + size
+    for segment in range(count):
+        subtour[segment], sizes[segment] = segment, cuts[segment + 1] - cuts[segment]
+        segment_of[order[cuts[segment] + 1 - size]] = segment  # negative places wrap round
+        segment_of[order[cuts[segment + 1] - size]] = segment
+    subtours = count
+    for change in range(count):
+        first = _root(subtour, segment_of[child.changes[change, 2]])
+        second = _root(subtour, segment_of[child.changes[change, 3]])
+        if first != second:
+            subtour[first] = second
+            sizes[second] += sizes[first]
+            subtours -= 1
+    for segment in range(count):
+        subtour[segment] = _root(subtour, subtour[segment])
+    return subtours
+
+
+@inline
+def _root(towards_root: Array, item: int) -> int:
+    while towards_root[item] != item:
+        towards_root[item] = towards_root[towards_root[item]]
+        item = towards_root[item]
+    return item
+
+
+@inline
+def _sort(values: Array) -> None:
+    """Shell sort, which for a handful of values is insertion sort."""
+    gap = 1
+    while 9 * gap < len(values):
+        gap = 3 * gap + 1
+    while gap:
+        for last in range(gap, len(values)):
+            value, place = values[last], last
+            while place >= gap and values[place - gap] > value:
+                values[place] = values[place - gap]
+                place -= gap
+            values[place] = value
+        gap //= 3
+
+
+@inline
+def _cheapest_merge(
+    ground: Ground, parent: Parent, child: Child, segments: int, chosen: int, limit: int
+) -> tuple[int, int, int, int, int]:
+    """The cost of the best swap of (a, b) in a subtour and (c, d) outside for (a, c) and (b, d)."""
+    metric, (near, near_distances), held = ground
+    links, inside, size = child.links, child.marks[1], len(parent.order)
+    members = child.marks[0][: child.segments[_SIZE, chosen]]
+    count = 0
+    for segment in range(segments):
+        if child.segments[_SUBTOUR, segment] == chosen:
+            for place in range(child.segments[_CUT, segment], child.segments[_CUT, segment + 1]):
+                node = members[count] = parent.order[place + 1 - size]
+                inside[unsigned(node)] = 1
+                count += 1
+    best = (limit, 0, 0, 0, 0)
+    for member in members:
+        a = unsigned(member)
+        longer = -1
+        for rank in range(near.shape[1]):
+            c, added = unsigned(near[a, rank]), near_distances[a, rank]
+            if inside[c]:
+                continue
+            if longer < 0:
+                lengths = distance(metric, a, links[a, 0]), distance(metric, a, links[a, 1])
+                longer = max(lengths)
+            if added - longer >= best[0] or added == UNUSED:
+                break
+            for far_side in range(2):
+                d = links[c, far_side]
+                partial = added - distance(metric, c, d)
+                for side in range(2):
+                    b = links[a, side]
+                    cost = partial - lengths[side] + distance(metric, b, d)
+                    if cost < best[0] and not (is_held(held, a, b) or is_held(held, c, d)):
+                        best = (cost, widen(a), widen(b), widen(c), widen(d))
+    for member in members:
+        inside[unsigned(member)] = 0
+    return best

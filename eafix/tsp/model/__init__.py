@@ -1,0 +1,1 @@
+"""From what the user said to what kernels see: a symmetric, closed, integer instance."""

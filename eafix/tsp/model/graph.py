@@ -1,0 +1,190 @@
+"""The symmetric, closed, integer instance that the kernels solve in place of the user's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from eafix.core.arrays import unpack
+from eafix.core.errors import InputError
+from eafix.core.run import Run
+from eafix.kernels.jit import kernel
+from eafix.kernels.types import Array, Features, Population
+from eafix.parts.traits import checked_pairs, link_paths
+from eafix.tsp.model import formulas
+from eafix.tsp.model.metric import TOUR_BUDGET, Metric, fastest, general_metric, measure_tours
+from eafix.tsp.model.route import Route
+from eafix.tsp.model.scaling import integer_table
+
+
+@dataclass(eq=False)
+class Graph:
+    """Nodes, their distances, and the `bonds`: the k × 2 edges that every tour must have.
+
+    Without a `route`, the problem's elements are the nodes themselves.
+    """
+
+    general: Metric
+    bonds: Array
+    route: Route | None = None
+    lists: dict[Any, Any] = field(default_factory=dict)  # neighbour lists, once they are built
+
+    @property
+    def size(self) -> int:
+        return len(self.general.stop)
+
+    @cached_property
+    def metric(self) -> Metric:
+        return fastest(self.general)
+
+    @cached_property
+    def outside(self) -> Array:
+        """For each node, whether it belongs to the stop that closes an open path."""
+        stop = self.general.stop
+        return np.maximum(stop, ~stop) == self.general.outside  # type: ignore[no-any-return]
+
+    @cached_property
+    def required(self) -> Array:
+        """For each node its two bonded neighbours, or -1."""
+        return self.paths(np.empty((0, 2), np.int64))[0]
+
+    def paths(self, edges: Array) -> tuple[Array, Array]:
+        """The links of the bonds and of those `edges` that fit, and each path end's other end."""
+        tails, heads = np.concatenate([self.bonds, edges]).T.astype(np.int64, order="C")
+        links, far_end = np.full((self.size, 2), -1, np.int32), np.arange(self.size, dtype=np.int32)
+        link_paths(tails, heads, False, links, far_end, np.zeros(len(tails), np.bool_))
+        return links, far_end
+
+    def edges(self, run: Run, features: Features) -> Array:
+        """The k × 2 pairs of nodes for features of the run's trait, which must be the edges."""
+        if run.trait != (needed := run.problem.default_trait()):
+            raise InputError(f"this part works on edges: it needs {needed}, not {run.trait}")
+        if self.route is None:
+            return np.column_stack(unpack(features))
+        tails, heads = checked_pairs(features, self.route.stops, needed)
+        return np.column_stack([self.nodes_of_stops[-1][tails], self.nodes_of_stops[0][heads]])
+
+    def lengths(self, tours: Population) -> Array:
+        lengths = np.empty(len(tours), np.int64)
+        measure_tours(self.metric, tours, lengths)
+        return lengths
+
+    def tours(self, permutations: Population) -> Population:
+        """The problem's permutations as cycles of nodes, with every bond. May share memory."""
+        if self.route is None:
+            return permutations
+        cycles = self.route.as_cycles(permutations)
+        return np.stack([nodes.take(cycles) for nodes in self.nodes_of_stops], 2).reshape(
+            len(cycles), -1
+        )
+
+    def permutations(self, tours: Population) -> Population:
+        """The way back from `tours`, to the route's canonical form."""
+        if (route := self.route) is None:
+            return tours
+        permutations = np.empty((len(tours), route.size), np.int32)
+        anchor = self.nodes_of_stops[0][(route.start or 0) if route.closed else route.size]
+        first, last = (-1 if city is None else city for city in (route.start, route.end))
+        _read_routes(self.general, tours, int(anchor), (first, last), permutations)
+        return permutations
+
+    @cached_property
+    def nodes_of_stops(self) -> Array:
+        """The node of each stop: one row, or if directed, a row of entries and one of exits."""
+        stop = self.general.stop
+        nodes = np.empty((1 + self.general.directed, stop.max() + 1), np.int32)
+        nodes[np.where(stop < 0, 0, -1), np.maximum(stop, ~stop)] = np.arange(self.size)
+        return nodes
+
+
+class OnAGraph:
+    """A problem that the tour kernels can work on."""
+
+    search_graph: Graph
+
+
+def graph_of(run: Run) -> Graph:
+    """The graph behind a run's problem."""
+    if not isinstance(run.problem, OnAGraph):
+        raise InputError(f"this part works on a TSP, not on {type(run.problem).__name__}")
+    return run.problem.search_graph
+
+
+def matrix_graph(matrix: Array, route: Route) -> Graph:
+    table, penalty = integer_table(matrix, route)
+    stops = np.arange(route.stops)
+    if not route.directed:
+        metric = general_metric(stops, route.size, penalty)._replace(table=table)
+        return Graph(metric, route.bonds, route)
+    metric = general_metric(np.column_stack([~stops, stops]).ravel(), route.size, penalty)
+    bonds = np.concatenate([np.arange(2 * route.stops).reshape(-1, 2), 2 * route.bonds + [1, 0]])
+    return Graph(metric._replace(table=table, directed=True), bonds, route)
+
+
+def coordinate_graph(formula: int, points: Array, route: Route) -> Graph:
+    """Nodes are numbered along a space-filling curve, so that neighbours share cache lines."""
+    stop = np.append(spatial_order(points), np.arange(route.size, route.stops))
+    penalty = int(TOUR_BUDGET / min(route.stops, len(route.forbidden) + 1) / 2)
+    scale = penalty / (route.stops + 1) / (formulas.longest_possible(formula, points) or 1.0)
+    metric = general_metric(stop, route.size, penalty)._replace(
+        points=points.take(stop, axis=1, mode="clip"),
+        formula=formula,
+        scale=scale if formula in formulas.FRACTIONAL else min(scale, 1.0),
+        forbidden=np.unique(route.features(route.forbidden)),
+    )
+    bonds = np.argsort(stop)[route.bonds] if len(route.bonds) else route.bonds
+    return Graph(metric, bonds, route)
+
+
+def spatial_order(points: Array) -> Array:
+    """The points along a Hilbert curve over their two widest axes."""
+    extents = np.ptp(points, axis=1)
+    plane = points[np.sort(np.argsort(extents, kind="stable")[1:])]
+    cells = (plane - plane.min(axis=1, keepdims=True)) / (extents.max() or 1.0) * (2**20 - 1)
+    keys = np.empty(points.shape[1], np.int64)
+    _hilbert_keys(cells.astype(np.int64, order="C"), keys)
+    # Each key carries its point's number, which breaks ties the same way on every machine.
+    keys = keys >> max(0, len(keys).bit_length() - 23) << len(keys).bit_length()
+    return np.sort(keys | np.arange(len(keys))) & ((1 << len(keys).bit_length()) - 1)
+
+
+@kernel
+def _hilbert_keys(cells: Array, keys: Array) -> None:
+    for point in range(len(keys)):
+        x, y, key = cells[0, point], cells[1, point], 0
+        for bit in range(19, -1, -1):
+            right, upper = x >> bit & 1, y >> bit & 1
+            key = key << 2 | (3 * right) ^ upper
+            mirror = -(right & ~upper)  # the lower quadrants hold the curve turned or mirrored
+            swap = (x ^ y) & (upper - 1)
+            x, y = x ^ swap ^ mirror, y ^ swap ^ mirror
+        keys[point] = key
+
+
+@kernel
+def _read_routes(
+    metric: Metric, tours: Population, anchor: int, ends: tuple[int, int], routes: Population
+) -> None:
+    """Read each tour from the `anchor` node, in the direction of `Route.canonical`."""
+    size, (first, last) = tours.shape[1], ends
+    for member in range(len(tours)):
+        tour, at = tours[member], 0
+        while tour[at] != anchor:
+            at += 1
+        after, before = metric.stop[tour[(at + 1) % size]], metric.stop[tour[at - 1]]
+        forwards = after <= before
+        if metric.directed:
+            forwards = after == ~metric.stop[anchor]
+        elif metric.stop[anchor] == metric.outside and max(first, last) >= 0:
+            forwards = after == first or before == last
+        filled = 0
+        for _ in range(size):
+            stop = metric.stop[tour[at]]
+            if 0 <= stop < metric.outside:
+                routes[member, filled] = stop
+                filled += 1
+            at += 1 if forwards else -1
+            at = 0 if at == size else size - 1 if at < 0 else at

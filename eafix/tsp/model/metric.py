@@ -1,0 +1,208 @@
+"""Distances as the kernels see them: 64-bit integers, so that no search can cycle on rounding."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from eafix.core.arrays import unpack
+from eafix.kernels.jit import inline, kernel, subroutine, unsigned, widen
+from eafix.kernels.types import Array, Features, Population
+from eafix.tsp.model import formulas
+
+PLANE, GLOBE, TABLE, GENERAL = range(4)
+TOUR_BUDGET = 2.0**57
+"""No tour costs more, which leaves room in 64 bits for sums of gains."""
+
+_LARGEST_TABLE = 1200
+_APART = 4  # penalties between two entries or two exits: worse than any missing edges
+_ROUND_UP = 1 - 1e-9
+_PLANE_FORMULAS = {  # factor and offset before truncation
+    formulas.EUCLIDEAN: (1.0, 0.5),
+    formulas.ROUNDED: (1.0, 0.5),
+    formulas.CEILING: (1.0, _ROUND_UP),
+    formulas.PSEUDO_EUCLIDEAN: (math.sqrt(0.1), _ROUND_UP),
+}
+
+
+class Metric(NamedTuple):
+    """Symmetric distances between nodes, of one of four kinds.
+
+    TABLE looks them up by node. GENERAL goes by each node's `stop`, in `table` if there is one, or
+    else by `formula`. PLANE and GLOBE are short cuts for the usual formulas: `points` has a fourth
+    row, a copy of x with NaN for those nodes at which GENERAL must decide.
+
+    An asymmetric problem has two nodes for stop s, joined by a required edge: one to enter by,
+    whose `stop` is ~s, and one to leave by, whose `stop` is s (Jonker and Volgenant 1983).
+    """
+
+    kind: int
+    factor: float
+    offset: float
+    rough_factor: float  # scales straight lines to below `penalty`; 0 if they rank edges wrongly
+    points: Array  # 3 × nodes, or empty
+    table: Array
+    stop: Array
+    formula: int
+    scale: float
+    directed: bool
+    outside: int  # the stop that closes an open path, at no cost
+    forbidden: Features  # sorted pairs of stops
+    penalty: int  # the cost of a missing edge: more than any other edge
+
+
+def general_metric(stop: Array, outside: int, penalty: int) -> Metric:
+    """A metric that still needs its table, or its points and formula."""
+    no_points, no_table = np.empty((3, 0)), np.empty((0, 0), np.int64)
+    stop, no_edges = stop.astype(np.int32), np.empty(0, np.int64)
+    factors = 1.0, 0.0, 0.0
+    return Metric(
+        GENERAL, *factors, no_points, no_table, stop, -1, 1.0, False, outside, no_edges, penalty
+    )
+
+
+def fastest(metric: Metric) -> Metric:
+    """The same distances as a GENERAL metric, in the quickest kind that can express them."""
+    nodes, points = len(metric.stop), metric.points
+    if points.size and metric.formula not in (formulas.MANHATTAN, formulas.MAXIMUM):
+        extent = float(np.ptp(points, axis=1).sum()) or 1.0
+        metric = metric._replace(rough_factor=metric.penalty / 4 / extent)
+    unrounded = metric.formula == formulas.EUCLIDEAN
+    if (
+        metric.formula in _PLANE_FORMULAS
+        and (unrounded or metric.scale == 1)
+        and not points[2].any()
+    ):
+        factor, offset = _PLANE_FORMULAS[metric.formula]
+        return _short_cut(metric, PLANE, factor, offset)
+    if np.array_equal(metric.stop, np.arange(len(metric.table))):
+        return metric._replace(kind=TABLE)
+    if nodes <= _LARGEST_TABLE:
+        table = np.empty((nodes, nodes), np.int64)
+        _tabulate(metric, table)
+        return metric._replace(kind=TABLE, table=table)
+    if metric.formula == formulas.GREAT_CIRCLE:
+        return _short_cut(metric, GLOBE, formulas.EARTH_RADIUS_KM, 0.5)
+    return metric
+
+
+def _short_cut(metric: Metric, kind: int, factor: float, offset: float) -> Metric:
+    special = np.isin(metric.stop, np.concatenate([[metric.outside], *unpack(metric.forbidden)]))
+    points = np.vstack([metric.points, np.where(special, np.nan, metric.points[0])])
+    return metric._replace(kind=kind, factor=factor * metric.scale, offset=offset, points=points)
+
+
+def restricted(general: Metric, nodes: Array) -> Metric:
+    """The distances among some of the nodes of a GENERAL metric."""
+    stop = general.stop[nodes]
+    points = general.points.take(nodes, axis=1) if general.points.size else general.points
+    forbidden = general.forbidden
+    if len(forbidden):
+        forbidden = forbidden[
+            np.isin(forbidden >> 32, stop) & np.isin(forbidden & 0xFFFFFFFF, stop)
+        ]
+    return general._replace(stop=stop, points=points, forbidden=forbidden)
+
+
+@inline
+def distance(metric: Metric, a: int, b: int) -> int:
+    if metric.kind == TABLE:
+        return metric.table[unsigned(a), unsigned(b)]  # type: ignore[no-any-return]
+    if metric.kind != GENERAL:
+        dx = metric.points[3, unsigned(a)] - metric.points[3, unsigned(b)]
+        dy = metric.points[1, unsigned(a)] - metric.points[1, unsigned(b)]
+        square = dx * dx + dy * dy
+        if metric.kind == GLOBE:
+            dz = metric.points[2, unsigned(a)] - metric.points[2, unsigned(b)]
+            square = _arc_square(square + dz * dz)
+        if not math.isnan(square):
+            return int(math.sqrt(square) * metric.factor + metric.offset)
+    return _general_distance(metric, widen(a), widen(b))
+
+
+@subroutine
+def _general_distance(metric: Metric, a: int, b: int) -> int:
+    tail, head = max(metric.stop[a], metric.stop[b]), min(metric.stop[a], metric.stop[b])
+    if metric.directed:
+        if head >= 0 or tail < 0:
+            return _APART * metric.penalty
+        head = ~head
+    if len(metric.table):  # if not directed, the order does not matter
+        return metric.table[tail, head]  # type: ignore[no-any-return]
+    if tail == metric.outside:
+        return 0
+    edge = widen(head) << 32 | tail
+    low, high = 0, len(metric.forbidden)
+    while low < high:
+        middle = (low + high) // 2
+        if metric.forbidden[middle] == edge:
+            return metric.penalty
+        low, high = (middle + 1, high) if metric.forbidden[middle] < edge else (low, middle)
+    return int(formulas.length(metric.formula, metric.points, a, b) * metric.scale + 0.5)
+
+
+@inline
+def _arc_square(chord_square: float) -> float:
+    """By a series that is exact to 13 digits up to 600 km. Beyond that, NaN."""
+    series = 1 / 12 + chord_square * (1 / 90 + chord_square * (1 / 560 + chord_square / 3150))
+    return chord_square * (1 + chord_square * series) if chord_square < 0.01 else math.nan
+
+
+@subroutine
+def fill_rough_row(metric: Metric, node: int, row: Array) -> None:
+    """Numbers that rank all nodes by distance from one, though perhaps blind to forbidden edges."""
+    if metric.rough_factor and metric.stop[node] != metric.outside:
+        x, y, z, stop = metric.points[0], metric.points[1], metric.points[2], metric.stop
+        own_x, own_y, own_z = x[node], y[node], z[node]
+        for other in range(len(row)):  # compiles to vector code
+            dx, dy, dz = own_x - x[other], own_y - y[other], own_z - z[other]
+            straight = int(math.sqrt(dx * dx + dy * dy + dz * dz) * metric.rough_factor)
+            row[other] = 0 if stop[other] == metric.outside else straight
+    elif metric.kind == GENERAL and len(metric.table):
+        _fill_from_table(metric, widen(metric.stop[node]), row)
+    else:
+        for other in range(len(row)):
+            row[other] = distance(metric, node, other)
+
+
+@inline
+def _fill_from_table(metric: Metric, own: int, row: Array) -> None:
+    """Without a call in the loop, the reads of a column wait for memory side by side."""
+    costs = metric.table[:, ~own] if own < 0 else metric.table[own]
+    for other in range(len(row)):
+        theirs = metric.stop[other]
+        apart = metric.directed and (own < 0) == (theirs < 0)
+        row[other] = _APART * metric.penalty if apart else costs[unsigned(max(theirs, ~theirs))]
+
+
+@kernel
+def _tabulate(metric: Metric, table: Array) -> None:
+    for a in range(len(table)):
+        for b in range(a + 1):
+            table[a, b] = table[b, a] = _general_distance(metric, widen(a), widen(b))
+
+
+@kernel
+def _measure_edges(metric: Metric, tails: Array, heads: Array, lengths: Array) -> None:
+    for edge in range(len(lengths)):
+        lengths[edge] = distance(metric, tails[edge], heads[edge])
+
+
+def edge_lengths(metric: Metric, tails: Array, heads: Array) -> Array:
+    """The distance between each pair of nodes of two arrays that broadcast."""
+    tails, heads = (np.array(ends, np.int32) for ends in np.broadcast_arrays(tails, heads))
+    lengths = np.empty(tails.shape, np.int64)
+    _measure_edges(metric, tails.ravel(), heads.ravel(), lengths.reshape(-1))
+    return lengths
+
+
+@kernel
+def measure_tours(metric: Metric, tours: Population, lengths: Array) -> None:
+    for member in range(len(tours)):
+        total, last = 0, tours[member, -1]
+        for node in tours[member]:
+            total += distance(metric, last, node)
+            last = node
+        lengths[member] = total

@@ -1,0 +1,142 @@
+"""The shape of a route: open or closed, its ends, and the edges it must and must not use."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from eafix.core.arrays import pack
+from eafix.core.errors import InputError
+from eafix.core.labels import Labels
+from eafix.kernels.types import Array, Features, Population
+from eafix.parts.traits import Edges
+
+
+def edges_from(pairs: Iterable[Any] | None, labels: Labels, what: str) -> Array:
+    """A k × 2 array of indices."""
+    edges = []
+    for pair in () if pairs is None else pairs:
+        if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
+            raise InputError(f"{what} must list pairs of cities, but has {pair!r}")
+        a, b = (labels.index(city, what) for city in pair)
+        if a == b:
+            raise InputError(f"{what}: an edge cannot join {labels.name(a)!r} to itself")
+        edges.append((a, b))
+    return np.array(edges, np.int64).reshape(-1, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """An open path is a cycle through one more stop, the outside, which has the number `size`."""
+
+    labels: Labels
+    directed: bool
+    closed: bool
+    start: int | None
+    end: int | None
+    required: Array
+    forbidden: Array
+
+    @property
+    def size(self) -> int:
+        return self.labels.size
+
+    @property
+    def stops(self) -> int:
+        return self.size if self.closed else self.size + 1
+
+    @property
+    def trait(self) -> Edges:
+        return Edges(self.directed, self.closed)
+
+    def features(self, edges: Array) -> Features:
+        return pack(*(edges if self.directed else np.sort(edges, axis=1)).T)
+
+    @cached_property
+    def bonds(self) -> Array:
+        """The required edges without repeats, and those that tie fixed ends to the outside."""
+        ties = [] if self.closed else [(self.size, self.start), (self.end, self.size)]
+        known = np.array([tie for tie in ties if None not in tie], np.int64).reshape(-1, 2)
+        edges = np.concatenate([known, self.required])
+        return edges[np.sort(np.unique(self.features(edges), return_index=True)[1])]
+
+    def check(self, matrix: Array | None) -> None:
+        """Refuse constraints that contradict each other or the matrix."""
+        if not len(self.bonds) and not len(self.forbidden):
+            return
+        absent = np.isin(self.features(self.required), self.features(self.forbidden))
+        if absent.any():
+            edge = self._name(self.required[absent.argmax()])
+            raise InputError(f"the edge {edge} is both required and forbidden")
+        if matrix is not None and np.isinf(costs := matrix[tuple(self.required.T)]).any():
+            edge = self._name(self.required[np.isinf(costs).argmax()])
+            raise InputError(f"the edge {edge} is required, but its cost is infinite")
+        fits = self.trait.compatible(self.features(self.bonds), self.size)
+        if not fits.all():
+            misfit, earlier = self.bonds[fits.argmin()], self.bonds[: fits.argmin()]
+            rivals = ", ".join(map(self._name, earlier[np.isin(earlier, misfit).any(axis=1)]))
+            raise InputError(
+                f"the required edge {self._name(misfit)} contradicts {rivals}: together they "
+                "fork the route, or close it before it has visited every city"
+            )
+
+    def violation(self, permutation: Array) -> str | None:
+        """What makes a permutation infeasible, in words, or None."""
+        if not self.closed:
+            for end, city in (("start", self.start), ("end", self.end)):
+                if city is not None and permutation[0 if end == "start" else -1] != city:
+                    return f"it does not {end} at {self.labels.name(city)!r}"
+        if len(self.required) or len(self.forbidden):
+            used = self.trait.features(permutation[None])[0]
+            if (lacking := ~np.isin(self.features(self.required), used)).any():
+                return f"it lacks the required edge {self._name(self.required[lacking.argmax()])}"
+            if (barred := np.isin(self.features(self.forbidden), used)).any():
+                return f"it uses the forbidden edge {self._name(self.forbidden[barred.argmax()])}"
+        return None
+
+    def canonical(self, permutation: Array) -> Array:
+        """A tour from its start, or city 0. Of two equal directions, the one that sorts first."""
+        if self.closed:
+            first = int((permutation == (self.start or 0)).argmax())
+            permutation = np.concatenate([permutation[first:], permutation[:first]])
+            if not self.directed and self.size > 2 and permutation[1] > permutation[-1]:
+                permutation[1:] = permutation[:0:-1]
+            return permutation
+        first, last = permutation[0], permutation[-1]
+        free = self.start is None and self.end is None
+        backwards = first > last if free else last == self.start or first == self.end
+        return permutation[::-1].copy() if backwards and not self.directed else permutation
+
+    def as_cycles(self, population: Population) -> Population:
+        """Cycles over the stops. Where one lacks a bond, bonded cities are drawn together."""
+        cycles = population
+        if not self.closed:
+            cycles = np.pad(population, ((0, 0), (0, 1)), constant_values=self.size)
+        if not len(self.bonds):
+            return cycles
+        used = np.isin(self.trait.features(population), self.features(self.bonds))
+        cycles = cycles.copy()
+        for member in np.flatnonzero(used.sum(axis=1) < len(self.bonds)):
+            order, leader = self._bonded_paths
+            position = np.argsort(cycles[member])
+            cycles[member] = order[np.argsort(position[leader], kind="stable")]
+        return cycles
+
+    @cached_property
+    def _bonded_paths(self) -> tuple[Array, Array]:
+        """All stops with each bonded path in one piece, and beside each the first of its path."""
+        cycle, bonds = Edges(self.directed), self.features(self.bonds)
+        order = cycle.complete(bonds, self.stops, np.zeros(1, np.uint64))
+        follows = np.roll(np.isin(cycle.features(order)[0], bonds), 1)
+        leads = np.where(np.resize(follows, self.stops), 0, np.arange(self.stops))
+        return order[0], order[0][np.maximum.accumulate(leads)]
+
+    def _name(self, edge: Array) -> str:
+        a, b = edge.tolist()
+        if self.size in (a, b):
+            return f"{'start' if a == self.size else 'end'}={self.labels.name(min(a, b))!r}"
+        return f"({self.labels.name(a)!r}, {self.labels.name(b)!r})"

@@ -1,0 +1,1 @@
+"""Large tours, solved a region at a time."""

@@ -1,0 +1,79 @@
+"""Putting improved regions back into the tour that they were cut from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from eafix.kernels.jit import kernel
+from eafix.kernels.types import Array
+from eafix.tsp.crossover.children import (
+    Child,
+    Parent,
+    copy_into,
+    gain_of,
+    make_tour,
+    new_child,
+    read_parent,
+    write_order,
+)
+from eafix.tsp.search.tour import Ground
+
+_MOST_TRIED_IN_TURN = 8
+
+
+def changes_between(old: Array, new: Array) -> Array:
+    """Rows (a, b, c, d): an edge that only the tour 0, 1, 2, ... has, and one that only `new` has.
+
+    Nodes are reported by their names in `old`.
+    """
+    size, onward = len(new), np.roll(new, -1)
+    steps = (onward - new) % size
+    dropped = np.ones(size, np.bool_)  # by the edge's first node
+    dropped[new[steps == 1]] = dropped[onward[steps == size - 1]] = False
+    tails, came = np.flatnonzero(dropped), (steps != 1) & (steps != size - 1)
+    return old[np.column_stack([tails, (tails + 1) % size, new[came], onward[came]])]  # type: ignore[no-any-return]
+
+
+def splice(ground: Ground, tour: Array, regions: Sequence[Array]) -> Array:
+    """The tour with the changes of all regions, or of those that are worth their repairs. O(n).
+
+    Each region's changes keep the tour whole, but together they may split it.
+    """
+    if not regions:
+        return tour
+    together = np.concatenate(regions)
+    child = new_child(len(tour), len(together))
+
+    def applied(batches: Sequence[Array]) -> tuple[int, int, Array]:
+        parent = Parent(tour.copy(), np.empty_like(tour), np.empty_like(child.links))
+        gains, repairs = np.sum([_apply(ground, parent, child, batch) for batch in batches], axis=0)
+        return gains, repairs, parent.order
+
+    gain, repairs, spliced = applied([together])
+    if repairs > gain / 20 and len(regions) > 1:
+        count = min(len(regions), _MOST_TRIED_IN_TURN)
+        gain_in_turn, _, in_turn = applied(
+            [np.concatenate(regions[k::count]) for k in range(count)]
+        )
+        return in_turn if gain_in_turn > gain else spliced
+    return spliced
+
+
+@kernel
+def _apply(ground: Ground, parent: Parent, child: Child, changes: Array) -> tuple[int, int]:
+    """Change the parent's order if that pays. Returns the gain, and what repairs took from it."""
+    read_parent(parent)
+    for change in range(len(changes)):
+        a, b = changes[change, 0], changes[change, 1]
+        if parent.links[a, 0] != b and parent.links[a, 1] != b:  # an earlier repair took the edge
+            return 0, 0
+    copy_into(child.changes, changes)
+    copy_into(child.links, parent.links)
+    promised = gain_of(ground.metric, changes)
+    _, gain = make_tour(ground, parent, child, len(changes), promised + 1)
+    if gain == 0:
+        return 0, promised
+    write_order(child.links, parent.order)
+    return gain - 1, promised + 1 - gain  # the extra 1 lets a tour of equal length through

@@ -1,0 +1,1 @@
+"""First tours, and the local searches that improve them."""

@@ -1,0 +1,217 @@
+"""Lin and Kernighan's search (1973), with a full 3-opt move as its step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from eafix.core.arrays import whole_number
+from eafix.core.protocols import KernelSearch
+from eafix.core.run import Run
+from eafix.core.votes import FixedSet, Minima
+from eafix.kernels.jit import inline, kernel, subroutine, unsigned, widen
+from eafix.kernels.types import Array, Population
+from eafix.tsp.candidates.neighbours import candidates
+from eafix.tsp.model.graph import graph_of
+from eafix.tsp.model.metric import distance
+from eafix.tsp.search.tour import (
+    Ground,
+    Queue,
+    Tour,
+    beside,
+    exchange,
+    improve_each,
+    is_held,
+    locate,
+    new_queue,
+    next_awake,
+    steps_between,
+    wake,
+)
+
+_TWO_OPT, _REVERSE_TWICE, _SWAP_SEGMENTS, _REVERSE_BOTH, _NO_MOVE = range(5)
+_LONGEST_REVERSAL = 3000
+"""On a huge tour, only an edge longer than all its candidates is worth reversing more for."""
+
+
+@dataclass(frozen=True)
+class LinKernighan(KernelSearch):
+    """Chains of up to `depth` 3-opt moves, which include 2-opt and Or-opt moves. Any TSP.
+
+    With `hold`, it removes no fixed edge. Where a start has the edges of the same member's
+    last minimum, as after crossover, it does not search again.
+    """
+
+    depth: int = 3
+    hold: bool = False
+
+    def __post_init__(self) -> None:
+        whole_number(self.depth, "depth", least=1)
+
+    def improve(self, run: Run, starts: Population, fixed: FixedSet) -> Minima:
+        graph = graph_of(run)
+        held = graph.paths(graph.edges(run, fixed.features))[0] if self.hold else graph.required
+        ground = Ground(graph.metric, candidates(graph, run), held)
+        # What was a minimum with some edges held need not be one with others.
+        known = run.minima.permutations[: 0 if self.hold else None]
+
+        def search(tours: Population, members: slice) -> None:
+            settled = graph.tours(known[members]) if len(known[members]) else tours[:0]
+            journal = np.empty((3 * self.depth, 4), np.int64)
+            work = np.empty(graph.size, np.int32), new_queue(graph.size), journal
+            _optimise(ground, tours, settled, work, run.stop_flag)
+
+        return improve_each(run, graph, starts, search)
+
+
+class _Move(NamedTuple):
+    """Remove (t1, t2), add (t2, t3), remove (t3, t4), add (t4, t5), remove (t5, t6), close to t1.
+
+    `gain` leaves out the closing edge, which the next move of a chain removes again.
+    """
+
+    shape: int
+    t3: int
+    t4: int
+    t5: int
+    t6: int
+    gain: int
+
+
+@kernel
+def _optimise(
+    ground: Ground,
+    tours: Population,
+    settled: Population,
+    work: tuple[Array, Queue, Array],
+    stop: Array,
+) -> None:
+    position, queue, journal = work
+    for member in range(len(tours)):
+        tour = locate(tours[member], position)
+        if member < len(settled):
+            last = widen(settled[member, -1])
+            for node in settled[member]:
+                apart = abs(position[unsigned(node)] - position[unsigned(last)])
+                if apart != 1 and apart != len(position) - 1:
+                    wake(queue, last)
+                    wake(queue, widen(node))
+                last = widen(node)
+        else:
+            for node in tour.order:
+                wake(queue, widen(node))
+        while not stop[0]:
+            t1 = next_awake(queue)
+            if t1 < 0:
+                break
+            for step in (1, -1):
+                exchanges = _improve_from(ground, tour, t1, beside(tour, t1, step), journal)
+                for entry in range(exchanges):
+                    for corner in range(4):
+                        wake(queue, journal[entry, corner])
+                if exchanges:
+                    break
+
+
+@inline
+def _improve_from(ground: Ground, tour: Tour, t1: int, t2: int, journal: Array) -> int:
+    """Try a chain that removes (t1, t2). Returns how many exchanges it logged, or 0 if undone."""
+    if is_held(ground.held, t1, t2):
+        return 0
+    gain, logged = distance(ground.metric, t1, t2), widen(0)
+    for moves_left in range(len(journal) // 3 - 1, -1, -1):
+        move, improves = _best_move(ground, tour, t1, t2, gain, journal[:logged])
+        if move.shape == _NO_MOVE or not (improves or moves_left):
+            break
+        logged = _make(tour, t1, t2, move, journal, logged)
+        if improves:
+            return logged
+        t2, gain = move.t6, move.gain
+    for entry in range(logged - 1, -1, -1):
+        exchange(tour, journal[entry, 0], journal[entry, 2], journal[entry, 1], journal[entry, 3])
+    return 0
+
+
+@inline
+def _best_move(
+    ground: Ground, tour: Tour, t1: int, t2: int, gain: int, journal: Array
+) -> tuple[_Move, bool]:
+    """The first move that shortens the tour, or else the one that leaves most to go on with."""
+    metric, (near, near_distances), held = ground
+    step = 1 if beside(tour, t1, 1) == t2 else -1
+    best = _Move(widen(_NO_MOVE), t1, t1, t1, t1, widen(0))
+    size = len(tour.order)
+    reach = size if gain > near_distances[unsigned(t2), -1] else _LONGEST_REVERSAL
+    for first_rank in range(near.shape[1]):
+        g1 = gain - near_distances[unsigned(t2), first_rank]
+        if g1 <= 0:
+            break
+        t3 = widen(near[unsigned(t2), first_rank])
+        to_t3 = steps_between(tour, t2, t3, step)
+        if t3 == t1 or to_t3 == 1 or reach < to_t3 < size - reach:
+            continue
+        for turn in (-1, 1):  # -1 leaves a tour; 1 cuts off t2...t3, which t5 must then open
+            t4 = beside(tour, t3, turn * step)
+            if is_held(held, t3, t4):
+                continue
+            g2 = g1 + distance(metric, t3, t4)
+            if turn < 0 and g2 > distance(metric, t4, t1):
+                return _Move(widen(_TWO_OPT), t3, t4, t4, t4, g2), True
+            for second_rank in range(near.shape[1]):
+                g3 = g2 - near_distances[unsigned(t4), second_rank]
+                if g3 <= 0:
+                    break
+                t5 = widen(near[unsigned(t4), second_rank])
+                to_t5 = steps_between(tour, t2, t5, step)
+                inside = to_t5 < to_t3
+                if (turn > 0 and not inside) or reach < to_t5 < size - reach:
+                    continue
+                if turn < 0 and (t5 == t1) | (t5 == t3) | (to_t5 == to_t3 - 2):
+                    continue
+                for shape in range(_REVERSE_TWICE + (turn > 0), _SWAP_SEGMENTS + 2 * (turn > 0)):
+                    if shape == _REVERSE_BOTH and t5 == t2:
+                        continue
+                    t6 = beside(tour, t5, step if inside and shape != _REVERSE_BOTH else -step)
+                    if is_held(held, t5, t6):
+                        continue
+                    g4 = g3 + distance(metric, t5, t6)
+                    if g4 > distance(metric, t6, t1):
+                        return _Move(shape, t3, t4, t5, t6, g4), True
+                    worth_going_on = g4 > max(best.gain, near_distances[unsigned(t6), 0])
+                    if worth_going_on and not _was_added(journal, t5, t6):
+                        best = _Move(shape, t3, t4, t5, t6, g4)
+    return best, False
+
+
+@inline
+def _was_added(journal: Array, a: int, b: int) -> bool:
+    for entry in range(len(journal)):
+        for corner in range(4):
+            if journal[entry, corner] == a and journal[entry, corner ^ 2] == b:
+                return True
+    return False
+
+
+@subroutine
+def _make(tour: Tour, t1: int, t2: int, move: _Move, journal: Array, logged: int) -> int:
+    """Carry out a move as exchanges, and log them.
+
+    _SWAP_SEGMENTS:  t1 [t2..t5] [t6..t3] t4  ->  t1 [t6..t3] [t2..t5] t4   (Or-opt is one)
+    _REVERSE_BOTH:   t1 [t2..t6] [t5..t3] t4  ->  t1 [t6..t2] [t3..t5] t4
+    """
+    shape, t3, t4, t5, t6, _ = move
+    if shape == _SWAP_SEGMENTS:
+        count, exchanges = 3, ((t1, t2, t3, t4), (t1, t3, t6, t5), (t3, t5, t2, t4))
+    elif shape == _REVERSE_BOTH:
+        count, exchanges = 2, ((t1, t2, t6, t5), (t2, t5, t3, t4), (t1, t1, t1, t1))
+    else:
+        count = 1 if shape == _TWO_OPT else 2
+        exchanges = (t1, t2, t4, t3), (t1, t4, t6, t5), (t1, t1, t1, t1)
+    for entry in range(count):
+        a, b, c, d = exchanges[entry]
+        exchange(tour, a, b, c, d)
+        for corner in range(4):
+            journal[logged + entry, corner] = exchanges[entry][corner]
+    return logged + count

@@ -1,0 +1,185 @@
+import itertools
+import math
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import eafix
+from eafix.kernels import clock
+from eafix.parts.walk import TRIAL, advance, move_families, new_walk
+
+MOVES = [("swap",), ("insertion",), ("reversal",), ("swap", "insertion", "reversal")]
+FLOW, DISTANCE = np.random.default_rng(0).integers(0, 20, (2, 12, 12))
+
+
+def rugged(order):
+    return (FLOW[: len(order), : len(order)] * DISTANCE[order][:, order]).sum()
+
+
+@numba.njit
+def compiled_rugged(order):
+    total = 0
+    for row in range(len(order)):
+        for column in range(len(order)):
+            total += FLOW[row, column] * DISTANCE[order[row], order[column]]
+    order[:] = 0  # must do no harm
+    return total
+
+
+def neighbours(order, moves):
+    order = list(order)
+    for i, j in itertools.permutations(range(len(order)), 2):
+        if "insertion" in moves:
+            rest = order[:i] + order[i + 1 :]
+            yield (*rest[:j], order[i], *rest[j:])
+        if "swap" in moves and i < j:
+            yield (*order[:i], order[j], *order[i + 1 : j], order[i], *order[j + 1 :])
+        if "reversal" in moves and i < j:
+            yield (*order[:i], *order[i : j + 1][::-1], *order[j + 1 :])
+
+
+@pytest.fixture
+def fake_time(monkeypatch):
+    """A clock that moves only when a cost function says so."""
+    now = [0.0]
+    eafix.solve(eafix.FunctionProblem(9, rugged), generations=3)  # loads the kernels
+    monkeypatch.setattr(clock, "perf_counter", lambda: now[0])
+    return now
+
+
+@given(st.integers(1, 19), st.sampled_from(MOVES), st.integers(0, 2**64 - 1))
+def test_a_descent_that_gains_nothing_tries_exactly_the_neighbourhood(size, moves, seed):
+    walk = new_walk(move_families(moves, size), np.arange(size), np.uint64(seed), None)
+    tried = set()
+    while advance(*walk, 1.0):
+        tried.add(tuple(walk.orders[TRIAL]))
+    assert tried == set(neighbours(range(size), moves))
+
+
+@pytest.mark.parametrize("moves", MOVES)
+def test_a_descent_ends_in_a_true_local_minimum(moves):
+    problem = eafix.FunctionProblem(12, rugged)
+    evolver = eafix.Evolver(problem, local_search=eafix.MoveDescent(*moves), population=1)
+    for seed in range(5):
+        result = evolver.run(generations=1, seed=seed)
+        assert result.cost <= min(map(problem.cost, neighbours(result.permutation, moves)))
+
+
+@pytest.mark.parametrize("size", range(1, 9))
+def test_auto_matches_brute_force(size):
+    result = eafix.solve(eafix.FunctionProblem(size, rugged), seed=size)
+    assert result.cost == min(rugged(np.array(p)) for p in itertools.permutations(range(size)))
+    assert result.stop_reason == "optimal"
+
+
+def test_auto_matches_brute_force_where_it_has_to_search():
+    orders = np.array(list(itertools.permutations(range(9))), np.int8)
+    pairs = itertools.product(range(9), repeat=2)
+    best = sum(FLOW[a, b] * DISTANCE[orders[:, a], orders[:, b]] for a, b in pairs).min()
+    results = [eafix.solve(eafix.FunctionProblem(9, rugged), seed=seed) for seed in range(2)]
+    assert {(result.cost, result.stop_reason) for result in results} == {(best, "stagnation")}
+
+
+@pytest.mark.parametrize("search", [eafix.MoveDescent(), eafix.MoveAnnealing()])
+def test_compiled_and_python_costs_give_the_same_run_on_any_threads(search):
+    def course(cost, threads):
+        evolver = eafix.Evolver(eafix.FunctionProblem(12, cost), local_search=search, population=4)
+        result = evolver.run(generations=3, seed=1, threads=threads)
+        return result.permutation.tolist(), [record.mean_cost for record in result.history]
+
+    assert course(rugged, 1) == course(compiled_rugged, 1) == course(compiled_rugged, 2)
+
+
+def test_a_compiled_cost_is_not_called_from_python_for_each_move(monkeypatch):
+    checks = []
+    check = eafix.parts.moves.check_cost
+    monkeypatch.setattr("eafix.parts.moves.check_cost", lambda *a: checks.append(1) or check(*a))
+    eafix.solve(eafix.FunctionProblem(12, compiled_rugged), generations=4, seed=1, threads=1)
+    evaluations = 4 * 12**2 * (1 + 3 + 9 + 27)
+    assert 0 < len(checks) < evaluations / 10
+
+
+def test_annealing_does_not_depend_on_the_unit_of_cost():
+    def solved(unit):
+        problem = eafix.FunctionProblem(12, lambda order: rugged(order) * unit)
+        result = eafix.solve(problem, generations=3, seed=1)
+        return [record.mean_cost / unit for record in result.history]
+
+    assert solved(2.0**-40) == solved(1.0) == solved(2.0**40)
+
+
+def test_annealing_gets_further_than_descent():
+    def mean_cost(search):
+        problem = eafix.FunctionProblem(12, compiled_rugged)
+        evolver = eafix.Evolver(problem, local_search=search, fixing=eafix.NoFixing())
+        return evolver.run(generations=4, seed=1).history[-1].mean_cost
+
+    assert mean_cost(eafix.MoveAnnealing()) < 0.99 * mean_cost(eafix.MoveDescent())
+
+
+@pytest.mark.parametrize("preset", ["auto", "paper"])
+@pytest.mark.parametrize("size", [6, 12])
+@pytest.mark.parametrize("seconds", [0.002, 0.3, 0.9])
+def test_slow_calls_end_within_the_time_limit_and_use_most_of_it(fake_time, preset, size, seconds):
+    def slow(order):
+        fake_time[0] += seconds
+        return rugged(order)
+
+    result = eafix.solve(eafix.FunctionProblem(size, slow), preset=preset, time_limit=2, seed=1)
+    assert fake_time[0] <= 2 + 1e-9
+    assert fake_time[0] >= 2 - 2 * seconds or result.stop_reason == "optimal"
+
+
+def test_no_time_at_all_still_gives_a_permutation():
+    result = eafix.solve(eafix.FunctionProblem(12, rugged), time_limit=0)
+    assert (sorted(result.permutation), result.stop_reason) == (list(range(12)), "time_limit")
+
+
+def test_the_search_stops_at_the_call_that_reaches_the_target():
+    costs = []
+
+    def cost(order):
+        costs.append(int(abs(order - np.arange(40)).sum()))
+        return costs[-1]
+
+    result = eafix.solve(eafix.FunctionProblem(40, cost), target=300, seed=1)
+    assert result.stop_reason == "target"
+    assert sum(cost <= 300 for cost in costs) == 2  # the find, and the result's own check
+
+
+def test_the_search_finds_its_way_out_of_infeasibility():
+    def cost(order):
+        return rugged(order) if (order[0], order[5]) == (3, 7) else math.inf
+
+    result = eafix.solve(eafix.FunctionProblem(12, cost), generations=4, seed=1)
+    assert result.permutation[[0, 5]].tolist() == [3, 7]
+
+
+def test_auto_uses_the_problems_own_descent():
+    class Sorting(eafix.LocalSearch):
+        def improve(self, run, starts, fixed):
+            starts.sort()
+            return starts, run.problem.costs(starts)
+
+    class Needle(eafix.Problem):
+        size = 20
+
+        def cost(self, permutation):
+            return int((np.diff(permutation) < 0).any())
+
+        def descent(self):
+            return Sorting()
+
+    assert eafix.solve(Needle(), generations=1).cost == 0
+
+
+def test_bad_settings_are_refused_by_name():
+    with pytest.raises(eafix.InputError, match="not 'flip'"):
+        eafix.MoveDescent("flip")
+    with pytest.raises(eafix.InputError, match="effort"):
+        eafix.MoveAnnealing(effort=0)
+    with pytest.raises(eafix.InputError, match="not 'fast'"):
+        eafix.solve(eafix.FunctionProblem(3, rugged), preset="fast")
