@@ -20,7 +20,7 @@ from eafix.core.outcome import result_of
 from eafix.core.result import Progress, Result
 from eafix.core.stopping import Alarm, Limits
 from eafix.core.topology import Topology
-from eafix.core.workers import Workers
+from eafix.kernels.workers import Workers
 from eafix.problem import Problem
 from eafix.progress import ProgressBar
 from eafix.topology import topology_named

@@ -30,3 +30,11 @@ def references(data):
     with (data / "references.csv").open() as table:
         rows = list(csv.DictReader(table))
     return {(Path(row["file"]).name, int(row["instance"])): int(row["cost"]) for row in rows}
+
+
+@pytest.fixture(scope="session")
+def harder(data):
+    """The folder of harder instances, which lies beside the first and has its own references."""
+    if not (folder := data.with_name("harder")).is_dir():
+        pytest.skip("there is no folder 'harder' beside EAFIX_DATA")
+    return folder

@@ -12,8 +12,9 @@ import eafix
 
 PACKAGE = Path(eafix.__file__).parent
 LAYERS = [
-    {"kernels"},
+    {"kernels", "version"},
     {"core"},
+    {"labels"},
     {"parts", "topology", "columns"},
     {"problem"},
     {"composition"},
@@ -25,7 +26,7 @@ LAYERS = [
     {"solving"},
     {"testing"},
 ]
-SOLVERS = set().union(*LAYERS[:8]) - {"topology"}
+SOLVERS = set().union(*LAYERS[:9]) - {"topology"}
 MAY_NAME_EACH_OTHER = ("eafix.core.protocols", "eafix.core.run")
 MOST_MODULES = 14
 

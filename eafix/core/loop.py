@@ -15,8 +15,8 @@ from eafix.core.run import Run
 from eafix.core.stopping import Alarm, Limits
 from eafix.core.topology import Topology
 from eafix.core.votes import FixedSet, Minima, Votes
-from eafix.core.workers import Workers
 from eafix.kernels.types import Array, Population
+from eafix.kernels.workers import Workers
 
 _PATIENCE_WITH_ONE_VOTER = 25  # generations in which an elite may still be filling up
 

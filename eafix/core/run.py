@@ -15,9 +15,9 @@ from eafix.core.result import StopReason
 from eafix.core.stopping import Alarm, Limits
 from eafix.core.topology import Topology
 from eafix.core.votes import FixedSet, Minima, Votes
-from eafix.core.workers import Workers
 from eafix.kernels.random import member_seeds
 from eafix.kernels.types import Array
+from eafix.kernels.workers import Workers
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")

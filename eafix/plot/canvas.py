@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from eafix.core.arrays import as_permutation
 from eafix.core.errors import InputError
-from eafix.core.labels import Labels
 from eafix.core.result import Progress, Result
 from eafix.kernels.types import Array
+from eafix.labels import Labels
 from eafix.problem import Problem
 
 if TYPE_CHECKING:

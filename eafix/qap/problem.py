@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from eafix.core.arrays import as_permutation, as_population, digest
 from eafix.core.errors import InputError
-from eafix.core.labels import Labels
 from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.stopping import Limits
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Population
+from eafix.labels import Labels
 from eafix.qap import inputs
 from eafix.subclassing import KernelProblem
 

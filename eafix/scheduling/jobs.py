@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.core.errors import InputError
-from eafix.core.labels import Labels
 from eafix.core.protocols import Trait
 from eafix.kernels.types import Array
+from eafix.labels import Labels
 from eafix.parts.order import RelativeOrder
 from eafix.subclassing import KernelProblem
 

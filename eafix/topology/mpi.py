@@ -13,7 +13,7 @@ import numpy as np
 
 from eafix.core.errors import InputError
 from eafix.core.topology import Topology, Value
-from eafix.core.workers import allowed_cores, usable_cores
+from eafix.kernels.workers import allowed_cores, usable_cores
 from eafix.topology.launcher import OtherRankError, abort_job, start_mpi
 
 _SPIN_SECONDS = 0.0005

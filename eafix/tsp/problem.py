@@ -13,10 +13,10 @@ from typing_extensions import Unpack
 
 from eafix.core.arrays import as_permutation, digest
 from eafix.core.errors import InputError
-from eafix.core.labels import Labels
 from eafix.core.protocols import LocalSearch, Parts, Trait
 from eafix.core.stopping import Limits
 from eafix.kernels.types import Array, Population
+from eafix.labels import Labels
 from eafix.subclassing import KernelProblem
 from eafix.tsp.model import formulas, inputs
 from eafix.tsp.model.graph import Graph, OnAGraph, coordinate_graph, matrix_graph

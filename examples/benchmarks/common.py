@@ -11,23 +11,32 @@ from pathlib import Path
 
 
 def data_file(name: str) -> Path:
-    """A file in the folder that EAFIX_DATA names, such as "tsplib/pr1002.tsp"."""
+    """A file in the folder that EAFIX_DATA names, such as "tsplib/pr1002.tsp".
+
+    Names such as "harder/sop/ESC07.sop" are in the folder "harder" beside it.
+    """
     if not os.environ.get("EAFIX_DATA"):
         sys.exit("set EAFIX_DATA to the folder of benchmark instances (see docs/benchmarks.md)")
-    return Path(os.environ["EAFIX_DATA"]) / name
+    folder = Path(os.environ["EAFIX_DATA"]).resolve()
+    return (folder.parent if name.startswith("harder/") else folder) / name
 
 
 @functools.cache
-def references() -> dict[tuple[str, int], int]:
+def references(objective: str = "") -> dict[tuple[str, int], float]:
     """The optimal or best-known cost by file, as in "qaplib/sko72.dat", and instance number."""
-    with data_file("references.csv").open() as table:
-        rows = list(csv.DictReader(table))
-    return {(row["file"], int(row["instance"])): int(row["cost"]) for row in rows}
+    found = {}
+    for prefix in ("", "harder/"):
+        if (path := data_file(prefix + "references.csv")).exists():
+            for row in csv.DictReader(path.read_text().splitlines()):
+                if (row["problem"] == "flowtime") == (objective == "flowtime"):
+                    name = (prefix + row["file"]).removeprefix("harder/../data/")
+                    found[name, int(row["instance"])] = json.loads(row["cost"])
+    return found
 
 
-def gap(cost: float, name: str, instance: int = 1) -> float:
+def gap(cost: float, name: str, instance: int = 1, objective: str = "") -> float:
     """Percent above the reference. A reference of 0 counts as 1 in the denominator."""
-    reference = references()[name, instance]
+    reference = references(objective)[name, instance]
     return 100 * (cost - reference) / max(reference, 1)
 
 
@@ -57,4 +66,12 @@ def under_mpi(ranks: int, script: str, *arguments: object):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     launcher = [shutil.which("mpiexec", path=path) or "mpiexec", "-n", str(ranks)]
     command = [*launcher, sys.executable, script, *map(str, arguments)]
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def released(script: str, *arguments: object):
+    """The JSON that a script prints under an earlier release, whose Python EAFIX_RELEASE names."""
+    if not os.environ.get("EAFIX_RELEASE"):
+        return None
+    command = [os.environ["EAFIX_RELEASE"], script, *map(str, arguments)]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)

@@ -20,12 +20,13 @@ def test_every_name_is_there_and_takes_the_same_calls(release):
     today = surface.names()
     assert release["names"].keys() <= today.keys()
     for name, before in release["names"].items():
-        now = [[parameter.lstrip("_"), *rest] for parameter, *rest in today[name]]
-        before = [[parameter.lstrip("_"), *rest] for parameter, *rest in before]
-        positional = [parameter for parameter, by_place, _ in before if by_place]
-        assert [p for p, by_place, _ in now if by_place][: len(positional)] == positional, name
-        assert {p for p, *_ in before} <= {p for p, *_ in now}, name
-        required = {parameter for parameter, _, needed in before if needed}
+        now = today[name]
+        places = [parameter for parameter, by_place, _ in now if by_place]
+        for place, (parameter, by_place, _) in enumerate(before):
+            if not parameter.startswith("_"):
+                assert parameter in [p for p, *_ in now], name
+                assert not by_place or places[place] == parameter, name
+        required = {parameter.lstrip("_") for parameter, _, needed in before if needed}
         assert {parameter for parameter, _, needed in now if needed} <= required, name
 
 

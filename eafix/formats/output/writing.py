@@ -18,11 +18,11 @@ import numpy as np
 
 from eafix.core.arrays import as_permutation
 from eafix.core.errors import InputError
-from eafix.core.labels import Labels
 from eafix.core.result import Result
 from eafix.formats.output import geojson
 from eafix.formats.output.atomic import check_writable, write_atomically
 from eafix.kernels.types import Array
+from eafix.labels import Labels
 from eafix.problem import Problem
 from eafix.qap import QAP
 from eafix.scheduling import FlowShop, WeightedTardiness

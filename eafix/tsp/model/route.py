@@ -11,8 +11,8 @@ import numpy as np
 
 from eafix.core.arrays import pack
 from eafix.core.errors import InputError
-from eafix.core.labels import Labels
 from eafix.kernels.types import Array, Features, Population
+from eafix.labels import Labels
 from eafix.parts.traits import Edges
 
 
