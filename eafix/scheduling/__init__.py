@@ -1,15 +1,19 @@
 """The flow shop and weighted tardiness, with their searches and presets."""
 
+from eafix.scheduling.flowshop.completion import BeamCompletion
+from eafix.scheduling.flowshop.greedy_search import FlowShopSearch
 from eafix.scheduling.flowshop.problem import FlowShop
-from eafix.scheduling.flowshop.search import FlowShopSearch
+from eafix.scheduling.flowshop.windows import WindowFixing
 from eafix.scheduling.jobs import Schedule
+from eafix.scheduling.tardiness.iterated_search import TardinessSearch
 from eafix.scheduling.tardiness.problem import WeightedTardiness
-from eafix.scheduling.tardiness.search import TardinessSearch
 
 __all__ = [
+    "BeamCompletion",
     "FlowShop",
     "FlowShopSearch",
     "Schedule",
     "TardinessSearch",
     "WeightedTardiness",
+    "WindowFixing",
 ]

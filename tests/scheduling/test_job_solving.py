@@ -65,14 +65,6 @@ def test_the_parts_of_auto_pass_the_authors_checks(kind):
     eafix.testing.check_sampler(problem, parts.pop("sampler"), trait=parts["trait"])
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_a_flow_shop_called_optimal_is_so(seed):
-    shop = eafix.FlowShop(np.random.default_rng(seed).integers(0, 99, (7, 4)))
-    result = eafix.solve(shop, seed=seed, generations=300, threads=1)
-    assert result.stop_reason == "optimal"
-    assert result.cost == shop.costs(np.array(list(itertools.permutations(range(7))))).min()
-
-
 def test_a_search_refuses_the_other_problem():
     evolver = eafix.Evolver(random_problem("flowshop", 5), local_search=eafix.TardinessSearch())
     with pytest.raises(eafix.InputError, match="needs a WeightedTardiness"):

@@ -12,8 +12,10 @@ from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.stopping import Limits
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Population
+from eafix.scheduling.flowshop.greedy_search import FlowShopSearch
+from eafix.scheduling.flowshop.presets import flow_shop_parts
+from eafix.scheduling.flowshop.shop import Shop
 from eafix.scheduling.jobs import (
-    JobProblem,
     Schedule,
     as_numbers,
     check_entries,
@@ -23,7 +25,7 @@ from eafix.scheduling.jobs import (
 )
 
 
-class FlowShop(JobProblem):
+class FlowShop(Shop):
     """Jobs pass through the machines in one order; the cost is when the last ends (the makespan).
 
     Parameters
@@ -73,13 +75,9 @@ class FlowShop(JobProblem):
         return digest("FlowShop", self.times)
 
     def kernel_descent(self) -> LocalSearch:
-        from eafix.scheduling.flowshop.search import FlowShopSearch
-
         return FlowShopSearch()
 
     def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
-        from eafix.scheduling.presets import flow_shop_parts
-
         return flow_shop_parts(self) if name == "auto" else None
 
 

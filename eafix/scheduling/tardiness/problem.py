@@ -13,7 +13,6 @@ from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.stopping import Limits
 from eafix.kernels.types import Array, Population
 from eafix.scheduling.jobs import (
-    JobProblem,
     Schedule,
     as_numbers,
     check_entries,
@@ -22,9 +21,12 @@ from eafix.scheduling.jobs import (
     job_labels,
     total,
 )
+from eafix.scheduling.tardiness.iterated_search import TardinessSearch
+from eafix.scheduling.tardiness.machine import OneMachine
+from eafix.scheduling.tardiness.presets import tardiness_parts
 
 
-class WeightedTardiness(JobProblem):
+class WeightedTardiness(OneMachine):
     """One machine does the jobs in turn; each costs its weight times how late it ends.
 
     Parameters
@@ -105,13 +107,9 @@ class WeightedTardiness(JobProblem):
         return digest("WeightedTardiness", self.processing, self.weights, self.due, self.setups)
 
     def kernel_descent(self) -> LocalSearch:
-        from eafix.scheduling.tardiness.search import TardinessSearch
-
         return TardinessSearch()
 
     def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
-        from eafix.scheduling.presets import tardiness_parts
-
         return tardiness_parts(self) if name == "auto" else None
 
     def _ends(self, orders: Population) -> Array:

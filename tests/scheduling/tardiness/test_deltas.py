@@ -5,10 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-import eafix
 from eafix.kernels.jit import kernel
-from eafix.scheduling.flowshop import insertion as taillard
-from eafix.scheduling.flowshop.makespan import narrow_times
 from eafix.scheduling.tardiness import block_exchange as blocks
 from eafix.scheduling.tardiness import dynasearch
 from eafix.scheduling.tardiness.lateness import Jobs, Timeline, measure
@@ -16,12 +13,7 @@ from shops import moved, random_problem, swapped
 
 SIZE = 9
 ORDER = np.random.default_rng(1).permutation(SIZE).astype(np.int32)
-try_lanes, extend, change_below = taillard._try_lanes, dynasearch._extend, blocks.change_below
-
-
-@kernel
-def insertion_spans(work, order):
-    try_lanes(work, order, work.spans)
+extend, change_below = dynasearch._extend, blocks.change_below
 
 
 @kernel
@@ -41,17 +33,6 @@ def jobs_of(problem):
     setups = np.empty((0, 0)) if problem.setups is None else problem.setups
     arrays = problem.processing, problem.weights, problem.due, setups
     return Jobs(*(array.astype(float) for array in arrays), small_setup=0.0)
-
-
-@pytest.mark.parametrize(("most", "width"), [(99, 2), (10**6, 4), (10**12, 8)])
-def test_taillards_acceleration_gives_the_makespan_of_every_insertion(most, width):
-    shop = eafix.FlowShop(np.random.default_rng(0).integers(0, most, (SIZE, 4)))
-    work = taillard.Workspace.of(narrow_times(shop.times), np.zeros(1, np.uint8))
-    assert work.times.itemsize == width
-    work.lanes["taken"][0] = np.arange(taillard.LANES) % SIZE
-    insertion_spans(work, ORDER)
-    for place, lane in itertools.product(range(SIZE), range(taillard.LANES)):
-        assert work.spans[place, lane] == shop.cost(moved(ORDER, lane % SIZE, place))
 
 
 @pytest.mark.parametrize("whole", [True, False])

@@ -1,4 +1,4 @@
-"""The search, the policy and the sampler for a flow shop."""
+"""A sampler that fills in what is not fixed by a beam search."""
 
 from __future__ import annotations
 
@@ -6,69 +6,23 @@ import math
 
 import numpy as np
 
-from eafix.core.arrays import pack, whole_number
-from eafix.core.errors import InputError
-from eafix.core.guards import claim_optimum, problem_of
-from eafix.core.protocols import FixingPolicy, KernelSearch, Sampler
+from eafix.core.arrays import pack
+from eafix.core.guards import claim_optimum
+from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Array, Population
-from eafix.parts.traits import Positions
 from eafix.scheduling.flowshop.beam import Goal, beam_search, edge_after
 from eafix.scheduling.flowshop.beam_kernels import LANES
-from eafix.scheduling.flowshop.insertion import Workspace, insert_greedily, iterated_greedy
-from eafix.scheduling.flowshop.makespan import narrow_times, whole_times
-from eafix.scheduling.flowshop.problem import FlowShop
+from eafix.scheduling.flowshop.insertion import Workspace, insert_greedily
+from eafix.scheduling.flowshop.makespan import whole_times
+from eafix.scheduling.flowshop.shop import Shop, insertion_times, plain_shop
+from eafix.scheduling.flowshop.windows import need_positions
 
-_LONGEST_WINDOW = 600  # a beam's work grows with the square of this
 _EFFORT_SHARE = 0.04  # of all beams so far, for the next: many narrow beams beat one wide one
 _UNTIMED_EFFORT = 30_000_000  # keeps a generation short when no clock will end it
 _BEAM_BYTES = 64 << 20
 _TIE_CHANCE = 0.3
-
-
-class FlowShopSearch(KernelSearch):
-    """For a flow shop: moves a job to its best place until no such move shortens the makespan.
-
-    It does not hold the fixed set.
-
-    Parameters
-    ----------
-    kicks
-        How often to go on from a minimum by reinserting four random jobs: iterated greedy.
-    """
-
-    def __init__(self, kicks: int = 0) -> None:
-        self.kicks = whole_number(kicks, "kicks", least=0)
-
-    def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        shop = problem_of(run, FlowShop, self)
-        times, seeds = _narrow_times(run, shop), run.seeds()
-
-        def search(rows: slice) -> None:
-            work = Workspace.of(times, run.stop_flag)
-            iterated_greedy(work, starts[rows], self.kicks, seeds[rows])
-
-        run.split(search, len(starts))
-        return starts, shop.costs(starts)
-
-
-class WindowFixing(FixingPolicy):
-    """Fixes every job of a good minimum at its position, but for a window of random length.
-
-    Needs the trait `Positions`. Each rank draws its own window.
-    """
-
-    def update(self, run: Run, fixed: FixedSet, votes: Votes) -> FixedSet:
-        _need_positions(run, self)
-        size, rng = run.problem.size, run.rng(0)
-        ranking = np.argsort(run.minima.costs, kind="stable")
-        order = run.minima.permutations[ranking[min(rng.geometric(0.6), len(ranking)) - 1]]
-        share = min(1.0, rng.uniform(0.25, 1.15)) if run.generation else 1.0
-        length = math.ceil(share * min(size, _LONGEST_WINDOW))
-        first = rng.integers(size - length + 1)
-        features = np.delete(pack(order, np.arange(size)), slice(first, first + length))
-        return FixedSet(features, votes.share_of(features), np.ones(len(features), np.int64))
 
 
 class BeamCompletion(Sampler):
@@ -80,8 +34,8 @@ class BeamCompletion(Sampler):
     """
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        shop = problem_of(run, FlowShop, self)
-        _need_positions(run, self)
+        shop = plain_shop(run, self)
+        need_positions(run, self)
         if run.best is None or not len(minima.costs):
             return _longest_first(run, shop)
         rng = run.rng(0)
@@ -92,7 +46,7 @@ class BeamCompletion(Sampler):
         return starts
 
     def _search(
-        self, run: Run, shop: FlowShop, fixed: FixedSet, rng: np.random.Generator
+        self, run: Run, shop: Shop, fixed: FixedSet, rng: np.random.Generator
     ) -> Array | None:
         assert run.best is not None
         if BeamCompletion not in run.scratch:
@@ -121,9 +75,9 @@ class BeamCompletion(Sampler):
         return outcome.order
 
 
-def _longest_first(run: Run, shop: FlowShop) -> Population:
+def _longest_first(run: Run, shop: Shop) -> Population:
     """Greedy insertion, longest job first (Nawaz, Enscore and Ham 1983), with a little noise."""
-    times, seeds = _narrow_times(run, shop), run.seeds()
+    times, seeds = insertion_times(run, shop), run.seeds()
     noise = [run.rng(member).uniform(0.95, 1.05, shop.size) for member in range(run.population)]
     starts = np.argsort(-shop.times.sum(axis=1) * np.array(noise), kind="stable").astype(np.int32)
 
@@ -132,14 +86,3 @@ def _longest_first(run: Run, shop: FlowShop) -> Population:
 
     run.split(build, len(starts))
     return starts
-
-
-def _narrow_times(run: Run, shop: FlowShop) -> Array:
-    if narrow_times not in run.scratch:
-        run.scratch[narrow_times] = narrow_times(shop.times)
-    return np.asarray(run.scratch[narrow_times])
-
-
-def _need_positions(run: Run, part: object) -> None:
-    if not isinstance(run.trait, Positions):
-        raise InputError(f"{type(part).__name__} needs trait=Positions(), not {run.trait}")

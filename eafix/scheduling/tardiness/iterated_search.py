@@ -1,4 +1,4 @@
-"""The search and the first starts for weighted tardiness."""
+"""The local search for weighted tardiness: descents, with kicks between them."""
 
 from __future__ import annotations
 
@@ -7,21 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.core.arrays import whole_number
-from eafix.core.guards import claim_optimum, problem_of
-from eafix.core.protocols import KernelSearch, Sampler
+from eafix.core.guards import claim_optimum
+from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
-from eafix.core.votes import FixedSet, Minima, Votes
+from eafix.core.votes import FixedSet
 from eafix.kernels.jit import kernel, subroutine
-from eafix.kernels.random import random_below, random_unit
+from eafix.kernels.random import random_below
 from eafix.kernels.types import Array, Population
-from eafix.scheduling.job_moves import copy_order, exchange_blocks, move_job
+from eafix.scheduling.job_moves import copy_order, exchange_blocks
 from eafix.scheduling.tardiness.block_exchange import SHORT_BLOCK, block_descent
 from eafix.scheduling.tardiness.dynasearch import Table, dynasearch
 from eafix.scheduling.tardiness.lateness import Jobs, Timeline
-from eafix.scheduling.tardiness.problem import WeightedTardiness
+from eafix.scheduling.tardiness.machine import kernel_jobs
 
 _SWAPS_IN_A_KICK = 6
-_SMALL_SETUP = 0.5  # of the median set-up time
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 20, 100  # a kick and its descent stay in one, to be cheap
 
 
@@ -41,8 +40,7 @@ class TardinessSearch(KernelSearch):
         self.kicks = whole_number(kicks, "kicks", least=0)
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        problem = problem_of(run, WeightedTardiness, self)
-        jobs, seeds, size = _jobs(run, problem), run.seeds(), problem.size
+        jobs, seeds, size = kernel_jobs(run, self), run.seeds(), run.problem.size
 
         def search(rows: slice) -> None:
             trial = np.empty(size, np.int32)
@@ -50,41 +48,10 @@ class TardinessSearch(KernelSearch):
             _iterate(work, starts[rows], self.kicks, seeds[rows])
 
         run.split(search, len(starts))
-        costs = problem.costs(starts)
+        costs = run.problem.costs(starts)
         if costs.min() == 0:
             claim_optimum(run)
         return starts, costs
-
-
-class DispatchSampler(Sampler):
-    """For weighted tardiness: starts that always take the most urgent job next, with some noise.
-
-    Urgency is the weighted modified due date of Kanet and Li (2004). The fixed set is not used.
-    """
-
-    def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        jobs, seeds = _jobs(run, problem_of(run, WeightedTardiness, self)), run.seeds()
-        starts = np.tile(np.argsort(jobs.due, kind="stable").astype(np.int32), (run.population, 1))
-
-        def build(rows: slice) -> None:
-            _dispatch(jobs, starts[rows], np.empty(len(jobs.due)), seeds[rows], run.stop_flag)
-
-        run.split(build, len(starts))
-        return starts
-
-
-def _jobs(run: Run, problem: WeightedTardiness) -> Jobs:
-    if Jobs not in run.scratch:
-        setups = np.empty((0, 0)) if problem.setups is None else problem.setups
-        run.scratch[Jobs] = Jobs(
-            problem.processing.astype(np.float64),
-            problem.weights.astype(np.float64),
-            problem.due.astype(np.float64),
-            setups.astype(np.float64),
-            small_setup=_SMALL_SETUP * float(np.median(setups)) if len(setups) else 0.0,
-        )
-    jobs: Jobs = run.scratch[Jobs]
-    return jobs
 
 
 class _Workspace(NamedTuple):
@@ -137,25 +104,3 @@ def _kick(order: Array, in_blocks: bool, state: Array) -> None:
         first_end = min(first + 1 + random_below(state, longest), second)
         second_end = min(second + 1 + random_below(state, longest), size)
         exchange_blocks(order, (first, first_end, second, second_end))
-
-
-@kernel
-def _dispatch(jobs: Jobs, orders: Population, weights: Array, seeds: Array, stop: Array) -> None:
-    size = orders.shape[1]
-    for member in range(len(orders)):
-        order, previous, now = orders[member], size, 0.0
-        for job in range(size):
-            weights[job] = jobs.weights[job] * (1 + random_unit(seeds[member : member + 1]))
-        for place in range(size):
-            if stop[0]:
-                return
-            chosen, chosen_length, highest = place, 0.0, -1.0
-            for other in range(place, size):
-                job = order[other]
-                setup = jobs.setups[previous, job] if len(jobs.setups) else 0.0
-                length = setup + jobs.processing[job]
-                urgency = weights[job] / max(length, jobs.due[job] - now, 1e-300)
-                if urgency > highest:
-                    chosen, chosen_length, highest = other, length, urgency
-            move_job(order, chosen, place)
-            previous, now = order[place], now + chosen_length

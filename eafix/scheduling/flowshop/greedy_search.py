@@ -1,0 +1,37 @@
+"""The local search for the makespan: iterated greedy."""
+
+from __future__ import annotations
+
+from eafix.core.arrays import whole_number
+from eafix.core.protocols import KernelSearch
+from eafix.core.run import Run
+from eafix.core.votes import FixedSet
+from eafix.kernels.types import Array, Population
+from eafix.scheduling.flowshop.insertion import Workspace, iterated_greedy
+from eafix.scheduling.flowshop.shop import insertion_times, plain_shop
+
+
+class FlowShopSearch(KernelSearch):
+    """For a flow shop: moves a job to its best place until no such move shortens the makespan.
+
+    It does not hold the fixed set.
+
+    Parameters
+    ----------
+    kicks
+        How often to go on from a minimum by reinserting four random jobs: iterated greedy.
+    """
+
+    def __init__(self, kicks: int = 0) -> None:
+        self.kicks = whole_number(kicks, "kicks", least=0)
+
+    def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
+        shop = plain_shop(run, self)
+        times, seeds = insertion_times(run, shop), run.seeds()
+
+        def search(rows: slice) -> None:
+            work = Workspace.of(times, run.stop_flag)
+            iterated_greedy(work, starts[rows], self.kicks, seeds[rows])
+
+        run.split(search, len(starts))
+        return starts, shop.costs(starts)

@@ -1,0 +1,43 @@
+"""What the parts for the makespan need of a flow shop."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from eafix.core.errors import InputError
+from eafix.core.run import Run
+from eafix.kernels.types import Array
+from eafix.scheduling.flowshop.makespan import narrow_times
+from eafix.scheduling.jobs import JobProblem
+
+
+class Shop(JobProblem):
+    """The data of a `FlowShop`, which adds the costs and names the parts.
+
+    `beyond_makespan` is None for the plain makespan, and otherwise says what else the shop has,
+    such as "release dates".
+    """
+
+    times: Array
+    machines: int
+    beyond_makespan: str | None = None
+
+
+def plain_shop(run: Run, part: object) -> Shop:
+    """The run's problem, for a part that knows nothing but the makespan."""
+    shop, name = run.problem, type(part).__name__
+    if not isinstance(shop, Shop):
+        raise InputError(f"{name} needs a FlowShop, not a {type(shop).__name__}")
+    if shop.beyond_makespan:
+        raise InputError(
+            f"{name} is for the plain makespan, but this shop has {shop.beyond_makespan}; "
+            "start from the parts of its own preset()"
+        )
+    return shop
+
+
+def insertion_times(run: Run, shop: Shop) -> Array:
+    """The times as the insertion kernels take them, made once in a run."""
+    if narrow_times not in run.scratch:
+        run.scratch[narrow_times] = narrow_times(shop.times)
+    return np.asarray(run.scratch[narrow_times])

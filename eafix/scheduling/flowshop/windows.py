@@ -1,0 +1,39 @@
+"""A policy that frees one window of a schedule."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from eafix.core.arrays import pack
+from eafix.core.errors import InputError
+from eafix.core.protocols import FixingPolicy
+from eafix.core.run import Run
+from eafix.core.votes import FixedSet, Votes
+from eafix.parts.traits import Positions
+
+_LONGEST_WINDOW = 600  # a beam's work grows with the square of this
+
+
+class WindowFixing(FixingPolicy):
+    """Fixes every job of a good minimum at its position, but for a window of random length.
+
+    Needs the trait `Positions`. Each rank draws its own window.
+    """
+
+    def update(self, run: Run, fixed: FixedSet, votes: Votes) -> FixedSet:
+        need_positions(run, self)
+        size, rng = run.problem.size, run.rng(0)
+        ranking = np.argsort(run.minima.costs, kind="stable")
+        order = run.minima.permutations[ranking[min(rng.geometric(0.6), len(ranking)) - 1]]
+        share = min(1.0, rng.uniform(0.25, 1.15)) if run.generation else 1.0
+        length = math.ceil(share * min(size, _LONGEST_WINDOW))
+        first = rng.integers(size - length + 1)
+        features = np.delete(pack(order, np.arange(size)), slice(first, first + length))
+        return FixedSet(features, votes.share_of(features), np.ones(len(features), np.int64))
+
+
+def need_positions(run: Run, part: object) -> None:
+    if not isinstance(run.trait, Positions):
+        raise InputError(f"{type(part).__name__} needs trait=Positions(), not {run.trait}")
