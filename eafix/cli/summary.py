@@ -2,31 +2,62 @@
 
 from __future__ import annotations
 
+import math
+import shutil
+import sys
+import textwrap
+
 from eafix.core.result import Result
-from eafix.formats.output.writing import names_in_files
+from eafix.formats import views
 from eafix.problem import Problem
-from eafix.qap import QAP
-from eafix.tsp import TSP
 
 _SHORT_LIST = 100
+_MARGIN = 10
+_DIGITS = 7
 
 
 def summary(problem: Problem, result: Result, saved: bool) -> str:
-    """For people. A long solution is cut short only if it is safe in a file."""
-    names = names_in_files(problem, result.permutation)
+    """A long solution is cut short only if it is safe in a file."""
+    names = views.names_in_files(problem, result.permutation)
     shortened = saved and len(names) > _SHORT_LIST
     listed = [*names[:10], "...", *names[-3:]] if shortened else names
     order = (" " if result.labels is None else ", ").join(map(str, listed))
     if not order.isprintable():
         order = order.encode("unicode_escape").decode()
-    unit = " km" if isinstance(problem, TSP) and problem.metric == "great_circle" else ""
-    heading = "route" if isinstance(problem, TSP) else "order"
-    lines = {
-        "problem": repr(problem),
-        "cost": f"{result.cost}{unit}",
+    unit = " km" if getattr(problem, "metric", None) == "great_circle" else ""
+    lines = {"problem": repr(problem), "cost": _rounded(result.cost) + unit}
+    if result.lower_bound is not None:
+        lines["bound"] = _rounded(result.lower_bound) + unit + _excess(result)
+    lines |= {
         "stopped": f"{result.stop_reason}, at generation {result.generations}",
         "seconds": f"{result.seconds:.2f}, and {result.compile_seconds:.2f} preparing kernels",
-        "seed": result.seed,
-        "locations" if isinstance(problem, QAP) else heading: order,
+        "seed": str(result.seed),
     }
-    return "".join(f"{name:<10}{value}\n" for name, value in lines.items())
+    heading = "route" if views.is_route(problem) else "order"
+    heading = "locations" if views.is_assignment(problem) else heading
+    if sys.stdout is not None and sys.stdout.isatty():
+        width = max(shutil.get_terminal_size().columns - _MARGIN, 20)
+        rows = textwrap.wrap(order, width, break_long_words=False, break_on_hyphens=False)
+        order = ("\n" + " " * _MARGIN).join(rows)
+        if len(listed) > _SHORT_LIST:  # first, so that the cost stays on the screen
+            lines = {heading: order} | lines
+    lines[heading] = order
+    return "".join(f"{name:<{_MARGIN}}{value}\n" for name, value in lines.items())
+
+
+def _rounded(cost: float) -> str:
+    """Seven significant digits, but all before the point. JSON and files have the exact cost."""
+    if isinstance(cost, int):
+        return str(cost)
+    return f"{cost:.0f}" if abs(cost) >= 10 ** (_DIGITS - 1) else f"{cost:.{_DIGITS}g}"
+
+
+def _excess(result: Result) -> str:
+    """As a share of the bound and rounded up, so that "at most" is true."""
+    bound = result.lower_bound
+    if bound is None or bound <= 0 or result.cost <= bound:
+        return ""
+    percent = 100 * (result.cost - bound) / bound
+    decimals = max(1, -math.floor(math.log10(percent)))
+    shown = math.ceil(percent * 10**decimals) / 10**decimals
+    return f"; the cost is at most {shown:.{decimals}f}% above the optimum"

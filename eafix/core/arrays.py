@@ -12,6 +12,9 @@ from eafix.core.errors import InputError
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Features, Population
 
+FEW_ELEMENTS = 256
+"""So few are handled by numpy, in order that a small run waits for no kernel to compile."""
+
 
 def pack(first: ArrayLike, second: ArrayLike) -> Features:
     """Make one feature of two indices, such as an element and its position."""
@@ -69,7 +72,7 @@ def as_population(values: ArrayLike, size: int, source: str) -> Population:
         )
     population = np.require(array, np.int32, ["C", "W"])
     narrowed = population.dtype != array.dtype and not np.array_equal(population, array)
-    if narrowed or not _all_permutations(population, np.full(size, -1, np.int32)):
+    if narrowed or not _are_permutations(population):
         for member, row in enumerate(array):
             as_permutation(row, size, f"{source} returned a non-permutation: row {member}")
     return population
@@ -86,6 +89,13 @@ def _as_indices(values: ArrayLike, name: str) -> Array:
     if array.dtype.kind not in "iu" and not whole_floats:
         raise InputError(f"{name} must hold whole numbers, not {array.dtype} values")
     return array
+
+
+def _are_permutations(population: Population) -> bool:
+    size = population.shape[1]
+    if population.size <= FEW_ELEMENTS:
+        return bool((np.sort(population) == np.arange(size)).all())
+    return _all_permutations(population, np.full(size, -1, np.int32))
 
 
 @kernel

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eafix.core.arrays import pack, unpack
+from eafix.core.arrays import FEW_ELEMENTS, pack, unpack
 from eafix.core.errors import InputError
 from eafix.core.protocols import Trait
 from eafix.kernels.jit import kernel
@@ -59,8 +59,13 @@ class Edges(Trait):
 
     def features(self, population: Population) -> Features:
         count, size = population.shape
-        features = np.empty((count, self._nodes(size)), np.int64)
-        _list_edges(np.require(population, np.int32, ["C", "W"]), self.directed, features)
+        if population.size <= FEW_ELEMENTS:
+            tails = population if self.closed else np.insert(population, size, size, axis=1)
+            ends = np.array([tails, np.concatenate([tails[:, 1:], tails[:, :1]], axis=1)])
+            features = pack(*(ends if self.directed else np.sort(ends, axis=0)))
+        else:
+            features = np.empty((count, self._nodes(size)), np.int64)
+            _list_edges(np.require(population, np.int32, ["C", "W"]), self.directed, features)
         # A cycle of two has the same undirected edge twice.
         return features[:, :1] if features.shape[1] == 2 and not self.directed else features
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from eafix.core.arrays import as_permutation
 from eafix.core.errors import InputError
 from eafix.core.result import Progress, Result
+from eafix.formats.views import names_in_files
 from eafix.kernels.types import Array
-from eafix.labels import Labels
 from eafix.problem import Problem
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ Solution: TypeAlias = Result | Progress | ArrayLike
 
 # Blue and orange stay apart for colour-blind readers.
 BLUE, ORANGE, GREY, INK = "#2a6fb0", "#e07b1a", "#9aa3ab", "#22272b"
+PALE = "#dfe4e8"
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 MOST_LABELS = 60
 
@@ -45,9 +46,8 @@ def permutation_of(problem: Problem, solution: Solution) -> Array:
     return as_permutation(values, problem.size, "the solution to draw")
 
 
-def name_of(labels: Labels, index: int) -> str:
-    """Without labels, pictures count from 1, as files do."""
-    return str(index + 1 if labels.names is None else labels.names[index])
+def names_of(problem: Problem, elements: Array) -> list[str]:
+    return [str(name) for name in names_in_files(problem, elements)]
 
 
 def cost_text(cost: float) -> str:

@@ -8,10 +8,11 @@ import numpy as np
 
 from eafix.core.errors import InputError
 from eafix.core.result import Result
+from eafix.formats import views
 from eafix.kernels.types import Array
 from eafix.plot import canvas
-from eafix.plot.canvas import BLUE, GREY, INK, MOST_LABELS, ORANGE, VERBATIM, Solution
-from eafix.scheduling import FlowShop, WeightedTardiness
+from eafix.plot.canvas import BLUE, GREY, INK, MOST_LABELS, ORANGE, PALE, VERBATIM, Solution
+from eafix.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,23 +43,46 @@ def convergence(
     return ax
 
 
-def gantt(
-    problem: FlowShop | WeightedTardiness, solution: Solution, ax: Axes | None = None
-) -> Axes:
-    """Draw a schedule: a row for each machine of a flow shop, or for each job with a due date."""
-    if not isinstance(problem, FlowShop | WeightedTardiness):
-        raise InputError(f"gantt draws a scheduling problem, not a {type(problem).__name__}")
-    order, ax = canvas.permutation_of(problem, solution), canvas.axes_or_new(ax)
-    start, end = (times[order].astype(float) for times in problem.schedule(order))
-    names = [canvas.name_of(problem.labels, job) for job in order]
+def gantt(problem: Problem, solution: Solution, ax: Axes | None = None) -> Axes:
+    """Draw a problem's `schedule()`: a row for each machine, job with a due date, or stop."""
+    order = canvas.permutation_of(problem, solution)
+    work, visits = views.work(problem, order), views.visits(problem, order)
+    if work is None and visits is None:
+        raise InputError(
+            f"gantt draws a scheduling problem, not a {type(problem).__name__}: it needs a route "
+            "with times, or a method schedule(permutation) that returns an eafix.Schedule"
+        )
+    ax, names = canvas.axes_or_new(ax), canvas.names_of(problem, order)
     ax.set_xlabel("time")
-    if isinstance(problem, FlowShop):
-        _machine_rows(ax, start, end, names)
-    else:
-        _job_rows(ax, start[:, 0], end[:, 0], problem.due[order], names)
-    measure = "makespan" if isinstance(problem, FlowShop) else "weighted tardiness"
-    ax.set_title(f"{problem.size:,} jobs, {measure} {canvas.cost_text(problem.cost(order))}")
+    if visits is not None:
+        _stop_rows(ax, visits, names)
+    elif work is not None:
+        start, end = work.start.astype(float), work.end.astype(float)
+        if work.due is None:
+            _machine_rows(ax, start, end, names)
+        else:
+            _job_rows(ax, start[:, 0], end[:, -1], work.due, names)
+    things = "jobs" if visits is None else "stops"
+    ax.set_title(f"{problem.size:,} {things}, cost {canvas.cost_text(problem.cost(order))}")
     return ax
+
+
+def _stop_rows(ax: Axes, visits: dict[str, Array], names: list[str]) -> None:
+    arrival, departure = visits["arrival"], visits["departure"]
+    rows, served = np.arange(len(names)), arrival + visits["waiting"]
+    margin = 0.03 * (departure.max() - arrival.min()) or 1
+    span = (arrival.min() - margin, departure.max() + margin)
+    opens, closes = visits["earliest"].clip(*span), visits["latest"].clip(*span)
+    bars = [(opens, closes, PALE, "window"), (arrival, served, ORANGE, "waiting")]
+    handles = [
+        _add_bars(ax, start, end, rows, facecolor=colour, linewidth=0, label=label)
+        for start, end, colour, label in [*bars, (served, departure, BLUE, "service")]
+    ]
+    path = np.column_stack([arrival, departure]).ravel(), rows.repeat(2)
+    handles += ax.plot(*path, color=INK, linewidth=0.8, label="vehicle")
+    ax.set_xlim(span)
+    _name_rows(ax, names, "stop")
+    canvas.legend_below(ax, handles)
 
 
 def _machine_rows(ax: Axes, start: Array, end: Array, names: list[str]) -> None:
@@ -90,11 +114,17 @@ def _job_rows(ax: Axes, start: Array, end: Array, due: Array, names: list[str]) 
     handles += ax.plot(due, rows, "|", color=INK, markersize=height, label="due")
     # A due date far beyond the schedule, as for a job that has none, must not squeeze the bars.
     last = max(end.max(), due[due <= 2 * end.max()].max(initial=0))
-    ax.set(ylim=(len(names) - 0.3, -0.7), xlim=(0, last * 1.02 or 1))
-    if len(names) <= MOST_LABELS:
-        ax.set_yticks(rows, names, size=float(np.clip(260 / len(names), 5, 10)), **VERBATIM)
-    ax.set_ylabel("job" if len(names) <= MOST_LABELS else "place in the sequence")
+    ax.set_xlim(0, last * 1.02 or 1)
+    _name_rows(ax, names, "job")
     canvas.legend_below(ax, handles)
+
+
+def _name_rows(ax: Axes, names: list[str], thing: str) -> None:
+    ax.set_ylim(len(names) - 0.3, -0.7)
+    if len(names) <= MOST_LABELS:
+        size = float(np.clip(260 / len(names), 5, 10))
+        ax.set_yticks(range(len(names)), names, size=size, **VERBATIM)
+    ax.set_ylabel(thing if len(names) <= MOST_LABELS else "place in the sequence")
 
 
 def _add_bars(ax: Axes, start: Array, end: Array, rows: Array, **style: Any) -> Any:

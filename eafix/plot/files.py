@@ -9,14 +9,12 @@ from typing import TYPE_CHECKING
 
 from eafix.core.errors import InputError
 from eafix.core.result import Result
+from eafix.formats import views
 from eafix.formats.output.atomic import check_writable, write_atomically
 from eafix.plot.canvas import require_matplotlib
 from eafix.plot.charts import convergence, gantt
-from eafix.plot.maps import assignment, tour
+from eafix.plot.maps import assignment, has_flows, has_map, tour
 from eafix.problem import Problem
-from eafix.qap import QAP
-from eafix.scheduling import FlowShop, WeightedTardiness
-from eafix.tsp import TSP
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,11 +24,11 @@ _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp", "tif", "tiff", "eps", "p
 
 def solution(problem: Problem, result: Result, ax: Axes | None = None) -> Axes:
     """Draw a tour, an assignment or a Gantt chart; for any other problem, the convergence."""
-    if isinstance(problem, TSP):
+    if has_map(problem):
         return tour(problem, result, ax)
-    if isinstance(problem, QAP):
+    if has_flows(problem):
         return assignment(problem, result, ax)
-    if isinstance(problem, FlowShop | WeightedTardiness):
+    if views.work(problem, result.permutation) is not None:
         return gantt(problem, result, ax)
     return convergence(result, ax)
 
@@ -44,12 +42,18 @@ def check_available(path: str | os.PathLike[str]) -> None:
 
 
 def save(problem: Problem, result: Result, path: str | os.PathLike[str]) -> None:
-    """Write `solution` to a file in the format of its extension. Needs no display."""
+    """Write `solution` to a file in the format of its extension. Needs no display.
+
+    A route with times gets its schedule beside the map.
+    """
     check_available(path)
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(9, 6.5), layout="constrained")
-    solution(problem, result, figure.subplots())
+    timed = views.visits(problem, result.permutation) is not None
+    figure = Figure(figsize=(15 if timed else 9, 6.5), layout="constrained")
+    solution(problem, result, figure.add_subplot(1, 1 + timed, 1))
+    if timed:
+        gantt(problem, result, figure.add_subplot(1, 2, 2))
     picture = io.BytesIO()
     figure.savefig(picture, format=_format_of(path), dpi=200 if problem.size > 5000 else 150)
     try:

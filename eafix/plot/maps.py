@@ -2,61 +2,78 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, TypeGuard
 
 import numpy as np
 
 from eafix.core.arrays import unpack
 from eafix.core.errors import InputError
 from eafix.core.votes import FixedSet
+from eafix.formats import views
 from eafix.kernels.types import Array
 from eafix.plot import canvas, layout
 from eafix.plot.canvas import BLUE, GREY, INK, MOST_LABELS, ORANGE, VERBATIM, Solution
-from eafix.qap import QAP
-from eafix.tsp import TSP
+from eafix.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ON_A_GLOBE = ("great_circle", "GEO")
+
+def has_map(problem: Problem) -> TypeGuard[views.Route]:
+    """Whether it is a route with coordinates, or a matrix to estimate them from."""
+    places = (getattr(problem, name, None) for name in ("coordinates", "matrix"))
+    return views.is_route(problem) and any(table is not None for table in places)
+
+
+def has_flows(problem: Problem) -> TypeGuard[_Flows]:
+    return views.is_assignment(problem) and all(hasattr(problem, n) for n in ("flow", "distance"))
+
+
+class _Flows(views.Assignment, Protocol):
+    flow: Array
+    distance: Array
 
 
 def tour(
-    problem: TSP, solution: Solution, ax: Axes | None = None, *, fixed: FixedSet | None = None
+    problem: Problem, solution: Solution, ax: Axes | None = None, *, fixed: FixedSet | None = None
 ) -> Axes:
     """Draw a route, given as a `Result`, a `Progress` or a permutation.
 
     Required edges are marked, and so are those in `fixed`: the `Progress.fixed` of a run that
     votes on edges. A problem given as a matrix is drawn on a layout estimated from its costs.
     """
-    if not isinstance(problem, TSP):
-        raise InputError(f"tour draws a TSP, not a {type(problem).__name__}")
+    if not has_map(problem):
+        raise InputError(
+            f"tour draws a TSP, not a {type(problem).__name__}: it needs legs(permutation), "
+            "closed, and coordinates or a matrix"
+        )
     order, ax = canvas.permutation_of(problem, solution), canvas.axes_or_new(ax)
     points = _cities_on(ax, problem, order)
     width = float(np.clip(25 / np.sqrt(problem.size), 0.15, 1.4))
     legs = np.column_stack([order, np.roll(order, -1)])[: None if problem.closed else -1]
 
     def draw(edges: Array, label: str, colour: str, weight: float) -> Any:
-        ends = _short_way_round(points[edges]) if problem.metric in _ON_A_GLOBE else points[edges]
+        ends = _short_way_round(points[edges]) if views.is_on_globe(problem) else points[edges]
         return _add_lines(ax, ends, label=label, color=colour, linewidth=weight * width)
 
     handles = [draw(legs, "route", BLUE, 1)]
     if fixed is not None:
         edges = np.column_stack(unpack(fixed.features))
         handles.append(draw(edges[(edges < problem.size).all(axis=1)], "fixed", ORANGE, 2))
-    if len(problem.required):
-        handles.append(draw(problem.required, "required", INK, 2))
+    if len(required := getattr(problem, "required", np.empty(0))):
+        handles.append(draw(required, "required", INK, 2))
     if problem.size <= 5000:
         ax.plot(*points.T, "o", color=INK, markersize=2.5 * width, markeredgewidth=0)
-    if problem.start is not None or not problem.closed or not problem.symmetric:
+    directed = not getattr(problem, "symmetric", True) or getattr(problem, "has_times", False)
+    if getattr(problem, "start", None) is not None or not problem.closed or directed:
         handles += ax.plot(*points[order[0]], "o", color=INK, mfc="white", ms=8, label="start")
     if not problem.closed:
         handles += ax.plot(*points[order[-1]], "s", color=INK, mfc="white", ms=8, label="end")
-    if not problem.symmetric:
+    if directed:
         head = points[order[:2]].mean(axis=0)
         ax.annotate("", head, points[order[0]], arrowprops={"arrowstyle": "-|>", "color": BLUE})
-    if problem.labels.names is not None and problem.size <= MOST_LABELS:
-        for name, point in zip(problem.labels.names, points, strict=True):
+    if problem.size <= MOST_LABELS and (names := problem.label(np.arange(problem.size))):
+        for name, point in zip(names, points, strict=True):
             ax.annotate(str(name), point, (4, 4), textcoords="offset points", size=8, **VERBATIM)
     if len(handles) > 1:
         canvas.legend_below(ax, handles)
@@ -64,19 +81,23 @@ def tour(
     return ax
 
 
-def assignment(problem: QAP, solution: Solution, ax: Axes | None = None) -> Axes:
+def assignment(problem: Problem, solution: Solution, ax: Axes | None = None) -> Axes:
     """Draw each facility at its location, and the heaviest flows as lines between them.
 
     Locations are laid out by their distances, so in a good assignment the thick lines are short.
     """
-    if not isinstance(problem, QAP):
-        raise InputError(f"assignment draws a QAP, not a {type(problem).__name__}")
+    if not has_flows(problem):
+        raise InputError(
+            f"assignment draws a QAP, not a {type(problem).__name__}: it needs "
+            "assignment(permutation), flow and distance"
+        )
     places, ax = canvas.permutation_of(problem, solution), canvas.axes_or_new(ax)
     from matplotlib.collections import LineCollection
 
-    points, count = layout.embedded(problem.distance), problem.facilities
+    facilities, locations = views.facility_names(problem), canvas.names_of(problem, places)
+    points, count = layout.embedded(np.asarray(problem.distance)), len(facilities)
     taken, empty = points[places[:count]], points[places[count:]]
-    flow = np.abs(problem.flow[:count, :count].astype(float))
+    flow = np.abs(np.asarray(problem.flow, float)[:count, :count])
     flow = np.triu(flow + flow.T, 1)
     heaviest = np.argsort(-flow, axis=None)[: min(2 * count, np.count_nonzero(flow))]
     pairs = np.column_stack(np.unravel_index(heaviest, flow.shape))
@@ -93,9 +114,7 @@ def assignment(problem: QAP, solution: Solution, ax: Axes | None = None) -> Axes
         # Locations at no distance from each other share a point, and so one label.
         texts: dict[tuple[float, float], list[str]] = {}
         for facility, (x, y) in enumerate(taken.round(6)):
-            place = canvas.name_of(problem.labels, places[facility])
-            text = f"{canvas.name_of(problem.facility_labels, facility)} @ {place}"
-            texts.setdefault((x, y), []).append(text)
+            texts.setdefault((x, y), []).append(f"{facilities[facility]} @ {locations[facility]}")
         style = {"size": 8 if count <= 40 else 6, "ha": "center", **VERBATIM}
         for point, lines in texts.items():
             ax.annotate("\n".join(lines), point, (0, 5), textcoords="offset points", **style)
@@ -107,20 +126,18 @@ def assignment(problem: QAP, solution: Solution, ax: Axes | None = None) -> Axes
     return ax
 
 
-def _cities_on(ax: Axes, problem: TSP, order: Array) -> Array:
+def _cities_on(ax: Axes, problem: views.Route, order: Array) -> Array:
     """The cities as points on the page, with the axes set up to suit them."""
-    if problem.coordinates is None:
-        assert problem.matrix is not None
-        legs = np.abs(problem.legs(order).astype(float))
+    if (points := views.coordinates(problem)) is None:
+        costs = np.asarray(problem.matrix)  # type: ignore[attr-defined]
+        legs = np.abs(np.asarray(problem.legs(order), float))
         ax.set(xticks=[], yticks=[], xlabel="layout estimated from the costs")
         ax.set_aspect("equal", "datalim")
-        return layout.embedded(problem.matrix, longest=legs[np.isfinite(legs)].sum() or np.inf)
-    points = problem.coordinates.astype(float)
-    if problem.metric not in _ON_A_GLOBE:
+        return layout.embedded(costs, longest=legs[np.isfinite(legs)].sum() or np.inf)
+    points = points.astype(float)
+    if not views.is_on_globe(problem):
         ax.set_aspect("equal", "datalim")
         return points[:, :2]
-    if problem.metric == "GEO":  # degrees.minutes
-        points = np.trunc(points) + (points - np.trunc(points)) * 100 / 60
     points = layout.flattened(points)
     middle = np.radians(points[:, 1].min() + points[:, 1].max()) / 2
     ax.set_aspect(1 / max(np.cos(middle), 0.2), "box")

@@ -2,43 +2,33 @@
 
 from __future__ import annotations
 
-import csv
 import dataclasses
 import gzip
-import io
-import itertools
 import json
 import math
 import os
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from eafix.core.arrays import as_permutation
 from eafix.core.errors import InputError
 from eafix.core.result import Result
-from eafix.formats.output import geojson
+from eafix.formats import views
+from eafix.formats.output import geography, spreadsheet
 from eafix.formats.output.atomic import check_writable, write_atomically
-from eafix.kernels.types import Array
-from eafix.labels import Labels
+from eafix.formats.views import facility_names as facility_names
+from eafix.formats.views import names_in_files as names_in_files
 from eafix.problem import Problem
-from eafix.qap import QAP
-from eafix.scheduling import FlowShop, WeightedTardiness
-from eafix.tsp import TSP
 
-# A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
-
-Columns = dict[str, Sequence[Any]]
+_MAPS = {".geojson": "GeoJSON", ".gpx": "GPX"}
 
 
 def write(path: str | os.PathLike[str], problem: Problem, result: Result) -> None:
     """Save a result, atomically. `read_solution` reads every format back.
 
     The extension chooses: .json (the result's fields), .csv (the legs, assignment or schedule),
-    .tour (TSPLIB), .sln (QAPLIB) or .geojson (places on the globe), with .gz after it to compress.
+    .tour (TSPLIB), .sln (QAPLIB), .geojson or .gpx (places on the globe); .gz after it compresses.
     Without labels, elements are numbered from 1, except in the `permutation` of a .json file.
 
     Raises
@@ -69,8 +59,8 @@ def check_output(path: Path, problem: Problem) -> None:
     """Raise now the InputError that `write` would raise after solving."""
     if extension(path) not in _WRITERS:
         raise InputError(f"cannot write {path}: the name must end in one of {', '.join(_WRITERS)}")
-    if extension(path) == ".geojson" and not geojson.is_on_globe(problem):
-        raise InputError(f"cannot write {path}: GeoJSON needs latitudes and longitudes; use .csv")
+    if (kind := _MAPS.get(extension(path))) and not views.is_on_globe(problem):
+        raise InputError(f"cannot write {path}: {kind} needs latitudes and longitudes; use .csv")
     check_writable(path)
 
 
@@ -78,22 +68,13 @@ def extension(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
-def names_in_files(problem: Problem, elements: Array) -> list[Hashable]:
-    """Labels, or else numbers from 1, as people and TSPLIB count."""
-    return problem.label(elements) or (elements + 1).tolist()
-
-
-def facility_names(problem: QAP) -> list[Hashable]:
-    labels: Labels = problem.facility_labels
-    return list(labels.names or range(1, problem.facilities + 1))
-
-
 def result_as_json(result: Result) -> str:
     """One object with the result's fields. JSON has no infinity, so that becomes null."""
     fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    fields["gap"] = result.gap
     fields["history"] = [_finite(record._asdict()) for record in result.history]
     if result.labels is not None:
-        fields["labels"] = [geojson.json_name(label) for label in result.labels]
+        fields["labels"] = [geography.json_name(label) for label in result.labels]
     return json.dumps(_finite(fields), allow_nan=False, default=lambda array: array.tolist()) + "\n"
 
 
@@ -120,63 +101,11 @@ def _sln(problem: Problem, result: Result) -> str:
     return f"{problem.size} {result.cost}\n{locations}\n"
 
 
-def _csv(problem: Problem, result: Result) -> str:
-    columns = _columns(problem, result.permutation)
-    table = io.StringIO()
-    rows = itertools.zip_longest(*columns.values())
-    csv.writer(table).writerows(itertools.chain([columns], rows))
-    content = table.getvalue()
-    return content if content.isascii() else "\ufeff" + content  # or Excel assumes a code page
-
-
-def _columns(problem: Problem, order: Array) -> Columns:
-    names = _as_text(names_in_files(problem, order))
-    positions = range(1, problem.size + 1)
-    if isinstance(problem, QAP):
-        facilities = _as_text(facility_names(problem))
-        return {"facility": facilities, "location": names[: problem.facilities]}
-    if isinstance(problem, TSP):
-        columns: Columns = {"position": positions, "label": names}
-        if geojson.is_on_globe(problem):
-            columns["latitude"], columns["longitude"] = geojson.degrees(problem)[order].T.tolist()
-        elif problem.coordinates is not None:
-            columns.update(zip("xyz", problem.coordinates[order].T.tolist(), strict=False))
-        return columns | {"leg": problem.legs(order).tolist()}
-    if isinstance(problem, FlowShop | WeightedTardiness):
-        start, end = (times[order] for times in problem.schedule(order))
-        machines = start.shape[1]
-        columns = {
-            "position": np.repeat(positions, machines).tolist(),
-            "job": [name for name in names for _ in range(machines)],
-            "machine": list(range(1, machines + 1)) * problem.size,
-            "start": start.ravel().tolist(),
-            "end": end.ravel().tolist(),
-        }
-        if isinstance(problem, WeightedTardiness):
-            columns["due"] = problem.due[order].tolist()
-            columns["tardiness"] = np.maximum(end[:, 0] - problem.due[order], 0).tolist()
-        return columns
-    return {"position": positions, "label": names}
-
-
-def _as_text(names: Iterable[Hashable]) -> list[Hashable]:
-    return [
-        f"'{name}"
-        if isinstance(name, str) and name.lstrip(" ").startswith(FORMULA_STARTS)
-        else name
-        for name in names
-    ]
-
-
-def _geojson(problem: Problem, result: Result) -> str:
-    assert isinstance(problem, TSP)
-    return geojson.route(problem, result, names_in_files(problem, result.permutation))
-
-
 _WRITERS: dict[str, Callable[[Problem, Result], str]] = {
     ".json": lambda _, result: result_as_json(result),
-    ".csv": _csv,
+    ".csv": lambda problem, result: spreadsheet.table(problem, result.permutation),
     ".tour": _tour,
     ".sln": _sln,
-    ".geojson": _geojson,
+    ".geojson": geography.as_geojson,
+    ".gpx": geography.as_gpx,
 }

@@ -1,0 +1,108 @@
+"""What a problem has to show: a route, an assignment, a schedule. Files and pictures ask here.
+
+A problem says so by having the methods, whatever its class.
+"""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Hashable
+from typing import Any, NamedTuple, Protocol, TypeGuard
+
+import numpy as np
+
+from eafix.kernels.types import Array
+from eafix.problem import Problem
+
+
+class Route(Problem, Protocol):
+    """May also have `coordinates` with their `metric`, or a `matrix` of costs."""
+
+    closed: bool
+
+    def legs(self, permutation: Array) -> Array: ...
+
+
+class Assignment(Problem, Protocol):
+    """Entry i of a permutation is the location of facility i."""
+
+    def assignment(self, permutation: Array) -> dict[Hashable, Hashable]: ...
+
+
+class Work(NamedTuple):
+    """A schedule with a row for each job, in the order of the permutation."""
+
+    start: Array
+    end: Array
+    due: Array | None
+
+
+def is_route(problem: Problem) -> TypeGuard[Route]:
+    return _offers(problem, "legs") and hasattr(problem, "closed")
+
+
+def is_assignment(problem: Problem) -> TypeGuard[Assignment]:
+    return _offers(problem, "assignment")
+
+
+def has_schedule(problem: Problem) -> bool:
+    return _offers(problem, "schedule")
+
+
+def _offers(problem: Problem, method: str) -> bool:
+    """Whether it has a method of that name that takes just a permutation."""
+    try:
+        inspect.signature(getattr(problem, method)).bind(None)
+    except (AttributeError, TypeError, ValueError):
+        return False
+    return True
+
+
+def names_in_files(problem: Problem, elements: Array) -> list[Hashable]:
+    """Labels, or else numbers from 1, as people and TSPLIB count."""
+    return problem.label(elements) or (elements + 1).tolist()
+
+
+def facility_names(problem: Assignment) -> list[Hashable]:
+    """One for each real facility: a permutation's later entries are the empty locations."""
+    names = getattr(getattr(problem, "facility_labels", None), "names", None)
+    return list(names or range(1, len(problem.assignment(np.arange(problem.size))) + 1))
+
+
+def coordinates(problem: Problem) -> Array | None:
+    """A route's cities as rows; on the globe, as latitude and longitude in degrees."""
+    if not is_route(problem) or (points := getattr(problem, "coordinates", None)) is None:
+        return None
+    points = np.asarray(points)
+    if getattr(problem, "metric", None) == "GEO":  # it has minutes where the decimals would be
+        points = np.trunc(points) + (points - np.trunc(points)) * 100 / 60
+    return np.asarray(points)
+
+
+def is_on_globe(problem: Problem) -> bool:
+    return is_route(problem) and getattr(problem, "metric", None) in ("great_circle", "GEO")
+
+
+def visits(problem: Problem, order: Array) -> dict[str, Array] | None:
+    """For a route with times, the fields of its schedule, in the order of the stops."""
+    if not (is_route(problem) and getattr(problem, "has_times", False)):
+        return None
+    schedule = problem.schedule(order)  # type: ignore[attr-defined]
+    fields = ("arrival", "waiting", "departure", "earliest", "latest")
+    return {field: np.asarray(getattr(schedule, field))[order] for field in fields}
+
+
+def work(problem: Problem, order: Array) -> Work | None:
+    """None unless `schedule()` gives starts and ends by job: a number each, or one a machine."""
+    if not has_schedule(problem) or (is_route(problem) and hasattr(problem, "has_times")):
+        return None
+    schedule: Any = problem.schedule(order)  # type: ignore[attr-defined]
+    try:
+        times = np.array([schedule.start, schedule.end] if hasattr(schedule, "end") else schedule)
+    except (AttributeError, ValueError):
+        return None
+    if times.dtype.kind not in "iuf" or times.shape[:2] != (2, problem.size) or times.ndim > 3:
+        return None
+    start, end = times.reshape(2, problem.size, -1)[:, order]
+    due = problem.due_dates() if callable(getattr(problem, "due_dates", None)) else None  # type: ignore[attr-defined]
+    return Work(start, end, None if due is None else np.asarray(due)[order])
