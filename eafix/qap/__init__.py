@@ -1,6 +1,6 @@
-"""The quadratic assignment problem and its searches."""
+"""The quadratic assignment problem and its parts."""
 
 from eafix.qap.problem import QAP
-from eafix.qap.searches import SwapDescent, TabuSearch
+from eafix.qap.swaps.searches import AllAssignments, SwapDescent, TabuSearch
 
-__all__ = ["QAP", "SwapDescent", "TabuSearch"]
+__all__ = ["QAP", "AllAssignments", "SwapDescent", "TabuSearch"]

@@ -10,17 +10,17 @@ from eafix.kernels.types import Array
 from eafix.parts.adaptive import AdaptiveFixing
 from eafix.parts.mating import SharedWithMate
 from eafix.parts.survival import EliteSurvival
-from eafix.qap.problem import QAP
-from eafix.qap.searches import Enumeration, TabuSearch
+from eafix.qap.model.statement import Statement
+from eafix.qap.swaps.searches import AllAssignments, TabuSearch
 
 _MOST_STRUCTURE_OF_NOISE = 3.0
 _SAMPLED_ROWS = 100
 
 
-def auto_parts(problem: QAP) -> Parts:
+def auto_parts(problem: Statement) -> Parts:
     """Breed an elite of unlike assignments, and give each child a tabu search."""
-    if Enumeration.is_quick(problem):
-        return Parts(local_search=Enumeration(), population=1)
+    if AllAssignments.is_quick(problem):
+        return Parts(local_search=AllAssignments(), population=1)
     free = problem.size - len(problem.pinned)
     if max(structure(problem.flow), structure(problem.distance)) < _MOST_STRUCTURE_OF_NOISE:
         # Good minima have little in common, so time is better spent searching than breeding.

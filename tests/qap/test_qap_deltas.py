@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from eafix.kernels.jit import kernel
-from eafix.qap.deltas import fill, new_table, swap
-from eafix.qap.instance import free_part
+from eafix.qap.swaps.deltas import fill, new_table, swap
+from eafix.qap.swaps.instance import free_part
 from layouts import VARIANTS, layout, swapped
 
 

@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import eafix
 import eafix.testing
@@ -67,3 +68,25 @@ def test_a_problem_owns_its_data_and_pickles():
     assert problem.cost([0, 1, 2]) == 9
     assert pickle.loads(pickle.dumps(problem)).fingerprint() == problem.fingerprint()
     assert eafix.QAP(flow, ONES).fingerprint() != problem.fingerprint()
+
+
+def test_the_data_cannot_be_changed_behind_the_searches():
+    problem = pickle.loads(pickle.dumps(eafix.QAP(ONES, ONES, pinned={0: 1})))
+    for name in "flow", "distance", "linear", "pinned", "size", "facilities":
+        with pytest.raises(AttributeError, match=f"{name} is read-only"):
+            setattr(problem, name, None)
+    for change in lambda pins: pins.update({1: 2}), lambda pins: pins.pop(0):
+        with pytest.raises(TypeError, match="read-only"):
+            change(problem.pinned)
+    with pytest.raises(TypeError, match="read-only"):
+        problem.pinned[1] = 2
+    assert repr(problem.pinned) == "{0: 1}"
+
+
+@pytest.mark.parametrize("form", [sparse.csr_array, sparse.coo_matrix, sparse.dok_array])
+def test_a_sparse_matrix_is_the_same_problem_as_a_full_one(form):
+    full = layout("linear", 6)
+    same = eafix.QAP(form(full.flow), form(full.distance), linear=form(full.linear))
+    assert same.fingerprint() == full.fingerprint()
+    with pytest.raises(eafix.InputError, match="in full"):
+        eafix.QAP(form((10**6, 10**6)), ONES)

@@ -9,7 +9,7 @@ import numpy as np
 from eafix.kernels.jit import inline, subroutine
 from eafix.kernels.lanes import WIDTH, aligned_zeros, blocks, if_less, load, spread, store
 from eafix.kernels.types import Array
-from eafix.qap.instance import NEVER, Instance
+from eafix.qap.swaps.instance import NEVER, Instance
 
 
 class Table(NamedTuple):

@@ -9,17 +9,17 @@ import numpy as np
 
 from eafix.core.arrays import unpack, whole_number
 from eafix.core.errors import InputError
-from eafix.core.guards import claim_optimum, problem_of
+from eafix.core.guards import claim_optimum
 from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet
 from eafix.kernels.types import Array, Population
 from eafix.parts.adaptive import checked_share
 from eafix.parts.traits import Positions
-from eafix.qap import tabu
-from eafix.qap.deltas import new_table
-from eafix.qap.instance import NEVER, Instance, free_part
-from eafix.qap.problem import QAP
+from eafix.qap.model.statement import Statement, statement_of
+from eafix.qap.swaps import tabu
+from eafix.qap.swaps.deltas import new_table
+from eafix.qap.swaps.instance import NEVER, Instance, free_part
 
 
 class SwapDescent(KernelSearch):
@@ -36,7 +36,7 @@ class SwapDescent(KernelSearch):
         return tabu.Effort(rounds=1, steps=0, shortest_tenure=0, longest_tenure=0, kick=0)
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        problem = problem_of(run, QAP, self)
+        problem = statement_of(run, self)
         if self.hold and not isinstance(run.trait, Positions):
             raise InputError(f"{type(self).__name__} can hold only the trait Positions")
         placed = _placed(problem, fixed if self.hold else FixedSet())
@@ -111,18 +111,18 @@ class TabuSearch(SwapDescent):
         return tabu.Effort(self.rounds, steps, shortest, longest, math.ceil(self.kick * size))
 
 
-class Enumeration(KernelSearch):
+class AllAssignments(KernelSearch):
     """Tries every assignment of a tiny QAP, and ends the run."""
 
     @staticmethod
-    def is_quick(problem: QAP) -> bool:
+    def is_quick(problem: Statement) -> bool:
         """Whether that takes no more than some hundredths of a second."""
         vacant, free = problem.size - len(problem.pinned), problem.facilities - len(problem.pinned)
         work = math.perm(vacant, min(free, 9)) * (problem.facilities**2 + 8 * problem.size)
         return work <= 6_000_000
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        problem = problem_of(run, QAP, self)
+        problem = statement_of(run, self)
         population = _mended(starts[:1], _placed(problem, FixedSet()))
         free = np.delete(np.arange(problem.size), list(problem.pinned))
         for done in range(problem.facilities - len(problem.pinned)):
@@ -144,7 +144,7 @@ def _length(value: object, name: str) -> float:
     return float(value)
 
 
-def _placed(problem: QAP, fixed: FixedSet) -> Array:
+def _placed(problem: Statement, fixed: FixedSet) -> Array:
     """The location of each facility that may not move, and -1 for the rest. Pins come first."""
     placed = np.full(problem.size, -1)
     placed[list(problem.pinned)] = list(problem.pinned.values())
@@ -163,7 +163,7 @@ def _mended(starts: Population, placed: Array) -> Population:
     return starts
 
 
-def _instance(run: Run, problem: QAP, placed: Array) -> Instance:
+def _instance(run: Run, problem: Statement, placed: Array) -> Instance:
     """The free part, built again only when other facilities are placed."""
     known: tuple[Array, Instance] | None = run.scratch.get(Instance)
     if known is None or not np.array_equal(known[0], placed):

@@ -9,7 +9,7 @@ import numpy as np
 from eafix.kernels.jit import kernel
 from eafix.kernels.lanes import WIDTH, aligned_zeros
 from eafix.kernels.types import Array
-from eafix.qap.problem import QAP
+from eafix.qap.model.statement import Statement
 
 NEVER = 2**31 - 1  # a step that is not reached
 
@@ -32,7 +32,7 @@ class Instance(NamedTuple):
     tolerance: float  # a smaller gain may be rounding
 
 
-def free_part(problem: QAP, placed: Array) -> Instance:
+def free_part(problem: Statement, placed: Array) -> Instance:
     """The instance that is left when each facility i with `placed[i] >= 0` stays there."""
     size, real = problem.size, problem.facilities
     flow, linear = np.zeros((2, size, size), problem.flow.dtype)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +15,25 @@ from eafix.labels import Labels
 
 Pins: TypeAlias = Mapping[Any, Any] | Iterable[tuple[Any, Any]]
 
+_LARGEST_SPARSE = 20_000  # 3.2 GB when written out
+
+
+class FrozenPins(dict[int, int]):
+    """A dictionary that refuses changes, which searches and fingerprints would not follow."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("QAP.pinned is read-only: make a new problem to change it")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenPins, (dict(self),)
+
 
 def as_matrix(values: ArrayLike, name: str) -> Array:
     """A copy of a table of finite numbers, as int64 or float64."""
+    if hasattr(values, "toarray"):
+        values = _written_out(values, name)
     try:
         matrix = np.asarray(values)
     except ValueError:
@@ -39,6 +55,16 @@ def as_matrix(values: ArrayLike, name: str) -> Array:
     matrix = np.array(matrix, np.int64 if whole else np.float64, order="C")
     _require(np.isfinite(matrix), matrix, name, "is not finite")
     return matrix
+
+
+def _written_out(sparse: Any, name: str) -> Any:
+    """A scipy sparse matrix with its zeros."""
+    if max(sparse.shape) > _LARGEST_SPARSE:
+        raise InputError(
+            f"{name} has shape {sparse.shape}, but a QAP keeps its matrices in full, "
+            f"for up to {_LARGEST_SPARSE} locations"
+        )
+    return sparse.toarray()
 
 
 def _require(sound: Array, matrix: Array, name: str, fault: str) -> None:
@@ -117,4 +143,4 @@ def checked_pins(
                 f"{what} puts both {facilities.name(occupants[location])!r} and "
                 f"{facilities.name(facility)!r} at location {locations.name(location)!r}"
             )
-    return dict(sorted(pins.items()))
+    return FrozenPins(sorted(pins.items()))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from eafix.kernels.jit import kernel, subroutine
 from eafix.kernels.random import random_below
 from eafix.kernels.types import Array, Population
-from eafix.qap.deltas import Table, best_swap, fill, lift_tabus, slot, swap
-from eafix.qap.instance import Instance
+from eafix.qap.swaps.deltas import Table, best_swap, fill, lift_tabus, slot, swap
+from eafix.qap.swaps.instance import Instance
 
 
 class Effort(NamedTuple):

@@ -1,0 +1,169 @@
+"""The data and the cost of a quadratic assignment problem."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sized
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eafix.core.arrays import as_permutation, as_population, digest
+from eafix.core.errors import InputError
+from eafix.core.run import Run
+from eafix.kernels.jit import kernel
+from eafix.kernels.types import Array, Population
+from eafix.labels import Labels
+from eafix.qap.model import inputs
+from eafix.subclassing import KernelProblem
+
+
+class Statement(KernelProblem):
+    """All of a `QAP` that its searches need, and none of them."""
+
+    read_only = frozenset({"flow", "distance", "linear", "pinned", "size", "facilities"})
+
+    def __init__(
+        self,
+        flow: ArrayLike,
+        distance: ArrayLike,
+        *,
+        linear: ArrayLike | None = None,
+        pinned: inputs.Pins | None = None,
+        labels: Iterable[Hashable] | None = None,
+        facility_labels: Iterable[Hashable] | None = None,
+    ) -> None:
+        tables = [inputs.square_matrix(flow, "flow"), inputs.square_matrix(distance, "distance")]
+        self.facilities, self.size = len(tables[0]), len(tables[1])
+        if self.facilities > self.size:
+            raise InputError(
+                f"flow has {self.facilities} facilities, but distance only {self.size} locations"
+            )
+        # Frames are matched with each other by their own names, whatever the labels.
+        rows = Labels(inputs.axis_names(flow, 0), self.facilities)
+        columns = Labels(inputs.axis_names(distance, 0), self.size)
+        self.facility_labels = (
+            rows if facility_labels is None else Labels(facility_labels, self.facilities)
+        )
+        self.labels = columns if labels is None else Labels(labels, self.size)
+        if linear is not None:
+            tables.append(self._linear_term(linear, rows, columns))
+        dtype = np.result_type(*tables)
+        tables = [np.ascontiguousarray(table, dtype) for table in tables]
+        for table in tables:
+            table.flags.writeable = False
+        self.flow, self.distance = tables[:2]
+        self.linear = None if linear is None else tables[2]
+        inputs.check_no_overflow(self.flow, self.distance, self.linear)
+        self.pinned = inputs.checked_pins(pinned, self.facility_labels, self.labels)
+
+    def _linear_term(self, linear: ArrayLike, rows: Labels, columns: Labels) -> Array:
+        matrix = inputs.as_matrix(linear, "linear")
+        if matrix.shape != (self.facilities, self.size):
+            raise InputError(
+                "linear must have a row for each facility and a column for each location, "
+                f"{(self.facilities, self.size)}, but has shape {matrix.shape}"
+            )
+        for axis, names in enumerate([rows, columns]):
+            wanted = names if names.names else (self.facility_labels, self.labels)[axis]
+            matrix = inputs.in_order(
+                matrix, axis, inputs.axis_names(linear, axis), wanted, "linear"
+            )
+        return matrix
+
+    def __repr__(self) -> str:
+        pins = f", {len(self.pinned)} pinned" if self.pinned else ""
+        return f"QAP({self.facilities} facilities, {self.size} locations{pins})"
+
+    def cost(self, permutation: ArrayLike) -> float:
+        """An exact integer if the data are integers. The empty locations may be left out."""
+        permutation = self._completed(permutation, "permutation")
+        if self._broken_pin(permutation) is not None:
+            return math.inf
+        cost: float = self._sums(permutation[None]).item()
+        return cost
+
+    def costs(self, population: Population) -> Array:
+        population = as_population(population, self.size, "the caller of QAP.costs")
+        sums = self._sums(population)
+        kept = (population[:, list(self.pinned)] == list(self.pinned.values())).all(axis=1)
+        return sums if kept.all() else np.where(kept, sums, math.inf)
+
+    def _sums(self, population: Population) -> Array:
+        sums = np.zeros(len(population), self.flow.dtype)
+        _add_products(self.flow, self.distance, population, sums)
+        if self.linear is not None:
+            sums += self.linear[range(self.facilities), population[:, : self.facilities]].sum(1)
+        return sums
+
+    def _completed(self, locations: Any, what: str) -> Array:
+        """A checked permutation from the locations of all the facilities, or of the real ones."""
+        if isinstance(locations, Sized) and np.iterable(locations):
+            given: list[Any] = list(locations)
+            if len(given) == self.facilities < self.size and not np.ndim(given[0]):
+                empty = [location for location in range(self.size) if location not in given]
+                locations = (given + empty)[: self.size]
+        return as_permutation(locations, self.size, what)
+
+    def _broken_pin(self, permutation: Array) -> int | None:
+        return next((f for f, place in self.pinned.items() if permutation[f] != place), None)
+
+    def keeps_constraints(self, permutation: Array) -> bool:
+        return self._broken_pin(permutation) is None
+
+    def warm_start(self, initial: Any) -> Array:
+        """Takes a location for each facility, by label or index, as a list or a dictionary."""
+        if isinstance(initial, Mapping):
+            places = inputs.checked_pins(initial, self.facility_labels, self.labels, "initial")
+            for facility in range(self.facilities):
+                if facility not in places:
+                    name = self.facility_labels.name(facility)
+                    raise InputError(f"initial has no location for facility {name!r}")
+            initial = list(places.values())
+        elif self.labels.names is not None and np.iterable(initial):
+            indices = isinstance(initial, np.ndarray) and initial.dtype.kind in "iu"
+            if not (indices and np.isin(np.asarray(initial), range(self.size)).all()):
+                initial = [self.labels.index(name, "initial") for name in initial]
+        permutation = self._completed(initial, "initial")
+        if (broken := self._broken_pin(permutation)) is not None:
+            raise InputError(
+                f"initial puts facility {self.facility_labels.name(broken)!r} at "
+                f"{self.labels.name(permutation[broken])!r}, but it is pinned to "
+                f"{self.labels.name(self.pinned[broken])!r}"
+            )
+        return permutation
+
+    def canonical(self, permutation: Array) -> Array:
+        return np.append(permutation[: self.facilities], np.sort(permutation[self.facilities :]))
+
+    def label(self, permutation: Array) -> list[Hashable] | None:
+        return self.labels.of(np.asarray(permutation))
+
+    def assignment(self, permutation: ArrayLike) -> dict[Hashable, Hashable]:
+        """`{facility: location}`, by label where there are labels."""
+        locations = self._completed(permutation, "permutation")[: self.facilities]
+        return {
+            self.facility_labels.name(f): self.labels.name(at) for f, at in enumerate(locations)
+        }
+
+    def fingerprint(self) -> str:
+        return digest("QAP", self.flow, self.distance, self.linear, self.pinned)
+
+
+def statement_of(run: Run, part: object) -> Statement:
+    """The run's problem, for a part that needs a QAP."""
+    if not isinstance(run.problem, Statement):
+        raise InputError(f"{type(part).__name__} needs a QAP, not a {type(run.problem).__name__}")
+    return run.problem
+
+
+@kernel
+def _add_products(flow: Array, distance: Array, population: Population, sums: Array) -> None:
+    for member in range(len(population)):
+        location = population[member]
+        for source in range(len(flow)):
+            total, from_here = flow.dtype.type(0), distance[location[source]]
+            for sink in range(len(flow)):
+                total += flow[source, sink] * from_here[np.uint32(location[sink])]
+            sums[member] += total

@@ -1,0 +1,1 @@
+"""Searches that keep the cost of every swap in a table."""
