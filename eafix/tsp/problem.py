@@ -9,7 +9,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
-from typing_extensions import Unpack
+from typing_extensions import Self, Unpack
 
 from eafix.core.arrays import as_permutation, digest
 from eafix.core.errors import InputError
@@ -17,7 +17,11 @@ from eafix.core.protocols import LocalSearch, Parts, Trait
 from eafix.core.stopping import Limits
 from eafix.kernels.types import Array, Population
 from eafix.labels import Labels
+from eafix.parts.moves import MoveDescent
+from eafix.precedence import Precedences
 from eafix.subclassing import KernelProblem
+from eafix.tsp.constrained.rules import Rules
+from eafix.tsp.constrained.timing import RouteSchedule, Timing, timing_from
 from eafix.tsp.model import formulas, inputs
 from eafix.tsp.model.graph import Graph, OnAGraph, coordinate_graph, matrix_graph
 from eafix.tsp.model.route import Route, edges_from
@@ -37,6 +41,11 @@ class RouteOptions(TypedDict, total=False):
     closed: bool
     required: Iterable[Any] | None
     forbidden: Iterable[Any] | None
+    before: Iterable[Any] | None
+    windows: Any
+    service: Any
+    travel_times: Any
+    speed: float | None
 
 
 class TSP(KernelProblem, OnAGraph):
@@ -53,6 +62,15 @@ class TSP(KernelProblem, OnAGraph):
     required, forbidden
         Pairs of cities that must, or must not, be neighbours. With an asymmetric matrix, (a, b)
         is the step from a to b.
+    before
+        Pairs (a, b): a is visited before b, counted from the start, by default city 0 of a tour.
+    windows
+        For each city the earliest and latest time of arrival. Waiting is free. The route begins
+        when its first city opens, and a round trip must be back before that closes.
+    service
+        The time spent at each city, or one number for all. This and `windows` may be dicts.
+    travel_times, speed
+        A matrix of the time that each step takes. By default its cost divided by `speed`, or 1.
 
     Examples
     --------
@@ -63,45 +81,54 @@ class TSP(KernelProblem, OnAGraph):
     (['a', 'b', 'c'], 3.0)
     """
 
+    read_only = frozenset(
+        {"size", "metric", "matrix", "coordinates", "symmetric", "labels", "route_rules"}
+        | {"start", "end", "closed", "required", "forbidden"}
+    )
+
     def __init__(self, metric: str, values: Array, options: RouteOptions) -> None:
         if unknown := sorted(options.keys() - RouteOptions.__annotations__.keys()):
             raise TypeError(f"TSP got an unexpected keyword argument {unknown[0]!r}")
         values.flags.writeable = False
+        self._values = values
         self.size = len(values)
         self.metric = metric
         self.matrix = values if metric == "matrix" else None
         self.coordinates = None if metric == "matrix" else values
         self.symmetric = self.matrix is None or np.array_equal(values, values.T)
         self.labels = labels = Labels(options.get("labels"), self.size)
-        start, end = options.get("start"), options.get("end")
-        self.start = None if start is None else labels.index(start, "start")
-        self.end = None if end is None else labels.index(end, "end")
-        self.closed = bool(options.get("closed", self.end in (None, self.start)))
+        self.required = edges_from(options.get("required"), labels, "required")
+        self.forbidden = edges_from(options.get("forbidden"), labels, "forbidden")
+        before = options.get("before")
+        precedences = None if before is None else Precedences(before, labels)
+        self._lay_out(options, precedences, timing_from(options, labels, self.matrix))
+
+    def _lay_out(
+        self, ends: RouteOptions, precedences: Precedences | None, timing: Timing | None
+    ) -> None:
+        """Set all that depends on the route's ends."""
+        start, end = ends.get("start"), ends.get("end")
+        self.start = None if start is None else self.labels.index(start, "start")
+        self.end = None if end is None else self.labels.index(end, "end")
+        self.closed = bool(ends.get("closed", self.end in (None, self.start)))
         if self.end is not None and self.size > 1 and self.closed != (self.end == self.start):
             raise InputError(
                 f"start={start!r} and end={end!r} contradict closed={self.closed}: "
                 "a route is closed exactly when it ends where it starts"
             )
-        self.required = edges_from(options.get("required"), labels, "required")
-        self.forbidden = edges_from(options.get("forbidden"), labels, "forbidden")
-        self._values = values
-        self._route = Route(
-            labels,
-            not self.symmetric,
-            self.closed,
-            self.start,
-            self.end,
-            self.required,
-            self.forbidden,
-        )
+        shape = self.closed, self.start, self.end, self.required, self.forbidden
+        self._route = Route(self.labels, not self.symmetric, *shape)
         self._route.check(self.matrix)
-        if self.matrix is not None:  # n² steps that cannot be cut short, so no run should have them
+        self.route_rules = Rules(self._route, precedences, timing)
+        self.route_rules.check()
+        if self.matrix is not None and not self.is_constrained:
+            # n² steps that cannot be cut short, so no run should have them
             self.search_graph = matrix_graph(self.matrix, self._route)
 
     @classmethod
     def from_coordinates(
         cls, xy: Any, *, metric: str = "euclidean", **options: Unpack[RouteOptions]
-    ) -> TSP:
+    ) -> Self:
         """Cities as rows of 2 or 3 coordinates.
 
         `metric` is "euclidean", unrounded, or one of TSPLIB's, with its rounding: EUC_2D, EUC_3D,
@@ -122,39 +149,60 @@ class TSP(KernelProblem, OnAGraph):
         return cls(metric, points, _with_frame_labels(options, xy))
 
     @classmethod
-    def from_latlon(cls, points: Any, **options: Unpack[RouteOptions]) -> TSP:
+    def from_latlon(cls, points: Any, **options: Unpack[RouteOptions]) -> Self:
         """Places as rows of latitude and longitude in degrees. Costs are great-circle km."""
         return cls.from_coordinates(points, metric="great_circle", **options)
 
     @classmethod
-    def from_matrix(cls, costs: Any, **options: Unpack[RouteOptions]) -> TSP:
+    def from_matrix(cls, costs: Any, **options: Unpack[RouteOptions]) -> Self:
         """`costs[a, b]` from a to b, symmetric or not; inf is no edge; the diagonal is unused."""
         return cls("matrix", inputs.matrix_from(costs), _with_frame_labels(options, costs))
 
     def with_route(
         self, *, start: Any = _UNCHANGED, end: Any = _UNCHANGED, closed: bool | None = None
-    ) -> TSP:
-        """The same cities and edges with other ends."""
+    ) -> Self:
+        """The same problem, of the same class, with other ends."""
         name = self.labels.name
         if start is _UNCHANGED:
             start = None if self.start is None else name(self.start)
         if end is _UNCHANGED:
             end = None if self.end is None or self.closed or closed else name(self.end)
             closed = self.closed if closed is None else closed
-        options = RouteOptions(
-            labels=self.labels.names,
-            start=start,
-            end=end,
-            required=[(name(a), name(b)) for a, b in self.required],
-            forbidden=[(name(a), name(b)) for a, b in self.forbidden],
-        )
+        ends = RouteOptions(start=start, end=end)
         if closed is not None or end is None:
-            options["closed"] = self.closed if closed is None else closed
-        return TSP(self.metric, self._values, options)
+            ends["closed"] = self.closed if closed is None else closed
+        return self._relaid(self, ends, self.route_rules.precedences, self.route_rules.timing)
+
+    def relaxation(self) -> TSP:
+        """The plain `TSP` with the same costs, ends and edges, and no precedence or times."""
+        start, end = (None if at is None else self.labels.name(at) for at in (self.start, self.end))
+        ends = RouteOptions(start=start, end=end, closed=self.closed)
+        return self._relaid(self, ends, None, None).as_parent()  # type: ignore[return-value]
+
+    @classmethod
+    def _relaid(
+        cls,
+        original: TSP,
+        ends: RouteOptions,
+        precedences: Precedences | None,
+        timing: Timing | None,
+    ) -> Self:
+        """A copy that goes round the constructor, whose signature a subclass may have changed."""
+        twin = object.__new__(cls)
+        for key, value in vars(original).items():
+            cached = isinstance(getattr(cls, key, None), cached_property)
+            if not cached and key not in ("start", "end", "closed", "route_rules"):
+                vars(twin)[key] = value
+        cls._lay_out(twin, ends, precedences, timing)
+        return twin
 
     def __repr__(self) -> str:
         shape = ("" if self.symmetric else "asymmetric, ") + ("closed" if self.closed else "open")
-        return f"TSP({self.size} cities, {self.metric}, {shape})"
+        if precedences := self.route_rules.precedences:
+            shape += f", {len(precedences)} precedence{'s' * (len(precedences) > 1)}"
+        if timing := self.route_rules.timing:
+            shape += ", time windows" if timing.binds else ", timed"
+        return f"{type(self).__name__}({self.size} cities, {self.metric}, {shape})"
 
     def __getstate__(self) -> dict[str, Any]:
         return {
@@ -163,46 +211,78 @@ class TSP(KernelProblem, OnAGraph):
             if key not in ("search_graph", "_points")
         }
 
+    @property
+    def has_times(self) -> bool:
+        """Whether it was given windows, service, travel times or a speed, and so has a schedule."""
+        return self.route_rules.timing is not None
+
+    @property
+    def is_constrained(self) -> bool:
+        """Whether it has precedences or windows, which the searches for plain tours cannot keep."""
+        return self.route_rules.bind
+
     def legs(self, permutation: ArrayLike) -> Array:
         """The cost of each step; on a closed tour, the last is the way back."""
-        return self._legs(as_permutation(permutation, self.size))
+        return self._legs(self._route.visits(as_permutation(permutation, self.size)))
+
+    def schedule(self, permutation: ArrayLike) -> RouteSchedule:
+        """The arrival, waiting and departure at each city, late or not, for a route with times."""
+        if (timing := self.route_rules.timing) is None:
+            raise InputError(
+                "this route has no times: give it windows=, service=, travel_times= or speed="
+            )
+        order = as_permutation(permutation, self.size)
+        begins_anywhere = self.cost_is_overridden() and self._origin() is None
+        visits = self._route.visits(order if begins_anywhere else self._route.rotated(order))
+        return timing.schedule(visits, self._legs(visits))
 
     def cost(self, permutation: ArrayLike) -> float:
         """The route's length: an int for integer data, and infinite if it breaks a constraint."""
         order = as_permutation(permutation, self.size)
-        return math.inf if self._route.violation(order) else _exact_sum(self._legs(order))
+        visits = self._visits(order)
+        legs = self._legs(visits)
+        broken = self._route.violation(order) or self.route_rules.violation(visits, legs)
+        return math.inf if broken else _exact_sum(legs)
 
     def costs(self, population: Population) -> Array:
-        totals: Array = self._legs(population).sum(axis=1, dtype=np.float64)
+        visits = self._visits(np.asarray(population))
+        legs = self._legs(visits)
+        totals: Array = legs.sum(axis=1, dtype=np.float64)
         if len(self._route.bonds) or len(self.forbidden):
             totals[[self._route.violation(row) is not None for row in population]] = math.inf
+        if self.is_constrained:
+            totals[~self.route_rules.kept(visits, legs)] = math.inf
         return totals
 
     def default_trait(self) -> Trait:
         return self._route.trait
 
     def kernel_descent(self) -> LocalSearch:
+        if self.is_constrained:
+            return MoveDescent()
         return TwoOpt() if self.symmetric else LinKernighan(depth=1)
 
     def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
-        return tsp_preset(self, name, limits)
+        return None if self.is_constrained else tsp_preset(self, name, limits)
 
     def keeps_constraints(self, permutation: Array) -> bool:
-        if not self.cost_is_overridden():
-            return True  # the cost says so itself
-        begins_right = self.start is None or permutation[0] == self.start
-        return begins_right and TSP.cost(self, permutation) < math.inf
+        # Unless it is overridden, the cost says so itself.
+        return not self.cost_is_overridden() or self._violation(permutation) is None
+
+    def explain_infeasible(self, permutation: Array) -> str | None:
+        return self._violation(permutation)
 
     def warm_start(self, initial: ArrayLike) -> Array:
         order = self.canonical(self.labels.permutation(initial, "initial"))
-        if violation := self._route.violation(order):
+        if self._origin() is not None:
+            order = self._route.rotated(order)
+        if violation := self._violation(order):
             raise InputError(f"initial is not a feasible route: {violation}")
-        if np.isinf(legs := self._legs(order)).any():
-            city = self.labels.name(order[np.isinf(legs).argmax()])
-            raise InputError(f"initial is not a feasible route: its step from {city!r} has no edge")
         return order
 
     def canonical(self, permutation: Array) -> Array:
+        if self.is_constrained:
+            return self._route.rotated(permutation)
         return self._route.canonical(permutation)
 
     def label(self, permutation: Array) -> list[Hashable] | None:
@@ -210,11 +290,30 @@ class TSP(KernelProblem, OnAGraph):
 
     def fingerprint(self) -> str:
         route = (self.closed, self.start, self.end, self.required, self.forbidden)
-        return digest("TSP", self.metric, self._values, *route)
+        return digest("TSP", self.metric, self._values, *route, *self.route_rules.stated())
+
+    def _origin(self) -> int | None:
+        """The city that must come first even under a subclass's cost."""
+        return self._route.first if self.is_constrained else self.start
+
+    def _violation(self, order: Array) -> str | None:
+        """A stated constraint that a permutation breaks, in words."""
+        origin, name = self._origin(), self.labels.name
+        if origin is not None and order[0] != origin and self.cost_is_overridden():
+            return f"it does not start at {name(origin)!r}"
+        fault = self._route.violation(order)
+        if fault or not (self.is_constrained or self._lacks_edges):
+            return fault
+        visits = self._visits(order)
+        legs = self._legs(visits)
+        if (missing := np.isinf(legs)).any():
+            return f"its step from {name(visits[missing.argmax()])!r} has no edge"
+        return self.route_rules.violation(visits, legs)
+
+    def _visits(self, routes: Array) -> Array:
+        return self._route.visits(self._route.rotated(routes) if self.is_constrained else routes)
 
     def _legs(self, routes: Array) -> Array:
-        if self.closed and self.size > 1:
-            routes = np.concatenate([routes, routes[..., :1]], axis=-1)
         if self.matrix is not None:
             return self.matrix[routes[..., :-1], routes[..., 1:]]
         formula = formulas.FORMULAS[self.metric]
@@ -222,11 +321,20 @@ class TSP(KernelProblem, OnAGraph):
         return legs if formula in formulas.FRACTIONAL else legs.astype(np.int64)
 
     @cached_property
+    def _lacks_edges(self) -> bool:
+        return self.matrix is not None and bool(self.matrix.max() == math.inf)
+
+    @cached_property
     def _points(self) -> Array:
         return formulas.as_points(formulas.FORMULAS[self.metric], self._values)
 
     @cached_property
     def search_graph(self) -> Graph:  # type: ignore[override]
+        if self.is_constrained:
+            raise InputError(
+                "this part is for plain routes, and would break this one's precedences or time "
+                "windows: use the parts of problem.preset('auto'), such as RouteAnnealing"
+            )
         if self.matrix is not None:
             return matrix_graph(self.matrix, self._route)
         return coordinate_graph(formulas.FORMULAS[self.metric], self._points, self._route)

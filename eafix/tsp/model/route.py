@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,7 +27,9 @@ def edges_from(pairs: Iterable[Any] | None, labels: Labels, what: str) -> Array:
         if a == b:
             raise InputError(f"{what}: an edge cannot join {labels.name(a)!r} to itself")
         edges.append((a, b))
-    return np.array(edges, np.int64).reshape(-1, 2)
+    array = np.array(edges, np.int64).reshape(-1, 2)
+    array.flags.writeable = False
+    return array
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,11 @@ class Route:
     @property
     def stops(self) -> int:
         return self.size if self.closed else self.size + 1
+
+    @property
+    def first(self) -> int | None:
+        """The city that a route is counted from, unless it is a path with a free start."""
+        return (self.start or 0) if self.closed else self.start
 
     @property
     def trait(self) -> Edges:
@@ -75,14 +83,27 @@ class Route:
         if matrix is not None and np.isinf(costs := matrix[tuple(self.required.T)]).any():
             edge = self._name(self.required[np.isinf(costs).argmax()])
             raise InputError(f"the edge {edge} is required, but its cost is infinite")
-        fits = self.trait.compatible(self.features(self.bonds), self.size)
-        if not fits.all():
-            misfit, earlier = self.bonds[fits.argmin()], self.bonds[: fits.argmin()]
+        if (fitting := self._bonds_that_fit()) < len(self.bonds):
+            misfit, earlier = self.bonds[fitting], self.bonds[:fitting]
             rivals = ", ".join(map(self._name, earlier[np.isin(earlier, misfit).any(axis=1)]))
             raise InputError(
                 f"the required edge {self._name(misfit)} contradicts {rivals}: together they "
                 "fork the route, or close it before it has visited every city"
             )
+
+    def _bonds_that_fit(self) -> int:
+        """How many come before the first that forks a path or closes a cycle early."""
+        far_end: dict[int, int] = {}
+        uses: Counter[int] = Counter()
+        for count, (a, b) in enumerate(self.bonds.tolist()):
+            sides = (a, ~b) if self.directed else (a, b)
+            uses.update(sides)
+            first, last = far_end.get(a, a), far_end.get(b, b)
+            forks = max(uses[side] for side in sides) > (1 if self.directed else 2)
+            if forks or (first == b and count < self.stops - 1):
+                return count
+            far_end[first], far_end[last] = last, first
+        return len(self.bonds)
 
     def violation(self, permutation: Array) -> str | None:
         """What makes a permutation infeasible, in words, or None."""
@@ -91,18 +112,36 @@ class Route:
                 if city is not None and permutation[0 if end == "start" else -1] != city:
                     return f"it does not {end} at {self.labels.name(city)!r}"
         if len(self.required) or len(self.forbidden):
-            used = self.trait.features(permutation[None])[0]
-            if (lacking := ~np.isin(self.features(self.required), used)).any():
+            visits, onward = self.visits(permutation), np.full(self.size, -1)
+            onward[visits[:-1]] = visits[1:]
+            if (lacking := ~self._used(self.required, onward)).any():
                 return f"it lacks the required edge {self._name(self.required[lacking.argmax()])}"
-            if (barred := np.isin(self.features(self.forbidden), used)).any():
+            if (barred := self._used(self.forbidden, onward)).any():
                 return f"it uses the forbidden edge {self._name(self.forbidden[barred.argmax()])}"
         return None
+
+    def _used(self, edges: Array, onward: Array) -> Array:
+        tails, heads = edges.T
+        used: Array = onward[tails] == heads
+        return used if self.directed else used | (onward[heads] == tails)
+
+    def visits(self, permutations: Array) -> Array:
+        """The cities in turn along the last axis. A round trip has the first again at its end."""
+        if not self.closed or self.size == 1:
+            return permutations
+        return np.concatenate([permutations, permutations[..., :1]], axis=-1)
+
+    def rotated(self, permutations: Array) -> Array:
+        """Round trips along the last axis, each from the `first` city. Paths stay as they are."""
+        if not self.closed or (permutations[..., 0] == self.first).all():
+            return permutations
+        shifts = (permutations == self.first).argmax(axis=-1)[..., None]
+        return np.take_along_axis(permutations, (shifts + np.arange(self.size)) % self.size, -1)
 
     def canonical(self, permutation: Array) -> Array:
         """A tour from its start, or city 0. Of two equal directions, the one that sorts first."""
         if self.closed:
-            first = int((permutation == (self.start or 0)).argmax())
-            permutation = np.concatenate([permutation[first:], permutation[:first]])
+            permutation = self.rotated(permutation).copy()
             if not self.directed and self.size > 2 and permutation[1] > permutation[-1]:
                 permutation[1:] = permutation[:0:-1]
             return permutation

@@ -1,0 +1,1 @@
+"""Routes with time windows and precedence: their rules, and the parts that keep them."""
