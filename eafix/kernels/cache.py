@@ -1,0 +1,120 @@
+"""Puts the store in the place of numba's cache. This rests on numba's internals.
+
+numba's own sees no change in a subroutine from another file, and keeps an index apart from the
+code, so that a failed write can leave it pointing at the code for other types.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import itertools
+import os
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+from eafix.kernels import identity
+from eafix.kernels.store import store
+
+_FORMAT = 1  # to be raised when the same source is to give other code, or another kind of entry
+_PATIENCE = 120.0  # seconds to wait for another process's compiling: it may have been suspended
+
+on_miss: list[Callable[[], None]] = []
+"""Called whenever a kernel is missing from the cache, before the wait for it begins."""
+
+
+def is_supported() -> bool:
+    """Whether this numba has the private names that the cache needs."""
+    try:
+        from numba.core.runtime import rtsys
+
+        probe, result = numba.njit(lambda: None), numba.core.compiler.CompileResult
+        needed = (
+            *(rtsys.initialize, result._reduce, result._rebuild, numba.core.serialize.dumps),
+            *(probe._cache.load_overload, probe._cache.save_overload, probe.compile),
+            probe.targetctx.codegen().magic_tuple,
+            numba.core.bytecode.FunctionIdentity._unique_ids,
+        )
+    except (ImportError, AttributeError):
+        return False
+    return all(needed)
+
+
+class KernelCache:
+    """The entries of one kernel. Its methods are those that numba's dispatcher calls."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher = dispatcher
+        self._compile = dispatcher.compile
+        self._claimed: str | None = None
+        dispatcher._cache, dispatcher.compile = self, self.compile
+
+    @property
+    def cache_path(self) -> str:
+        return str(store().folders[-1])
+
+    def prefix(self) -> str | None:
+        """How the names of all entries for this source and this machine begin."""
+        source = identity.source_digest(self._dispatcher)
+        processor = self._dispatcher.targetctx.codegen().magic_tuple()
+        made_by = identity.digest(_FORMAT, source, processor, identity.toolchain())
+        return source and f"{self._dispatcher.__name__.strip('<_>')}-{made_by}-"
+
+    def name(self, signature: Any) -> str | None:
+        """The name of an entry, or None if there can be none."""
+        types = [identity.spell_type(kind) for kind in getattr(signature, "args", signature)]
+        prefix = None if " at 0x" in repr(types) else self.prefix()  # a function of this process
+        return prefix and prefix + identity.digest(types)
+
+    def compile(self, signature: Any) -> Any:
+        try:
+            return self._compile(signature)
+        finally:
+            if self._claimed and not self._dispatcher.is_compiling:
+                store().release(self._claimed)
+                self._claimed = None
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        name = self.name(signature)
+        compiled = name and _load(name, context)
+        if not compiled:
+            for notify in on_miss:
+                notify()
+            _keep_symbols_apart(os.getpid())
+            if name and not self._claimed:
+                self._claimed = name
+                store().claim(name, _PATIENCE)
+                compiled = _load(name, context)
+        return compiled or None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):  # what cannot be saved is compiled again
+            if (name := self.name(signature)) and not compiled.library.has_dynamic_globals:
+                store().write(name, numba.core.serialize.dumps(compiled._reduce()))
+
+    def flush(self) -> None:
+        """Nothing: no entry can be stale."""
+
+
+def _load(name: str, context: Any) -> Any:
+    """Unlike numba, this does not import the whole compiler, which takes half a second."""
+    from numba.core.runtime import rtsys
+
+    if content := store().read(name):
+        with contextlib.suppress(Exception):  # what cannot be loaded is compiled again
+            rtsys.initialize(context)
+            return numba.core.compiler.CompileResult._rebuild(context, *pickle.loads(content))
+    return None
+
+
+@functools.cache
+def _keep_symbols_apart(process: int) -> None:
+    """numba tells functions of one name apart by a count, which starts at 1 in every process.
+
+    Entries from two processes could then hold different code under one symbol.
+    """
+    start = int.from_bytes(os.urandom(6), "big")
+    numba.core.bytecode.FunctionIdentity._unique_ids = itertools.count(start)

@@ -1,0 +1,136 @@
+"""What a kernel is compiled from and for, as digests. No path, date or line number enters them."""
+
+from __future__ import annotations
+
+import enum
+import hashlib
+import inspect
+import sys
+import weakref
+from collections.abc import Iterator
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+
+# Their code is known by their versions.
+_LIBRARIES = {"numba", "llvmlite", "numpy", *sys.stdlib_module_names} - {"__main__"}
+_FLAGS = (
+    *("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "USING_SVML"),
+    *("DEBUGINFO_DEFAULT", "EXTEND_VARIABLE_LIFETIMES", "DEBUG_JIT", "JIT_COVERAGE"),
+)
+_first_read: weakref.WeakKeyDictionary[Any, str | None] = weakref.WeakKeyDictionary()
+
+
+def digest(*facts: object) -> str:
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
+
+
+def toolchain() -> tuple[object, ...]:
+    """The versions and settings that shape machine code."""
+    versions = numba.__version__, llvmlite.__version__, np.__version__
+    python = sys.implementation.cache_tag, getattr(sys, "abiflags", "")
+    return versions, python, [getattr(numba.config, flag, None) for flag in _FLAGS]
+
+
+def spell_type(kind: Any) -> Any:
+    """A numba type in full: its own name leaves out which named tuple it is, and the fields."""
+    if not isinstance(kind, numba.types.BaseTuple):
+        return str(kind)
+    record = getattr(kind, "instance_class", None)
+    return record and (_name(record), record._fields), [spell_type(member) for member in kind]
+
+
+def source_digest(kernel: Any) -> str | None:
+    """Covers the bytecode of a kernel and of all that it calls, and every constant that they read.
+
+    None if any of that has changed in this process, which may hold code compiled from either form.
+    """
+    reached, facts = [kernel], []
+    for function in reached:  # which grows meanwhile
+        named: list[Any] = []
+        text = repr(_spell_function(function, named))
+        if _first_read.setdefault(function, text) != text:
+            _first_read[function] = None
+            return None
+        reached += [other for other in dict.fromkeys(named) if other not in reached]
+        facts.append((text, [reached.index(other) for other in named]))
+    return digest(facts)
+
+
+def _spell_function(function: Any, named: list[Any]) -> Any:
+    """Spell out one function, and add to `named` those that it names."""
+    plain = inspect.unwrap(function)
+    code = plain.__code__
+    names = sorted(set(names_in(code)))
+    used = {name: plain.__globals__[name] for name in names if name in plain.__globals__}
+    closure = [cell.cell_contents for cell in plain.__closure__ or ()]
+    options = sorted(getattr(function, "targetoptions", {}).items())
+    facts = [options, getattr(function, "locals", None), plain.__defaults__, closure, used]
+    if not numba.extending.is_jitted(function):
+        # An intrinsic, or the stub of an overload: its meaning may be anywhere in its module.
+        source = Path(code.co_filename)
+        facts.append(digest(source.read_bytes()) if source.is_file() else None)
+        facts.append([v for v in plain.__globals__.values() if _is_beside(v, plain)])
+    return _name(plain), _spell_code(code, plain.__doc__), _spell(facts, names, named)
+
+
+def _is_beside(value: Any, function: Any) -> bool:
+    return _is_function(value) and inspect.unwrap(value).__module__ == function.__module__
+
+
+def _is_function(value: Any) -> bool:
+    return callable(value) and isinstance(inspect.unwrap(value), FunctionType)
+
+
+def names_in(code: CodeType) -> Iterator[str]:
+    """The globals and attributes that code names, in its inner functions too."""
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from names_in(constant)
+
+
+def _spell_code(code: CodeType, docstring: str | None = None) -> Any:
+    constants = [_spell(None if c is docstring else c, [], []) for c in code.co_consts]
+    arguments = code.co_argcount, code.co_kwonlyargcount, code.co_varnames, code.co_freevars
+    return code.co_code, getattr(code, "co_exceptiontable", 0), code.co_names, arguments, constants
+
+
+def _spell(value: Any, attributes: list[str], named: list[Any]) -> Any:
+    """A value as plain data. Of a module, only the given attributes count."""
+    if isinstance(value, CodeType):
+        return _spell_code(value)
+    if isinstance(value, np.ndarray):
+        return repr(value.dtype), value.shape, value.strides, digest(value.tobytes())
+    if isinstance(value, set | frozenset):
+        return sorted(map(repr, value))
+    if isinstance(value, tuple | list | dict):
+        items = value.items() if isinstance(value, dict) else value
+        return getattr(value, "_fields", 0), [_spell(item, attributes, named) for item in items]
+    if isinstance(value, ModuleType):
+        if value.__name__.partition(".")[0] in _LIBRARIES:
+            return value.__name__
+        members = vars(value)
+        return [
+            _spell(members[name], [other for other in attributes if other != name], named)
+            for name in attributes
+            if name in members
+        ]
+    if isinstance(value, enum.EnumMeta):
+        return _name(value), repr(dict(value.__members__))
+    if isinstance(value, type):
+        return _name(value), getattr(value, "_fields", 0), repr(vars(value).get("_field_defaults"))
+    if _is_function(value):
+        plain = inspect.unwrap(value)
+        if str(plain.__module__).partition(".")[0] not in _LIBRARIES:
+            named.append(value)
+        return _name(plain)
+    return type(value).__name__, repr(value)
+
+
+def _name(definition: Any) -> str:
+    return f"{definition.__module__}:{definition.__qualname__}"

@@ -1,0 +1,125 @@
+"""The cache on disk: one file for each entry, which appears whole or not at all."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import os
+import sys
+import time
+import zlib
+from pathlib import Path
+
+import numba
+
+_MOST_BYTES = 128 * 2**20  # several versions' worth of all kernels
+_SUFFIX = ".kernel"
+_CHECKSUM_BYTES = 32
+
+
+class Store:
+    """Reads from each of its folders, and writes to the last. No failure is passed on."""
+
+    def __init__(self, *folders: Path) -> None:
+        self.folders = folders
+        self._locks: int | None = None
+
+    def names(self) -> set[str]:
+        found = (path for folder in self.folders for path in _listing(folder))
+        return {path.stem for path in found if path.suffix == _SUFFIX}
+
+    def read(self, name: str) -> bytes | None:
+        for folder in self.folders:
+            path = folder / (name + _SUFFIX)
+            with contextlib.suppress(OSError):
+                stored = path.read_bytes()
+                content = stored[_CHECKSUM_BYTES:]
+                if stored[:_CHECKSUM_BYTES] == _checksum(name, content):
+                    with contextlib.suppress(OSError):
+                        path.touch()  # the longest unused go first
+                    return content
+        return None
+
+    def write(self, name: str, content: bytes) -> None:
+        folder = self.folders[-1]
+        draft = folder / f"{os.urandom(8).hex()}.draft"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(_checksum(name, content) + content)
+            draft.replace(folder / (name + _SUFFIX))
+            self._prune()
+        except OSError:  # a full disk must not cost the run
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+    def _prune(self) -> None:
+        ours = (path for path in _listing(self.folders[-1]) if path.suffix in (_SUFFIX, ".draft"))
+        files = sorted(((path.stat(), path) for path in ours), key=lambda f: -f[0].st_mtime)
+        room = _MOST_BYTES
+        for status, path in files:
+            room -= status.st_size
+            if room < 0:
+                path.unlink()
+
+    def claim(self, name: str, patience: float = 0.0) -> bool:
+        """Tell other processes that this one is making an entry. False if another still is.
+
+        A claim only spares work: nothing is lost where locks fail. It ends with its process.
+        """
+        deadline = time.monotonic() + patience
+        while not self._lock(name, take=True):
+            if time.monotonic() >= deadline:
+                return False
+            time.sleep(0.02)
+        return True
+
+    def release(self, name: str) -> None:
+        self._lock(name, take=False)
+
+    def _lock(self, name: str, take: bool) -> bool:
+        """Each name has a byte of one file, which stays open: closing it would drop every lock."""
+        if sys.platform == "win32":
+            return True
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            if self._locks is None:
+                self._locks = os.open(self.folders[-1] / "claims", os.O_RDWR | os.O_CREAT, 0o666)
+            action = fcntl.LOCK_EX | fcntl.LOCK_NB if take else fcntl.LOCK_UN
+            try:
+                fcntl.lockf(self._locks, action, 1, zlib.crc32(name.encode()) >> 1)
+            except (BlockingIOError, PermissionError):
+                return False
+        return True
+
+
+@functools.cache
+def store() -> Store:
+    """In NUMBA_CACHE_DIR or else the package; where that is read-only, in the user's cache too."""
+    chosen = numba.config.CACHE_DIR
+    first = Path(chosen, "eafix") if chosen else Path(__file__).parents[1] / "__pycache__/kernels"
+    first = first.absolute()
+    if is_writable(first):
+        return Store(first)
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+    own = Path(os.path.expanduser(home), "eafix")  # noqa: PTH111, as a user may have no home
+    return Store(first, own) if own.is_absolute() and is_writable(own) else Store(first)
+
+
+def is_writable(folder: Path) -> bool:
+    with contextlib.suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return os.access(folder, os.W_OK | os.X_OK) and folder.is_dir()
+
+
+def _listing(folder: Path) -> list[Path]:
+    try:
+        return list(folder.iterdir())
+    except OSError:
+        return []
+
+
+def _checksum(name: str, content: bytes) -> bytes:
+    """The name is covered too, so that an entry is worth nothing under another."""
+    return hashlib.sha256(name.encode() + b"\0" + content).digest()
