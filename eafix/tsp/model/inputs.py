@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from eafix.core.errors import InputError
 from eafix.kernels.types import Array
+
+Options = TypeVar("Options", bound=Mapping[str, Any])
 
 # Squares of differences must neither overflow nor vanish.
 _LARGEST_COORDINATE, _SMALLEST_EXTENT = 1e150, 1e-140
@@ -16,6 +18,26 @@ _AXES = {
     "plane": (("x",), ("y",)),
     "globe": (("lat", "latitude"), ("lon", "lng", "long", "longitude")),
 }
+
+
+def stated_places(xy: Any, metric: str, options: Options) -> tuple[Array, Options]:
+    """Checked coordinates, and the options with what a frame adds to them."""
+    points = coordinates_from(xy, metric in ("great_circle", "GEO"))
+    if metric == "great_circle":
+        check_on_globe(points)
+    return points, _with_labels(options, xy)
+
+
+def stated_costs(costs: Any, options: Options) -> tuple[Array, Options]:
+    """A checked matrix, and the options with what a frame adds to them."""
+    return matrix_from(costs), _with_labels(options, costs)
+
+
+def _with_labels(options: Any, table: Any) -> Any:
+    options = {name: value for name, value in options.items() if name != "columns"}
+    return (
+        options if options.get("labels") is not None else options | {"labels": frame_labels(table)}
+    )
 
 
 def frame_labels(table: Any) -> Sequence[Hashable] | None:
