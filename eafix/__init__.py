@@ -16,8 +16,9 @@ from eafix.formats import read, read_solution, write
 from eafix.function.problem import FunctionProblem
 from eafix.parts.adaptive import AdaptiveFixing
 from eafix.parts.mating import SharedWithMate
-from eafix.parts.moves import MoveAnnealing, MoveDescent
+from eafix.parts.moves import Enumeration, MoveAnnealing, MoveDescent
 from eafix.parts.order import RelativeOrder
+from eafix.parts.pacing import SizedToTime
 from eafix.parts.policies import NoFixing, ThresholdFixing
 from eafix.parts.samplers import BestSoFar, UniformSampler
 from eafix.parts.survival import EliteSurvival
@@ -26,6 +27,7 @@ from eafix.problem import Problem
 from eafix.qap import QAP, SwapDescent, TabuSearch
 from eafix.scheduling import FlowShop, FlowShopSearch, Schedule, TardinessSearch, WeightedTardiness
 from eafix.solving import Evolver, solve
+from eafix.subclassing import ParentSolution
 from eafix.topology import Cooperative, Independent, Serial
 from eafix.tsp import (
     TSP,
@@ -48,6 +50,7 @@ __all__ = [
     "EAXSampler",
     "Edges",
     "EliteSurvival",
+    "Enumeration",
     "Evolver",
     "FixedSet",
     "FixingPolicy",
@@ -66,6 +69,7 @@ __all__ = [
     "MoveDescent",
     "NoFixing",
     "OldestRegion",
+    "ParentSolution",
     "Parts",
     "Positions",
     "Problem",
@@ -78,6 +82,7 @@ __all__ = [
     "Schedule",
     "Serial",
     "SharedWithMate",
+    "SizedToTime",
     "Survival",
     "SwapDescent",
     "TabuSearch",

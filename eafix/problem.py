@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Protocol
 
+import numpy as np
+
 from eafix.core import protocols
+from eafix.core.arrays import digest
 from eafix.core.errors import InputError
 from eafix.core.protocols import LocalSearch, Parts, Sampler, Trait
 from eafix.core.stopping import Limits
+from eafix.kernels.random import member_seeds
+from eafix.kernels.types import Array
 from eafix.kernels.user_code import is_compiled
 from eafix.parts.adaptive import AdaptiveFixing
 from eafix.parts.mating import SharedWithMate
 from eafix.parts.moves import Enumeration, MoveAnnealing, MoveDescent
+from eafix.parts.pacing import SizedToTime
 from eafix.parts.survival import EliteSurvival
 from eafix.parts.traits import Edges, Positions
 
 PAPER_LIMITS = Limits(generations=50)
 _MOST_TO_ENUMERATE = 8  # 40,320 permutations
+_MOST_PROBES = 1000
 
 
 class Problem(protocols.Problem, Protocol):
@@ -40,15 +48,36 @@ class Problem(protocols.Problem, Protocol):
             return generic_parts(self, limits or Limits())
         raise InputError(f"preset must be 'auto', 'paper' or 'edges', not {name!r}")
 
+    def fingerprint(self) -> str:
+        """Tells problems apart, for checkpoints and between ranks. By default, by their costs."""
+        return digest(self.size, [f"{self.cost(probe):.9g}" for probe in probes(self.size)])
+
+
+def probes(size: int) -> Iterator[Array]:
+    """Permutations to tell costs apart by. Each element leads one and ends one, up to a limit.
+
+    A release date shows when its job comes first, and a due date when it comes last.
+    """
+    order = np.arange(size, dtype=np.int32)
+    yield from (order, order[::-1].copy(), np.argsort(order * 0.618 % 1).astype(np.int32))
+    for first in range(min(size, _MOST_PROBES)):
+        keys = member_seeds(("probe", first), 0, size)
+        keys[first - 1], keys[first] = 2**64 - 1, 0
+        yield np.argsort(keys, kind="stable").astype(np.int32)
+
 
 def generic_parts(problem: Problem, limits: Limits, first: Sampler | None = None) -> Parts:
     """An elite whose children keep what it agrees on, and what their two parents share."""
-    breeding = Parts(
-        fixing=AdaptiveFixing(0.2, phi=0.6), sampler=SharedWithMate(inherit=0.5, first=first)
-    )
+    sampler = SharedWithMate(inherit=0.5, first=first)
+    breeding = Parts(fixing=AdaptiveFixing(0.2, phi=0.6), sampler=sampler)
     descent = problem.descent()
     if type(descent) is not MoveDescent:  # the problem knows better than blind moves
-        return breeding | Parts(local_search=descent, survival=EliteSurvival(), population=20)
+        return breeding | Parts(
+            local_search=descent,
+            sampler=SizedToTime(sampler),
+            survival=EliteSurvival(),
+            population=20,
+        )
     # Evaluations are scarce, so a few thorough searches beat many quick ones. Members beyond
     # the first are there for the threads, which only a compiled cost can use.
     tiny = problem.size <= _MOST_TO_ENUMERATE

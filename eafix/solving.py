@@ -18,11 +18,14 @@ from eafix.core.errors import InputError
 from eafix.core.monitors import BoundMonitor, CallbackMonitor, Monitor
 from eafix.core.outcome import result_of
 from eafix.core.result import Progress, Result
+from eafix.core.run import Run
 from eafix.core.stopping import Alarm, Limits
 from eafix.core.topology import Topology
+from eafix.identity import Identity
 from eafix.kernels.workers import Workers
 from eafix.problem import Problem
 from eafix.progress import ProgressBar
+from eafix.subclassing import KernelProblem
 from eafix.topology import topology_named
 
 _WRAP_UP_SECONDS_PER_ELEMENT = 5e-7  # reading out, checking and pricing the result
@@ -119,6 +122,8 @@ class Evolver(EvolverLoop):
             If every permutation tried had infinite cost.
         """
         with self.topology.session(), contextlib.ExitStack() as stack:
+            if isinstance(self.problem, KernelProblem):
+                self.problem.check_overrides()
             limits = Limits(time_limit, generations, target, stagnation)
             reserve = self.problem.size * _WRAP_UP_SECONDS_PER_ELEMENT
             alarm = Alarm(None if time_limit is None else time_limit - reserve)
@@ -129,6 +134,7 @@ class Evolver(EvolverLoop):
             stack.callback(alarm.ring, None)  # after an exception, kernels must let go
             start = None if initial is None else self.problem.warm_start(initial)
             run = self.new_run(limits, self._agreed_seed(seed), alarm, workers, start)
+            _check_same_task(run)
             monitors = self._monitors(callback, progress, checkpoint, seed_given=seed is not None)
             bounding = BoundMonitor()
             if bound:
@@ -142,16 +148,8 @@ class Evolver(EvolverLoop):
         return result_of(run, bound, bounding.bound)
 
     def _agreed_seed(self, seed: int | None) -> int:
-        """Rank 0's seed, once it is certain that all ranks have the same task."""
+        """Rank 0's seed."""
         seed = secrets.randbits(32) if seed is None else whole_number(seed, "seed", least=0)
-        if self.topology.size > 1:
-            task = {(self.problem.fingerprint(), self.population): self.topology.rank}
-            tasks = self.topology.combine(task, lambda first, second: second | first)
-            if len(tasks) > 1:
-                raise InputError(
-                    f"ranks 0 and {sorted(tasks.values())[1]} were given different problems or "
-                    "population sizes; build the same problem on every rank (seed any random data)"
-                )
         return self.topology.combine(seed, lambda first, _: first)
 
     def _monitors(
@@ -171,6 +169,19 @@ class Evolver(EvolverLoop):
                 raise InputError(f"callback must be a function, not {callback!r}")
             monitors.append(CallbackMonitor(callback))
         return monitors
+
+
+def _check_same_task(run: Run) -> None:
+    if run.topology.size == 1:
+        return
+    own = Identity.of(run)
+    first, population = run.topology.combine((own, run.population), lambda first, _: first)
+    odd = [] if own.matches(first) and population == run.population else [run.topology.rank]
+    if odd := run.topology.combine(odd, lambda first, second: first or second):
+        raise InputError(
+            f"ranks 0 and {odd[0]} were given different problems or population sizes; "
+            "build the same problem on every rank (seed any random data)"
+        )
 
 
 def solve(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Callable
@@ -10,13 +11,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from eafix.composition import EvolverLoop
+from eafix.core.errors import InputError
 from eafix.core.protocols import LocalSearch, Parts, Sampler
 from eafix.core.run import Run
 from eafix.core.stopping import Alarm, Limits
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Array, Population
 from eafix.parts.samplers import UniformSampler
-from eafix.problem import Problem, generic_parts
+from eafix.problem import Problem, generic_parts, probes
 
 _FOLLOWERS_OF_COST = ("costs", "canonical", "cost_bound")
 _PARENT_SHARE_OF_TIME = 0.2
@@ -77,6 +79,16 @@ class KernelProblem(Problem):
         if not self.cost_is_overridden():
             return self.cost
         return lambda order: self.cost(order) if self.keeps_constraints(order) else math.inf
+
+    def check_overrides(self) -> None:
+        """Searches and results go by `cost`, so `costs` alone must not say anything else."""
+        if self._overrides("costs") and not self.cost_is_overridden():
+            sample = np.array(list(itertools.islice(probes(self.size), 3)))
+            if not np.allclose(self.costs(sample), [self.cost(row) for row in sample], rtol=1e-6):
+                raise InputError(
+                    f"{type(self).__name__} overrides costs but not cost, and the two disagree; "
+                    "override cost, which is what is minimised"
+                )
 
     def descent(self) -> LocalSearch:
         return super().descent() if self.cost_is_overridden() else self.kernel_descent()

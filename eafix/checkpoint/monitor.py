@@ -16,11 +16,13 @@ from typing import Any
 
 from eafix.checkpoint import archive, snapshot
 from eafix.checkpoint.archive import Archive
+from eafix.checkpoint.vetting import vetted
 from eafix.core.errors import InputError
 from eafix.core.loop import Loop
 from eafix.core.monitors import Monitor
 from eafix.core.run import Run
 from eafix.formats.output.atomic import check_writable, remove_drafts, write_atomically
+from eafix.identity import Identity
 
 _LEAST_INTERVAL_SECONDS = 1.0
 _MOST_SHARE_OF_TIME = 0.02
@@ -36,20 +38,24 @@ class Checkpoint(Monitor):
         self._path = Path(path).absolute()
         self._folder = self._path.with_name(self._path.name + ".ranks")
         self._topology, self._seed_given = loop.topology, seed_given
-        self._problem, self._setup = loop.problem.fingerprint(), _setup_of(loop)
+        self._identity, self._setup = Identity(""), _setup_of(loop)
         self._last_whole = Archive({}, {})  # the run after its last complete generation
         self._next_save = 0.0
         self._own_part: Path | None = None
 
     def begin(self, run: Run) -> None:
-        if (found := self._topology.once(self._find)) is not None:
+        self._identity = Identity.of(run)
+        if (found := self._topology.once(lambda: self._find(run))) is not None:
             self._resume(run, found)
             run.ledger.agree_on_stopping(run.generation)
         self._last_whole = snapshot.snapshot(run)
 
     def after_generation(self, run: Run) -> None:
         # With a count of generations to meet, one that was cut short must be run again.
-        if not run.ledger.cut_short or run.limits.generations is None:
+        unfinished = run.ledger.cut_short and run.limits.generations is not None
+        # So must one that gave a proof, if only a sample of costs says what problem it was for.
+        unsafe_proof = run.ledger.stop_reason == "optimal" and self._identity.costs
+        if not unfinished and not unsafe_proof:
             self._last_whole = snapshot.snapshot(run)
         due = run.seconds >= self._next_save
         if not run.ledger.cut_short and self._topology.combine(due, operator.and_):
@@ -63,13 +69,11 @@ class Checkpoint(Monitor):
                         part.unlink(missing_ok=True)  # its own rank may be quicker
                 self._folder.rmdir()
 
-    def _find(self) -> Archive | None:
+    def _find(self, run: Run) -> Archive | None:
         """The file's header and best solution, if there is a file and it is for this problem."""
         found = None
         if self._path.is_file():
-            header, arrays = archive.load(self._path)
-            if header.get("problem") != self._problem:
-                raise InputError(f"checkpoint {self._path} belongs to another problem")
+            header, arrays = vetted(archive.load(self._path), self._path, run, self._identity)
             found = Archive(header, {name: arrays[name] for name in arrays.keys() & {"best"}})
         check_writable(self._path)
         remove_drafts(self._path)
@@ -83,7 +87,9 @@ class Checkpoint(Monitor):
             saved, setup = found.header["setup"], self._setup
             same_seed = run.seed == found.header["seed"] or not self._seed_given
             same_ranks = saved == setup
-            if same_seed and all(saved[name] == setup[name] for name in (*_ROLES, "population")):
+            if same_seed and all(
+                saved.get(name) == setup[name] for name in (*_ROLES, "population")
+            ):
                 path = self._part(found.header["save"]) if same_ranks else path
                 own = archive.load(path) if path.exists() else None
         except (KeyError, TypeError, ValueError) as error:
@@ -106,7 +112,8 @@ class Checkpoint(Monitor):
         began, rank = run.seconds, self._topology.rank
         token = self._topology.once(lambda: secrets.token_hex(6))
         header, arrays = snapshot.with_best(self._last_whole, run)
-        header |= {"problem": self._problem, "setup": self._setup, "save": token}
+        header |= {"problem": self._identity.fingerprint, "probes": self._identity.costs}
+        header |= {"setup": self._setup, "save": token}
         saved, part = Archive(header, arrays), self._part(token)
         failure = ""
         for my_turn in (rank > 0, rank == 0):

@@ -56,7 +56,7 @@ def restore_search(run: Run, saved: Archive) -> None:
     """All the rest, for the same parts on the same rank."""
     (header, arrays), size = saved, run.problem.size
     run.seed = int(header["seed"])
-    run.ledger.restore(header, run.ledger.best)  # with this rank's own shares
+    run.ledger.restore_history(header)  # with this rank's own shares
     if "own_best" in arrays:
         own_best = Solution(as_permutation(arrays["own_best"], size), header["own_best_cost"])
         run.best = better(run.best, own_best)

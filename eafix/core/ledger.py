@@ -129,6 +129,9 @@ class Ledger:
         """The way back from `saved`."""
         self._best, self._last_gain = best, int(header["last_gain"])
         self.stop_reason = "optimal" if header["optimal"] else None
+        self.restore_history(header)
+
+    def restore_history(self, header: dict[str, Any]) -> None:
         self.history = [Record(*record) for record in header["history"]]
         self._earlier_seconds = self.history[-1].seconds if self.history else 0.0
 

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eafix.core.arrays import as_permutation, digest
+from eafix.core.arrays import as_permutation
 from eafix.core.errors import InputError
 from eafix.core.settings import Part
 from eafix.core.stopping import Limits
@@ -196,8 +196,6 @@ class Problem(Protocol):
         """The permutation in the caller's own names, if there are any."""
         return None
 
+    @abstractmethod
     def fingerprint(self) -> str:
-        """Tells problems apart, for checkpoints and between ranks. By default, from 3 costs."""
-        order = np.arange(self.size, dtype=np.int32)
-        probes = np.array([order, order[::-1], np.argsort(order * 0.618 % 1)], np.int32)
-        return digest(self.size, [f"{self.cost(probe):.9g}" for probe in probes])
+        """Tells problems apart, for checkpoints and between ranks."""

@@ -24,6 +24,7 @@ _HEAT_PER_EFFORT = 0.007
 _MOST_HEAT = 0.15
 _GROWTH = 3.0
 _STINT_SECONDS = 0.005
+_MOST_TO_ENUMERATE = 10  # 3.6 million permutations
 
 
 class MoveDescent(LocalSearch):
@@ -46,28 +47,28 @@ class MoveDescent(LocalSearch):
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
         families, seeds = move_families(self.moves, run.problem.size), run.seeds()
-        feeder: _Feeder = run.scratch.setdefault(_Feeder, _Feeder(run))
+        pricer: _Pricer = run.scratch.setdefault(_Pricer, _Pricer(run))
 
         def search(member: int) -> Walk | None:
-            if member and feeder.out_of_time():
+            if member and pricer.out_of_time():
                 return None
             start = starts[member]
             if run.best is not None and not run.problem.keeps_constraints(start):
                 start = run.best.permutation  # blind moves would hardly find the way back
             walk = new_walk(families, start, seeds[member], run.limits.target)
-            self._walk(run, walk, feeder)
+            self._walk(run, walk, pricer)
             return walk
 
         members = range(len(starts))
-        done = run.map(search, members) if feeder.compiled else map(search, members)
+        done = run.map(search, members) if pricer.compiled else map(search, members)
         walks = [*filter(None, done)]
         minima = np.array([walk.orders[BEST] for walk in walks], np.int32)
         return minima, np.array([walk.status["best_cost"][0] for walk in walks])
 
-    def _walk(self, run: Run, walk: Walk, feeder: _Feeder) -> None:
-        going = feeder.begin(walk)
-        while not feeder.out_of_time() and going:
-            going = feeder.go_on(walk)
+    def _walk(self, run: Run, walk: Walk, pricer: _Pricer) -> None:
+        going = pricer.begin(walk)
+        while not pricer.out_of_time() and going:
+            going = pricer.go_on(walk)
 
 
 class MoveAnnealing(MoveDescent):
@@ -88,44 +89,47 @@ class MoveAnnealing(MoveDescent):
             raise InputError(f"effort must be a number above 0, not {effort!r}")
         self.effort: float = float(effort)
 
-    def _walk(self, run: Run, walk: Walk, feeder: _Feeder) -> None:
+    def _walk(self, run: Run, walk: Walk, pricer: _Pricer) -> None:
         pairs, status = run.problem.size**2, walk.status[0]
         planned = pairs * min(self.effort, _GROWTH ** min(run.generation, 40))
 
         def plan(calls_left: float) -> None:
-            to_cool = 1 - status["cooled"]
-            status["cooling"] = to_cool / max(calls_left, 1)
-            status["heat"] = min(_MOST_HEAT, _HEAT_PER_EFFORT / status["cooling"] / pairs)
+            to_go = 1 - status["progress"]
+            status["progress_per_trial"] = to_go / max(calls_left, 1)
+            status["heat"] = min(
+                _MOST_HEAT, _HEAT_PER_EFFORT / status["progress_per_trial"] / pairs
+            )
 
-        going, fitted = feeder.begin(walk), False
+        going, fitted = pricer.begin(walk), False
         plan(planned)
-        while not feeder.out_of_time() and going:
-            affordable, wanted = feeder.calls_left(), planned * (1 - status["cooled"])
+        while not pricer.out_of_time() and going:
+            affordable, wanted = pricer.calls_left(), planned * (1 - status["progress"])
             is_last = affordable < wanted + planned
             if is_last or fitted:  # without a time limit, timing must not touch the walk
                 plan(affordable if is_last else wanted)
-            going, fitted = feeder.go_on(walk), is_last
+            going, fitted = pricer.go_on(walk), is_last
 
 
 class Enumeration(MoveAnnealing):
-    """Tries every permutation of a tiny problem if there is time, and else anneals."""
+    """Tries every permutation of up to 10 elements if there is time, and else anneals."""
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
         minima, costs = super().improve(run, starts, fixed)  # which times the cost function
-        feeder: _Feeder = run.scratch[_Feeder]
-        if feeder.calls_left() < math.factorial(run.problem.size):
+        pricer: _Pricer = run.scratch[_Pricer]
+        size = run.problem.size
+        if size > _MOST_TO_ENUMERATE or pricer.calls_left() < math.factorial(size):
             return minima, costs
         for order in itertools.permutations(range(run.problem.size)):
-            if feeder.out_of_time() or run.limits.reached(0, 0, costs[0]):
+            if pricer.out_of_time() or run.limits.reached(0, 0, costs[0]):
                 return minima, costs
-            if (cost := feeder.evaluate(np.array(order, np.int64))) < costs[0]:
+            if (cost := pricer.evaluate(np.array(order, np.int64))) < costs[0]:
                 minima[0], costs[0] = order, cost
         run.stop("optimal")
         return minima, costs
 
 
-class _Feeder:
-    """Feeds a run's walks with costs in short stints, and knows how long one call takes."""
+class _Pricer:
+    """Prices the trials of a run's walks in short stints, and knows how long one call takes."""
 
     def __init__(self, run: Run) -> None:
         self._run = run
@@ -160,10 +164,12 @@ class _Feeder:
         run, calls, trial, cost = self._run, self._stint, walk.orders[TRIAL], self._cost
         began, stop = run.seconds, run.stop_flag
         if self.compiled:
-            going, last = _compiled_feed(cost, walk, calls, stop)
+            going, last = _compiled_price_trials(cost, walk, calls, stop)
             check_cost(last, trial)
         else:
-            going, _ = _feed(lambda order: check_cost(cost(order), trial), walk, calls, stop)
+            going, _ = _price_trials(
+                lambda order: check_cost(cost(order), trial), walk, calls, stop
+            )
         if going:
             seconds = (run.seconds - began) / calls
             # Where a stint is a single call, believe a slow one at once.
@@ -173,7 +179,7 @@ class _Feeder:
         return bool(going)
 
 
-def _feed(
+def _price_trials(
     cost: Callable[[Array], float], walk: Walk, calls: int, stop: Array
 ) -> tuple[bool, float]:
     """Whether the walk goes on, and the last cost. A cost that is no number ends it."""
@@ -187,4 +193,4 @@ def _feed(
 
 
 # Not a cached kernel: it allocates, and is compiled anew for each cost function.
-_compiled_feed = numba.njit(nogil=True)(_feed)
+_compiled_price_trials = numba.njit(nogil=True)(_price_trials)

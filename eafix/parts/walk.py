@@ -51,8 +51,8 @@ _STATUS = np.dtype(
         ("last", "i8"),
         ("target", "f8"),
         ("heat", "f8"),  # the share of moves for the worse to take at first; 0 for a descent
-        ("cooled", "f8"),  # how far an annealing has come, from 0 to 1
-        ("cooling", "f8"),  # what each trial adds to that
+        ("progress", "f8"),  # how far an annealing has come, from 0 to 1
+        ("progress_per_trial", "f8"),  # what each trial adds to that
         ("temperature", "f8"),
     ]
 )
@@ -106,8 +106,8 @@ def advance(statuses: Array, families: Array, orders: Array, random: Array, cost
         status["cost"] = status["best_cost"] = cost
     else:
         _judge(status, families, orders, random, cost)
-    status["cooled"] += status["cooling"]
-    if status["cooled"] >= 1 or cost <= status["target"]:
+    status["progress"] += status["progress_per_trial"]
+    if status["progress"] >= 1 or cost <= status["target"]:
         return False
     if not _choose_move(status, families, orders.shape[1], random):
         return False
@@ -142,7 +142,7 @@ def _uphill_chance(status: Any, rise: float) -> float:
     if status["temperature"] == 0:
         status["temperature"] = 2 * rise * status["heat"]
     chance = math.exp(-rise / status["temperature"])
-    wanted = status["heat"] * min(1.0, _LAST_HEAT / status["heat"]) ** status["cooled"]
+    wanted = status["heat"] * min(1.0, _LAST_HEAT / status["heat"]) ** status["progress"]
     status["temperature"] *= 1 + _THERMOSTAT_GAIN * (wanted - chance)
     return chance
 

@@ -2,6 +2,7 @@ import csv
 import json
 import math
 import os
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -165,3 +166,59 @@ def test_an_unwritable_path_is_found_without_changing_anything(tmp_path):
         with pytest.raises(eafix.InputError, match="cannot write"):
             check_writable(path)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_no_locale_sees_a_formula_and_the_labels_read_back(tmp_path, delimiter):
+    labels = ["a;=1+1;", "\n=1+1", "＝1+1", 'b;"=1+1', "c\t @x", "d\r\n+1", "e;'f", (";=1", 2)]
+    problem, order = eafix.FunctionProblem(8, sum, labels=labels), list(range(8))[::-1]
+    path = tmp_path / "out.csv"
+    eafix.write(path, problem, result_of(problem, order))
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        cells = [cell for row in csv.reader(file, delimiter=delimiter) for cell in row]
+    assert not [cell for cell in cells if cell.strip(' \n\r\t"').startswith(tuple("=+-@＝"))]
+    assert eafix.read_solution(path, problem).tolist() == order
+
+
+def test_gpx_has_the_stops_in_order_with_their_names_as_text(tmp_path):
+    problem = eafix.TSP.from_latlon([(1e-5, 180), (10, 190), (5, 1)], labels=["<a>&", "b\0", 7])
+    eafix.write(tmp_path / "out.gpx", problem, result_of(problem, [0, 2, 1]))
+    points = ElementTree.parse(tmp_path / "out.gpx").findall("{*}rte/{*}rtept")
+    assert [(p.get("lat"), p.get("lon"), p.findtext("{*}name")) for p in points] == [
+        ("0.00001", "-180", "<a>&"),
+        ("5", "1", "7"),
+        ("10", "-170", "b "),
+        ("0.00001", "-180", "<a>&"),
+    ]
+
+
+class Release(eafix.Problem):
+    size, minutes, release = 3, np.array([4, 2, 1]), np.array([0, 9, 0])
+
+    def schedule(self, permutation):
+        end, now = np.zeros(3, int), 0
+        for job in permutation:
+            end[job] = now = max(now, self.release[job]) + self.minutes[job]
+        return eafix.Schedule(end - self.minutes, end)
+
+    def cost(self, permutation):
+        return int(self.schedule(permutation).end.sum())
+
+
+def test_a_users_own_schedule_gets_its_columns_and_its_chart(tmp_path):
+    from matplotlib.figure import Figure
+
+    rows = rows_of(tmp_path, Release(), [2, 0, 1])
+    assert [" ".join(row) for row in rows] == [
+        "position job machine start end",
+        "1 3 1 0 1",
+        "2 1 1 1 5",
+        "3 2 1 9 11",
+    ]
+    ax = eafix.plot.solution(Release(), result_of(Release(), [2, 0, 1]), Figure().subplots())
+    assert [bar.vertices[1, 0] for bar in ax.collections[0].get_paths()] == [1, 5, 11]
+
+
+def test_a_method_of_that_name_with_another_meaning_is_left_alone(tmp_path):
+    other = type("Other", (Release,), {"schedule": lambda *_: "Monday", "cost": lambda *_: 1})
+    assert rows_of(tmp_path, other(), [2, 0, 1])[0] == ["position", "label"]

@@ -1,0 +1,43 @@
+"""A population that is sized to the time limit."""
+
+from __future__ import annotations
+
+import math
+
+from eafix.core.arrays import whole_number
+from eafix.core.protocols import Sampler
+from eafix.core.run import Run
+from eafix.core.votes import FixedSet, Minima, Votes
+from eafix.kernels.types import Population
+
+_FEWEST_STARTS = 2
+
+
+class SizedToTime(Sampler):
+    """Takes only as many of `sampler`'s starts as leave time for `generations` generations.
+
+    It begins with two starts, and times the search. A run with no time limit, or with a count of
+    generations, must repeat exactly, and gets them all.
+    """
+
+    def __init__(self, sampler: Sampler, *, generations: int = 12) -> None:
+        self.sampler = sampler
+        self.generations = whole_number(generations, "generations", least=1)
+
+    def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
+        if run.limits.generations is not None or math.isinf(run.seconds_left):
+            return self.sampler.sample(run, fixed, votes, minima)
+        since, searched = run.scratch.get(SizedToTime, (0.0, 0))
+        count = _FEWEST_STARTS
+        if searched:
+            seconds_each = max(run.seconds - since, 1e-9) / searched
+            affordable = (run.seconds + run.seconds_left) / self.generations / seconds_each
+            count = max(count, int(min(affordable, run.population)))
+        # Founders come first: two minima alone would breed a population of cousins.
+        founding = max(searched, len(minima.costs)) < count
+        parents = 0 if founding else len(minima.costs) if count >= run.population else 2 * count
+        best = minima.costs.argsort(kind="stable")[:parents]
+        mates = Minima(minima.permutations[best], minima.costs[best])
+        starts = self.sampler.sample(run, fixed, votes, mates)[:count]
+        run.scratch[SizedToTime] = (since if searched else run.seconds, searched + len(starts))
+        return starts

@@ -1,0 +1,85 @@
+import warnings
+
+import numpy as np
+import pytest
+
+import eafix
+from tours import random_tsp
+
+
+def shares(policy, **parts):
+    evolver = eafix.Evolver(random_tsp(40), fixing=policy, **{"population": 10} | parts)
+    return [record.fixed_share for record in evolver.run(generations=8, seed=1).history]
+
+
+def policy_with(**members):
+    return type("Mine", (eafix.FixingPolicy,), members)()
+
+
+def test_phi_and_gamma_may_be_plain_attributes():
+    expected = shares(eafix.ThresholdFixing(0.3, 0.2))
+    assert shares(policy_with(phi=0.3, gamma=0.2)) == expected != shares(policy_with())
+    with pytest.raises(eafix.InputError, match=r"Mine\.phi must give a number, not '0.3'"):
+        shares(policy_with(phi="0.3"))
+
+
+@pytest.mark.parametrize(("name", "meant"), [("Phi", "phi"), ("Φ", "phi"), ("GAMMA", "gamma")])
+@pytest.mark.parametrize("value", [0.3, lambda self, generation: 0.3])
+def test_a_misspelt_threshold_is_pointed_out(name, meant, value):
+    with pytest.warns(UserWarning, match=f"Mine.{name} is ignored.*'{meant}'"):
+        eafix.Evolver(random_tsp(40), fixing=policy_with(**{name: value}))
+
+
+def test_a_constant_that_the_part_reads_is_no_misspelling():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert shares(policy_with(PHI=0.3, phi=lambda self, generation: self.PHI))
+
+
+def test_a_lone_voter_is_warned_of():
+    with pytest.warns(UserWarning, match="ThresholdFixing counts votes, but has only one voter"):
+        shares(eafix.ThresholdFixing(), population=1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert not any(shares(eafix.NoFixing(), population=1))
+
+
+def test_the_share_of_fixed_pairs_is_a_share_and_falls_as_phi_rises():
+    low, high = (shares(eafix.ThresholdFixing(p, 0), trait=eafix.RelativeOrder()) for p in (0.1, 0.9))
+    assert all(0 <= few < many <= 1 for few, many in zip(high, low, strict=True))
+
+
+def test_parts_show_their_settings():
+    assert repr(eafix.ThresholdFixing(0.7)) == "ThresholdFixing(phi=0.7, gamma=0.15)"
+    assert repr(eafix.MoveAnnealing("swap", effort=3)) == "MoveAnnealing('swap', effort=3.0)"
+    assert repr(eafix.BestSoFar()) == "BestSoFar(first=UniformSampler())"
+
+
+class Slow(eafix.LocalSearch):
+    """Takes 20 ms a start, on a clock of its own."""
+
+    def __init__(self):
+        self.counts, self.now = [], 0.0
+
+    def improve(self, run, starts, fixed):
+        self.counts.append(len(starts))
+        self.now += 0.02 * len(starts)
+        return starts, run.problem.costs(starts)
+
+
+@pytest.mark.parametrize(("limit", "usual"), [(0.5, 2), (1.3, 5), (9, 20)])
+def test_the_population_is_sized_to_the_time(limit, usual, monkeypatch):
+    class Mine(eafix.Problem):
+        size = 30
+
+        def cost(self, permutation):
+            return int(permutation @ np.arange(30))
+
+        def descent(self):
+            return search
+
+    search = Slow()
+    monkeypatch.setattr("eafix.kernels.clock.Clock.seconds", property(lambda _: search.now))
+    eafix.solve(Mine(), time_limit=limit, seed=1)
+    assert len(search.counts) >= 12
+    assert set(search.counts[1:]) == {usual}

@@ -1,0 +1,157 @@
+"""What a subclass of a shipped problem overrides is what runs."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+import eafix
+
+
+def numbers(*shape):
+    return np.random.default_rng(shape).integers(1, 60, shape)
+
+
+PARENTS = {
+    "tour": (eafix.TSP, lambda kind, n: kind.from_coordinates(numbers(n, 2))),
+    "depot": (eafix.TSP, lambda kind, n: kind.from_matrix(numbers(n, n), start=2)),
+    "path": (
+        eafix.TSP,
+        lambda kind, n: kind.from_coordinates(numbers(n, 2), end=1, required=[(0, 3)]),
+    ),
+    "qap": (eafix.QAP, lambda kind, n: kind(numbers(n, n), numbers(n, n).T, pinned={1: 4})),
+    "shop": (eafix.FlowShop, lambda kind, n: kind(numbers(n, 3))),
+    "jobs": (
+        eafix.WeightedTardiness,
+        lambda kind, n: kind(numbers(n), numbers(n)[::-1], numbers(n) * 2),
+    ),
+}
+ALLOWED = {
+    "depot": lambda order: order[0] == 2,
+    "path": lambda order: order[-1] == 1 and abs(order.index(0) - order.index(3)) == 1,
+    "qap": lambda order: order[1] == 4,
+}
+
+
+def built(name, size, **members):
+    parent, build = PARENTS[name]
+    return build(type("Mine", (parent,), members), size)
+
+
+def by_place(self, permutation):
+    """Ignores the parent's cost and its constraints, and depends on rotation and direction."""
+    return int(numbers(self.size, self.size)[np.arange(self.size), permutation].sum())
+
+
+def brute_force(problem, name):
+    orders = filter(ALLOWED.get(name), itertools.permutations(range(problem.size)))
+    return min(problem.cost(np.array(order)) for order in orders)
+
+
+@pytest.mark.parametrize("name", PARENTS)
+def test_overriding_cost_alone_is_enough(name):
+    problem = built(name, 6, cost=by_place)
+    eafix.testing.check_problem(problem)
+    result = eafix.solve(problem, seed=1, bound=True)
+    assert (result.cost, result.stop_reason) == (brute_force(problem, name), "optimal")
+    assert result.lower_bound == result.cost == problem.cost(result.permutation)
+
+
+@pytest.mark.parametrize("name", PARENTS)
+def test_cost_and_costs_may_build_on_the_parents(name):
+    parent = PARENTS[name][0]
+    plain = built(name, 6)
+    problem = built(
+        name,
+        6,
+        cost=lambda self, order: parent.cost(self, order) + 9 * by_place(self, order),
+        costs=lambda self, rows: parent.costs(self, rows) + [9 * by_place(self, r) for r in rows],
+    )
+    eafix.testing.check_problem(problem)
+    result = eafix.solve(problem, seed=1)
+    assert result.cost == brute_force(problem, name)
+    assert result.cost == plain.cost(result.permutation) + 9 * by_place(plain, result.permutation)
+
+
+@pytest.mark.parametrize("preset", ["auto", "paper", "edges"])
+@pytest.mark.parametrize("name", PARENTS)
+def test_every_preset_minimises_the_overridden_cost_within_the_constraints(name, preset):
+    problem, plain = built(name, 9, cost=by_place), built(name, 9)
+    parts = problem.preset(preset) | {"population": 3}
+    result = eafix.Evolver(problem, **parts).run(generations=4, seed=1)
+    assert ALLOWED.get(name, bool)(result.permutation.tolist())
+    assert result.stop_reason == "generations"
+    assert result.cost == result.history[-1].best_cost
+    assert result.cost < problem.cost(eafix.solve(plain, generations=2, seed=1).permutation)
+
+
+@pytest.mark.parametrize("name", PARENTS)
+def test_the_parents_search_is_warned_of_repriced_and_proves_nothing(name):
+    problem = built(name, 6, cost=by_place)
+    with pytest.warns(UserWarning, match="Mine overrides cost, but .* has the parent's cost"):
+        evolver = eafix.Evolver(problem, **built(name, 6).preset("auto"))
+    result = evolver.run(generations=3, seed=1)
+    assert result.stop_reason == "generations"
+    assert result.history[-1].best_cost == result.cost == problem.cost(result.permutation)
+
+
+@pytest.mark.parametrize("name", PARENTS)
+def test_the_search_starts_from_the_parents_solution(name):
+    parent = PARENTS[name][0]
+    problem = built(name, 12, cost=lambda self, order: parent.cost(self, order) + 1)
+    best = eafix.solve(built(name, 12), generations=10, seed=1).cost
+    assert eafix.solve(problem, generations=1, seed=1).cost == pytest.approx(best + 1)
+
+
+@pytest.mark.parametrize("preset", ["auto", "paper"])
+@pytest.mark.parametrize("name", PARENTS)
+def test_an_overridden_descent_is_used(name, preset):
+    calls = []
+
+    class Counting(eafix.MoveDescent):
+        def improve(self, run, starts, fixed):
+            calls.append(len(starts))
+            return super().improve(run, starts[:2], fixed)
+
+    eafix.solve(built(name, 7, descent=lambda _: Counting()), preset=preset, generations=2, seed=1)
+    assert len(calls) == 2
+
+
+@pytest.mark.parametrize("name", PARENTS)
+def test_an_overridden_trait_is_voted_on(name):
+    voters = []
+
+    class Heard(eafix.RelativeOrder):
+        def features(self, population):
+            voters.append(len(population))
+            return super().features(population)
+
+    problem = built(name, 20, default_trait=lambda _: Heard())
+    assert eafix.solve(problem, generations=2, seed=1).cost < math.inf
+    assert max(voters) > 1
+
+
+def test_a_mixin_and_a_grandchild_count_as_overrides():
+    class Mixin:
+        cost = by_place
+
+    class Child(Mixin, eafix.FlowShop):
+        pass
+
+    class Grandchild(Child):
+        pass
+
+    problem = Grandchild(numbers(6, 3))
+    eafix.testing.check_problem(problem)
+    assert eafix.solve(problem).cost == brute_force(problem, "shop")
+
+
+def test_costs_alone_must_not_disagree_with_cost():
+    problem = built("shop", 6, costs=lambda self, rows: [by_place(self, row) for row in rows])
+    with pytest.raises(eafix.InputError, match="overrides costs but not cost"):
+        eafix.solve(problem)
+
+
+def test_a_subclass_that_overrides_nothing_keeps_the_kernels():
+    assert repr(built("shop", 30).preset()) == repr(eafix.FlowShop(numbers(30, 3)).preset())
