@@ -45,7 +45,9 @@ def test_a_lone_voter_is_warned_of():
 
 
 def test_the_share_of_fixed_pairs_is_a_share_and_falls_as_phi_rises():
-    low, high = (shares(eafix.ThresholdFixing(p, 0), trait=eafix.RelativeOrder()) for p in (0.1, 0.9))
+    low, high = (
+        shares(eafix.ThresholdFixing(p, 0), trait=eafix.RelativeOrder()) for p in (0.1, 0.9)
+    )
     assert all(0 <= few < many <= 1 for few, many in zip(high, low, strict=True))
 
 
