@@ -24,8 +24,16 @@ from eafix.parts.samplers import BestSoFar, UniformSampler
 from eafix.parts.survival import EliteSurvival
 from eafix.parts.traits import Edges, Positions
 from eafix.problem import Problem
-from eafix.qap import QAP, SwapDescent, TabuSearch
-from eafix.scheduling import FlowShop, FlowShopSearch, Schedule, TardinessSearch, WeightedTardiness
+from eafix.qap import QAP, AllAssignments, SwapDescent, TabuSearch
+from eafix.scheduling import (
+    BeamCompletion,
+    FlowShop,
+    FlowShopSearch,
+    Schedule,
+    TardinessSearch,
+    WeightedTardiness,
+    WindowFixing,
+)
 from eafix.solving import Evolver, solve
 from eafix.subclassing import ParentSolution
 from eafix.topology import Cooperative, Independent, Serial
@@ -38,12 +46,15 @@ from eafix.tsp import (
     OldestRegion,
     TwoOpt,
 )
+from eafix.tsp.constrained.timing import RouteSchedule
 from eafix.version import __version__ as __version__
 
 __all__ = [
     "QAP",
     "TSP",
     "AdaptiveFixing",
+    "AllAssignments",
+    "BeamCompletion",
     "BestSoFar",
     "ContractAndEvolve",
     "Cooperative",
@@ -77,6 +88,7 @@ __all__ = [
     "Record",
     "RelativeOrder",
     "Result",
+    "RouteSchedule",
     "Run",
     "Sampler",
     "Schedule",
@@ -94,6 +106,7 @@ __all__ = [
     "UniformSampler",
     "Votes",
     "WeightedTardiness",
+    "WindowFixing",
     "pack",
     "plot",
     "read",

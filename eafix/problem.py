@@ -14,7 +14,7 @@ from eafix.core.protocols import LocalSearch, Parts, Sampler, Trait
 from eafix.core.stopping import Limits
 from eafix.kernels.random import member_seeds
 from eafix.kernels.types import Array
-from eafix.kernels.user_code import is_compiled
+from eafix.kernels.user_code import allows_threads
 from eafix.parts.adaptive import AdaptiveFixing
 from eafix.parts.mating import SharedWithMate
 from eafix.parts.moves import Enumeration, MoveAnnealing, MoveDescent
@@ -87,6 +87,6 @@ def generic_parts(problem: Problem, limits: Limits, first: Sampler | None = None
     return breeding | Parts(
         local_search=search(*descent.moves, effort=27 if limits.bounded or small else 9),
         survival=EliteSurvival(5),
-        population=4 if is_compiled(problem.bare_cost()) and not tiny else 1,
+        population=4 if allows_threads(problem.bare_cost()) and not tiny else 1,
         default_limits=Limits(stagnation=20 if small else 8),
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 from eafix.core.result import Record, StopReason, extend_history
@@ -23,6 +24,11 @@ def better(first: Solution | None, second: Solution) -> Solution:
     return first if first is not None and first.cost < second.cost else second
 
 
+def _unless_clearly_beaten(proven: Solution, rival: Solution) -> Solution:
+    """Costs are rounded to floats here, and rounding must not displace a proven solution."""
+    return proven if math.isclose(proven.cost, rival.cost, rel_tol=1e-13) else rival
+
+
 class _Standing(NamedTuple):
     best: Solution
     cut_short: bool
@@ -30,8 +36,8 @@ class _Standing(NamedTuple):
 
     def joined(self, other: _Standing) -> _Standing:
         best = better(other.best, self.best)
-        if self.proven != other.proven:  # a rounded cost must not displace the proven solution
-            best = self.best if self.proven else other.best
+        if self.proven != other.proven:
+            best = _unless_clearly_beaten(self.best if self.proven else other.best, best)
         return _Standing(best, self.cut_short or other.cut_short, self.proven or other.proven)
 
 
@@ -71,9 +77,14 @@ class Ledger:
         return self._best
 
     @property
+    def goes_on(self) -> bool:
+        """Whether this generation's search ended whole, and left something to search for."""
+        return not self.cut_short and self.stop_reason != "optimal"
+
+    @property
     def calls_for_a_vote(self) -> bool:
-        """Whether this generation's minima are a whole population that a later one builds on."""
-        return not (self.cut_short or self.stop_reason == "optimal" or self._inner_population)
+        """Whether its minima are the population, which else has voted inside the search."""
+        return self.goes_on and self._inner_population is None
 
     def stagnant_generations(self, generation: int) -> int:
         return generation - self._last_gain
@@ -93,9 +104,10 @@ class Ledger:
         own = Solution(minima.permutations[winner].copy(), float(minima.costs[winner]))
         standing = _Standing(own, self._alarm.ringing, self.stop_reason == "optimal")
         best, self.cut_short, proven = self._topology.combine(standing, _Standing.joined)
+        self._best = better(better(self._best, so_far or best), best)
         if proven:
             self.request_stop("optimal")
-        self._best = better(better(self._best, so_far or best), best)
+            self._best = _unless_clearly_beaten(best, self._best)
         return better(so_far, best if self._topology.cooperative else own)
 
     def record(self, generation: int, costs: Array, fixed_share: float) -> None:

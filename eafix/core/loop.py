@@ -40,8 +40,9 @@ class Loop:
             starts = self._new_pop(run)  # P ← NewPop(FS)
             minima = self._local_opt(run, starts)  # LM ← LocalOpt(π) for π in P
             run.best = run.ledger.keep_best(run.best, minima)  # π* ← the best so far
-            if run.ledger.calls_for_a_vote:
+            if run.ledger.goes_on:
                 run.minima = minima = self._survivors(run, minima)
+            if run.ledger.calls_for_a_vote:
                 run.votes = self._count_votes(run)  # nr(a, l), summed over cooperating ranks
                 run.fixed = self._fix_set(run)  # FS ← FixSet(LM, FS)
             self._end_generation(run, minima, monitors)  # i ← i + 1; the stop criterion
@@ -99,7 +100,7 @@ class Loop:
             limits = replace(self.default_limits, target=limits.target)
         problem = self.problem
         run = Run(problem, self.trait, self.topology, self.population, limits, seed, alarm, workers)
-        run.fixing = self.fixing
+        run.fixing, run.local_search = self.fixing, self.local_search
         if initial is not None:
             run.ledger.warm_start = Solution(initial, problem.cost(initial))
             run.best = Solution(initial, float(run.ledger.warm_start.cost))

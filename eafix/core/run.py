@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from eafix.core.ledger import Ledger, Solution
-from eafix.core.protocols import FixingPolicy, Problem, Trait
+from eafix.core.protocols import FixingPolicy, LocalSearch, Problem, Trait
 from eafix.core.result import StopReason
 from eafix.core.stopping import Alarm, Limits
 from eafix.core.topology import Topology
@@ -29,7 +29,7 @@ class Run:
 
     Attributes
     ----------
-    problem, trait, fixing, topology, limits, seed
+    problem, trait, fixing, local_search, topology, limits, seed
         As the run was set up.
     population
         η: the number of starts that this rank draws in each generation.
@@ -65,6 +65,7 @@ class Run:
     scratch: dict[Any, Any] = field(default_factory=dict)
     step: str = ""  # which part is at work: each has its own random numbers
     fixing: FixingPolicy | None = None
+    local_search: LocalSearch | None = None
     ledger: Ledger = field(init=False)
 
     def __post_init__(self) -> None:

@@ -16,7 +16,7 @@ from eafix.core.protocols import LocalSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet
 from eafix.kernels.types import Array, Population
-from eafix.kernels.user_code import is_compiled, taking_int64
+from eafix.kernels.user_code import allows_threads, is_compiled, taking_int64
 from eafix.parts.walk import BEST, KINDS, TRIAL, Walk, advance, move_families, new_walk
 
 # An annealing with few evaluations cannot afford to go uphill much.
@@ -60,7 +60,7 @@ class MoveDescent(LocalSearch):
             return walk
 
         members = range(len(starts))
-        done = run.map(search, members) if pricer.compiled else map(search, members)
+        done = run.map(search, members) if pricer.threaded else map(search, members)
         walks = [*filter(None, done)]
         minima = np.array([walk.orders[BEST] for walk in walks], np.int32)
         return minima, np.array([walk.status["best_cost"][0] for walk in walks])
@@ -134,7 +134,8 @@ class _Pricer:
     def __init__(self, run: Run) -> None:
         self._run = run
         self._cost = taking_int64(run.problem.bare_cost())
-        self.compiled = is_compiled(self._cost)
+        self._compiled = is_compiled(self._cost)
+        self.threaded = allows_threads(self._cost)
         self._stint = 1
         self._call_seconds = 0.0
 
@@ -163,7 +164,7 @@ class _Pricer:
         """Evaluate trials for a few milliseconds, and say whether the walk goes on."""
         run, calls, trial, cost = self._run, self._stint, walk.orders[TRIAL], self._cost
         began, stop = run.seconds, run.stop_flag
-        if self.compiled:
+        if self._compiled:
             going, last = _compiled_price_trials(cost, walk, calls, stop)
             check_cost(last, trial)
         else:

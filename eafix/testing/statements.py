@@ -68,7 +68,7 @@ def _check_forms(problem: Problem, permutation: Array, cost: float) -> None:
     require(np.array_equal(problem.canonical(form), form), f"{source} changed its own {form}")
     labels = problem.label(form)
     require(labels is None or isinstance(labels, list), f"{name}.label must return a list or None")
-    if cost < math.inf:
+    if cost < math.inf and problem.keeps_constraints(form):
         start = as_permutation(problem.warm_start(form), size, f"{name}.warm_start")
         require(same_cost(problem.cost(start), cost), f"{name}.warm_start changed {form}'s cost")
 
