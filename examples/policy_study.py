@@ -9,7 +9,7 @@ import numpy as np
 
 import eafix
 
-PHIS, GAMMAS = (0.15, 0.3, 0.5, 0.8), (0.05, 0.15, 0.4)
+PHIS, GAMMAS = (0.15, 0.25, 0.4, 0.6), (0.05, 0.15, 0.4)
 
 
 class Ramp(eafix.FixingPolicy):
@@ -19,23 +19,29 @@ class Ramp(eafix.FixingPolicy):
         self.first_phi, self.gamma = first_phi, gamma
 
     def phi(self, generation):
-        return min(1.0, self.first_phi + 0.01 * generation)
+        return min(1.0, self.first_phi + 0.005 * generation)
 
 
 def problems():
     rng = np.random.default_rng(1)
-    sites = np.indices((6, 8)).reshape(2, -1).T
-    flow = np.triu(rng.integers(1, 10, (48, 48)) * (rng.random((48, 48)) < 0.3), 1)
+    sites = rng.random((60, 2)) * 100
+    distance = np.abs(sites[:, None] - sites).sum(axis=2).round()
+    flow = (rng.random((60, 60)) ** 12 * 100).round()  # a few heavy flows, as in a real plant
+    processing, weights, due = rng.integers((10, 1, 200), (60, 10, 2000), (60, 3)).T
+    setups = rng.integers(0, 40, (60, 60))
     return {
-        "QAP, 48 facilities": eafix.QAP(flow, np.abs(sites[:, None] - sites).sum(axis=2)),
-        "Flow shop, 50 jobs × 10 machines": eafix.FlowShop(rng.integers(1, 100, (50, 10))),
+        "QAP, 60 facilities": eafix.QAP(flow, distance),
+        "Tardiness, 60 jobs with set-ups": eafix.WeightedTardiness(
+            processing, weights, due, setups=setups
+        ),
     }
 
 
 def mean_cost(problem, policy, seeds):
-    """The paper's loop round the problem's own descent, so that only the policy differs."""
-    evolver = eafix.Evolver(problem, fixing=policy, population=30)
-    return np.mean([evolver.run(generations=20, seed=seed).cost for seed in seeds])
+    """An elite votes, and starts are uniform round what is fixed: only the policy learns."""
+    elite = eafix.EliteSurvival(8, spacing=0)
+    evolver = eafix.Evolver(problem, fixing=policy, survival=elite, population=10)
+    return np.mean([evolver.run(generations=40, seed=s, threads=1).cost for s in seeds])
 
 
 def study(problem, seeds):
