@@ -17,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from eafix.kernels.jit import inline
+from eafix.kernels.jit import INTERPRETED, inline
 from eafix.kernels.types import Array
 
 WIDTH = 16
@@ -127,3 +127,23 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
 _define(operator.add, "add")
 _define(operator.sub, "sub")
 _define(operator.mul, "mul")
+
+
+def _load(array: Array, index: tuple[int, ...]) -> Array:
+    return array[index[:-1]][index[-1] :][:WIDTH].copy()
+
+
+def _store(array: Array, index: tuple[int, ...], lanes: Array) -> None:
+    array[index[:-1]][index[-1] :][:WIDTH] = lanes
+
+
+def _spread(number: float, like: Array) -> Array:
+    return np.full(WIDTH, number).astype(like.dtype)
+
+
+def _if_less(left: Array, right: Array, then: Array, otherwise: Array) -> Array:
+    return np.where(left < right, then, otherwise)
+
+
+if INTERPRETED:  # kernels are plain Python, so lanes are short arrays
+    load, store, spread, if_less = _load, _store, _spread, _if_less

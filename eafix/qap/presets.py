@@ -1,51 +1,93 @@
-"""The `auto` preset."""
+"""The `auto` preset: its parts follow what is measured in the two matrices."""
 
 from __future__ import annotations
 
-import numpy as np
-
 from eafix.core.protocols import Parts
 from eafix.core.stopping import Limits
-from eafix.kernels.types import Array
 from eafix.parts.adaptive import AdaptiveFixing
 from eafix.parts.mating import SharedWithMate
 from eafix.parts.survival import EliteSurvival
 from eafix.qap.model.statement import Statement
+from eafix.qap.model.structure import density, grouping, structure
+from eafix.qap.relaxed.start import RelaxedStart
+from eafix.qap.sparse.annealing import SparseAnnealing
+from eafix.qap.sparse.neighbours import GrownLayout, Neighbours
+from eafix.qap.swaps.groups import AlikeTogether, PartSearch
 from eafix.qap.swaps.searches import AllAssignments, TabuSearch
 
+_QUICK_ENUMERATION = 6_000_000  # some hundredths of a second
+# Below these sizes the tabu search alone finds the published optima in a moment.
+_FEWEST_FOR_A_NETWORK, _FEWEST_TO_RELAX, _FEWEST_FOR_GROUPS = 40, 60, 70
+_MOST_DENSITY_OF_A_NETWORK = 0.12  # a mesh of 40 nodes has 0.09
+_MOST_GROUPING = 0.01  # Taillard's hierarchies have 0.001, a grid of 400 has 0.014, noise 0.8
 _MOST_STRUCTURE_OF_NOISE = 3.0
-_SAMPLED_ROWS = 100
+_NETWORK_POPULATION, _NETWORK_GENERATIONS = 8, 7
+# On one core: a move, each link that prices it, and a size² of one growth.
+_MOVE_SECONDS, _LINK_SECONDS, _GROWTH_SECONDS = 6e-8, 8e-9, 8e-9
 
 
-def auto_parts(problem: Statement) -> Parts:
-    """Breed an elite of unlike assignments, and give each child a tabu search."""
-    if AllAssignments.is_quick(problem):
+def auto_parts(problem: Statement, limits: Limits) -> Parts:
+    """Enumeration if that is quick, or else an elite with a sampler and a search to suit."""
+    if AllAssignments.work(problem) <= _QUICK_ENUMERATION:
         return Parts(local_search=AllAssignments(), population=1)
-    free = problem.size - len(problem.pinned)
-    if max(structure(problem.flow), structure(problem.distance)) < _MOST_STRUCTURE_OF_NOISE:
+    free, matrices = problem.size - len(problem.pinned), (problem.flow, problem.distance)
+    densities = sorted(map(density, matrices))
+    if free >= _FEWEST_FOR_A_NETWORK and densities[0] <= _MOST_DENSITY_OF_A_NETWORK:
+        return _network_parts(problem, limits, densities)
+    if free >= _FEWEST_FOR_GROUPS and all(grouping(table) <= _MOST_GROUPING for table in matrices):
+        return _group_parts()
+    return _dense_parts(free, max(map(structure, matrices)) < _MOST_STRUCTURE_OF_NOISE)
+
+
+def _network_parts(problem: Statement, limits: Limits, densities: list[float]) -> Parts:
+    """Grow and anneal. Few long searches beat many short ones, so they are cut to the time."""
+    size = problem.size
+    seconds = size / 100 if limits.time_limit is None else limits.time_limit
+    each = seconds / (_NETWORK_POPULATION * _NETWORK_GENERATIONS)
+    sweep = size * (_MOVE_SECONDS + _LINK_SECONDS * densities[0] * size)
+    sweeps = round(min(max(0.75 * each / sweep, 30), 30 * size))
+    tries = round(min(max(0.25 * each / (_GROWTH_SECONDS * size**2), 1), 8))
+    # Between two graphs the relaxation finds what no growth can. On a map it only costs time.
+    matching = densities[1] <= 2 * _MOST_DENSITY_OF_A_NETWORK
+    first = RelaxedStart(others=GrownLayout(tries)) if matching else None
+    return Parts(
+        trait=Neighbours(problem),
+        local_search=SparseAnnealing(sweeps),
+        fixing=AdaptiveFixing(0.5, phi=0.6),
+        sampler=GrownLayout(tries, first=first),
+        survival=EliteSurvival(),
+        population=_NETWORK_POPULATION,
+        default_limits=Limits(stagnation=10),
+    )
+
+
+def _group_parts() -> Parts:
+    """Start with groups on groups, and search a few of them at a time."""
+    return Parts(
+        local_search=PartSearch(),
+        fixing=AdaptiveFixing(0.1, phi=0.6),
+        sampler=AlikeTogether(),
+        survival=EliteSurvival(),
+        population=4,
+        default_limits=Limits(stagnation=10),
+    )
+
+
+def _dense_parts(free: int, noise: bool) -> Parts:
+    """Breed an elite of unlike assignments, and give each child a tabu search."""
+    if noise:
         # Good minima have little in common, so time is better spent searching than breeding.
         search = TabuSearch(20, rounds=max(1, min(5, 500 // free)), tenure=(0.05, 0.2))
         population, spacing = 8, 0.4
     else:
         search = TabuSearch(0.5, rounds=3, tenure=(1, 4), kick=0.3)
         population, spacing = 32 if free <= 150 else 12, 0.7
+    first = RelaxedStart(min(free // 2, 100)) if free >= _FEWEST_TO_RELAX else None
     return Parts(
         local_search=search,
         fixing=AdaptiveFixing(0.1, phi=0.6),
-        sampler=SharedWithMate(inherit=1.0, free=0.2),
+        sampler=SharedWithMate(inherit=1.0, free=0.2, first=first),
         survival=EliteSurvival(spacing=spacing),
         population=population,
         default_limits=Limits(stagnation=60),
     )
-
-
-def structure(matrix: Array) -> float:
-    """The kurtosis of the singular values: 2 for noise, near size / 2 for distances on a map."""
-    stride = -(-len(matrix) // _SAMPLED_ROWS)
-    sample = matrix[::stride, ::stride].astype(float)
-    sample /= np.abs(sample).max() or 1
-    links = ~np.eye(len(sample), dtype=bool)
-    sample = (sample - sample[links].sum() / max(links.sum(), 1)) * links
-    sample = sample - sample.mean(axis=0) - sample.mean(axis=1)[:, None]
-    overlaps = np.einsum("ik,jk", sample, sample)  # without the threads of a BLAS
-    return float(len(sample) * (overlaps**2).sum() / (overlaps.trace() ** 2 or 1))

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from eafix.core.protocols import LocalSearch, Parts
+from eafix.core.run import Run
 from eafix.core.stopping import Limits
 from eafix.qap.model.statement import Statement
 from eafix.qap.presets import auto_parts
+from eafix.qap.relaxed.bound import gilmore_lawler
 from eafix.qap.swaps.searches import SwapDescent
 
 
@@ -20,6 +22,7 @@ class QAP(Statement):
     ----------
     flow, distance
         Square matrices of integers or floats. They may be asymmetric, negative, have diagonals.
+        A scipy sparse matrix has zeros where it has no entry.
     linear
         The cost of each facility (row) at each location (column).
     pinned
@@ -38,4 +41,8 @@ class QAP(Statement):
         return SwapDescent()
 
     def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
-        return auto_parts(self) if name == "auto" else None
+        return auto_parts(self, limits) if name == "auto" else None
+
+    def cost_bound(self, run: Run, seconds: float) -> float | None:
+        """The Gilmore-Lawler bound, lowered by more than rounding could have raised it."""
+        return gilmore_lawler(run, self, seconds)

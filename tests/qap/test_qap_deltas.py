@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from eafix.kernels.jit import kernel
+from eafix.qap.model.terms import terms_of
 from eafix.qap.swaps.deltas import fill, new_table, swap
-from eafix.qap.swaps.instance import free_part
+from eafix.qap.swaps.instance import in_lanes
 from layouts import VARIANTS, layout, swapped
 
 
@@ -22,7 +23,7 @@ def test_every_delta_is_the_change_in_the_full_cost(variant, size):
     problem, rng = layout(variant, size), np.random.default_rng(size)
     placed = np.array([problem.pinned.get(facility, -1) for facility in range(size)])
     free, vacant = np.flatnonzero(placed < 0), np.setdiff1d(np.arange(size), placed)
-    instance = free_part(problem, placed)
+    instance = in_lanes(terms_of(problem).free_part(placed))
     table = new_table(instance)
     for count in 0, 1, 40:
         table.location[:] = rng.permutation(len(free))
@@ -39,5 +40,5 @@ def test_every_delta_is_the_change_in_the_full_cost(variant, size):
 
 def test_lanes_are_narrow_only_where_the_deltas_fit():
     variants = "asymmetric", "large", "float"
-    types = [free_part(layout(name, 9), np.full(9, -1)).flows.dtype for name in variants]
+    types = [in_lanes(terms_of(layout(name, 9))).flows.dtype for name in variants]
     assert types == [np.int32, np.float64, np.float64]

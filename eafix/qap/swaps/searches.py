@@ -17,9 +17,12 @@ from eafix.kernels.types import Array, Population
 from eafix.parts.adaptive import checked_share
 from eafix.parts.traits import Positions
 from eafix.qap.model.statement import Statement, statement_of
+from eafix.qap.model.terms import mended, pins_of, run_terms
 from eafix.qap.swaps import tabu
 from eafix.qap.swaps.deltas import new_table
-from eafix.qap.swaps.instance import NEVER, Instance, free_part
+from eafix.qap.swaps.instance import NEVER, Instance, in_lanes
+
+_MOST_WORK_TO_ENUMERATE = 10**8
 
 
 class SwapDescent(KernelSearch):
@@ -32,7 +35,8 @@ class SwapDescent(KernelSearch):
     def __init__(self, *, hold: bool = False) -> None:
         self.hold = hold
 
-    def _effort(self, size: int) -> tabu.Effort:
+    def effort(self, size: int) -> tabu.Effort:
+        """The settings in swaps, for so many free facilities."""
         return tabu.Effort(rounds=1, steps=0, shortest_tenure=0, longest_tenure=0, kick=0)
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
@@ -40,7 +44,7 @@ class SwapDescent(KernelSearch):
         if self.hold and not isinstance(run.trait, Positions):
             raise InputError(f"{type(self).__name__} can hold only the trait Positions")
         placed = _placed(problem, fixed if self.hold else FixedSet())
-        starts = _mended(starts, placed)
+        starts = mended(starts, placed)
         free = np.flatnonzero(placed < 0)
         if len(free) > 1 and not run.should_stop:
             vacant = np.sort(starts[0, free])
@@ -54,7 +58,7 @@ class SwapDescent(KernelSearch):
 
     def _search(self, run: Run, instance: Instance, rows: Population) -> Array:
         """Improve the rows in place, and say which are worth reporting."""
-        effort, seeds = self._effort(rows.shape[1]), np.resize(run.seeds(), len(rows))
+        effort, seeds = self.effort(rows.shape[1]), np.resize(run.seeds(), len(rows))
         begun: Array = np.arange(len(rows)) == 0  # even with no time at all: it may be a warm start
 
         def work(part: slice) -> None:
@@ -96,14 +100,12 @@ class TabuSearch(SwapDescent):
         hold: bool = False,
     ) -> None:
         super().__init__(hold=hold)
-        self.steps = _length(steps, "steps")
+        self.steps = checked_length(steps, "steps")
         self.rounds = whole_number(rounds, "rounds", least=1)
-        if np.shape(tenure) != (2,) or _length(tenure[0], "tenure") > _length(tenure[1], "tenure"):
-            raise InputError(f"tenure must be a pair (shortest, longest), not {tenure!r}")
-        self.tenure = tenure
+        self.tenure = checked_range(tenure, "tenure")
         self.kick = checked_share(kick, "kick")
 
-    def _effort(self, size: int) -> tabu.Effort:
+    def effort(self, size: int) -> tabu.Effort:
         # Capped so that a step and its tenure fit a 32-bit lane together.
         steps, shortest, longest = (
             math.ceil(min(length * size, NEVER // 4)) for length in (self.steps, *self.tenure)
@@ -112,18 +114,22 @@ class TabuSearch(SwapDescent):
 
 
 class AllAssignments(KernelSearch):
-    """Tries every assignment of a tiny QAP, and ends the run."""
+    """Tries every assignment of a tiny QAP, and ends the run as "optimal".
+
+    It refuses a problem that has more assignments than about nine free facilities have.
+    """
 
     @staticmethod
-    def is_quick(problem: Statement) -> bool:
-        """Whether that takes no more than some hundredths of a second."""
+    def work(problem: Statement) -> int:
+        """The steps that it takes, of some nanoseconds each; too few for a hopeless size."""
         vacant, free = problem.size - len(problem.pinned), problem.facilities - len(problem.pinned)
-        work = math.perm(vacant, min(free, 9)) * (problem.facilities**2 + 8 * problem.size)
-        return work <= 6_000_000
+        return math.perm(vacant, min(free, 12)) * (problem.facilities**2 + 8 * problem.size)
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
         problem = statement_of(run, self)
-        population = _mended(starts[:1], _placed(problem, FixedSet()))
+        if self.work(problem) > _MOST_WORK_TO_ENUMERATE:
+            raise InputError(f"{problem!r} is too large for {type(self).__name__}; use TabuSearch")
+        population = mended(starts[:1], pins_of(problem))
         free = np.delete(np.arange(problem.size), list(problem.pinned))
         for done in range(problem.facilities - len(problem.pinned)):
             # Each row branches into one for each location that the next facility could take.
@@ -138,7 +144,15 @@ class AllAssignments(KernelSearch):
         return population[costs.argmin(), None], costs[costs.argmin(), None]
 
 
-def _length(value: object, name: str) -> float:
+def checked_range(ends: tuple[float, float], name: str) -> tuple[float, float]:
+    """Check that an option is two lengths in order."""
+    if np.shape(ends) != (2,) or checked_length(ends[0], name) > checked_length(ends[1], name):
+        raise InputError(f"{name} must be a pair (least, most), not {ends!r}")
+    return ends
+
+
+def checked_length(value: object, name: str) -> float:
+    """Check that an option is a number that is not negative."""
     if not isinstance(value, numbers.Real) or not float(value) >= 0:
         raise InputError(f"{name} must be a number of at least 0, not {value!r}")
     return float(value)
@@ -146,26 +160,16 @@ def _length(value: object, name: str) -> float:
 
 def _placed(problem: Statement, fixed: FixedSet) -> Array:
     """The location of each facility that may not move, and -1 for the rest. Pins come first."""
-    placed = np.full(problem.size, -1)
-    placed[list(problem.pinned)] = list(problem.pinned.values())
+    placed = pins_of(problem)
     locations, facilities = unpack(fixed.features)
     fits = (placed[facilities] < 0) & ~np.isin(locations, placed)
     placed[facilities[fits]] = locations[fits]
     return placed
 
 
-def _mended(starts: Population, placed: Array) -> Population:
-    """Swap each placed facility to its location, in every row."""
-    for facility in np.flatnonzero((placed >= 0) & (starts != placed).any(axis=0)):
-        occupants = (starts == placed[facility]).argmax(axis=1)
-        starts[np.arange(len(starts)), occupants] = starts[:, facility]
-        starts[:, facility] = placed[facility]
-    return starts
-
-
 def _instance(run: Run, problem: Statement, placed: Array) -> Instance:
     """The free part, built again only when other facilities are placed."""
     known: tuple[Array, Instance] | None = run.scratch.get(Instance)
     if known is None or not np.array_equal(known[0], placed):
-        known = run.scratch[Instance] = placed, free_part(problem, placed)
+        known = run.scratch[Instance] = placed, in_lanes(run_terms(run, problem).free_part(placed))
     return known[1]

@@ -1,0 +1,96 @@
+"""A start from the relaxation in which a facility may be spread over many locations."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from eafix.core.arrays import whole_number
+from eafix.core.protocols import Sampler
+from eafix.core.run import Run
+from eafix.core.votes import FixedSet, Minima, Votes
+from eafix.kernels.types import Array, Population
+from eafix.parts.samplers import UniformSampler
+from eafix.qap.model.products import compressed, magnitude, product
+from eafix.qap.model.statement import statement_of
+from eafix.qap.model.terms import Terms, free_and_vacant, pins_of, run_terms
+from eafix.qap.relaxed.matching import cheapest_matching
+
+# Per standard deviation of the gradient. Beginning higher, or ending at 30, lost the match of
+# noisy graphs of 1,000 nodes.
+_FIRST_SHARPNESS, _LAST_SHARPNESS = 1.0, 10.0
+_BALANCING_ROUNDS = 10
+_MOST_OF_TIME_LEFT = 0.5
+
+
+class RelaxedStart(Sampler):
+    """For a QAP: the first start is the rounded solution of the FAQ relaxation.
+
+    That is the same cost over doubly stochastic matrices (Vogelstein and others 2015). Each step
+    goes half way to a soft assignment by the gradient, which sharpens as it goes (Gold and
+    Rangarajan 1996). Under a time limit it hurries so as to use at most half of what is left.
+
+    Parameters
+    ----------
+    steps
+        Each takes two matrix products, which skip zeros.
+    others
+        Draws the other starts. By default uniformly.
+    """
+
+    def __init__(self, steps: int = 30, *, others: Sampler | None = None) -> None:
+        self.steps = whole_number(steps, "steps", least=1)
+        self.others = others or UniformSampler()
+
+    def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
+        problem = statement_of(run, self)
+        starts = np.array(self.others.sample(run, fixed, votes, minima), np.int32)
+        start = pins_of(problem)
+        free, vacant = free_and_vacant(start)
+        if len(free) and not run.should_stop:
+            shares = self._relax(run, run_terms(run, problem).free_part(start))
+            columns = cheapest_matching(-shares, lambda: run.should_stop).columns
+            if columns.min() >= 0:
+                start[free] = vacant[columns]
+                # A warm start will take the first place.
+                starts[min(len(starts) - 1, int(run.best is not None))] = start
+        return starts
+
+    def _relax(self, run: Run, terms: Terms) -> Array:
+        """The share of each facility at each location."""
+        began, allowed = run.seconds, max(run.seconds_left * _MOST_OF_TIME_LEFT, 1e-9)
+        flow_unit, distance_unit = magnitude(terms.flows), magnitude(terms.distances)
+        unit = max(flow_unit * distance_unit, magnitude(terms.linear) * terms.linear.any(), 1e-300)
+        weight, linear = flow_unit * distance_unit / unit, (terms.linear / unit).astype(np.float32)
+        factors = [
+            (compressed(flow.T / flow_unit), compressed(distance.T / distance_unit))
+            for flow, distance in zip(terms.flows, terms.distances, strict=True)
+        ]
+        # Even shares are a saddle point where the locations have a symmetry.
+        shares = _soft_assignment(run.rng(0).random(linear.shape, np.float32), 0.3)
+        for step in range(self.steps):
+            progress = max(step / self.steps, (run.seconds - began) / allowed)
+            if progress >= 1 or run.should_stop:
+                break
+            gradient = linear.copy()
+            for flow, distance in factors:
+                arriving = product(flow, shares, run.stop_flag)
+                gradient += weight * product(distance, arriving.T, run.stop_flag).T
+            sharpness = _FIRST_SHARPNESS * (_LAST_SHARPNESS / _FIRST_SHARPNESS) ** progress
+            shares = (shares + _soft_assignment(gradient, sharpness)) / 2
+        return shares
+
+
+def _soft_assignment(costs: Array, sharpness: float) -> Array:
+    """exp(-costs), balanced so that rows and columns sum to 1 (Sinkhorn). Uses up `costs`."""
+    costs -= costs.mean(axis=0)
+    costs -= costs.mean(axis=1)[:, None]
+    costs *= sharpness / max(float(costs.std()), 1e-18)
+    costs -= costs.min(axis=1)[:, None]
+    costs -= costs.min(axis=0)
+    shares: Array = np.exp(-np.minimum(costs, 30))
+    columns = np.ones(len(shares), np.float32)
+    for _ in range(_BALANCING_ROUNDS):
+        rows = 1 / np.einsum("ij,j", shares, columns)
+        columns = 1 / np.einsum("ij,i", shares, rows)
+    shares *= rows[:, None] * columns
+    return shares

@@ -1,0 +1,1 @@
+"""Parts for a QAP in which one matrix is sparse: a network to lay out."""

@@ -1,0 +1,138 @@
+"""Simulated annealing whose moves are priced, and aimed, by a facility's few partners."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from eafix.core.errors import InputError
+from eafix.core.protocols import KernelSearch
+from eafix.core.run import Run
+from eafix.core.votes import FixedSet
+from eafix.kernels.jit import inline, kernel, subroutine, unsigned, widen
+from eafix.kernels.random import random_below, random_unit
+from eafix.kernels.types import Array, Population
+from eafix.qap.model.products import Rows
+from eafix.qap.model.statement import statement_of
+from eafix.qap.model.terms import mended, pins_of
+from eafix.qap.sparse.neighbours import run_view
+from eafix.qap.sparse.network import Network, entries
+from eafix.qap.swaps.searches import checked_length, checked_range
+
+_LAST_HEAT = 0.02
+_COLD_SHARE = 0.05  # of the sweeps, at the end, take no loss at all
+_HOPELESS = 12  # a loss of so many times the temperature is not worth a random number
+
+
+class SparseAnnealing(KernelSearch):
+    """For a QAP with a sparse matrix: annealing that moves a facility beside one of its partners.
+
+    A move is priced from the partners of the two facilities swapped, whatever the size. A start
+    that the search does not better is returned as it is.
+
+    Parameters
+    ----------
+    sweeps
+        The moves tried for each facility.
+    heat
+        Each start draws its first temperature between these, as a share of the mean loss of a
+        move. A low one mends a good layout, and a high one melts a bad one.
+    """
+
+    def __init__(self, sweeps: float = 500, *, heat: tuple[float, float] = (0.08, 0.5)) -> None:
+        self.sweeps = checked_length(sweeps, "sweeps")
+        self.heat = checked_range(heat, "heat")
+        if not 0 < heat[0] <= heat[1] < math.inf:
+            raise InputError(f"heat must be above 0 and finite, not {heat!r}")
+
+    def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
+        problem = statement_of(run, self)
+        starts = mended(starts, pins_of(problem))
+        if run.should_stop:
+            return starts, problem.costs(starts)
+        view, sweeps = run_view(run, self), math.ceil(min(self.sweeps, 2**62))
+        layouts, seeds = view.turned(starts), np.resize(run.seeds(), len(starts))
+
+        def work(member: int) -> None:
+            heat = math.exp(run.rng(member).uniform(*np.log(self.heat)))
+            sites, state = layouts[member], seeds[member : member + 1]
+            nodes = np.argsort(sites).astype(np.int32)
+            _anneal(view.network, sites, nodes, sweeps, heat, state, run.stop_flag)
+
+        run.map(work, range(len(starts)))
+        ends = view.turned(layouts)
+        before, after = problem.costs(starts), problem.costs(ends)
+        return np.where((after <= before)[:, None], ends, starts), np.minimum(before, after)
+
+
+@kernel
+def _anneal(
+    network: Network,
+    sites: Array,
+    nodes: Array,
+    sweeps: int,
+    heat: float,
+    state: Array,
+    stop: Array,
+) -> None:
+    """Cool geometrically. `nodes` is the inverse of `sites`, and stays so."""
+    usual_loss = _sweep(network, sites, nodes, 0.0, state)
+    warm_sweeps = int(sweeps * (1 - _COLD_SHARE))
+    for sweep in range(sweeps):
+        if stop[0]:
+            break
+        cooled = min(1.0, _LAST_HEAT / heat) ** (sweep / max(warm_sweeps, 1))
+        temperature = usual_loss * heat * cooled if sweep < warm_sweeps else 0.0
+        _sweep(network, sites, nodes, temperature, state)
+
+
+@subroutine
+def _sweep(network: Network, sites: Array, nodes: Array, temperature: float, state: Array) -> float:
+    """Try one move for each node. Returns the mean loss of the aimed moves that would lose."""
+    losses, count = 0.0, 0
+    for node in range(len(sites)):
+        here, target = widen(sites[node]), random_below(state, len(sites))
+        aimed = (
+            network.links.first[node + 1] > network.links.first[node]
+            and random_below(state, 16) > 0
+        )
+        if aimed:
+            partner = _any_of(network.links, node, state)
+            target = _any_of(network.near, widen(sites[unsigned(partner)]), state)
+        other = widen(nodes[unsigned(target)])
+        if other == node or network.pins[node] >= 0 or network.pins[unsigned(other)] >= 0:
+            continue
+        loss = _loss(network, sites, node, other) + _loss(network, sites, other, node)
+        if aimed and loss > 0:
+            losses, count = losses + loss, count + 1
+        if loss <= 0 or (
+            loss < _HOPELESS * temperature and random_unit(state) < math.exp(-loss / temperature)
+        ):
+            sites[node], sites[other], nodes[here], nodes[target] = target, here, other, node
+    return losses / max(count, 1)
+
+
+@inline
+def _any_of(rows: Rows, row: int, state: Array) -> int:
+    first, last = rows.first[unsigned(row)], rows.first[unsigned(row + 1)]
+    return widen(rows.columns[np.uint64(first + random_below(state, last - first))])
+
+
+@inline
+def _loss(network: Network, sites: Array, node: int, other: int) -> float:
+    """What a node pays more after trading sites with another; half for a link between the two."""
+    links, spacing = network.links, network.spacing
+    here, there = unsigned(sites[unsigned(node)]), unsigned(sites[unsigned(other)])
+    loss = network.linear[node, there] - network.linear[node, here] if len(network.linear) else 0.0
+    for entry in entries(links, unsigned(node)):
+        partner, offset = links.columns[entry], network.offsets[entry]
+        if partner == other:
+            change = (spacing[there, offset + here] - spacing[here, offset + there]) * np.float32(
+                0.5
+            )
+        else:
+            column = offset + unsigned(sites[partner])
+            change = spacing[there, column] - spacing[here, column]
+        loss += links.values[entry] * change
+    return loss  # type: ignore[no-any-return]

@@ -1,0 +1,178 @@
+"""The trait of which facilities lie close, and the sampler that grows layouts round them."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from eafix.core.arrays import pack, unpack
+from eafix.core.errors import InputError
+from eafix.core.protocols import Sampler, Trait
+from eafix.core.run import Run
+from eafix.core.votes import FixedSet, Minima, Votes
+from eafix.kernels.jit import kernel
+from eafix.kernels.types import Array, Features, Population
+from eafix.parts.adaptive import checked_share
+from eafix.parts.traits import checked_pairs
+from eafix.qap.model.products import Rows
+from eafix.qap.model.statement import Statement, statement_of
+from eafix.qap.model.terms import pins_of, run_terms, terms_of
+from eafix.qap.sparse.growth import grow
+from eafix.qap.sparse.network import Network, View, row_numbers, spread_from, view_of
+from eafix.qap.swaps.searches import checked_length
+
+_WORK_OF_A_TRY = 3  # times size², on a mesh
+_PULL_OF_AGREEMENT = 2
+
+
+class Neighbours(Trait):
+    """For a QAP: facilities a < b lie close. The feature is `pack(a, b)`.
+
+    Minima that are mirror images or shifts of each other agree on this, and on no position. A
+    location is close to those that are no further off than its second nearest. If the distances
+    are the sparser matrix, the roles are exchanged, and a and b are locations.
+
+    Whether a set of such pairs can be laid out at all is an NP-complete question. So `compatible`
+    only sees that none has too many neighbours, and `complete` keeps as many as it can.
+    """
+
+    def __init__(self, problem: Statement) -> None:
+        if not isinstance(problem, Statement):
+            raise InputError(f"Neighbours needs a QAP, not a {type(problem).__name__}")
+        self.problem = problem
+
+    @functools.cached_property
+    def view(self) -> View:
+        """Built on first use, so that it counts against the time limit."""
+        return view_of(terms_of(self.problem), pins_of(self.problem))
+
+    def features(self, population: Population) -> Features:
+        close = self._network(population.shape[1]).close
+        sites = row_numbers(close)
+        once = sites < close.columns
+        occupants = np.argsort(self.view.turned(population))
+        one, other = occupants[:, sites[once]], occupants[:, close.columns[once]]
+        return pack(np.minimum(one, other), np.maximum(one, other))
+
+    def compatible(self, features: Features, size: int) -> Array:
+        close = self._network(size).close
+        ones, others = checked_pairs(features, size, self)
+        kept = np.zeros(len(features), np.bool_)
+        kept[np.unique(features, return_index=True)[1]] = True
+        _keep_while_room(ones, others, np.full(size, np.diff(close.first).max()), kept)
+        return kept & (kept.cumsum() <= len(close.columns) // 2)
+
+    def complete(self, features: Features, size: int, seeds: Array) -> Population:
+        network = self._network(size)
+        checked_pairs(features, size, self)
+        links = _graph(features, size)
+        offsets, linear = np.zeros_like(links.columns), network.linear[:0]
+        network = network._replace(links=links, offsets=offsets, linear=linear)
+        never = np.zeros(1, np.uint8)
+        layouts = [grow(network, network.pins, 0, seed[None], never) for seed in seeds]
+        return self.view.turned(np.array(layouts))
+
+    def _network(self, size: int) -> Network:
+        if size != self.problem.size:
+            raise InputError(f"{self!r} was made for another problem than this one of size {size}")
+        return self.view.network
+
+
+def run_view(run: Run, part: object) -> View:
+    """The run's problem as a network, built once."""
+    problem = statement_of(run, part)
+    if isinstance(run.trait, Neighbours) and run.trait.problem is problem:
+        return run.trait.view
+    if View not in run.scratch:
+        run.scratch[View] = view_of(run_terms(run, problem), pins_of(problem))
+    view: View = run.scratch[View]
+    return view
+
+
+class GrownLayout(Sampler):
+    """For a QAP with a sparse matrix: grows each start, one facility after another.
+
+    Next comes the facility whose best location is clearest, given its partners so far. A start
+    grows round a patch of one minimum: facilities joined by pairs that are fixed, or that a mate
+    has too. Or it grows from a new seed, and such pairs pull harder. It needs `Neighbours`.
+
+    Parameters
+    ----------
+    tries
+        About how many layouts to grow for each start, of which the cheapest is taken.
+    fresh
+        The share of the starts that grow from a new seed.
+    first
+        Draws the starts while there are no minima. By default they all grow from new seeds.
+    """
+
+    def __init__(
+        self, tries: float = 8, *, fresh: float = 0.5, first: Sampler | None = None
+    ) -> None:
+        self.tries = checked_length(tries, "tries")
+        self.fresh = checked_share(fresh, "fresh")
+        self.first = first
+
+    def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
+        view = run_view(run, self)
+        if not isinstance(run.trait, Neighbours):
+            raise InputError(
+                f"{type(self).__name__} needs trait=Neighbours(problem), not {run.trait!r}"
+            )
+        if self.first is not None and not len(minima.costs):
+            return self.first.sample(run, fixed, votes, minima)
+        ballots, layouts = run.trait.features(minima.permutations), view.turned(minima.permutations)
+        seeds, work = run.seeds(), self.tries * _WORK_OF_A_TRY * run.problem.size**2
+
+        def start(member: int) -> Array:
+            rng, network, anchors = run.rng(member), view.network, view.network.pins
+            if len(layouts) and not run.should_stop:
+                couple = rng.permutation(len(layouts))[:2]
+                shared = np.intersect1d(ballots[couple[0]], ballots[couple[-1]], assume_unique=True)
+                agreed = np.union1d(fixed.features, shared)
+                if rng.random() < self.fresh:
+                    network = _tightened(network, agreed)
+                else:
+                    agreed = np.intersect1d(agreed, ballots[couple[0]], assume_unique=True)
+                    anchors = _patch(layouts[couple[0]], agreed, anchors, rng)
+            return grow(network, anchors, work, seeds[member, None], run.stop_flag)
+
+        return view.turned(np.array(run.map(start, range(run.population))))
+
+
+def _tightened(network: Network, agreed: Features) -> Network:
+    links = network.links
+    ends = row_numbers(links), links.columns
+    pulling = np.isin(pack(np.minimum(*ends), np.maximum(*ends)), agreed) & (links.values > 0)
+    values = np.where(pulling, links.values * np.float32(_PULL_OF_AGREEMENT), links.values)
+    return network._replace(links=links._replace(values=values))
+
+
+def _patch(layout: Array, agreed: Features, pins: Array, rng: np.random.Generator) -> Array:
+    """Anchors: the pins, and from a half to all of what agreed pairs join to a random node."""
+    size, anchors = len(layout), pins.copy()
+    if len(agreed):
+        graph, order = _graph(agreed, size), np.empty(size, np.int32)
+        count = spread_from(graph, int(rng.choice(graph.columns)), order, np.empty(size, np.bool_))
+        patch = order[: rng.integers(count // 2, count + 1)]
+        patch = patch[(pins[patch] < 0) & ~np.isin(layout[patch], pins)]
+        anchors[patch] = layout[patch]
+    return anchors
+
+
+def _graph(pairs: Features, size: int) -> Rows:
+    """Links of value 1, both ways."""
+    pairs = np.asarray(pairs, np.int64)
+    nodes, partners = unpack(np.sort(np.append(pairs, pack(*unpack(pairs)[::-1]))))
+    first = np.searchsorted(nodes, np.arange(size + 1))
+    return Rows(first, partners.astype(np.uint32), np.ones(len(nodes), np.float32))
+
+
+@kernel
+def _keep_while_room(ones: Features, others: Features, room: Array, kept: Array) -> None:
+    for entry in range(len(kept)):
+        one, other = ones[entry], others[entry]
+        kept[entry] &= one < other and room[one] > 0 and room[other] > 0
+        room[one] -= kept[entry]
+        room[other] -= kept[entry]

@@ -1,0 +1,123 @@
+"""A QAP seen from its sparser matrix: nodes, with a few links each, to put on sites."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from eafix.kernels.jit import inline, kernel, widen
+from eafix.kernels.types import Array, Population
+from eafix.qap.model.products import Rows, compressed, magnitude
+from eafix.qap.model.structure import density, usual_entry
+from eafix.qap.model.terms import Terms
+
+_MOST_NEAR = 32
+_FEWEST_NEAR = 8  # on a grid, a step and most of the diagonals
+
+
+class Network(NamedTuple):
+    """Node a on site s costs `linear[a, s]` plus, for each of its links to a node b in term t,
+    the link's value times `spacing[s, t * size + site of b]`.
+
+    Signs are such that links mostly pull towards a small spacing. All is scaled and rounded to
+    32 bits, which steers a search well enough; costs are always taken from the problem.
+    """
+
+    links: Rows  # with the partner as the column
+    offsets: Array  # beside the links: t * size
+    spacing: Array
+    linear: Array  # no rows if it is all zero
+    near: Rows  # for each site, where to look for room beside it
+    close: Rows  # the sites that lie no further off than the second nearest, either way
+    pins: Array  # the site of each pinned node, or -1
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A network, and the way between its layouts and the problem's permutations."""
+
+    network: Network
+    inverted: bool  # the nodes are the locations, and the sites the facilities
+
+    def turned(self, population: Population) -> Population:
+        """A copy with layouts for permutations, or permutations for layouts."""
+        return np.array(
+            np.argsort(population) if self.inverted else population, np.int32, order="C"
+        )
+
+
+def view_of(terms: Terms, pins: Array) -> View:
+    """Takes O(n²)."""
+    size = len(pins)
+    inverted = density(terms.distances[0]) < density(terms.flows[0])
+    if inverted:
+        terms, held, pins = terms.inverted(), pins, np.full(size, -1)
+        pins[held[held >= 0]] = np.flatnonzero(held >= 0)
+    flows, distances = _unusual(terms.flows), _unusual(terms.distances)
+    flow_unit, distance_unit = magnitude(flows), magnitude(distances)
+    unit = max(flow_unit * distance_unit, magnitude(terms.linear) * 1e-20, 1e-300)
+    sign = -1 if flows.sum() < 0 else 1
+    links = compressed(flows * (sign * distance_unit / unit))
+    spacing = (distances * (sign / distance_unit)).astype(np.float32)
+    linear = (terms.linear if terms.linear.any() else terms.linear[:0]) / unit
+    network = Network(
+        links._replace(columns=links.columns % np.uint32(size)),
+        links.columns - links.columns % np.uint32(size),
+        spacing,
+        linear.astype(np.float32),
+        *_surroundings(spacing.reshape(size, -1, size).sum(axis=1)),
+        pins.astype(np.int32),
+    )
+    return View(network, bool(inverted))
+
+
+def _unusual(tables: Array) -> Array:
+    """Less their usual entry, and side by side: entry (t, j, i) is at [i, t * size + j]."""
+    tables = tables - usual_entry(tables[0])
+    for table in tables:
+        np.fill_diagonal(table, 0)
+    return np.hstack(tables[::-1])  # each term is the transpose of the other, or of itself
+
+
+def _surroundings(spacing: Array) -> tuple[Rows, Rows]:
+    size = len(spacing)
+    np.fill_diagonal(spacing, np.inf)
+    count, sites = min(_MOST_NEAR, size - 1), np.arange(size)[:, None]
+    # Ties are taken in turn from the site onwards, so that none is everyone's neighbour.
+    onwards = (sites + 1 + np.arange(size)) % size
+    order = np.argsort(spacing[sites, onwards], kind="stable")[:, :count]
+    nearest = onwards[sites, order]
+    gaps = spacing[sites, nearest]
+    near, close = np.zeros((2, size, size), np.bool_)
+    close[sites, nearest] = gaps <= gaps[:, :2].max(axis=1, initial=-np.inf)[:, None]
+    near[sites, nearest[:, :_FEWEST_NEAR]] = True
+    return compressed(near | close), compressed(close | close.T)
+
+
+def row_numbers(rows: Rows) -> Array:
+    """The row of each entry."""
+    return np.repeat(np.arange(len(rows.first) - 1), np.diff(rows.first))
+
+
+@inline
+def entries(rows: Rows, row: int) -> range:
+    """Where a row's entries are."""
+    return range(np.uint64(rows.first[row]), np.uint64(rows.first[row + 1]))
+
+
+@kernel
+def spread_from(graph: Rows, root: int, order: Array, seen: Array) -> int:
+    """List in `order` what can be reached from `root`, nearest first, and return how many."""
+    for node in range(len(seen)):
+        seen[node] = node == root
+    order[0], done, count = root, 0, 1
+    while done < count:
+        for entry in entries(graph, widen(order[done])):
+            other = graph.columns[entry]
+            if not seen[other]:
+                seen[other], order[count] = True, other
+                count += 1
+        done += 1
+    return count

@@ -1,0 +1,203 @@
+"""The parts for sparse, grouped and large QAPs."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import eafix
+import eafix.testing
+from eafix.kernels.jit import kernel
+from eafix.qap import (
+    AlikeTogether,
+    AllAssignments,
+    GrownLayout,
+    Neighbours,
+    PartSearch,
+    RelaxedStart,
+    SparseAnnealing,
+)
+from eafix.qap.model.products import compressed, product
+from eafix.qap.sparse.annealing import _loss
+from layouts import VARIANTS, layout, optimum, swapped
+
+
+def grid(*shape):
+    sites = np.indices(shape).reshape(len(shape), -1).T
+    return np.abs(sites[:, None] - sites).sum(axis=2)
+
+
+def shuffled(matrix):
+    order = np.random.default_rng(0).permutation(len(matrix))
+    return matrix[np.ix_(order, order)]
+
+
+def mesh(*shape):
+    return eafix.QAP(shuffled(grid(*shape) == 1), grid(*shape))
+
+
+def thinned(variant, size, side):
+    """A variant in which the flows (side 0) or the distances (side 1) are mostly zero."""
+    problem = layout(variant, size)
+    tables = [problem.flow, problem.distance]
+    kept = np.random.default_rng(1).random(tables[side].shape) < 0.1
+    tables[side] = tables[side] * (kept | kept.T | np.eye(len(kept), dtype=bool))
+    return eafix.QAP(*tables, linear=problem.linear, pinned=problem.pinned)
+
+
+def network_parts(problem):
+    sampler = GrownLayout(2, first=RelaxedStart(5, others=GrownLayout(1)))
+    return {"trait": Neighbours(problem), "sampler": sampler, "local_search": SparseAnnealing(60)}
+
+
+def group_parts(_):
+    return {"sampler": AlikeTogether(2), "local_search": PartSearch(size=6, sweeps=3)}
+
+
+@kernel
+def swap_loss(network, sites, one, other):
+    return _loss(network, sites, one, other) + _loss(network, sites, other, one)
+
+
+@pytest.mark.parametrize("side", [0, 1])
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_a_sparse_move_is_priced_in_proportion_to_the_full_cost(variant, side):
+    full, rng = thinned(variant, 14, side), np.random.default_rng(2)
+    problem = eafix.QAP(full.flow, full.distance, linear=full.linear)
+    view = Neighbours(problem).view
+    assert view.inverted == side
+    sites, pairs = rng.permutation(14).astype(np.int32), np.transpose(np.triu_indices(14, 1))
+    costs = problem.costs(view.turned(np.array([sites, *(swapped(sites, *p) for p in pairs)])))
+    changes = costs[1:] - costs[0]
+    losses = np.array([swap_loss(view.network, sites, *pair) for pair in pairs])
+    assert losses / abs(losses).max() == pytest.approx(changes / abs(changes).max(), abs=1e-5)
+
+
+@pytest.mark.parametrize("parts", [network_parts, group_parts])
+@pytest.mark.parametrize("side", [0, 1])
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_the_parts_agree_with_brute_force(variant, side, parts):
+    problem = thinned(variant, 7, side)
+    best = optimum(problem)
+    evolver = eafix.Evolver(problem, population=8, **parts(problem))
+    result = evolver.run(generations=40, target=best, seed=1, threads=1)
+    assert result.cost == pytest.approx(best, rel=1e-14)
+
+
+@pytest.mark.parametrize("parts", [network_parts, group_parts])
+@pytest.mark.parametrize(
+    "problem",
+    [
+        eafix.QAP([[1]], [[2]]),
+        eafix.QAP([[0, 1], [0, 0]], [[0, 1], [2, 0]], pinned={0: 1, 1: 0}),
+        eafix.QAP(np.zeros((3, 3)), np.zeros((4, 4))),
+        eafix.QAP(grid(4) * 1e140, grid(2, 2) * 1e140),
+        eafix.QAP(grid(4) * 1e-200, grid(2, 2) * 1e-200, linear=grid(4) * 1e200),
+    ],
+)
+def test_degenerate_problems_are_solved(problem, parts):
+    evolver = eafix.Evolver(problem, population=4, **parts(problem))
+    assert evolver.run(generations=3, seed=1).cost == optimum(problem)
+    assert evolver.run(time_limit=0).cost >= optimum(problem)
+
+
+@pytest.mark.parametrize("parts", [network_parts, group_parts])
+@pytest.mark.parametrize("side", [0, 1])
+def test_the_parts_pass_the_authors_checks(parts, side):
+    problem = thinned("everything", 16, side)
+    parts = parts(problem) | {"survival": eafix.EliteSurvival()}
+    eafix.testing.check_search(problem, parts["local_search"], **parts)
+    eafix.testing.check_sampler(problem, parts["sampler"], **parts)
+
+
+@pytest.mark.parametrize("side", [0, 1])
+@pytest.mark.parametrize("sampler", [GrownLayout(1), AlikeTogether(1), RelaxedStart(9)])
+def test_samplers_keep_pins_and_follow_linear_costs(sampler, side):
+    class Nothing(eafix.LocalSearch):
+        def improve(self, run, starts, fixed):
+            return starts, run.problem.costs(starts)
+
+    wanted, base = np.array([3, 1, 0, 7, 2, 6, 8, 4, 5]), thinned("pinned", 9, side)
+    linear = 10**6 * (wanted[:, None] != np.arange(9))
+    problem = eafix.QAP(base.flow, base.distance, linear=linear, pinned=base.pinned)
+    parts = {"sampler": sampler, "trait": Neighbours(problem), "local_search": Nothing()}
+    start = eafix.Evolver(problem, population=1, **parts).run(generations=1, seed=1).permutation
+    checked = [0, 2] if isinstance(sampler, AlikeTogether) else slice(None)
+    assert start[checked].tolist() == wanted[checked].tolist()
+
+
+MESH, GRID = shuffled(grid(9, 12) == 1) * 1, grid(9, 12)
+
+
+@pytest.mark.parametrize(
+    ("problem", "best"),
+    [
+        (eafix.QAP(sparse.csr_array(MESH), GRID), MESH.sum()),
+        (eafix.QAP(GRID, MESH), MESH.sum()),
+        (eafix.QAP(np.triu(MESH) / 4, GRID), MESH.sum() / 8),
+        (eafix.QAP(-MESH, 5 - GRID), -4 * MESH.sum()),
+        (eafix.QAP(MESH + 1, GRID), MESH.sum() + GRID.sum()),
+        (eafix.QAP(MESH, grid(12, 13)), MESH.sum()),
+        (eafix.QAP(MESH, GRID, pinned={MESH.sum(axis=0).argmin(): 107}), MESH.sum()),
+    ],
+)
+def test_auto_lays_a_shuffled_mesh_on_its_grid_and_the_bound_proves_it(problem, best):
+    result = eafix.solve(problem, generations=3, seed=1, bound=True)
+    assert result.cost == best
+    if problem.flow.dtype.kind == "i":
+        assert (result.stop_reason, result.lower_bound) == ("optimal", best)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_auto_matches_a_graph_with_its_shuffled_copy(directed):
+    graph = np.triu(np.random.default_rng(1).random((150, 150)) < 0.07, 1) * 1
+    graph = graph if directed else graph + graph.T
+    problem = eafix.QAP(-graph, shuffled(graph))
+    assert eafix.solve(problem, generations=1, seed=1).cost == -graph.sum()
+
+
+@pytest.mark.parametrize(("name", "best"), [("dre132", 2744), ("tai125e01", 35426)])
+def test_auto_finds_the_best_known_on_structured_instances(name, best, harder):
+    problem = eafix.read(harder / "qap" / f"{name}.dat")
+    assert eafix.solve(problem, target=best, generations=30, seed=1).cost == best
+
+
+def test_mirror_images_have_the_same_neighbours_and_complete_finds_them_again():
+    trait, order = Neighbours(mesh(5, 8)), np.random.default_rng(1).permutation(40)
+    own, mirrored = np.sort(trait.features(np.array([order, 39 - order])))
+    assert own.tolist() == mirrored.tolist()
+    assert len(set(own)) == 4 * 8 + 5 * 7
+    assert trait.compatible(np.append(own, own), 40).tolist() == [True] * 67 + [False] * 67
+    assert trait.compatible(eafix.pack(0, range(1, 7)), 40).sum() == 4
+    drawn = trait.complete(own, 40, np.arange(12, dtype=np.uint64))
+    assert (np.sort(trait.features(drawn)) == own).all(axis=1).any()
+
+
+@pytest.mark.parametrize("parts", [None, network_parts, group_parts])
+def test_a_lower_phi_fixes_more(parts):
+    problem, shares = thinned("symmetric", 45, 0), []
+    for phi in 0.25, 0.5, 1:
+        chosen = problem.preset() | (parts(problem) if parts else {})
+        evolver = eafix.Evolver(problem, **chosen | {"fixing": eafix.ThresholdFixing(phi)})
+        shares.append(evolver.run(generations=1, seed=1).history[-1].fixed_share)
+    assert shares[0] > shares[1] >= shares[2]
+
+
+def test_a_product_is_that_of_numpy():
+    left, right = np.random.default_rng(1).integers(-1, 2, (2, 70, 70))
+    assert (product(compressed(left), right, np.zeros(1, np.uint8)) == left @ right).all()
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: {"sampler": GrownLayout()}, "needs trait=Neighbours"),
+        (lambda: {"trait": Neighbours(mesh(3, 3))}, "another problem"),
+        (lambda: {"trait": Neighbours(None)}, "needs a QAP"),
+        (lambda: {"local_search": AllAssignments()}, "too large"),
+        (lambda: {"local_search": SparseAnnealing(heat=(0, 1))}, "heat"),
+        (lambda: {"local_search": PartSearch(SparseAnnealing())}, "must be a TabuSearch"),
+    ],
+)
+def test_a_part_that_cannot_work_says_why(make, message):
+    with pytest.raises(eafix.InputError, match=message):
+        eafix.Evolver(mesh(4, 5), **make()).run(generations=2)
