@@ -24,7 +24,18 @@ from eafix.parts.samplers import BestSoFar, UniformSampler
 from eafix.parts.survival import EliteSurvival
 from eafix.parts.traits import Edges, Positions
 from eafix.problem import Problem
-from eafix.qap import QAP, AllAssignments, SwapDescent, TabuSearch
+from eafix.qap import (
+    QAP,
+    AlikeTogether,
+    AllAssignments,
+    GrownLayout,
+    Neighbours,
+    PartSearch,
+    RelaxedStart,
+    SparseAnnealing,
+    SwapDescent,
+    TabuSearch,
+)
 from eafix.scheduling import (
     BeamCompletion,
     FlowShop,
@@ -53,6 +64,7 @@ __all__ = [
     "QAP",
     "TSP",
     "AdaptiveFixing",
+    "AlikeTogether",
     "AllAssignments",
     "BeamCompletion",
     "BestSoFar",
@@ -69,6 +81,7 @@ __all__ = [
     "FlowShopSearch",
     "FunctionProblem",
     "GreedySampler",
+    "GrownLayout",
     "Independent",
     "InfeasibleError",
     "InputError",
@@ -78,15 +91,18 @@ __all__ = [
     "Minima",
     "MoveAnnealing",
     "MoveDescent",
+    "Neighbours",
     "NoFixing",
     "OldestRegion",
     "ParentSolution",
+    "PartSearch",
     "Parts",
     "Positions",
     "Problem",
     "Progress",
     "Record",
     "RelativeOrder",
+    "RelaxedStart",
     "Result",
     "RouteSchedule",
     "Run",
@@ -95,6 +111,7 @@ __all__ = [
     "Serial",
     "SharedWithMate",
     "SizedToTime",
+    "SparseAnnealing",
     "Survival",
     "SwapDescent",
     "TabuSearch",
