@@ -9,10 +9,13 @@ from argparse import Namespace
 from typing import NamedTuple
 
 from eafix import demo, plot
+from eafix.cli import screen
+from eafix.columns.account import Wishes
 from eafix.core.errors import InputError
 from eafix.core.stopping import Limits
-from eafix.formats import read, read_solution
+from eafix.formats import read_solution
 from eafix.formats.output.writing import check_output
+from eafix.formats.reading import read_with_notes
 from eafix.formats.solutions import Names
 from eafix.kernels.types import Array
 from eafix.problem import Problem
@@ -39,8 +42,16 @@ def prepare(flags: Namespace) -> Task:
 def _problem(flags: Namespace) -> Problem:
     if flags.command == "demo":
         return demo.tour()
-    options = {name: vars(flags)[name] for name in ("kind", "instance", "encoding", "decimal")}
-    return read(flags.file, **options)
+    columns: dict[str, list[str]] = {}
+    for role, heading in flags.column or ():
+        columns.setdefault(role, []).append(heading)
+    wishes = Wishes(flags.kind, columns, flags.objective, flags.speed, flags.unit, flags.origin)
+    problem, notes = read_with_notes(
+        flags.file, wishes, flags.instance, flags.encoding, flags.decimal
+    )
+    if notes:
+        screen.say("; ".join(notes))
+    return problem
 
 
 def _check_distinct_paths(flags: Namespace) -> None:

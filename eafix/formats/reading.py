@@ -2,50 +2,80 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import os
 import re
+from collections.abc import Callable, Mapping
+from typing import Any
 
+from eafix.columns import frames
+from eafix.columns.account import Wishes
+from eafix.columns.kinds.telling import statement_of
+from eafix.columns.source import Source, listed
 from eafix.core.arrays import whole_number
 from eafix.core.errors import InputError
-from eafix.formats.benchmarks import numeric, tsplib
-from eafix.formats.benchmarks.numeric import Instances
-from eafix.formats.tables.problems import read_table
-from eafix.formats.tables.table import Table, has_known_headings
+from eafix.formats import foreign
+from eafix.formats.benchmarks import flowshop, qaplib, routes, tardiness, tsplib
+from eafix.formats.building import problem_of
+from eafix.formats.documents.choosing import is_document, read_document
+from eafix.formats.tables.layout import Layout
+from eafix.formats.tables.table import Table
+from eafix.formats.tables.triangles import is_triangle, read_triangle
 from eafix.formats.text.decoding import Text, load
 from eafix.formats.text.stream import Stream
 from eafix.problem import Problem
+from eafix.scheduling import FlowShop, WeightedTardiness
+from eafix.tsp import TSP
 
-KINDS = ("tsp", "atsp", "points", "latlon", "matrix", "qap", "flowshop", "tardiness")
+_PLAIN_ROUTES = ("tsp", "atsp", "points", "latlon", "matrix")
+KINDS = (*_PLAIN_ROUTES, "edges", "sop", "tsptw", "qap", "flowshop", "tardiness")
+OBJECTIVES = ("makespan", "flowtime", "tardiness")
 
-_ROUTES = KINDS[:5]
+_ONLY_NUMBERS = ("sop", "tsptw", "qap")
 _HEAD_CHARACTERS = 2**16
 _LINE_OF_NUMBERS = re.compile(r'^[ \t"]*[-+.]?\d[-+.,;"\deE \t]*(?:#.*)?$', re.M)
 
+Instances = list[Callable[[], Problem]]
+
 
 def read(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Any,
     *,
     kind: str | None = None,
     instance: int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    columns: Mapping[str, Any] | None = None,
+    objective: str | None = None,
+    speed: float | None = None,
+    unit: str | None = None,
+    origin: str | None = None,
 ) -> Problem:
-    """Read a problem from a table or a benchmark file. The format is told by the content.
+    """Read a problem from a table, a map or a benchmark file. The format is told by the content.
 
     Parameters
     ----------
     path
-        A file, gzipped or not, or "-" for standard input.
+        A file, gzipped or not, "-" for standard input, or a pandas or polars frame.
     kind
-        For a file that does not say what it is: "points", "latlon", "matrix" (or "atsp"), "tsp"
-        for any of these, "qap", "flowshop" or "tardiness".
+        For a file that does not say what it is: "points", "latlon", "matrix" (or "atsp"), "edges",
+        "tsp" for any of these, "sop", "tsptw", "qap", "flowshop" or "tardiness".
     instance
-        Which to take from a file of several, counted from 1.
+        Which to take from a file of several, or which sheet of a workbook, counted from 1.
     encoding
         The code page of a file that is not Unicode, if it is not "cp1252".
     decimal
         "." or ",", where numbers such as 1,234 leave it open.
+    columns
+        For each role, such as "latitude", its column's heading or number from 1. The roles
+        "machines" and "ignore" take lists.
+    objective
+        For jobs: "makespan", "flowtime" or "tardiness".
+    speed
+        For a route with times: the distance in an hour, or if times have no unit, in one of theirs.
+    unit, origin
+        The unit of a table's plain times, such as "min", and the date or clock time that is 0.
 
     Raises
     ------
@@ -59,82 +89,144 @@ def read(
     >>> eafix.read("stops.csv").cost([0, 1, 2])
     12.0
     """
-    if kind is not None and kind not in KINDS:
-        raise InputError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
+    wishes = Wishes(kind, columns, objective, speed, unit, origin)
+    return read_with_notes(path, wishes, instance, encoding, decimal)[0]
+
+
+def read_with_notes(
+    path: Any, wishes: Wishes, instance: int | None, encoding: str | None, decimal: str | None
+) -> tuple[Problem, list[str]]:
+    """`read`, and what was taken from where. A benchmark file leaves nothing to say."""
+    for name, choices in (("kind", KINDS), ("objective", OBJECTIVES)):
+        if (given := getattr(wishes, name)) not in (None, *choices):
+            raise InputError(f"{name} must be one of {', '.join(choices)}, not {given!r}")
     number = 1 if instance is None else whole_number(instance, "instance", least=1)
-    text = load(path, encoding, decimal)
+    found: list[tuple[Source, Callable[[], Problem]]]
+    if frames.is_frame(path):
+        sheet = frames.sheet_of(path, decimal)
+        found = [(sheet.source, lambda: problem_of(statement_of(sheet, wishes), wishes.objective))]
+    elif len(texts := load(path, encoding, decimal)) > 1:
+        found = [(text, functools.partial(_first_instance, text, wishes)) for text in texts]
+    else:
+        found = [(texts[0], make) for make in _instances(texts[0], wishes)]
+    if number > len(found) or (instance is None and len(found) > 1):
+        raise _no_such_instance([source for source, _ in found], number)
+    source, make = found[number - 1]
     try:
-        instances = _instances(text, kind)
-        count = len(instances)
-        if number > count or (instance is None and count > 1):
-            raise text.error(
-                f"it holds {count} instances; choose one with --instance 1 to {count} "
-                "(instance= in Python)"
-                if count > 1
-                else f"it holds 1 instance, so there is no instance {number}"
-            )
-        return instances[number - 1]()
+        return _as_wished(make(), wishes), source.notes
     except InputError as error:
-        if str(error).startswith((f"{text.name}:", f"{text.name},")):
+        if str(error).startswith((f"{source.name}:", f"{source.name},")):
             raise
-        raise text.error(str(error)) from None  # from a problem's own checks
+        raise source.error(str(error)) from None  # from a problem's own checks
 
 
-def _instances(text: Text, kind: str | None) -> Instances:
-    def agree(layout: str, *kinds: str) -> None:
+def _first_instance(text: Text, wishes: Wishes) -> Problem:
+    return _instances(text, wishes)[0]()
+
+
+def _no_such_instance(sources: list[Source], number: int) -> InputError:
+    if len(sources) == 1:
+        return sources[0].error(f"it holds 1 instance, so there is no instance {number}")
+    sheets = listed([note for source in sources for note in source.notes[:1]])
+    return sources[0].error(
+        f"it holds {len(sources)} instances{f' ({sheets})' if sheets else ''}; "
+        f"choose one with --instance 1 to {len(sources)} (instance= in Python)"
+    )
+
+
+def _as_wished(problem: Problem, wishes: Wishes) -> Problem:
+    """No wish is dropped in silence."""
+    objective = wishes.objective
+    if objective and not isinstance(problem, FlowShop | WeightedTardiness):
+        raise InputError(f"an objective is for jobs, and this is a {problem!r}")
+    if wishes.speed is not None and not (isinstance(problem, TSP) and problem.has_times):
+        raise InputError(f"a speed is for a table of places or costs, and this is a {problem!r}")
+    return problem
+
+
+def _instances(text: Text, wishes: Wishes) -> Instances:
+    kind, head = wishes.kind, text.content[:_HEAD_CHARACTERS]
+
+    def benchmark(layout: str, *kinds: str) -> None:
         if kind not in (None, *kinds):
             raise text.error(f"it is in {layout} layout, so its kind is {kinds[0]}, not {kind}")
+        if wishes.columns or wishes.unit or wishes.origin:
+            raise text.error(f"it is in {layout} layout, which has no columns, units or dates")
+        if "tardiness" in kinds and wishes.objective not in (None, "tardiness"):
+            raise text.error(f"it is in {layout} layout, whose objective is tardiness")
 
-    head = text.content[:_HEAD_CHARACTERS]
+    if is_document(text):
+        return [lambda: problem_of(read_document(text, wishes), wishes.objective)]
+    foreign.refuse_text(head, text)
     if tsplib.is_tsplib(text):
-        agree("TSPLIB's", *_ROUTES)
-        return [lambda: tsplib.read_tsplib(text)]
-    if numeric.TAILLARD_HEADING.search(head):
-        agree("Taillard's", "flowshop")
-        return numeric.read_taillard(text)
-    if numeric.OR_LIBRARY_HEADING.search(head):
-        agree("OR-Library's", "flowshop")
-        return numeric.read_or_library(text)
-    if numeric.SETUPS_HEADING.search(head):
-        agree("the wt_sds", "tardiness")
-        return [lambda: numeric.read_wt_sds(text)]
-    if kind not in _ROUTES and (instances := _bare_numbers(text, kind)):
+        benchmark("TSPLIB's", *_PLAIN_ROUTES, "sop")
+        return [lambda: tsplib.read_tsplib(text, kind)]
+    if flowshop.TAILLARD_HEADING.search(head):
+        benchmark("Taillard's", "flowshop")
+        return _with_objective(flowshop.read_taillard(text), wishes)
+    if flowshop.OR_LIBRARY_HEADING.search(head):
+        benchmark("OR-Library's", "flowshop")
+        return _with_objective(flowshop.read_or_library(text), wishes)
+    if tardiness.SETUPS_HEADING.search(head):
+        benchmark("the wt_sds", "tardiness")
+        return [lambda: tardiness.read_wt_sds(text)]
+    layout = Layout(text)
+    if kind in (None, "tsp", "atsp", "matrix") and not wishes.columns and is_triangle(layout):
+        benchmark("a triangle's", "matrix", "tsp", "atsp")
+        return [lambda: problem_of(read_triangle(layout), None)]
+    if not wishes.columns and (instances := _bare_numbers(layout, wishes, benchmark)):
         return instances
-    if kind == "qap":
-        raise text.error("a QAP file begins with its size, and this has no line of numbers")
-    return [lambda: read_table(Table(text), kind)]
+    if kind in _ONLY_NUMBERS:
+        raise text.error(f"a file of kind {kind} begins with its size, and has no columns")
+    return [lambda: _from_table(Table(layout), wishes)]
 
 
-def _bare_numbers(text: Text, kind: str | None) -> Instances:
+def _from_table(table: Table, wishes: Wishes) -> Problem:
+    is_square = table.stated_rows and len(table.columns) == len(table.sample(table.columns[0]))
+    if is_square and wishes.kind is None and table.holds(table.columns[0]):
+        raise table.error(
+            "a size and one matrix could also be half of a QAP; "
+            "give --kind matrix or qap (kind= in Python)"
+        )
+    statement = statement_of(table, wishes)
+    table.finish()
+    return problem_of(statement, wishes.objective)
+
+
+def _with_objective(shops: Instances, wishes: Wishes) -> Instances:
+    def restated(make: Callable[[], Any]) -> Problem:
+        return FlowShop(make().times, objective=wishes.objective)
+
+    return [functools.partial(restated, make) for make in shops] if wishes.objective else shops
+
+
+def _bare_numbers(layout: Layout, wishes: Wishes, benchmark: Callable[..., None]) -> Instances:
     """The layouts that have no words, told from tables by their first lines and their counts."""
-    if not (first := _LINE_OF_NUMBERS.search(text.content, 0, _HEAD_CHARACTERS)):
-        return []
-    if kind != "qap" and has_known_headings(text):
+    text, kind = layout.text, wishes.kind
+    first = _LINE_OF_NUMBERS.search(text.content, 0, _HEAD_CHARACTERS)
+    if not first or (kind not in _ONLY_NUMBERS and layout.known is not None):
         return []
     stream = Stream(text, first.start(), len(text.content))
-    if not (lines := [words for _, words in itertools.islice(stream.lines(), 3)]):
+    if not (lines := [words for _, words in itertools.islice(stream.lines(), 4)]):
         return []
     sizes = [int(word) for word in lines[0][:6] if re.fullmatch(r"\d{1,18}", word)]
     widths = [len(words) for words in lines]
-    if kind == "qap" or (kind is None and sizes and _is_qaplib(stream, sizes[0], widths)):
-        return [lambda: numeric.read_qaplib(stream)]
-    if kind in (None, "flowshop") and _is_shop(sizes, widths):
-        return [lambda: numeric.read_shop(stream)]
-    if kind in (None, "tardiness") and widths[0] > 3 and not text.name.lower().endswith(".csv"):
-        return numeric.read_wt(stream)
+    has_size = bool(sizes) and widths[0] == 1
+    if kind == "sop":
+        return [lambda: routes.sequential_ordering(stream.numbers())]
+    if kind == "tsptw" or (
+        kind in (None, "tsp") and has_size and routes.has_time_windows(stream, sizes[0])
+    ):
+        return [lambda: routes.read_time_windows(stream)]
+    if kind in (None, "tsp", "points") and widths[0] == 2 and routes.is_concorde(stream, sizes):
+        return [lambda: routes.read_concorde(stream)]
+    if kind == "qap" or (kind is None and sizes and qaplib.is_qaplib(stream, sizes[0], widths)):
+        return [lambda: qaplib.read_qaplib(stream)]
+    if kind in (None, "flowshop") and flowshop.is_shop(sizes, widths):
+        benchmark("a flow shop's", "flowshop")
+        return _with_objective([lambda: flowshop.read_shop(stream)], wishes)
+    is_wide = widths[0] > 3 and not text.name.lower().endswith(".csv")
+    if kind in (None, "tardiness") and is_wide and (instances := tardiness.read_wt(stream)):
+        benchmark("OR-Library's", "tardiness")
+        return instances
     return []
-
-
-def _is_qaplib(stream: Stream, size: int, widths: list[int]) -> bool:
-    if widths[0] == 1 and widths[1:] not in ([2, 2], [3, 3]):
-        return True
-    if len(widths) > 1 and len(set(widths)) == 1 and widths[0] <= 3:
-        return False
-    return stream.count() - (widths[0] if widths[0] <= 3 < size**2 else 1) == 2 * size**2
-
-
-def _is_shop(sizes: list[int], widths: list[int]) -> bool:
-    """Whether the first line states sizes, rather than being a row like the next."""
-    if len(sizes) != widths[0] or len(sizes) not in (2, 5) or widths[1:2] in ([], widths[:1]):
-        return False
-    return widths[1] in (sizes[0], sizes[1], 2 * sizes[1]) or widths[1] > widths[0] + 2

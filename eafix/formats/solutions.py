@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import json
 import math
 import os
 import re
@@ -14,18 +13,20 @@ from typing import Any
 
 import numpy as np
 
+from eafix.columns import roles
+from eafix.columns.source import Fault, shown
 from eafix.core.arrays import as_permutation
 from eafix.core.errors import InputError
+from eafix.formats import views
 from eafix.formats.benchmarks import tsplib
-from eafix.formats.output.writing import extension, facility_names, names_in_files
-from eafix.formats.tables import headings
-from eafix.formats.text.decoding import Text, load, shown
-from eafix.formats.text.numerals import Fault
+from eafix.formats.documents import gpx, parsing
+from eafix.formats.output.spreadsheet import unguarded
+from eafix.formats.output.writing import extension
+from eafix.formats.text.decoding import Text, load
 from eafix.formats.text.rows import split_rows
 from eafix.formats.text.stream import Stream
 from eafix.kernels.types import Array
 from eafix.problem import Problem
-from eafix.qap import QAP
 
 _ONLY_NUMBERS = re.compile(r"[-+\d\s.,;eE]+")
 _NAME_HEADINGS = ("label", "job", "location")
@@ -36,9 +37,9 @@ def read_solution(
 ) -> Array:
     """Read a permutation of `problem`, counted from 0, for `initial=` or `problem.cost`.
 
-    Takes whatever `write` saves, TSPLIB tours, QAPLIB solutions, a table with a column of names,
-    and a plain list of labels or numbers. Labels are matched by name, so the problem's own file
-    may have been sorted since.
+    Takes whatever `write` saves, TSPLIB's and Concorde's tours, QAPLIB solutions, a table with a
+    column of names, and a plain list of labels or numbers. Labels are matched by name, so the
+    problem's own file may have been sorted since.
 
     Examples
     --------
@@ -48,9 +49,13 @@ def read_solution(
     >>> eafix.read_solution("order.txt", line).tolist()
     [0, 2, 1]
     """
-    text = load(path, encoding)
+    text = load(path, encoding)[0]
     if text.content.lstrip().startswith(("{", "[")):
         order = _from_json(text, problem)
+    elif parsing.is_xml(text):
+        order = _from_names(text, problem, gpx.names_along_route(text, parsing.xml_of(text)))
+    elif (tour := _concorde_tour(text, problem)) is not None:
+        order = tour
     elif tsplib.is_tsplib(text):
         cities = tsplib.read_tour(text)
         order = cities.permutation(int(0 not in cities.values), problem.size)
@@ -71,7 +76,7 @@ class Names:
 
     @classmethod
     def of(cls, problem: Problem) -> Names:
-        return cls(names_in_files(problem, np.arange(problem.size)))
+        return cls(views.names_in_files(problem, np.arange(problem.size)))
 
     def find(self, name: str) -> int | None:
         """Case and the spaces round a name count only where they tell two names apart."""
@@ -84,7 +89,7 @@ class Names:
 
     def find_cell(self, cell: str) -> int | None:
         """The same, after any apostrophe that kept the name from being run as a formula."""
-        index = self.find(cell[1:]) if cell.startswith("'") else None
+        index = self.find(unguarded(cell)) if "'" in cell else None
         return self.find(cell) if index is None else index
 
     def indices(self, listed: Sequence[str], fault: Fault, escaped: bool = True) -> list[int]:
@@ -106,22 +111,17 @@ def _loosely(name: str) -> str:
 
 
 def _completed(text: Text, problem: Problem, names: Names, listed: list[int]) -> Array:
-    """Only the empty locations of a QAP may be left out."""
+    """Only the empty locations of an assignment may be left out."""
     missing = np.setdiff1d(np.arange(problem.size), listed)
-    if len(listed) < (problem.facilities if isinstance(problem, QAP) else problem.size):
+    needed = len(views.facility_names(problem)) if views.is_assignment(problem) else problem.size
+    if len(listed) < needed:
         lacking = shown(names.names[missing[0]])
         raise text.error(f"it lists {len(listed)} of {problem.size} elements, and lacks {lacking}")
     return np.append(listed, missing)
 
 
 def _from_json(text: Text, problem: Problem) -> Array:
-    try:
-        saved = json.loads(text.content)
-    except json.JSONDecodeError as error:
-        raise text.error(f"not valid JSON: {error.msg}", error.lineno, error.colno) from None
-    except (ValueError, RecursionError):
-        raise text.error("the JSON is nested too deeply, or has too long a number") from None
-    names = Names.of(problem)
+    saved = parsing.json_of(text)
     if isinstance(saved, list):
         saved = {"labels" if any(isinstance(item, str) for item in saved) else "permutation": saved}
     if "features" in saved:
@@ -135,7 +135,12 @@ def _from_json(text: Text, problem: Problem) -> Array:
             raise text.error(str(error)) from None
     else:
         raise text.error('there is no "permutation" in this JSON')
-    indices = names.indices([*map(str, listed)], lambda _, cause: text.error(cause), escaped=False)
+    return _from_names(text, problem, [*map(str, listed)])
+
+
+def _from_names(text: Text, problem: Problem, listed: list[str]) -> Array:
+    names = Names.of(problem)
+    indices = names.indices(listed, lambda _, cause: text.error(cause), escaped=False)
     return _completed(text, problem, names, indices)
 
 
@@ -145,6 +150,15 @@ def _geojson_labels(text: Text, features: Any) -> list[Any]:
         return [stop["label"] for stop in sorted(stops, key=lambda stop: float(stop["position"]))]
     except (KeyError, TypeError, ValueError, OverflowError):
         raise text.error('each point needs the properties "position" and "label"') from None
+
+
+def _concorde_tour(text: Text, problem: Problem) -> Array | None:
+    """The number of cities, and then the cities from 0."""
+    if re.fullmatch(rf"\s*{problem.size}\s[\d\s]+", text.content):
+        numbers = Stream(text, 0, len(text.content)).numbers()
+        if len(numbers) == problem.size + 1 and 0 in numbers.values:
+            return numbers.after(1).permutation(0, problem.size)
+    return None
 
 
 def _is_sln(text: Text, problem: Problem) -> bool:
@@ -166,7 +180,7 @@ def _from_sln(text: Text, problem: Problem) -> Array:
         raise numbers.fault(0, f"the problem has size {problem.size}, not {numbers.values[0]:g}")
     listed = numbers.after(2)
     order = listed.permutation(int(0 not in listed.values), problem.size)
-    if isinstance(problem, QAP):
+    if views.is_assignment(problem):
         for candidate in (order, np.argsort(order)):
             if math.isclose(problem.cost(candidate), numbers.values[1], rel_tol=1e-12):
                 return candidate
@@ -202,7 +216,7 @@ def _from_list(text: Text, problem: Problem) -> Array:
 
 def _name_column(header: list[str]) -> int | None:
     ours = [header.index(heading) for heading in _NAME_HEADINGS if heading in header]
-    usual = headings.columns_for("name", header) + headings.columns_for("id", header)
+    usual = [c for role in ("name", "id") for c in roles.columns_for(role, dict(enumerate(header)))]
     return next(iter(ours + usual), None)
 
 
@@ -224,7 +238,7 @@ def _from_table(
         machine = slice(header.index("machine"), header.index("machine") + 1)
         rows = [row for row in rows if row[1][machine] == rows[0][1][machine]]
     listed = indices(names, column)
-    if isinstance(problem, QAP) and "facility" in header:
-        facilities = indices(Names(facility_names(problem)), header.index("facility"))
+    if views.is_assignment(problem) and "facility" in header:
+        facilities = indices(Names(views.facility_names(problem)), header.index("facility"))
         listed = [location for _, location in sorted(zip(facilities, listed, strict=True))]
     return _completed(text, problem, names, listed)

@@ -1,5 +1,6 @@
 """How long reading takes, and a whole `eafix solve` process on a small instance."""
 
+import json
 import statistics
 import subprocess
 import sys
@@ -9,8 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-import eafix
-from common import data_file, print_header, print_row, run_sections
+from common import data_file, print_header, print_row, released, run_sections
 
 # The text before the rows, and a row, for each way of saving points.
 LAYOUTS = {
@@ -36,20 +36,32 @@ def median_seconds(action, repeats):
     return statistics.median(seconds)
 
 
-def seconds_to_read(path, header, row, size):
+TIMING = """
+import json, sys, time, eafix
+began = time.perf_counter()
+problem = eafix.read(sys.argv[1])
+print(json.dumps([time.perf_counter() - began, problem.fingerprint()]))
+"""
+
+
+def write_points(path, header, row, size):
     points = (np.random.default_rng(0).random((size, 2)) * 1e6).round(4)
     rows = (row(number, *point) for number, point in enumerate(points.tolist(), 1))
     path.write_text(header.format(size) + "".join(rows))
-    assert np.array_equal(eafix.read(path).coordinates, points)
-    return median_seconds(lambda: eafix.read(path), 1)
 
 
 def points():
-    print_header("Seconds to read points", "file", "100,000", "1,000,000")
+    """Each in a fresh process. Reading should stay within 20% of the release's time."""
+    print_header("Seconds to read a million points", "file", "now", "release")
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "points"
+        path, script = Path(folder) / "points", Path(folder) / "timing.py"
+        script.write_text(TIMING)
         for name, layout in LAYOUTS.items():
-            print_row(name, *(seconds_to_read(path, *layout, size) for size in (10**5, 10**6)))
+            write_points(path, *layout, 10**6)
+            now = json.loads(subprocess.check_output([sys.executable, script, path]))
+            then = released(script, path)
+            assert then is None or then[1] == now[1]
+            print_row(name, now[0], then and then[0])
 
 
 def process():

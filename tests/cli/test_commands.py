@@ -72,6 +72,29 @@ def test_route_flags_take_names(run, flags, cost, first, last):
     assert last in (None, result["labels"][-1])
 
 
+def test_one_line_on_standard_error_says_what_was_taken(run, tmp_path):
+    (tmp_path / "map.csv").write_text("X,Y,Z\n8.5,50,3\n9,51.5,4\n")
+    flags = "--column latitude=Y --column lon=1 --column ignore=Z"
+    status, out, err = run(f"solve map.csv {flags} --json")
+    assert (status, json.loads(out)["permutation"]) == (0, [0, 1])
+    assert err.startswith("eafix: 2 places; latitude from 'Y', longitude from 'X'; ignored: 'Z'\n")
+
+
+def test_an_objective_and_the_machines_can_be_chosen(run, tmp_path):
+    (tmp_path / "shop.csv").write_text("ref,a,b\nj,1,3\nk,4,1\n")
+    flags = "--column machines=b --column machines=a --objective flowtime"
+    assert solved(run, f"shop.csv {flags}")["cost"] == 11
+
+
+def test_a_route_with_times_is_written_and_goes_back_in(run, tmp_path):
+    (tmp_path / "day.csv").write_text(
+        "name,x,y,open,close\nA,0,0,8:00,\nB,3,0,9:00,\nC,3,4,,8:45\n"
+    )
+    assert solved(run, "day.csv --speed 10 --output out.csv")["labels"] == ["A", "C", "B"]
+    assert "arrival" in (tmp_path / "out.csv").read_text()
+    assert solved(run, "day.csv --speed 10 --initial out.csv")["cost"] == 12
+
+
 def test_a_dash_reads_standard_input_even_gzipped(run, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(LINE.encode()))))
     assert solved(run, "-")["cost"] == 14
@@ -100,6 +123,11 @@ def test_output_goes_back_in_as_the_warm_start(run, monkeypatch):
         ("square.tsp --start 0", "the cities are '1' to '4'"),
         ("line.csv --start Inn --end Inn --open", "--open contradicts"),
         ("line.csv --kind flowshop --open", "are for routes"),
+        ("line.csv --column x", "not ROLE=HEADING"),
+        ("line.csv --column x=east", "no column 'east'"),
+        ("line.csv --objective flowtime --kind points", "an objective is for jobs"),
+        ("square.tsp --speed 50", "a speed is for"),
+        ("square.tsp --column x=1", "has no columns"),
         ("line.csv --instance 2", "no instance 2"),
         ("line.csv --output missing/route.csv", "there is no folder missing"),
         ("line.csv --output route.xlsx", "must end in"),
@@ -143,7 +171,7 @@ def test_compiling_and_warnings_are_said_once_on_standard_error(run, monkeypatch
     (tmp_path / "line.csv").write_text(LINE, "cp1252")
     _, out, err = run("solve line.csv --json")
     assert "Dépôt" in json.loads(out)["labels"]
-    assert [line.split()[1] for line in err.splitlines()] == ["warning:", "compiling"]
+    assert [line.split()[1] for line in err.splitlines()] == ["warning:", "5", "compiling"]
     assert not jit.on_compile
 
 
@@ -179,7 +207,7 @@ def test_help_has_examples(capsys, command, text):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_while_reading_ends_quietly(run, monkeypatch, number):
     before = signal.getsignal(number)
-    monkeypatch.setattr(task, "read", lambda *_, **__: signal.raise_signal(number))
+    monkeypatch.setattr(task, "read_with_notes", lambda *_, **__: signal.raise_signal(number))
     assert run("solve line.csv") == (128 + number, "", "")
     assert signal.getsignal(number) == before
 

@@ -1,4 +1,4 @@
-"""TSPLIB95: instances of types TSP and ATSP, and tours."""
+"""TSPLIB95: instances of types TSP, ATSP and SOP, and tours."""
 
 from __future__ import annotations
 
@@ -6,12 +6,16 @@ import re
 
 import numpy as np
 
+from eafix.columns.cells.numerals import Numbers
+from eafix.columns.source import MOST_ELEMENTS, MOST_MATRIX_ROWS, shown
 from eafix.core.errors import InputError
-from eafix.formats.text.decoding import MOST_ELEMENTS, MOST_MATRIX_ROWS, Text, shown
-from eafix.formats.text.numerals import Numbers
+from eafix.formats.benchmarks.routes import sequential_ordering
+from eafix.formats.building import matrix_route
+from eafix.formats.text.decoding import Text
 from eafix.formats.text.stream import Stream
 from eafix.kernels.types import Array
 from eafix.tsp import TSP
+from eafix.tsp.model.formulas import FORMULAS
 
 _KEYWORD = re.compile(
     r'\n[ \t"]*(?=[a-z])(?:(?P<section>[a-z_]{1,40}_SECTION|EOF)\b[ \t]*:?'
@@ -21,11 +25,12 @@ _KEYWORD = re.compile(
     re.I | re.M,
 )
 _SIGNATURE = re.compile(
-    r'^[ \t"]*(?:DIMENSION[ \t]*:|EDGE_WEIGHT_|NODE_COORD_|TOUR_SECTION|TYPE[ \t]*: *A?TSP)',
+    r'^[ \t"]*(?:DIMENSION[ \t]*:|EDGE_WEIGHT_|NODE_COORD_|TOUR_SECTION'
+    r"|TYPE[ \t]*: *(?:A?TSP|SOP\b))",
     re.I | re.M,
 )
 _SECTIONS = ("NODE_COORD", "EDGE_WEIGHT", "FIXED_EDGES", "DISPLAY_DATA", "TOUR")
-_METRICS = ("EUC_2D", "EUC_3D", "CEIL_2D", "ATT", "GEO", "MAN_2D", "MAN_3D", "MAX_2D", "MAX_3D")
+_METRICS = tuple(name for name in FORMULAS if name.isupper())
 # A triangle by columns lists the same numbers as the other triangle by rows.
 _UPPER = ("UPPER_ROW", "UPPER_DIAG_ROW", "LOWER_COL", "LOWER_DIAG_COL")
 _LOWER = ("LOWER_ROW", "LOWER_DIAG_ROW", "UPPER_COL", "UPPER_DIAG_COL")
@@ -35,21 +40,26 @@ def is_tsplib(text: Text) -> bool:
     return bool(_SIGNATURE.search(text.content, 0, 2**16))
 
 
-def read_tsplib(text: Text) -> TSP:
+def read_tsplib(text: Text, kind: str | None) -> TSP:
     """City k of the file is index k - 1."""
     file = _File(text)
     if file.entries.get("TYPE", ("",))[0] == "TOUR":
         raise text.error("this is a tour, not a problem; give it as --initial")
-    if "TYPE" in file.entries:
-        file.choice("TYPE", ("TSP", "ATSP"))
+    stated = file.choice("TYPE", ("TSP", "ATSP", "SOP")) if "TYPE" in file.entries else None
+    is_sop = stated == "SOP" if stated else kind == "sop"
+    if kind not in (None, "tsp") and is_sop != (kind == "sop"):
+        raise text.error(f"its TYPE is {stated}, so its kind is not {kind}")
     metric = file.choice("EDGE_WEIGHT_TYPE", (*_METRICS, "EXPLICIT"))
     size = file.dimension(MOST_MATRIX_ROWS if metric == "EXPLICIT" else MOST_ELEMENTS)
     for name, stream in file.sections.items():
         if name.removesuffix("_SECTION") not in _SECTIONS:
             raise text.error(f"{name} is not supported", text.line_at(stream.start))
+    if is_sop:
+        numbers = file.section("EDGE_WEIGHT_SECTION").numbers()
+        return sequential_ordering(numbers, size, required=_fixed_edges(file, size, 1))
     if metric == "EXPLICIT":
-        return TSP.from_matrix(_matrix(file, size), required=_fixed_edges(file, size, 1))
-    points, first = _coordinates(file, size, 3 if metric.endswith("3D") else 2)
+        return matrix_route(_matrix(file, size), required=_fixed_edges(file, size, 1))
+    points, first = _coordinates(file, size, metric)
     return TSP.from_coordinates(
         points,
         metric=metric,
@@ -115,10 +125,11 @@ class _File:
         return self.text.error(f"the file ends without having given {name}", last_line)
 
 
-def _coordinates(file: _File, size: int, axes: int) -> tuple[Array, int]:
+def _coordinates(file: _File, size: int, metric: str) -> tuple[Array, int]:
     """The points in the order of their numbers, and the first number: 1, or against the rule 0."""
     stream = file.section("NODE_COORD_SECTION")
     numbers = stream.numbers()
+    axes = 3 if metric.endswith("3D") else 2
     width = axes + 1
     if len(numbers) != size * width or not _is_numbering(numbers.values[::width]):
         for line, words in stream.lines():
@@ -127,7 +138,10 @@ def _coordinates(file: _File, size: int, axes: int) -> tuple[Array, int]:
                 raise file.text.error(cause, line)
     numbers.expect(size * width, f"DIMENSION {size}")
     rows = numbers.finite().reshape(size, width)
-    cities = Numbers(rows[:, 0], lambda index, cause: numbers.fault(index * width, cause))
+    if metric.startswith("GEO"):
+        numbers.refuse(np.abs(rows) > [np.inf, 90, np.inf], "is not a latitude from -90 to 90")
+        numbers.refuse(np.abs(rows) > [np.inf, 90, 360], "is not a longitude")
+    cities = numbers.column(0, width)
     first = int(rows[:, 0].min() != 0 or rows[:, 0].max() == size)
     return rows[np.argsort(cities.permutation(first, size)), 1:], first
 

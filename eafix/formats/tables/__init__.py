@@ -1,1 +1,1 @@
-"""From cells to problems."""
+"""From delimited text to columns."""

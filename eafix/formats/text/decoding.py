@@ -9,17 +9,17 @@ import os
 import re
 import sys
 import unicodedata
-import warnings
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+from eafix.columns.source import Source
 from eafix.core.errors import InputError
+from eafix.formats import foreign
+from eafix.formats.text import workbook
 
 MOST_BYTES = 2**29
-MOST_ELEMENTS = 10_000_000
-MOST_MATRIX_ROWS = 20_000
 
 _CHUNK_BYTES = 2**20
 _BYTE_ORDER_MARKS = (
@@ -29,12 +29,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CONTAINERS = {
-    b"PK\x03\x04": "a workbook or zip archive; save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"BZh91AY": "packed with bzip2; unpack it, or use gzip",
-    b"\xfd7zXZ": "packed with xz; unpack it, or use gzip",
-}
+_XML_ENCODING = re.compile(rb"""<\?xml[^>]{0,80}?encoding=["'](?!utf)([\w-]{1,40})""", re.I)
 # Windows-1252 leaves five bytes undefined, which other code pages use.
 _WINDOWS_1252 = "".join(
     bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)
@@ -47,65 +42,49 @@ _PLAIN_FORMS = {
 }
 
 
-class InputWarning(UserWarning):
-    """A file was read on an assumption that its owner should know of."""
-
-
 @dataclass(frozen=True)
-class Text:
-    """A decoded file whose lines end in "\\n", and what is known of how it spells numbers."""
+class Text(Source):
+    """A decoded file whose lines end in "\\n". A sheet of a workbook knows its `delimiter`."""
 
-    name: str
     content: str
-    decimal: str | None = None
-    encoding_guessed: bool = False
+    delimiter: str | None = None
 
     def line_at(self, offset: int) -> int:
         return self.content.count("\n", 0, offset) + 1
 
-    def error(self, cause: str, line: int | None = None, column: object = None) -> InputError:
-        place = [f"{word} {at}" for word, at in (("line", line), ("column", column)) if at]
-        return InputError(f"{', '.join([self.name, *place])}: {cause}")
-
-    def warn(self, message: str) -> None:
-        warnings.warn(f"{self.name}: {message}", InputWarning, stacklevel=2)
-
-    def check_size(self, size: int, most: int, line: int | None = None) -> None:
-        """Refuse a number of elements before anything is allocated for it."""
-        if not 1 <= size <= most:
-            raise self.error(f"a size of {size:,} is outside the limit of 1 to {most:,}", line)
-
 
 def load(
     path: str | os.PathLike[str], encoding: str | None = None, decimal: str | None = None
-) -> Text:
-    """Read a file, or standard input for "-". Gzip is told by its content."""
+) -> list[Text]:
+    """A file, standard input for "-", or each sheet of a workbook. Gzip is told by its content."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, not a {type(path).__name__}")
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
     name = "standard input" if path == "-" else os.fspath(path)
     raw = _read_bytes(path, name)
-    for magic, what in _CONTAINERS.items():
-        if raw.startswith(magic):
-            raise InputError(f"{name} is {what}")
+    if workbook.is_workbook(raw):
+        sheets = workbook.sheets(raw, name, MOST_BYTES)
+        return [
+            Text(name, _tidied(csv), ",", decimal=decimal, notes=[f"sheet {title!r}"])
+            for title, csv in sheets
+        ]
+    foreign.refuse_bytes(raw, name)
     content, guessed = _decode(raw, name, encoding)
+    text = Text(name, _tidied(content), decimal=decimal, encoding_guessed=guessed)
+    if (zero := text.content.find("\0")) >= 0:
+        raise text.error("a zero byte: this is not a text file", text.line_at(zero))
+    if not text.content or text.content.isspace():
+        raise text.error("it is empty")
+    return [text]
+
+
+def _tidied(content: str) -> str:
     for odd, plain in _PLAIN_FORMS.items():
         content = content.replace(odd, plain)
     if "```" in content:  # copied from a web page or a chat
         content = re.sub(r"^```\w*$", "", content, flags=re.M)
-    content = unicodedata.normalize("NFC", content)
-    text = Text(name, content, decimal, guessed)
-    if "\0" in content:
-        raise text.error("a zero byte: this is not a text file", text.line_at(content.index("\0")))
-    if not content or content.isspace():
-        raise text.error("it is empty")
-    return text
-
-
-def shown(value: str) -> str:
-    """A piece of a file, short and harmless enough for a message."""
-    return repr(value if len(value) <= 40 else value[:37] + "...")
+    return unicodedata.normalize("NFC", content)
 
 
 def _read_bytes(path: str | os.PathLike[str], name: str) -> bytes:
@@ -153,11 +132,11 @@ def _check_length(length: int, name: str) -> None:
 def _decode(raw: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
     """The text, and whether its code page was a guess. A byte-order mark outranks `encoding`."""
     marked = next((codec for mark, codec in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
-    known = marked or encoding or _unmarked_utf16(raw[:4096])
+    known = marked or encoding or _unmarked_utf16(raw[:4096]) or _declared_in_xml(raw)
     try:
         return raw.decode(known or "utf-8"), False
     except LookupError:
-        raise InputError(f"there is no text encoding called {encoding!r}") from None
+        raise InputError(f"{name}: there is no text encoding called {known!r}") from None
     except UnicodeDecodeError as error:
         if known is None:
             return _with_code_page(raw), True
@@ -165,6 +144,10 @@ def _decode(raw: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
         raise InputError(f"{name}, line {line}: not valid {known} ({error.reason})") from None
     except UnicodeError as error:
         raise InputError(f"{name} is not valid {known}: {error}") from None
+
+
+def _declared_in_xml(raw: bytes) -> str | None:
+    return declared[1].decode() if (declared := _XML_ENCODING.match(raw)) else None
 
 
 def _with_code_page(raw: bytes) -> str:

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+from eafix.columns.cells.numerals import JOINT, Cells, Numbers
 from eafix.core.errors import InputError
 from eafix.formats.text.decoding import Text
-from eafix.formats.text.numerals import JOINT, Cells, Numbers
 
 _BLOCK_CHARACTERS = 2**18
 _SPACE = re.compile(r"\s")
@@ -17,6 +17,11 @@ _COMMENT = re.compile(r"#.*")
 _LINE = re.compile(r".+")
 # Where spaces already part the numbers, a comma between digits belongs to its number.
 _PARTED_WITHOUT_COMMAS = re.compile(r';|\d"?[ \t]+"?[-+]?\d')
+
+
+def line_pattern(pattern: str) -> re.Pattern[str]:
+    """For a line that begins so, in any case and perhaps in a spreadsheet's quotes."""
+    return re.compile(r'^[ \t"]*' + pattern, re.I | re.M)
 
 
 @dataclass(frozen=True)

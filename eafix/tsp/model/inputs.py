@@ -1,61 +1,97 @@
-"""Turning the caller's arrays and frames into checked, private arrays."""
+"""Turning the caller's arrays, frames and dicts into checked, private arrays."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, TypeVar
+import math
+from collections.abc import Mapping
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from eafix.columns import frames, roles
+from eafix.columns.kinds import costs as suspicions
+from eafix.columns.kinds.edges import matrix_of_edges
+from eafix.columns.kinds.telling import arguments_of
+from eafix.columns.source import MOST_MATRIX_ROWS, Source
 from eafix.core.errors import InputError
 from eafix.kernels.types import Array
+from eafix.tsp.model import formulas
 
 Options = TypeVar("Options", bound=Mapping[str, Any])
 
 # Squares of differences must neither overflow nor vanish.
 _LARGEST_COORDINATE, _SMALLEST_EXTENT = 1e150, 1e-140
-_AXES = {
-    "plane": (("x",), ("y",)),
-    "globe": (("lat", "latitude"), ("lon", "lng", "long", "longitude")),
-}
+_COSTS = Source("costs")
 
 
 def stated_places(xy: Any, metric: str, options: Options) -> tuple[Array, Options]:
-    """Checked coordinates, and the options with what a frame adds to them."""
-    points = coordinates_from(xy, metric in ("great_circle", "GEO"))
-    if metric == "great_circle":
-        check_on_globe(points)
-    return points, _with_labels(options, xy)
+    """Checked coordinates, and the options with what a frame or a dict adds to them."""
+    on_globe, found = formulas.FORMULAS[metric] in formulas.ON_A_SPHERE, dict(options)
+    if isinstance(xy, Mapping):
+        xy = _places_in(xy, found)
+    if frames.is_frame(xy) or found.get("columns") is not None:
+        xy, found = arguments_of(xy, "latlon" if on_globe else "points", found)
+    found.pop("columns", None)
+    points = _checked_points(xy, on_globe)
+    if on_globe:
+        _check_on_globe(points)
+    return points, cast(Options, found)
 
 
 def stated_costs(costs: Any, options: Options) -> tuple[Array, Options]:
     """A checked matrix, and the options with what a frame adds to them."""
-    return matrix_from(costs), _with_labels(options, costs)
+    found = dict(options)
+    if frames.is_frame(costs) or found.get("columns") is not None:
+        costs, found = arguments_of(costs, "matrix", found)
+        return checked_matrix(costs), cast(Options, found)
+    found.pop("columns", None)
+    if hasattr(costs, "nnz"):
+        return checked_matrix(_from_sparse(costs)), cast(Options, found)
+    matrix = checked_matrix(costs)
+    if len(matrix) > 3 and (side := suspicions.empty_half(matrix)):
+        _COSTS.warn(f"all {side} the diagonal are 0; for the same both ways, add the transpose")
+    elif not (matrix == 1).any():  # beside 1, a cost of 0 or -1 is nothing odd
+        suspicions.warn_of_no_roads(matrix, _COSTS, None, first=0)
+    return matrix, cast(Options, found)
 
 
-def _with_labels(options: Any, table: Any) -> Any:
-    options = {name: value for name, value in options.items() if name != "columns"}
-    return (
-        options if options.get("labels") is not None else options | {"labels": frame_labels(table)}
-    )
+def checked_matrix(table: Any) -> Array:
+    """A square int64 or float64 array with a zero diagonal."""
+    matrix = _numbers(table, "costs", missing=math.inf)
+    if matrix.ndim == 1 and len(matrix):
+        matrix = _from_condensed(matrix)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not len(matrix):
+        raise InputError(f"costs must be a square matrix, but have shape {matrix.shape}")
+    matrix = matrix.copy()
+    np.fill_diagonal(matrix, 0)
+    if matrix.dtype.kind != "f" and matrix.max() < 2**63:
+        return matrix.astype(np.int64, copy=False)
+    matrix = matrix.astype(np.float64, copy=False)
+    if len(bad := np.argwhere(~(matrix > -np.inf))):
+        raise InputError(
+            f"the cost in row {bad[0, 0]}, column {bad[0, 1]} is {matrix[tuple(bad[0])]}; "
+            "use +inf where there is no edge"
+        )
+    return matrix
 
 
-def frame_labels(table: Any) -> Sequence[Hashable] | None:
-    """The index of a pandas-like frame, unless it merely counts the rows."""
-    if not (hasattr(table, "columns") and hasattr(table, "index")):
-        return None
-    names = list(table.index)
-    return None if names == list(range(len(names))) else names
+def _places_in(places: Mapping[Any, Any], options: dict[str, Any]) -> Any:
+    """A dict from names to points, or to records such as {"lat": 50, "lon": 8}."""
+    names, values = list(places), list(places.values())
+    if all(isinstance(value, Mapping) for value in values) and values:
+        fields = list(dict.fromkeys(field for value in values for field in value))
+        data = [[value.get(field) for value in values] for field in fields]
+        table = frames.Frame(Source("the dict"), fields, data)
+        table.index = names
+        return table
+    if roles.are_known([*map(str, names)]) and (len(names) == 2 or "lat" in names):
+        raise InputError("a dict must map names to points; make a frame of one that has columns")
+    if options.get("labels") is None:
+        options["labels"] = names
+    return values
 
 
-def coordinates_from(table: Any, on_globe: bool) -> Array:
-    """An n × 2 or n × 3 array. A frame's columns are picked by name if they have the usual ones."""
-    if hasattr(table, "columns"):
-        found = {str(column).strip().lower(): column for column in table.columns}
-        axes = _AXES["globe" if on_globe else "plane"]
-        named = [next((found[n] for n in names if n in found), None) for names in axes]
-        if None not in named:
-            table = table[named + ([found["z"]] if "z" in found and not on_globe else [])]
+def _checked_points(table: Any, on_globe: bool) -> Array:
     points = _numbers(table, "coordinates").astype(np.float64)
     if points.ndim != 2 or not len(points) or points.shape[1] not in ((2,) if on_globe else (2, 3)):
         turned = points.ndim == 2 and len(points) in (2, 3)
@@ -73,7 +109,7 @@ def coordinates_from(table: Any, on_globe: bool) -> Array:
     return points
 
 
-def check_on_globe(points: Array) -> None:
+def _check_on_globe(points: Array) -> None:
     """Refuse impossible degrees. Longitudes may run from -180 or up to 360."""
     latitude, longitude = points.T
     if len(bad := np.flatnonzero(np.abs(latitude) > 90)):
@@ -86,46 +122,64 @@ def check_on_globe(points: Array) -> None:
         raise InputError(f"row {bad[0]} has longitude {longitude[bad[0]]}, outside -180 to 360")
 
 
-def matrix_from(table: Any) -> Array:
-    """A square int64 or float64 array with a zero diagonal."""
-    if (names := frame_labels(table)) is not None and len(names) == len(table.columns):
-        if set(names) == set(table.columns):
-            table = table[list(names)]
-        elif shared := set(names) & set(table.columns):
-            odd = next(name for name in [*names, *table.columns] if name not in shared)
-            raise InputError(
-                f"the matrix's rows and columns have different labels, such as {odd!r}"
-            )
-    matrix = _numbers(table, "costs")
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not len(matrix):
-        raise InputError(f"costs must be a square matrix, but have shape {matrix.shape}")
-    matrix = matrix.copy()
-    np.fill_diagonal(matrix, 0)
-    if matrix.dtype.kind != "f" and matrix.max() < 2**63:
-        return matrix.astype(np.int64, copy=False)
-    matrix = matrix.astype(np.float64, copy=False)
-    if len(bad := np.argwhere(~(matrix > -np.inf))):
+def _from_condensed(vector: Array) -> Array:
+    """The half above the diagonal, row by row, as scipy's pdist gives it."""
+    size = (1 + math.isqrt(1 + 8 * len(vector))) // 2
+    if size * (size - 1) // 2 != len(vector):
         raise InputError(
-            f"the cost in row {bad[0, 0]}, column {bad[0, 1]} is {matrix[tuple(bad[0])]}; "
-            "use +inf where there is no edge"
+            f"costs must be a square matrix or a condensed one, but have shape {vector.shape}"
         )
+    matrix = np.zeros((size, size), vector.dtype)
+    above = ~np.tri(size, dtype=bool)
+    matrix[above] = matrix.T[above] = vector
     return matrix
 
 
-def _numbers(table: Any, what: str) -> Array:
+def _from_sparse(sparse: Any) -> Array:
+    """Only stored entries are edges. If all are on one side of the diagonal, they go both ways."""
+    if len(sparse.shape) != 2 or sparse.shape[0] != sparse.shape[1]:
+        raise InputError(f"costs must be a square matrix, but have shape {sparse.shape}")
+    _COSTS.check_size(sparse.shape[0], MOST_MATRIX_ROWS)
+    entries = sparse.tocoo(copy=True)
+    entries.sum_duplicates()
+    tails, heads = entries.row, entries.col
+    both_ways = (tails <= heads).all() or (tails >= heads).all()
+    return matrix_of_edges(sparse.shape[0], tails, heads, entries.data, both_ways)
+
+
+def _numbers(table: Any, what: str, missing: float | None = None) -> Array:
+    """`missing` is what None stands for, if anything."""
     if np.ma.is_masked(table):
         table = table.astype(np.float64).filled(np.nan)
     if hasattr(table, "nnz"):
-        raise InputError(f"{what} must be dense: say what a missing entry means, such as inf")
+        raise InputError(f"{what} must be dense")
     try:
         array = np.asarray(table)
     except ValueError:
         raise InputError(f"{what} have rows of different lengths") from None
     if array.dtype.kind in "iufb":
         return array
+    if missing is not None and array.dtype.kind == "O":
+        array = np.where(np.equal(array, cast(Any, None)), missing, array)
     for place, value in np.ndenumerate(array):
         try:
             float("not a number" if isinstance(value, str | bytes | complex) else value)
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"{what} must be numbers, but entry {place} is {value!r}") from None
     return array.astype(np.float64)
+
+
+# Until problem.py and timing.py call stated_places and stated_costs.
+def frame_labels(table: Any) -> Any:
+    return frames.sheet_of(table).index if frames.is_frame(table) else None
+
+
+def coordinates_from(table: Any, on_globe: bool) -> Array:
+    return stated_places(table, "great_circle" if on_globe else "euclidean", {})[0]
+
+
+def matrix_from(table: Any) -> Array:
+    return stated_costs(table, {})[0]
+
+
+check_on_globe = _check_on_globe

@@ -220,7 +220,7 @@ def test_numbers_taken_for_the_names_of_a_matrix_are_announced(read):
 
 
 def test_the_example_has_paris_and_london_344_km_apart():
-    problem = eafix.read(Path(__file__).parents[2] / "examples" / "cities.csv")
+    problem = eafix.read(Path(__file__).parents[3] / "examples" / "cities.csv")
     pair = [problem.labels.index(name, "city") for name in ("Paris", "London")]
     legs = problem.legs(pair + [city for city in range(problem.size) if city not in pair])
     assert legs[0] == pytest.approx(344, abs=2)

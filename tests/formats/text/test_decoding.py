@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import eafix
+from eafix.columns.source import InputWarning
 from eafix.formats.text import decoding as text_module
 
 SAMPLES = {
@@ -149,7 +150,7 @@ def test_a_damaged_file_is_a_problem_or_an_input_error(read, sample):
     kinds = [None] * 7 + ["tsp", "points", "latlon", "matrix", "qap", "flowshop", "tardiness"]
     for _ in range(250):
         with contextlib.suppress(eafix.InputError), warnings.catch_warnings():
-            warnings.simplefilter("ignore", text_module.InputWarning)
+            warnings.simplefilter("ignore", InputWarning)
             warnings.simplefilter("error", RuntimeWarning)
             sizes.append(read(mutated(SAMPLES[sample], rng), kind=rng.choice(kinds)).size)
     assert 0 < len(sizes) < 250

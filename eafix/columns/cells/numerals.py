@@ -4,23 +4,23 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eafix.core.errors import InputError
-from eafix.formats.text.decoding import Text, shown
+from eafix.columns.source import Fault, Source, shown
 from eafix.kernels.types import Array
-
-Fault = Callable[[int, str], InputError]
-"""Makes the error for a cell, from its index and the cause."""
 
 # Cells are kept in blocks, each joined by a character that no text has: a tenth of the memory of
 # a string for each, and whole blocks can be searched at once.
 JOINT = "\0"
 
-_NUMERAL = re.compile(r"[-+−]?(?:\.?\d(?:[.,'’ ]?\d)*\.?(?:e[-+]?\d+)?|inf|infinity|∞|nan)", re.I)
+_NUMERAL = re.compile(
+    r"(?!\d+\.\d\d?\.\d+(?: |$))"  # which is a date
+    r"[-+−]?(?:\.?\d(?:[.,'’ ]?\d)*\.?(?:e[-+]?\d+)?|inf|infinity|∞|nan)",
+    re.I,
+)
 _GROUPS = r"[-+−]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+"
 _HEMISPHERES = {"N": 1, "S": -1, "E": 1, "W": -1}
 _ANGLE = re.compile(
@@ -36,6 +36,11 @@ def is_numeral(cell: str) -> bool:
     if len(cell) >= _LONGEST_NUMERAL:
         return False
     return bool(_NUMERAL.fullmatch(cell) or ("°" in cell and _ANGLE.fullmatch(cell)))
+
+
+def is_counting(cells: Sequence[str]) -> bool:
+    """Whether these are 0, 1, 2... or 1, 2, 3..."""
+    return any(all(c == str(n) for n, c in enumerate(cells, first)) for first in (0, 1))
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,7 @@ class Numbers:
         """The entries of a cost matrix, of which the diagonal is filler."""
         self.values[diagonal] = 0
         self.refuse(~(self.values > -np.inf), "is not a cost; write inf where there is no edge")
-        return _whole_if_possible(self.values)
+        return whole_if_possible(self.values)
 
     def count(self, index: int, what: str, most: int) -> int:
         """One number that states a size."""
@@ -92,8 +97,13 @@ class Numbers:
         self.refuse(repeated, "is listed twice")
         return indices
 
+    def column(self, column: int, width: int) -> Numbers:
+        """One column, if these are rows of `width` numbers."""
+        values = self.values[column::width]
+        return Numbers(values, lambda row, cause: self.fault(row * width + column, cause))
+
     def after(self, skipped: int) -> Numbers:
-        rest = _whole_if_possible(self.values[skipped:])
+        rest = whole_if_possible(self.values[skipped:])
         return Numbers(rest, lambda index, cause: self.fault(index + skipped, cause))
 
     def expect(self, count: int, what: str) -> None:
@@ -108,14 +118,21 @@ class Numbers:
 class Cells:
     """Cells that should hold numbers. `delimiter` hints at the decimal mark."""
 
-    text: Text
+    source: Source
     blocks: Sequence[str]
     fault: Fault
     delimiter: str = " "
 
+    def texts(self) -> list[str]:
+        return [cell.strip() for block in self.blocks for cell in block.split(JOINT)]
+
+    def holding(self, texts: Sequence[str]) -> Cells:
+        """The same cells with other contents."""
+        return replace(self, blocks=[JOINT.join(texts)])
+
     def numbers(self, degrees: bool = False) -> Numbers:
         """`degrees` are too small for thousands separators, and may be written 48°51'N."""
-        decimal = self.text.decimal or (None if degrees else self._decimal_mark())
+        decimal = self.source.decimal or (None if degrees else self._decimal_mark())
         parts, done = [np.zeros(0, np.int64)], 0
         for block in self.blocks:
             values = _plain_numbers(block, decimal)
@@ -124,7 +141,7 @@ class Cells:
                 values = np.array([self._number(*cell, decimal) for cell in cells])
             parts.append(values)
             done += len(values)
-        return Numbers(_whole_if_possible(np.concatenate(parts)), self.fault)
+        return Numbers(whole_if_possible(np.concatenate(parts)), self.fault)
 
     def _number(self, index: int, cell: str, decimal: str | None) -> float:
         cell = cell.strip()
@@ -166,7 +183,7 @@ class Cells:
         if used == ["."] and not any(
             re.search(r"(?:^|\0) *[-+]?[1-9]\d{0,2} *(?:\0|$)", block) for block in self.blocks
         ):
-            self.text.warn(f"{cell} is read with a decimal point; if not, give --decimal ,")
+            self.source.warn(f"{cell} is read with a decimal point; if not, give --decimal ,")
             return "."
         raise self.fault(
             index,
@@ -213,7 +230,7 @@ def _angle(cell: str) -> float:
     return sign * (degrees + minutes / 60 + seconds / 3600)
 
 
-def _whole_if_possible(values: Array) -> Array:
+def whole_if_possible(values: Array) -> Array:
     """12.0 is 12: a cost is exact however its data were spelled."""
     if values.dtype.kind == "f" and (np.abs(values) < 2**53).all():
         whole = values.astype(np.int64)

@@ -132,6 +132,7 @@ def test_a_kind_that_contradicts_the_file_is_refused(read):
         read(TAILLARD, kind="vrp")
 
 
+@pytest.mark.filterwarnings("error")
 def test_every_public_file_is_recognised_whatever_its_name(data, saved):
     kinds = {"tsplib": eafix.TSP, "qaplib": eafix.QAP, "flowshop": eafix.FlowShop}
     with (data / "references.csv").open() as table:

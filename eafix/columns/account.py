@@ -1,0 +1,199 @@
+"""What each column of a sheet is taken for. A column of numbers is used, or named in a warning."""
+
+from __future__ import annotations
+
+import math
+import shlex
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NamedTuple
+
+from eafix.columns import roles
+from eafix.columns.cells.units import TIMES
+from eafix.columns.cells.values import is_amount, is_value
+from eafix.columns.sheet import Sheet
+from eafix.columns.source import listed, shown
+from eafix.core.errors import InputError
+from eafix.kernels.types import Array
+
+_SAID = {"name": "names from", "from": "edges from", "to": "to", "machine": "machines from"}
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What the user has said about a table: the keywords of `read`, or of a constructor."""
+
+    kind: str | None = None
+    columns: Mapping[str, Any] | None = None
+    objective: str | None = None
+    speed: float | None = None
+    unit: str | None = None
+    origin: str | None = None
+    rules: bool = True  # whether a route is to keep to columns of windows and precedence
+    given: Collection[str] = ()  # the constructor's arguments that no column need supply
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.columns, Mapping | None):
+            raise InputError(f"columns must map roles to headings, not be {self.columns!r}")
+        if self.unit is not None and self.unit not in TIMES:
+            raise InputError(f"unit must be s, min, h, days or weeks, not {self.unit!r}")
+        if self.speed is not None and not (
+            isinstance(self.speed, Real) and 0 < self.speed < math.inf
+        ):
+            raise InputError(f"speed must be a number above 0, not {self.speed!r}")
+
+
+class Statement(NamedTuple):
+    """A problem's arguments. `kind` is points, latlon, matrix, flowshop or tardiness."""
+
+    kind: str
+    values: Array
+    keywords: dict[str, Any]
+
+
+class Account:
+    """Gives out a sheet's columns by role: as the user chose, or else by their headings."""
+
+    def __init__(self, sheet: Sheet, wishes: Wishes, kind_is_given: bool) -> None:
+        self.sheet, self.wishes, self.kind_is_given = sheet, wishes, kind_is_given
+        self.chosen = self._chosen(wishes.columns)
+        self.taken: dict[str, list[int]] = {}
+        self.remarks: list[str] = []
+        self.advice = ""  # how to put ignored columns to use
+
+    def free(self) -> list[int]:
+        """The columns that are neither taken nor spoken for."""
+        busy = {c for group in (*self.taken.values(), *self.chosen.values()) for c in group}
+        return [column for column in self.sheet.columns if column not in busy]
+
+    def with_numbers(self, test: Callable[[str], object] = is_amount) -> list[int]:
+        """Free columns with any number, so that a faulty one is reported rather than dropped."""
+        return [column for column in self.free() if self.sheet.has_any(column, test)]
+
+    def fitting(self, role: str) -> list[int]:
+        if role in self.chosen:
+            return self.chosen[role]
+        return roles.columns_for(role, {c: self.sheet.headings[c] for c in self.free()})
+
+    def fits(self, *wanted: str) -> bool:
+        """Whether there are columns for all these roles, and not just one column for them all."""
+        found = [self.fitting(role) for role in wanted]
+        return all(found) and len({column for group in found for column in group}) >= len(wanted)
+
+    def find(self, role: str) -> int | None:
+        """The one column for a role. Between equal headings, having numbers decides."""
+        found = self.fitting(role)
+        if len(found) > 1 and role not in ("name", "id", "job"):
+            found = [column for column in found if self.sheet.holds(column)] or found
+            if len(found) > 1:
+                both = " and ".join(map(self.sheet.called, found[:2]))
+                cause = f"{both} could both be the {role} column; {self.cure({role: found[0]})}"
+                raise self.sheet.error(cause, None, found[1])
+        return found[0] if found else None
+
+    def take(self, role: str, *columns: int) -> None:
+        self.taken[role] = list(columns)
+
+    def optional(self, role: str, test: Callable[[str], object] = is_value) -> int | None:
+        """Take a column that need not be there. A heading over words means something else."""
+        if role not in self.chosen and not any(
+            self.sheet.has_any(column, test) or self.sheet.is_numeric(column)
+            for column in self.fitting(role)
+        ):
+            return None
+        if (column := self.find(role)) is not None:
+            self.take(role, column)
+        return column
+
+    def needed(self, *wanted: str) -> list[int]:
+        found = []
+        for role in wanted:
+            if (column := self.find(role)) is None:
+                example = {role: next(iter(self.with_numbers(is_value)), None)}
+                raise self.sheet.error(f"there is no {role} column; {self.cure(example)}")
+            self.take(role, column)
+            found.append(column)
+        return found
+
+    def cure(self, example: Mapping[str, int | None]) -> str:
+        """How to say what the columns are, in the sheet's own headings."""
+        headings = self.sheet.headings
+        flags = " ".join(
+            f"--column {role}={'HEADING' if c is None else _as_word(headings[c] or str(c + 1))}"
+            for role, c in example.items()
+        )
+        known = listed([self.sheet.called(column) for column in self.sheet.columns], most=12)
+        among = f"; the headings are {known}" if self.sheet.has_header else ""
+        return f"say which is which, as in {flags} (columns= in Python){among}"
+
+    def settle(self, what: str) -> None:
+        """Note what was taken, and warn of the numbers that were not."""
+        sheet = self.sheet
+        used = {column for columns in self.taken.values() for column in columns}
+        for role, columns in self.chosen.items():
+            if role != "ignore" and not used.issuperset(columns):
+                cause = f"is given as the {role} column, but this problem has no use for one"
+                raise sheet.error(f"{sheet.called(columns[0])} {cause}")
+        if numeric := [sheet.called(c) for c in self.free() if sheet.is_numeric(c)]:
+            advice = self.advice or "give a column its role with --column ROLE=HEADING"
+            sheet.source.warn(
+                f"the numbers in {listed(numeric, ' and', most=200)} are ignored; {advice}, "
+                "or confirm with --column ignore=HEADING (columns= in Python)"
+            )
+        sources = [
+            f"{_SAID.get(role, f'{role} from')} {listed([*map(sheet.called, c)], most=8)}"
+            for role, c in self.taken.items()
+            if role != "matrix"
+        ]
+        unused = [
+            c for c in sheet.columns if c not in used and (sheet.headings[c] or sheet.filled(c))
+        ]
+        ignored = f"ignored: {listed([*map(sheet.called, unused)], most=8)}" if unused else ""
+        sheet.source.notes.extend(filter(None, [what, ", ".join(sources), *self.remarks, ignored]))
+
+    def _chosen(self, columns: Mapping[str, Any] | None) -> dict[str, list[int]]:
+        chosen: dict[str, list[int]] = {}
+        for name, given in (columns or {}).items():
+            if (role := roles.role_called(str(name))) is None:
+                raise InputError(f"there is no role {name!r}; these are: {', '.join(roles.ROLES)}")
+            several = given if isinstance(given, list | tuple | range) else [given]
+            found = [column for one in several for column in self._columns_called(one)]
+            role = "machines" if role == "machine" and len(found) > 1 else role
+            chosen.setdefault(role, []).extend(found)
+            if len(chosen[role]) != 1 and not (role in roles.SEVERAL_COLUMNS and found):
+                raise InputError(f"the role {role!r} takes one column, not {len(chosen[role])}")
+        every = [column for group in chosen.values() for column in group]
+        if twice := [column for column in every if every.count(column) > 1]:
+            raise self.sheet.error(f"{self.sheet.called(twice[0])} is given two roles")
+        return chosen
+
+    def _columns_called(self, given: Any) -> Sequence[int]:
+        """By heading or by number from 1; "a,b" is two columns unless one is so headed."""
+        sheet, name = self.sheet, str(given).strip()
+        for form in (str, str.casefold, roles.words_of) if isinstance(given, str) else ():
+            found = [
+                c for c in sheet.columns if form(sheet.headings[c]) == form(name) and form(name)
+            ]
+            if len(found) == 1:
+                return found
+            if found:
+                numbers = listed([column + 1 for column in found], " and")
+                raise sheet.error(f"columns {numbers} are headed {shown(name)}; give the number")
+        if name.isdecimal() and len(name) < 9 and int(name) - 1 in sheet.columns:
+            return [int(name) - 1]
+        if "," in name:
+            return [column for part in name.split(",") for column in self._columns_called(part)]
+        known = listed([shown(heading) for heading in sheet.headings if heading] or ["none"])
+        raise sheet.error(
+            f"there is no column {shown(given)}; give a number from {sheet.columns[0] + 1} to "
+            f"{sheet.columns[-1] + 1}, or one of the headings: {known}"
+        )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _as_word(heading: str) -> str:
+    return shlex.quote(heading) if heading.isprintable() and len(heading) <= 40 else shown(heading)

@@ -1,0 +1,1 @@
+"""What one cell can hold: a number, a unit, a time, a point."""

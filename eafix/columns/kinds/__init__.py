@@ -1,0 +1,1 @@
+"""Telling what a sheet holds, and a module to take each kind apart."""

@@ -1,0 +1,101 @@
+"""A list of edges. A pair that is missing has no edge, and a pair given once goes both ways."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from eafix.columns import names, roles
+from eafix.columns.account import Account, Statement, counted
+from eafix.columns.cells.units import name_of
+from eafix.columns.cells.values import is_value
+from eafix.columns.kinds import costs
+from eafix.columns.kinds.matrices import in_one_unit, units_of
+from eafix.columns.measures import measured
+from eafix.columns.sheet import Sheet
+from eafix.columns.source import MOST_MATRIX_ROWS, shown
+from eafix.kernels.types import Array
+
+
+def headed_ends(account: Account) -> list[int]:
+    """The columns for from and to, if there are both: from_name rather than from_lat."""
+    headings, ends = account.sheet.headings, []
+    for role in ("from", "to"):
+        found = [c for c in account.fitting(role) if not roles.fits(headings[c], *roles.AXES)]
+        ends += account.chosen.get(role) or found[:1]
+    return ends if len(set(ends)) == 2 else []
+
+
+def could_be_ends(sheet: Sheet, first: int, second: int) -> bool:
+    """Whether two columns name the same places, in enough different pairs for a route."""
+    some = sheet.sample(first) + sheet.sample(second)
+    if not all(map(str.isdecimal if sheet.holds(first) or sheet.holds(second) else bool, some)):
+        return False
+    tails, heads = sheet.words(first), sheet.words(second)
+    pairs, places = set(zip(tails, heads, strict=True)), {*tails, *heads}
+    enough = len(pairs) >= len(places) - 1
+    return len(pairs) == len(tails) > 1 and enough and not set(tails).isdisjoint(heads)
+
+
+def edges(account: Account) -> Statement:
+    sheet = account.sheet
+    *ends, cost = _take_columns(account)
+    tails, heads = map(sheet.words, ends)
+    for column, cells in zip(ends, (tails, heads), strict=True):
+        if "" in cells:
+            raise sheet.error("the cell is empty", cells.index(""), column)
+    places = list(dict.fromkeys(name for pair in zip(tails, heads, strict=True) for name in pair))
+    if all(name.isdecimal() and len(name) < 19 for name in places):
+        places.sort(key=int)
+    size = len(places)
+    sheet.source.check_size(size, MOST_MATRIX_ROWS)
+    _warn_of_misspelling(sheet, places)
+    index = {name: place for place, name in enumerate(places)}
+    a, b = (np.fromiter(map(index.get, cells), np.int64, len(cells)) for cells in (tails, heads))
+    units = units_of([*sheet.filled(cost), f"0 {roles.unit_in(sheet.headings[cost])}"])
+    numbers, unit = in_one_unit(measured(sheet, [cost], units), units, sheet.source)
+    values = numbers.costs(a == b)
+    matrix = matrix_of_edges(size, a, b, values)
+    if len(twice := np.flatnonzero(matrix[a, b] != values)):
+        row = int(twice[0])
+        other = int(np.flatnonzero((a == a[row]) & (b == b[row]))[-1])
+        step = f"from {shown(tails[row])} to {shown(heads[row])}"
+        raise sheet.error(f"the step {step} has another cost on {sheet.place(other)}", row, cost)
+    labels = names.told_apart(places, sheet.source, sheet.place)
+    costs.warn_of_no_roads(matrix, sheet.source, labels)
+    if unit:
+        account.remarks.append(f"costs in {name_of(unit, units)}")
+    account.advice = "to go by one of them, give --column cost=HEADING"
+    account.settle(f"{counted(size, 'place')} and {counted(len(values), 'edge')}")
+    speed = {} if account.wishes.speed is None else {"speed": account.wishes.speed}
+    return Statement("matrix", matrix, {"labels": labels} | speed)
+
+
+def _take_columns(account: Account) -> list[int]:
+    """From, to and cost; without such headings, in that order."""
+    ends = headed_ends(account) or account.free()[:2]
+    if len(ends) < 2 or len(account.chosen.keys() & {"from", "to"}) > len(headed_ends(account)):
+        ends = account.needed("from", "to")
+    account.take("from", ends[0])
+    account.take("to", ends[1])
+    if not account.fitting("cost") and len(spare := account.with_numbers(is_value)) == 1:
+        account.take("cost", spare[0])
+        return [*ends, spare[0]]
+    return ends + account.needed("cost")
+
+
+def matrix_of_edges(
+    size: int, tails: Array, heads: Array, values: Array, both_ways: bool = True
+) -> Array:
+    """A step that is not given is missing. Whole numbers stay so if none is."""
+    matrix, given = np.zeros((size, size), values.dtype), np.eye(size, dtype=bool)
+    for a, b in [(heads, tails)] * bool(both_ways) + [(tails, heads)]:
+        matrix[a, b], given[a, b] = values, True
+    return matrix if given.all() else np.where(given, matrix, np.inf)
+
+
+def _warn_of_misspelling(sheet: Sheet, places: list[str]) -> None:
+    first: dict[str, str] = {}
+    for name in places:
+        if (other := first.setdefault(name.casefold(), name)) != name:
+            sheet.source.warn(f"{shown(other)} and {shown(name)} are taken as different places")
+            return

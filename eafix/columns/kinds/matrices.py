@@ -1,0 +1,197 @@
+"""A matrix of costs. Rows are from and columns to; named columns may come in any order."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from eafix.columns import names, roles
+from eafix.columns.account import Account, Statement, counted
+from eafix.columns.cells.clock import is_clock
+from eafix.columns.cells.numerals import Numbers, is_counting, is_numeral
+from eafix.columns.cells.units import LENGTHS, TIMES, Units, name_of, split_unit
+from eafix.columns.frames import as_text
+from eafix.columns.kinds import costs, stops
+from eafix.columns.measures import CLOCK, MINUTE, Measures, measured, smallest_unit
+from eafix.columns.sheet import SAMPLE_ROWS, Sheet
+from eafix.columns.source import MOST_MATRIX_ROWS, Source, shown
+from eafix.kernels.types import Array
+
+_BESIDE = ("id", "total", "ignore", "latitude", "longitude")
+_NO_COST = re.compile(r"\D*|[-+]?[0.,:]+(?:e[-+]?\d+)? ?[a-z]*", re.I)
+
+
+def are_the_same_names(along: Sequence[str], down: Sequence[str]) -> bool:
+    """Whether all names down the side are along the top, or most of each are among the others."""
+    shared = len({name.casefold() for name in along} & {name.casefold() for name in down} - {""})
+    return shared == len(down) > 1 or 2 * shared > max(len(down), min(len(along) - 1, SAMPLE_ROWS))
+
+
+def lists_its_rows(sheet: Sheet) -> bool:
+    if sheet.index is None:
+        return _listed_names(sheet) is not None
+    return are_the_same_names(sheet.headings, [*map(as_text, sheet.index[:SAMPLE_ROWS])])
+
+
+def has_filler_diagonal(account: Account) -> bool:
+    """Whether the sheet starts like a square matrix with one value all along its diagonal."""
+    sheet, names_at = account.sheet, _names_column(account)
+    columns = [column for column in account.free() if column != names_at]
+    rows = len(sheet.sample(sheet.columns[0]))
+    if lists_its_rows(sheet):
+        down = sheet.index or sheet.sample(sheet.columns[0] if names_at is None else names_at)
+        named = {sheet.headings[column].casefold(): column for column in columns}
+        own = [named.get(as_text(name).casefold()) for name in down[:rows]]
+        return _is_filler({sheet.sample(c)[r] for r, c in enumerate(own) if c is not None}, rows)
+    if rows < len(columns) and not sheet.is_longer_than_sample():
+        columns = [column for column in columns if sheet.has_any(column)]
+    if rows != len(columns) and not (rows < len(columns) and sheet.is_longer_than_sample()):
+        return False
+    return _is_filler({sheet.sample(c)[row] for row, c in enumerate(columns[:rows])}, rows)
+
+
+def _is_filler(diagonal: set[str], rows: int) -> bool:
+    return all(map(_NO_COST.fullmatch, diagonal)) or len(diagonal) == 1 < rows - 2
+
+
+def matrix(account: Account) -> Statement:
+    sheet = account.sheet
+    if (names_at := _names_column(account)) is not None:
+        account.take("name", names_at)
+        sheet.will_need(names_at)
+    size = sheet.row_count()
+    sheet.source.check_size(size, MOST_MATRIX_ROWS)
+    down = sheet.index if names_at is None else sheet.words(names_at)
+    if names_at is not None and down and "" in down:
+        raise sheet.error("the cell is empty", down.index(""), names_at)
+    columns = _cost_columns(account, size, down)
+    if down is not None and sheet.has_header:
+        columns = _in_order_of_rows(sheet, columns, [*map(as_text, down)], names_at)
+    account.take("matrix", *columns)
+    labels = _labels(sheet, columns, down, names_at)
+    stops.take_rules(account)
+    units = units_of([cell for column in columns[:9] for cell in sheet.filled(column)])
+    numbers, unit = in_one_unit(measured(sheet, columns, units, diagonal=True), units, sheet.source)
+    values = _whole_chart(numbers, size, account)
+    costs.warn_of_no_roads(values, sheet.source, labels)
+    if unit:
+        account.remarks.append(f"costs in {name_of(unit, units)}")
+    keywords = stops.rules(account, labels, "matrix", unit if units is TIMES else None)
+    account.settle(f"a matrix of {counted(size, 'place')}")
+    return Statement("matrix", values, keywords)
+
+
+def units_of(cells: Sequence[str]) -> Units:
+    """Whether costs are times or lengths, if their cells say. An m alone is a metre."""
+    timed = any(is_clock(cell) or split_unit(cell)[1] in TIMES.keys() - {"m"} for cell in cells)
+    return TIMES if timed else LENGTHS
+
+
+def in_one_unit(measures: Measures, units: Units, source: Source) -> tuple[Numbers, float | None]:
+    unit = smallest_unit(measures, units, source)
+    if unit is None and (measures.forms >= CLOCK).any():
+        unit = MINUTE
+    return measures.in_unit(unit), unit
+
+
+def _whole_chart(numbers: Numbers, size: int, account: Account) -> Array:
+    """A mileage chart that has one half filled in is the same both ways."""
+    values = numbers.values.reshape(size, size)
+    np.fill_diagonal(values, 0)
+    if empty := costs.empty_half(values) or costs.empty_half(values, math.nan):
+        account.remarks.append(f"nothing {empty} the diagonal, so costs are the same both ways")
+        given = np.tri(size, k=-1, dtype=bool)
+        numbers.values[(~given if empty == "above" else ~given.T).ravel()] = 0
+    numbers.refuse(~(values > -np.inf), "is not a cost; write inf where there is no edge")
+    return costs.mirrored(values, empty) if empty else values
+
+
+def _listed_names(sheet: Sheet) -> int | None:
+    """The first or last column, if it has the names that the header lists."""
+    for column in (sheet.columns[0], sheet.columns[-1]) if sheet.has_header else ():
+        if is_numeral(sheet.headings[column]):
+            continue
+        along = [sheet.headings[other] for other in sheet.columns]
+        if are_the_same_names(along, sheet.sample(column)):
+            return column
+    return None
+
+
+def _names_column(account: Account) -> int | None:
+    sheet, first = account.sheet, account.sheet.columns[0]
+    if chosen := account.chosen.get("name") or account.chosen.get("id"):
+        return chosen[0]
+    if (listed := _listed_names(sheet)) is not None:
+        return listed
+    has_words = any(not _NO_COST.fullmatch(c) or c[:1].isalpha() for c in sheet.filled(first))
+    is_side = has_words and not sheet.holds(first) and len(sheet.columns) > 1
+    return first if is_side and sheet.index is None else None
+
+
+def _cost_columns(account: Account, size: int, down: Sequence[Hashable] | None) -> list[int]:
+    """Beside them may be remarks, or numbers whose heading says that they are something else."""
+    sheet, columns = account.sheet, account.free()
+    if len(columns) > size:
+        known = {as_text(name).casefold() for name in down or ()}
+        columns = [
+            column
+            for column in columns
+            if (heading := sheet.headings[column]).casefold() in known
+            or (sheet.holds(column) and not roles.fits(heading, *stops.RULES, *_BESIDE))
+        ]
+    if len(columns) != size:
+        cause = f"a matrix must be square, but this has {size} rows of {len(columns)} numbers"
+        if len(columns) > size and sheet.has_header:
+            cause += "; leave a column out with --column ignore=HEADING (columns= in Python)"
+        raise sheet.error(cause, min(len(columns), size - 1))
+    return columns
+
+
+def _in_order_of_rows(
+    sheet: Sheet, columns: list[int], down: list[str], names_at: int | None
+) -> list[int]:
+    along = [sheet.headings[column] for column in columns]
+    if down == along:
+        return columns
+    form = str if sorted(down) == sorted(along) else str.casefold
+    unused = dict(zip(map(form, along), columns, strict=True))
+    if unused.keys() != set(map(form, down)) and (is_counting(along) or _are_default(along)):
+        return columns
+    if unused.keys().isdisjoint(map(form, down)):
+        sheet.source.warn(
+            f"rows and columns have different names, so the column {sheet.called(columns[0])} is "
+            f"taken to be the row {shown(down[0])}, and so on in order"
+        )
+        return columns
+    ordered = []
+    for row, name in enumerate(down):
+        if form(name) not in unused:
+            cause = f"the row {shown(name)} has no column of its own with that name"
+            raise sheet.error(cause, row, names_at)
+        ordered.append(unused.pop(form(name)))
+    return ordered
+
+
+def _are_default(headings: list[str]) -> bool:
+    """Such as polars' column_0, column_1..."""
+    return is_counting([heading.removeprefix("column_") for heading in headings])
+
+
+def _labels(
+    sheet: Sheet, columns: list[int], down: Sequence[Hashable] | None, names_at: int | None
+) -> Sequence[Hashable] | None:
+    if names_at is None and (down is not None or not sheet.has_header):
+        return down
+    texts = [sheet.headings[column] for column in columns] if down is None else [*map(str, down)]
+    if down is None and _are_default(texts) and not sheet.needs_every_name:
+        return None
+    if "" in texts:
+        raise sheet.error("the cell is empty", None, columns[texts.index("")])
+    if roles.fits(texts[-1], "total") and roles.words_of(texts[-1])[1:] == ():
+        raise sheet.error("this is a row of totals; remove it", len(texts) - 1, names_at)
+    if names_at is not None and all(map(is_numeral, texts)) and not is_counting(texts):
+        sheet.source.warn("the numbers in the first row and column are read as names, not as costs")
+    return names.told_apart(texts, sheet.source, sheet.place)

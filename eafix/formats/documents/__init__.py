@@ -1,0 +1,1 @@
+"""From JSON and XML to columns."""

@@ -1,0 +1,54 @@
+"""Telling one kind of document from another."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+from eafix.columns.account import Statement, Wishes
+from eafix.columns.kinds.telling import statement_of
+from eafix.columns.source import Source
+from eafix.formats.documents import geojson, gpx, kml, osrm, parsing
+from eafix.formats.text.decoding import Text
+
+
+def is_document(text: Text) -> bool:
+    return parsing.is_json(text) or parsing.is_xml(text)
+
+
+def read_document(text: Text, wishes: Wishes) -> Statement:
+    if parsing.is_xml(text):
+        root = parsing.xml_of(text)
+        return _places((gpx.read_gpx if root.tag == "gpx" else kml.read_kml)(text, root), wishes)
+    document = parsing.json_of(text)
+    if geojson.is_geojson(document):
+        return _places(geojson.read_geojson(text, document), wishes)
+    if osrm.is_osrm(document):
+        _agree(text, wishes, "matrix", "atsp")
+        columns = dict(wishes.columns or {})
+        cost = columns.pop("cost", None)
+        sheet = osrm.read_osrm(text, document, cost[-1] if isinstance(cost, list) else cost)
+        return statement_of(sheet, dataclasses.replace(wishes, columns=columns), "matrix")
+    if _is_list_of_records(document):
+        return statement_of(parsing.Records(text, "record", document), wishes)
+    if isinstance(document, dict) and "permutation" in document:
+        raise text.error("this is a result, not a problem; give it as --initial")
+    raise text.error("this JSON is not GeoJSON, a table from OSRM, or a list of records")
+
+
+def _places(records: parsing.Records, wishes: Wishes) -> Statement:
+    """Points are in degrees, unless the user or the document says that they are in a plane."""
+    _agree(records.source, wishes, "latlon", "points")
+    if wishes.kind == "points":
+        plane = {"longitude": "x", "lon": "x", "latitude": "y", "lat": "y"}
+        records.headings = [plane.get(heading, heading) for heading in records.headings]
+    return statement_of(records, wishes, "points" if "x" in records.headings else "latlon")
+
+
+def _agree(source: Source, wishes: Wishes, *kinds: str) -> None:
+    if wishes.kind not in (None, "tsp", *kinds):
+        raise source.error(f"its kind is {kinds[0]}, not {wishes.kind}")
+
+
+def _is_list_of_records(document: Any) -> bool:
+    return isinstance(document, list) and all(isinstance(item, dict) for item in document)

@@ -1,0 +1,108 @@
+"""JSON and XML by the standard library's parsers, refusing what could keep those busy."""
+
+from __future__ import annotations
+
+import functools
+import json
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+from eafix.columns import roles
+from eafix.columns.frames import Frame, as_text
+from eafix.columns.source import MOST_ELEMENTS
+from eafix.formats import foreign
+from eafix.formats.text.decoding import Text
+
+_DEEPEST = 100
+_MOST_FIELDS = 1000
+_JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*(?:[\[{\]]))')
+_XML = re.compile(r"\s*<(?:[?!]|[A-Za-z][\w:.-]*(?:\s+[\w:.-]+=|>\s*<|/>))")
+_TOO_DEEP = "it is nested too deeply"
+
+
+class Records(Frame):
+    """A row for each record of a document, and a column for each of their fields."""
+
+    def __init__(self, text: Text, noun: str, records: Sequence[Mapping[str, Any]]) -> None:
+        self._noun = noun
+        if not records:
+            raise text.error(f"there is no {noun} in it")
+        text.check_size(len(records), MOST_ELEMENTS)
+        fields = list(dict.fromkeys(field for record in records for field in record))
+        if len(fields) > _MOST_FIELDS:
+            raise text.error(f"its records have more than the limit of {_MOST_FIELDS:,} fields")
+        columns = {field: [record.get(field) for record in records] for field in fields}
+        if any(names := [as_text(name) for name in columns.get("name", ())]):
+            columns["name"] = [name or str(number) for number, name in enumerate(names, 1)]
+        super().__init__(text, fields, list(columns.values()))
+
+    def place(self, row: int | None) -> str:
+        return "" if row is None else f"{self._noun} {row + 1}"
+
+
+def is_json(text: Text) -> bool:
+    return bool(_JSON.match(text.content))
+
+
+def is_xml(text: Text) -> bool:
+    return bool(_XML.match(text.content))
+
+
+def json_of(text: Text) -> Any:
+    if re.match(rf'(?:\s*(?:\[|\{{\s*"[^"]*"\s*:)){{{_DEEPEST}}}', text.content):
+        raise text.error(f"not valid JSON: {_TOO_DEEP}")
+    try:
+        return json.loads(text.content, strict=False)
+    except json.JSONDecodeError as error:
+        raise text.error(f"not valid JSON: {error.msg}", error.lineno, error.colno) from None
+    except (ValueError, RecursionError):
+        raise text.error(f"not valid JSON: {_TOO_DEEP}, or has too long a number") from None
+
+
+def xml_of(text: Text) -> Element:
+    """Tags have no prefixes. Without a DOCTYPE, nothing can expand or be fetched."""
+    parser, builder, depth = expat.ParserCreate(), TreeBuilder(), 0
+    content = text.content.lstrip()
+    lines_before = text.line_at(len(text.content) - len(content)) - 1
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal depth
+        tag, depth = tag.rpartition(":")[2], depth + 1
+        if depth == 1 and tag not in ("gpx", "kml"):
+            raise foreign.xml_error(tag, text)
+        if depth > _DEEPEST:
+            raise text.error(_TOO_DEEP, lines_before + parser.CurrentLineNumber)
+        builder.start(tag, attributes)
+
+    def end(tag: str) -> None:
+        nonlocal depth
+        depth -= 1
+        builder.end(tag.rpartition(":")[2])
+
+    def refuse_doctype(root: str, *_: object) -> None:
+        if root not in ("gpx", "kml") and root.lower() in foreign.XML_ROOTS:
+            raise foreign.xml_error(root, text)
+        raise text.error("XML with a DOCTYPE is not read", lines_before + parser.CurrentLineNumber)
+
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = builder.data, refuse_doctype
+    try:
+        parser.Parse(content, True)
+    except expat.ExpatError as error:
+        cause = f"not valid XML: {expat.ErrorString(error.code)}"
+        raise text.error(cause, lines_before + error.lineno, error.offset + 1) from None
+    return builder.close()
+
+
+def with_place(fields: Mapping[str, Any], position: Sequence[Any]) -> dict[str, Any]:
+    """A record at a longitude and latitude. Its own fields for those are only copies."""
+    kept = {name: value for name, value in fields.items() if not _is_axis(name)}
+    return kept | {"latitude": position[1], "longitude": position[0]}
+
+
+@functools.lru_cache(maxsize=_MOST_FIELDS)
+def _is_axis(name: str) -> bool:
+    return roles.fits(name, *roles.AXES)

@@ -1,0 +1,105 @@
+import json
+
+import numpy as np
+import pytest
+
+import eafix
+from files import with_warnings
+
+PLACES = [[50.5, 8], [-33.25, 151], [0.00001, -70]]
+NAMES = ("007", "<b> & =1+1", "Łódź")
+
+
+def feature(shape, coordinates, **properties):
+    geometry = {"type": shape, "coordinates": coordinates}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+
+def collection(*features, **members):
+    return json.dumps({"type": "FeatureCollection", "features": features, **members})
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("extension", [".geojson", ".gpx"])
+@pytest.mark.parametrize("closed", [True, False])
+def test_our_own_output_is_a_problem_and_a_warm_start(tmp_path, extension, closed):
+    problem, path = eafix.TSP.from_latlon(PLACES, labels=NAMES, closed=closed), tmp_path / "a"
+    order = np.array([2, 0, 1])
+    result = eafix.Result(order, 1, "target", 0, 0, 1, 0, (), problem.label(order))
+    eafix.write(path := path.with_suffix(extension), problem, result)
+    again = eafix.read(path)
+    assert again.coordinates.tolist() == problem.coordinates[order].tolist()
+    assert list(again.labels.names) == result.labels
+    assert eafix.read_solution(path, problem).tolist() == [2, 0, 1]
+
+
+def test_the_properties_of_features_are_columns(read):
+    text = collection(
+        feature("Point", [8, 50, 120], name=7, lat=0, open="8:00", close="18:00", people=3),
+        feature("LineString", [[0, 0], [1, 1]]),
+        feature("Point", [9, 51], open="9:00", close="12:00"),
+    )
+    problem, said = with_warnings(lambda: read(text, speed=60))
+    assert (problem.coordinates.tolist(), problem.labels.names) == ([[50, 8], [51, 9]], ("7", "2"))
+    assert problem.schedule([0, 1]).latest.tolist() == [1080, 720]
+    assert "1 features are not points" in said
+    assert "'people' are ignored" in said
+
+
+def test_a_projected_map_is_a_plane(read):
+    crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::25832"}}
+    points = feature("MultiPoint", [[500_000, 6_000_000], [500_003, 6_000_004]])
+    assert read(collection(points, crs=crs)).cost([0, 1]) == 10
+    assert read(collection(points), kind="points").cost([0, 1]) == 10
+    with pytest.raises(eafix.InputError, match=r"point 1.* is not a latitude"):
+        read(collection(points))
+
+
+def test_waypoints_come_before_a_track_which_is_named(read):
+    track = '<trk><trkseg><trkpt lat="1" lon="2"/><trkpt lat="3" lon="4"/></trkseg></trk>'
+    assert read(f"<gpx>{track}</gpx>").coordinates.tolist() == [[1, 2], [3, 4]]
+    with pytest.warns(UserWarning, match="2 track points are ignored"):
+        assert read(f'<gpx><wpt lat="5" lon="6"/>{track}</gpx>').size == 1
+
+
+def test_xml_is_read_in_the_encoding_that_it_declares(read):
+    text = '<?xml version="1.0" encoding="ISO-8859-2"?><gpx><wpt lat="1" lon="2"><name>Łódź</name>'
+    assert read(f"{text}</wpt></gpx>".encode("iso-8859-2")).labels.names == ("Łódź",)
+
+
+def test_osrm_has_null_for_no_edge_and_may_have_two_tables(read):
+    answer = {"code": "Ok", "durations": [[0, 5], [None, 0]], "distances": [[0, 70], [80, 0]]}
+    answer["sources"] = [{"name": "High St"}, {"name": "Low St"}]
+    with pytest.warns(UserWarning, match="--column cost=distances"):
+        assert read(json.dumps(answer)).matrix.tolist() == [[0, 5], [np.inf, 0]]
+    problem = read(json.dumps(answer), columns={"cost": "distances"})
+    assert (problem.cost([0, 1]), problem.labels.names) == (150, ("High St", "Low St"))
+
+
+def test_a_list_of_records_is_a_table(read):
+    records = [{"job": "a", "duration": 4, "due": 1}, {"job": "b", "duration": 2, "due": 9}]
+    assert read(json.dumps(records)).cost([0, 1]) == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('<?xml version="1.0"?>\n<!DOCTYPE gpx [<!ENTITY a "b">]><gpx/>', "line 2: .*DOCTYPE"),
+        ("<kml>" + "<Folder>" * 10**5, "nested too deeply"),
+        ("[" * 10**5, "nested too deeply"),
+        ('{"a": 1, "b":' * 10**5, "nested too deeply"),
+        ('\n<gpx>\n<wpt lat="1"></gpx>', "line 3, column 16: not valid XML"),
+        ('<gpx><wpt lat="1" lon="2"/><wpt lat="1"/></gpx>', "waypoint 2.*'lon'.* is empty"),
+        ("<kml><Document/></kml>", "there is no point"),
+        ("<kml><Placemark><Point/></Placemark></kml>", "point 1: '' is not a longitude"),
+        (collection(feature("Point", [1])), "not valid GeoJSON"),
+        (collection(feature("Point", [1, "north"])), "point 1.*'north' is not a number"),
+        ('{"code": "TooBig", "message": "Too many"}', "OSRM answered 'TooBig': 'Too many'"),
+        ('{"durations": [[0, 1, 2], [1, 0, 2]]}', "must be a square table"),
+        ('{"permutation": [0, 1]}', "--initial"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_fault_in_a_document_is_named(read, text, message):
+    with pytest.raises(eafix.InputError, match=message):
+        read(text)
