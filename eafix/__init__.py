@@ -4,6 +4,7 @@ Start with `solve`; compose your own parts with `Evolver`.
 """
 
 from eafix import plot, testing
+from eafix.columns.source import InputWarning
 from eafix.core.arrays import pack, unpack
 from eafix.core.errors import InfeasibleError, InputError
 from eafix.core.protocols import FixingPolicy, LocalSearch, Parts, Sampler, Survival, Trait
@@ -85,6 +86,7 @@ __all__ = [
     "Independent",
     "InfeasibleError",
     "InputError",
+    "InputWarning",
     "Limits",
     "LinKernighan",
     "LocalSearch",

@@ -8,9 +8,11 @@ import secrets
 from collections.abc import Callable
 from typing import Any, TypedDict
 
+import numpy as np
 from typing_extensions import Unpack
 
 from eafix.checkpoint import Checkpoint
+from eafix.columns.kinds.costs import warn_of_stand_in
 from eafix.composition import EvolverLoop
 from eafix.core import guards
 from eafix.core.arrays import whole_number
@@ -21,6 +23,7 @@ from eafix.core.result import Progress, Result
 from eafix.core.run import Run
 from eafix.core.stopping import Alarm, Limits
 from eafix.core.topology import Topology
+from eafix.formats.views import is_route
 from eafix.identity import Identity
 from eafix.kernels.workers import Workers
 from eafix.problem import Problem
@@ -145,7 +148,11 @@ class Evolver(EvolverLoop):
             self.evolve(run, monitors)
             for monitor in monitors:
                 monitor.end(run)
-        return result_of(run, bound, bounding.bound)
+        result = result_of(run, bound, bounding.bound)
+        costs = getattr(self.problem, "matrix", None)
+        if self.topology.rank == 0 and isinstance(costs, np.ndarray) and is_route(self.problem):
+            warn_of_stand_in(costs, self.problem.legs(result.permutation))
+        return result
 
     def _agreed_seed(self, seed: int | None) -> int:
         """Rank 0's seed."""

@@ -17,8 +17,6 @@ from eafix.core.result import Result
 from eafix.formats import views
 from eafix.formats.output import geography, spreadsheet
 from eafix.formats.output.atomic import check_writable, write_atomically
-from eafix.formats.views import facility_names as facility_names
-from eafix.formats.views import names_in_files as names_in_files
 from eafix.problem import Problem
 
 _MAPS = {".geojson": "GeoJSON", ".gpx": "GPX"}
