@@ -35,7 +35,10 @@ class Frame(Sheet):
         return list(map(as_text, self._data[column][:SAMPLE_ROWS].tolist()))
 
     def words(self, column: int) -> list[str]:
-        return list(map(as_text, self._data[column].tolist()))
+        values = self._data[column].tolist()
+        if set(map(type, values)) == {str} and JOINT not in "".join(values):
+            return list(map(str.strip, values))
+        return list(map(as_text, values))
 
     def cells(self, columns: Sequence[int], diagonal: bool = False) -> Cells:
         texts = [cell for row in zip(*map(self.words, columns), strict=True) for cell in row]
@@ -72,9 +75,9 @@ def is_frame(data: Any) -> bool:
 def sheet_of(frame: Any, decimal: str | None = None) -> Frame:
     if isinstance(frame, Frame):
         return frame
-    if hasattr(frame, "collect"):
-        raise InputError("the frame is lazy; collect it first")
     is_pandas = hasattr(frame, "iloc")
+    if not is_pandas and hasattr(frame, "collect"):
+        raise InputError("the frame is lazy; collect it first")
     data = [s for _, s in frame.items()] if is_pandas else [frame[name] for name in frame.columns]
     sheet = Frame(Source("the frame", decimal=decimal), list(frame.columns), data)
     if hasattr(frame, "index"):

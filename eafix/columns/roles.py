@@ -131,12 +131,12 @@ def are_known(cells: Sequence[str]) -> bool:
     """Whether a row is the header of a table of points or jobs."""
     if all(cell[:1].isdigit() for cell in cells[:50]):
         return False
-    headings = dict(enumerate(cells[:200]))
+    headings = {c: cell for c, cell in enumerate(cells[:200]) if cell.strip("-+.,0123456789")}
     for first, second in NEEDS.values():
         ones, others = columns_for(first, headings), columns_for(second, headings)
         if ones and others and len({*ones, *others}) > 1:
             return not any(cell.lstrip("-")[:1].isdigit() for cell in cells[ones[0] : others[0]])
-    return sum(map(is_machine, cells[:200])) > 1
+    return sum(map(is_machine, headings.values())) > 1
 
 
 def is_machine(heading: str) -> bool:
@@ -167,7 +167,7 @@ def unit_in(heading: str) -> str:
     return last if is_unit(last) and (len(last) > 1 or is_named) else ""  # but Line D has none
 
 
-@functools.lru_cache(maxsize=4096)
+@functools.lru_cache(maxsize=2**15)
 def words_of(heading: str) -> tuple[str, ...]:
     """Without case, accents, punctuation and any unit in brackets."""
     heading = re.sub(r"[(\[].*", "", heading[:80], flags=re.S)

@@ -56,6 +56,7 @@ def test_a_matrix_is_matched_by_name_whatever_the_type_of_the_names():
     assert (least_cost(problem), problem.labels.names) == (13, (10, 20, 30, 40))
 
 
+@pytest.mark.filterwarnings("ignore:.*go both ways")
 @pytest.mark.parametrize("load", [pd.read_csv, pl.read_csv], ids=["pandas", "polars"])
 @pytest.mark.parametrize("name", ["edges_named", "triangle_blank", "triangle_zeros"])
 def test_edges_and_triangles_are_as_in_a_file(load, name):

@@ -95,6 +95,8 @@ def test_a_place_may_be_one_cell(read, cells):
         ("0,-1,5\n-2,0,2\n5,5,0\n", None),
         ("from,to,cost\nA,B,-1\nB,C,2\nA,C,3\n", "is taken to be -1"),
         ("from,to,cost\nA,B,1\nb,C,2\nA,C,3\n", "'B' and 'b' are taken as different"),
+        ("from,to,cost\n1,2,1\n2.0,3,2\n1,3,3\n", "'2' and '2.0' are taken as different"),
+        ("job,duration,due\na,1,46095\nb,2,46084\n", "a spreadsheet's day numbers"),
         ("job,cut,weld,foo\na,1,2,3\n", "machines are taken to be 'cut', 'weld' and 'foo'"),
         ("job,machine,time\na,1,1\na,2,2\nb,2,3\nb,1,4\n", "job shops are not solved"),
     ],

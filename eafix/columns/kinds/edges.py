@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
+
 import numpy as np
 
 from eafix.columns import names, roles
@@ -96,6 +99,7 @@ def matrix_of_edges(
 def _warn_of_misspelling(sheet: Sheet, places: list[str]) -> None:
     first: dict[str, str] = {}
     for name in places:
-        if (other := first.setdefault(name.casefold(), name)) != name:
+        letters = re.sub(r"\.0+$|(?<!\d)[\W_]+(?!\d)", "", unicodedata.normalize("NFKC", name))
+        if (other := first.setdefault(letters.casefold(), name)) != name:
             sheet.source.warn(f"{shown(other)} and {shown(name)} are taken as different places")
             return

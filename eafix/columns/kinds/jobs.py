@@ -9,6 +9,8 @@ from eafix.columns.account import Account, Statement, counted
 from eafix.columns.cells.values import is_value
 from eafix.columns.timetable import timetable
 
+_SERIAL_DAYS = 36_526, 73_051  # the years 2000 to 2100, as spreadsheets count
+
 
 def tardiness(account: Account) -> Statement:
     """The values are the processing times."""
@@ -22,6 +24,12 @@ def tardiness(account: Account) -> Statement:
     if "setup" in times:
         processing = processing + times["setup"]
         account.remarks.append("each set-up is part of its job's time")
+    is_serial = _SERIAL_DAYS[0] <= due.min() <= due.max() <= _SERIAL_DAYS[1]
+    if is_serial and 2 * processing.sum(dtype=float) < due.min():
+        account.sheet.source.warn(
+            "no job can be late: if the due dates are a spreadsheet's day numbers, "
+            "format them as dates"
+        )
     if "weight" not in times:
         account.advice = "all weights are 1: if a column has them, give --column weight=HEADING"
     labels = names.labels_of(account, np.column_stack(list(times.values())))

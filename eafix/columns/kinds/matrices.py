@@ -76,7 +76,8 @@ def matrix(account: Account) -> Statement:
     units = units_of([cell for column in columns[:9] for cell in sheet.filled(column)])
     numbers, unit = in_one_unit(measured(sheet, columns, units, diagonal=True), units, sheet.source)
     values = _whole_chart(numbers, size, account)
-    costs.warn_of_no_roads(values, sheet.source, labels)
+    if not costs.empty_half(values):
+        costs.warn_of_no_roads(values, sheet.source, labels)
     if unit:
         account.remarks.append(f"costs in {name_of(unit, units)}")
     keywords = stops.rules(account, labels, "matrix", unit if units is TIMES else None)
@@ -101,8 +102,14 @@ def _whole_chart(numbers: Numbers, size: int, account: Account) -> Array:
     """A mileage chart that has one half filled in is the same both ways."""
     values = numbers.values.reshape(size, size)
     np.fill_diagonal(values, 0)
-    if empty := costs.empty_half(values) or costs.empty_half(values, math.nan):
-        account.remarks.append(f"nothing {empty} the diagonal, so costs are the same both ways")
+    empty = costs.empty_half(values, math.nan)
+    if not empty and account.wishes.kind != "atsp" and (empty := costs.empty_half(values)):
+        account.sheet.source.warn(
+            f"all costs {empty} the diagonal are 0, so the others are taken to go both ways; "
+            "if the zeros are costs, give --kind atsp (kind= in eafix.read)"
+        )
+    if empty:
+        account.remarks.append("the same both ways")
         given = np.tri(size, k=-1, dtype=bool)
         numbers.values[(~given if empty == "above" else ~given.T).ravel()] = 0
     numbers.refuse(~(values > -np.inf), "is not a cost; write inf where there is no edge")

@@ -64,7 +64,7 @@ def flow_shop(account: Account) -> Statement:
 
 def _take_job_data(account: Account, objective: str) -> None:
     """Under one letter, such as D or W, is a machine, unless others are named as machines."""
-    wanted = {"makespan": (), "flowtime": ("weight",)}.get(objective, ("due", "weight"))
+    wanted = {"flowtime": ("weight",), "tardiness": ("due", "weight")}.get(objective, ())
     are_machines_known = names_machines(account) or bool(
         account.chosen.keys() & {"machines", "processing"} or "machine" in account.taken
     )
@@ -136,7 +136,8 @@ def _has_machine_rows(account: Account) -> bool:
     ):
         return False
     is_headed = sheet.index is None and roles.words_of(sheet.headings[first]) == ("machine",)
-    return is_headed or all(map(roles.is_machine, rows))
+    # Jobs, too, may be called op1 or stage 2.
+    return is_headed or all(roles.is_machine(row) and row[0] in "Mm" for row in rows)
 
 
 def _from_machine_rows(account: Account) -> Shop:

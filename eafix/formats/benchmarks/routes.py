@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -33,7 +32,7 @@ def sequential_ordering(numbers: Numbers, size: int | None = None, **keywords: A
 
 def has_time_windows(stream: Stream, size: int) -> bool:
     """Of size 2, a QAP has as many numbers."""
-    return size > 2 and stream.count() == 1 + size * (size + 2)
+    return 4 < size * size < stream.end - stream.start and stream.count() == 1 + size * (size + 2)
 
 
 def read_time_windows(stream: Stream) -> TSP:
@@ -51,12 +50,15 @@ def read_time_windows(stream: Stream) -> TSP:
 
 def is_concorde(stream: Stream, sizes: list[int]) -> bool:
     """Without edges the first line could be a point, and only the file's name tells."""
-    if len(sizes) != 2 or stream.count() != 2 + 2 * sizes[0] + 3 * sizes[1]:
+    if len(sizes) != 2:
         return False
-    if not sizes[1]:
-        return stream.text.name.lower().removesuffix(".gz").endswith(".qs")
-    widths = [len(words) for _, words in itertools.islice(stream.lines(), sizes[0] + 2)]
-    return widths == [2] * (sizes[0] + 1) + [3]
+    nodes, edges = sizes
+    last_line = stream.text.content[-200:].rstrip().rpartition("\n")[2]
+    is_named = stream.text.name.lower().removesuffix(".gz").endswith(".qs")
+    if not (len(last_line.split()) == 3 if edges else is_named):
+        return False
+    widths = [len(words) for _, words in stream.lines()]
+    return len(widths) == 1 + nodes + edges and widths == [2] * (nodes + 1) + [3] * edges
 
 
 def read_concorde(stream: Stream) -> TSP:

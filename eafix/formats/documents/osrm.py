@@ -18,10 +18,10 @@ def is_osrm(document: Any) -> bool:
 
 def read_osrm(text: Text, document: dict[str, Any], cost: object) -> Frame:
     """`cost` chooses the durations, which are the default, or the distances."""
-    if document.get("code", "Ok") != "Ok":
+    held = [measure for measure in _MEASURES if document.get(measure) is not None]
+    if not held and document.get("code", "Ok") != "Ok":
         said = f"{shown(str(document['code']))}: {shown(str(document.get('message', '')))}"
         raise text.error(f"OSRM answered {said}")
-    held = [measure for measure in _MEASURES if document.get(measure) is not None]
     wanted = [measure for measure in held if cost is None or measure.startswith(str(cost).lower())]
     if not wanted:
         raise text.error(f"this JSON has no table of {cost or 'durations or distances'}")

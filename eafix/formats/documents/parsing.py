@@ -18,7 +18,7 @@ from eafix.formats.text.decoding import Text
 
 _DEEPEST = 100
 _MOST_FIELDS = 1000
-_JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*(?:[\[{\]]))')
+_JSON = re.compile(r'\s*(?://.*\n\s*)?(?:\{\s*["}]|\[\s*(?:[\[{\]]))')
 _XML = re.compile(r"\s*<(?:[?!]|[A-Za-z][\w:.-]*(?:\s+[\w:.-]+=|>\s*<|/>))")
 _TOO_DEEP = "it is nested too deeply"
 

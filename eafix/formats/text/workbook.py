@@ -9,12 +9,13 @@ import warnings
 import zipfile
 from typing import Any
 
+from eafix.columns.cells.values import is_value
 from eafix.columns.frames import as_text
 from eafix.core.errors import InputError
 from eafix.formats.foreign import zip_members
 
 _MOST_ROWS = 2**20  # Excel's own limit
-_PROLOGUE_BYTES = 2**16
+_HEAD = 2**16
 _SPACE = re.compile(r"\s")
 
 
@@ -23,7 +24,7 @@ def is_workbook(raw: bytes) -> bool:
 
 
 def sheets(raw: bytes, name: str, most_bytes: int) -> list[tuple[str, str]]:
-    """The title and the text of each visible sheet that has a digit. Formulas give their values."""
+    """The title and the text of each visible sheet with data. Formulas give their values."""
     try:
         import openpyxl
     except ImportError:
@@ -42,9 +43,16 @@ def sheets(raw: bytes, name: str, most_bytes: int) -> list[tuple[str, str]]:
         raise
     except Exception as error:  # openpyxl passes on whatever its parts raise
         raise InputError(f"{name} is a damaged workbook: {error!r:.200}") from None
-    if not (found := [sheet for sheet in found if re.search(r"\d", sheet[1])] or found[:1]):
+    filled = [sheet for sheet in found if sheet[1].strip(",\n")]
+    if not filled:
         raise InputError(f"{name}: it is empty")
-    return found
+    return [sheet for sheet in filled if _has_data(sheet[1])] or filled[:1]
+
+
+def _has_data(text: str) -> bool:
+    """A page of notes may have a date or a version."""
+    cells = (cell for row in csv.reader(io.StringIO(text[:_HEAD])) for cell in row)
+    return sum(map(is_value, cells)) > 1
 
 
 def _check_parts(raw: bytes, name: str, most_bytes: int) -> None:
@@ -54,7 +62,7 @@ def _check_parts(raw: bytes, name: str, most_bytes: int) -> None:
             raise _too_large(name, most_bytes)
         for part in archive.namelist():
             with archive.open(part) as file:
-                if b"<!DOCTYPE" in file.read(_PROLOGUE_BYTES).replace(b"\0", b""):
+                if b"<!DOCTYPE" in file.read(_HEAD).replace(b"\0", b""):
                     raise InputError(f"{name}: a workbook with a DOCTYPE is not read")
 
 

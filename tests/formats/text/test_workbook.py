@@ -23,7 +23,7 @@ def workbook(*sheets):
 
 
 def test_a_sheet_is_read_as_its_csv_would_be(read):
-    problem = read(workbook([["Some notes"]], STOPS))
+    problem = read(workbook([["Notes on version 2"], ["Made", 2026]], STOPS))
     assert problem.coordinates.tolist() == [[1.234, 2], [3, 4]]
     assert problem.labels.names == ("A, a b", "7")
 
