@@ -8,7 +8,7 @@ from typing import Any
 
 from eafix.core.monitors import Monitor
 from eafix.core.run import Run
-from eafix.kernels import jit
+from eafix.kernels import ahead, jit
 
 
 class ProgressBar(Monitor):
@@ -43,4 +43,4 @@ class ProgressBar(Monitor):
         self._bar.close()
 
     def _say_compiling(self) -> None:
-        self._bar.set_description_str("compiling kernels, once")
+        self._bar.set_description_str(ahead.progress())

@@ -5,14 +5,14 @@ from __future__ import annotations
 import contextlib
 import math
 import numbers
-import select
+import os
 import signal
 import socket
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from types import FrameType
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 
@@ -95,51 +95,103 @@ class Alarm:
         """Watch the clock and the signals from a thread: Python runs no handler in a kernel."""
         listener, bell = socket.socketpair()
         bell.setblocking(False)
+        process = os.getpid()
         watcher = threading.Thread(target=self._watch, args=(listener,), daemon=True)
         watcher.start()
-        try:
-            with bell, self._catching_signals(bell):
-                try:
+        with listener, bell:
+            try:
+                with _signals.ringing(self, bell):
                     yield
-                finally:
+            finally:
+                if os.getpid() == process:  # a forked child shares the socket
                     bell.send(b"\0")
-        finally:
-            watcher.join()
-            listener.close()
+                    watcher.join()
 
     def _watch(self, listener: socket.socket) -> None:
         while not self.ringing:
-            if select.select([listener], [], [], min(max(self.seconds_left, 1e-3), 60))[0]:
+            listener.settimeout(min(max(self.seconds_left, 1e-3), 60))
+            with contextlib.suppress(TimeoutError):
                 number = (listener.recv(1) or b"\0")[0]
                 if not number:
                     return
-                if number in _SIGNALS:
-                    self.ring(_SIGNALS[number])
+                _signals.ring(number)
+
+
+class _Signals:
+    """Passes Ctrl-C and SIGTERM to the main thread's runs, of which one may be inside another."""
+
+    def __init__(self) -> None:
+        self._alarms: list[Alarm] = []
+        self._their_handlers: dict[int, Any] = {}
+        self._their_wakeup: int | None = None
+        self._seen: set[int] = set()
+        self._forking = threading.local()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(
+                before=self._hold, after_in_parent=self._let_in, after_in_child=self._leave_child
+            )
 
     @contextlib.contextmanager
-    def _catching_signals(self, bell: socket.socket) -> Iterator[None]:
+    def ringing(self, alarm: Alarm, bell: socket.socket) -> Iterator[None]:
         if threading.current_thread() is not threading.main_thread():
             yield
             return
-        found = {number: signal.getsignal(number) for number in _SIGNALS}
-        found = {number: old for number, old in found.items() if old not in (None, signal.SIG_IGN)}
-        seen: set[int] = set()
-
-        def handle(number: int, frame: FrameType | None) -> None:
-            self.ring(_SIGNALS[number])
-            theirs = found[number]
-            if callable(theirs) and (theirs is not signal.default_int_handler or number in seen):
-                theirs(number, frame)
-            seen.add(number)
-
-        their_wakeup = signal.set_wakeup_fd(bell.fileno(), warn_on_full_buffer=False)
-        if their_wakeup != -1:  # an event loop depends on it
-            signal.set_wakeup_fd(their_wakeup)
+        outermost = not self._alarms
         try:
-            for number in found:
-                signal.signal(number, handle)
+            self._alarms.append(alarm)
+            if outermost:
+                self._catch(bell)
+            for number in self._seen.copy():
+                alarm.ring(_SIGNALS[number])
             yield
         finally:
-            signal.set_wakeup_fd(their_wakeup)
-            for number, old in found.items():
-                signal.signal(number, old)
+            if outermost:
+                self._restore()
+            elif alarm in self._alarms:
+                self._alarms.remove(alarm)
+
+    def ring(self, number: int) -> None:
+        if number in _SIGNALS:
+            for alarm in self._alarms.copy():
+                alarm.ring(_SIGNALS[number])
+
+    def _catch(self, bell: socket.socket) -> None:
+        self._their_wakeup = signal.set_wakeup_fd(bell.fileno(), warn_on_full_buffer=False)
+        if self._their_wakeup != -1:  # an event loop depends on it
+            signal.set_wakeup_fd(self._their_wakeup)
+        for number in _SIGNALS:
+            if (theirs := signal.getsignal(number)) not in (None, signal.SIG_IGN):
+                self._their_handlers[number] = theirs
+                signal.signal(number, self._handle)
+
+    def _handle(self, number: int, frame: FrameType | None) -> None:
+        self.ring(number)
+        theirs, again = self._their_handlers.get(number), number in self._seen
+        self._seen.add(number)
+        if callable(theirs) and (theirs is not signal.default_int_handler or again):
+            theirs(number, frame)
+
+    def _restore(self) -> None:
+        try:
+            if self._their_wakeup is not None:
+                signal.set_wakeup_fd(self._their_wakeup)
+            for number, theirs in self._their_handlers.items():
+                signal.signal(number, theirs)
+        finally:
+            self._alarms, self._their_handlers, self._their_wakeup = [], {}, None
+            self._seen = set()
+
+    def _hold(self) -> None:
+        """A signal for a new child must wait until the child has its own handlers back."""
+        held = _SIGNALS if self._alarms else ()
+        self._forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, held)
+
+    def _let_in(self) -> None:
+        signal.pthread_sigmask(signal.SIG_SETMASK, self._forking.mask)
+
+    def _leave_child(self) -> None:
+        self._restore()
+        self._let_in()
+
+
+_signals = _Signals()

@@ -8,22 +8,20 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import gc
 import itertools
 import os
 import pickle
-from collections.abc import Callable
+import threading
 from typing import Any
 
 import numba
 
-from eafix.kernels import identity
+from eafix.kernels import ahead, identity
+from eafix.kernels.forecast import Job
 from eafix.kernels.store import store
 
 _FORMAT = 1  # to be raised when the same source is to give other code, or another kind of entry
-_PATIENCE = 120.0  # seconds to wait for another process's compiling: it may have been suspended
-
-on_miss: list[Callable[[], None]] = []
-"""Called whenever a kernel is missing from the cache, before the wait for it begins."""
 
 
 def is_supported() -> bool:
@@ -49,7 +47,7 @@ class KernelCache:
     def __init__(self, dispatcher: Any) -> None:
         self._dispatcher = dispatcher
         self._compile = dispatcher.compile
-        self._claimed: str | None = None
+        self._claimed: dict[tuple[int, Any], str] = {}
         dispatcher._cache, dispatcher.compile = self, self.compile
 
     @property
@@ -70,25 +68,27 @@ class KernelCache:
         return prefix and prefix + identity.digest(types)
 
     def compile(self, signature: Any) -> Any:
+        collecting = gc.isenabled()
+        gc.disable()  # the compiler makes millions of objects, which would be scanned over and over
         try:
             return self._compile(signature)
         finally:
-            if self._claimed and not self._dispatcher.is_compiling:
-                store().release(self._claimed)
-                self._claimed = None
+            if collecting:
+                gc.enable()
+            if name := self._claimed.pop((threading.get_ident(), signature), None):
+                store().release(name)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        ahead.note_use(self._dispatcher, signature)
         name = self.name(signature)
-        compiled = name and _load(name, context)
-        if not compiled:
-            for notify in on_miss:
-                notify()
-            _keep_symbols_apart(os.getpid())
-            if name and not self._claimed:
-                self._claimed = name
-                store().claim(name, _PATIENCE)
-                compiled = _load(name, context)
-        return compiled or None
+        if name and (compiled := _load(name, context)):
+            return compiled
+        _keep_symbols_apart(os.getpid())
+        if name is None:
+            return None
+        self._claimed[threading.get_ident(), signature] = name
+        ahead.await_turn(Job.of(self._dispatcher, signature), name)
+        return _load(name, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(Exception):  # what cannot be saved is compiled again

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from time import perf_counter
 
@@ -14,6 +15,8 @@ class _Preparation:
         self._open_spans = 0
         self._since = 0.0
         self._total = 0.0
+        if hasattr(os, "register_at_fork"):  # the alarm's thread may hold the lock just then
+            os.register_at_fork(after_in_child=lambda: setattr(self, "_lock", threading.RLock()))
 
     def begin(self) -> None:
         with self._lock:
@@ -21,13 +24,11 @@ class _Preparation:
                 self._since = perf_counter()
             self._open_spans += 1
 
-    def end(self) -> bool:
-        """Close a span, and say whether it was the last one open."""
+    def end(self) -> None:
         with self._lock:
             self._open_spans -= 1
             if not self._open_spans:
                 self._total += perf_counter() - self._since
-            return not self._open_spans
 
     def seconds(self) -> float:
         with self._lock:

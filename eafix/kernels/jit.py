@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from eafix.kernels import cache
+from eafix.kernels import ahead, cache, pipeline
 from eafix.kernels.clock import preparation
 from eafix.kernels.store import store
 
@@ -28,7 +28,8 @@ widen: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 unsigned: Callable[[Any], int] = np.uint32  # type: ignore[assignment]
 """In a kernel: an index that cannot be negative, which spares numba its test for that."""
 
-on_compile = cache.on_miss
+on_compile = ahead.on_compile
+"""Called when a kernel is missing from the cache, and now and then during the wait for it."""
 
 
 def kernel(function: Function) -> Function:
@@ -83,7 +84,7 @@ def _compiled(function: Callable[..., Any], **private: bool) -> Any:
     private |= {"_nrt": False, "no_cfunc_wrapper": True}
     known = getattr(getattr(numba.core, "cpu", None), "CPUTargetOptions", None)
     options = {name: value for name, value in private.items() if hasattr(known, name)}
-    return numba.njit(nogil=True, error_model="numpy", **options)(function)
+    return numba.njit(nogil=True, error_model="numpy", **options, **pipeline.options())(function)
 
 
 def _interpreted(function: Function) -> Function:
@@ -99,11 +100,15 @@ def _interpreted(function: Function) -> Function:
 with contextlib.suppress(ImportError, AttributeError, ValueError):
     from numba.core import event
 
-    class _OffTheClock(event.Listener):  # type: ignore[misc]
+    class _Listener(event.Listener):  # type: ignore[misc]
+        def __init__(self, start: Callable[[], object], end: Callable[[], object]) -> None:
+            self._start, self._end = start, end
+
         def on_start(self, _: Any) -> None:
-            preparation.begin()
+            self._start()
 
         def on_end(self, _: Any) -> None:
-            preparation.end()
+            self._end()
 
-    event.register("numba:compiler_lock", _OffTheClock())
+    event.register("numba:compiler_lock", _Listener(preparation.begin, preparation.end))
+    event.register("numba:run_pass", _Listener(ahead.look_up, lambda: None))

@@ -7,7 +7,6 @@ import functools
 import hashlib
 import os
 import sys
-import time
 import zlib
 from pathlib import Path
 
@@ -23,7 +22,12 @@ class Store:
 
     def __init__(self, *folders: Path) -> None:
         self.folders = folders
+        self.claimed: set[str] = set()
         self._locks: int | None = None
+
+    @property
+    def writable(self) -> bool:
+        return _is_writable(self.folders[-1])
 
     def names(self) -> set[str]:
         found = (path for folder in self.folders for path in _listing(folder))
@@ -62,19 +66,18 @@ class Store:
             if room < 0:
                 path.unlink()
 
-    def claim(self, name: str, patience: float = 0.0) -> bool:
-        """Tell other processes that this one is making an entry. False if another still is.
+    def claim(self, name: str) -> bool:
+        """Tell other processes that this one is making an entry. False if another is.
 
         A claim only spares work: nothing is lost where locks fail. It ends with its process.
         """
-        deadline = time.monotonic() + patience
-        while not self._lock(name, take=True):
-            if time.monotonic() >= deadline:
-                return False
-            time.sleep(0.02)
-        return True
+        taken = self._lock(name, take=True)
+        if taken:
+            self.claimed.add(name)
+        return taken
 
     def release(self, name: str) -> None:
+        self.claimed.discard(name)
         self._lock(name, take=False)
 
     def _lock(self, name: str, take: bool) -> bool:
@@ -100,14 +103,14 @@ def store() -> Store:
     chosen = numba.config.CACHE_DIR
     first = Path(chosen, "eafix") if chosen else Path(__file__).parents[1] / "__pycache__/kernels"
     first = first.absolute()
-    if is_writable(first):
+    if _is_writable(first):
         return Store(first)
     home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
     own = Path(os.path.expanduser(home), "eafix")  # noqa: PTH111, as a user may have no home
-    return Store(first, own) if own.is_absolute() and is_writable(own) else Store(first)
+    return Store(first, own) if own.is_absolute() and _is_writable(own) else Store(first)
 
 
-def is_writable(folder: Path) -> bool:
+def _is_writable(folder: Path) -> bool:
     with contextlib.suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
     return os.access(folder, os.W_OK | os.X_OK) and folder.is_dir()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -53,7 +54,8 @@ class Workers:
             finally:
                 waiting.clear()  # after a failure the others start nothing new
 
-        helpers = [self._pool.submit(work) for _ in range(min(self.count, len(items)) - 1)]
+        contexts = [contextvars.copy_context() for _ in range(min(self.count, len(items)) - 1)]
+        helpers = [self._pool.submit(context.run, work) for context in contexts]
         work()
         wait(helpers)
         for helper in helpers:

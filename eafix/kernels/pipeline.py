@@ -1,0 +1,64 @@
+"""Spares the compiler work that it would do twice. This rests on numba's internals.
+
+numba optimises every function and makes machine code of it, then copies it into each caller,
+where it does both again. Only the kernel's copy of a subroutine ever runs.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numba
+from llvmlite import binding, ir
+
+# A mistake here would abort the interpreter, so versions that it was not tried on do without.
+_TRIED = ((0, 61), (0, 68))
+
+
+@functools.cache
+def options() -> dict[str, Any]:
+    """What to pass to `numba.njit`."""
+    if not _TRIED[0] <= numba.version_info.short <= _TRIED[1]:
+        return {}
+    try:
+        return {"pipeline_class": _compiler(numba.core.compiler.Compiler, *_libraries())}
+    except AttributeError:
+        return {}
+
+
+def _libraries() -> tuple[type, type]:
+    class ForRunning(numba.core.codegen.JITCodeLibrary):  # type: ignore[misc]
+        def _optimize_functions(self, module: Any) -> None:
+            """The wrapper for Python is long, and the final pass is enough for it."""
+            module.data_layout = self._codegen._data_layout
+            if module.name != "wrapper":
+                super()._optimize_functions(module)
+
+    class ForLinking(ForRunning):
+        def _optimize_final_module(self) -> None:
+            """Left to the kernel."""
+
+        def _finalize_final_module(self) -> None:
+            """Make no machine code: numba needs only somewhere to note the function's globals."""
+            whole, stub = self._final_module, self._codegen._create_empty_module(self.name)  # type: ignore[has-type]
+            for variable in whole.global_variables:
+                if "NumbaEnv" in variable.name:
+                    slot = ir.GlobalVariable(stub, ir.IntType(8).as_pointer(), variable.name)
+                    slot.linkage, slot.initializer = "common", slot.value_type(None)
+            self._final_module = binding.parse_assembly(str(stub))
+            super()._finalize_final_module()
+            self._final_module = whole
+
+    return ForRunning, ForLinking
+
+
+def _compiler(base: Any, for_running: type, for_linking: type) -> type:
+    class Compiler(base):  # type: ignore[misc]
+        def compile_extra(self, function: Any) -> Any:
+            library = for_linking if self.state.flags.no_cpython_wrapper else for_running
+            self.state.library = library(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
+            return super().compile_extra(function)
+
+    return Compiler
