@@ -1,0 +1,187 @@
+"""Branch and cut, one linear programme at a time, so that its caller keeps the clock."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import random
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from eafix.kernels.types import Array
+from eafix.tsp.proof.cuts import NOISE, Cut, violated_cuts
+from eafix.tsp.proof.network import Network
+from eafix.tsp.proof.relaxation import Branch, CutRows, Relaxation, Verdict
+
+TOLERANCE = Fraction(1, 10**12)
+"""With fractional costs, a cycle must be shorter by this share to count as shorter."""
+
+_FIRST_EDGES_AT_A_STOP = 6
+_NEW_CUTS, _REMEMBERED_CUTS = 100, 400
+_LEAST_GAIN = 0.03  # of the gap that is left, for another round of cuts to be worth its time
+_MOST_BRANCHES = 20_000  # a proof that has so many open will not end, and would fill the memory
+
+
+class BranchAndCut:
+    """Looks for a cycle shorter than `cycle`, until it is `proven` that there is none.
+
+    A branch is dropped only for a bound computed in integers, or when it holds a single cycle.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._relaxation = Relaxation(network)
+        self._rng = random.Random(0)
+        self._tickets = itertools.count()
+        self._known_cuts: dict[Cut, None] = {}
+        self._offered = np.zeros(len(network.tails), np.bool_)
+        self._seconds = 0.0
+        self.cycle, self.length = np.arange(network.stops), network.beyond_any_cycle
+        self._relaxation.rescale(self.length)
+        self._open: list[tuple[int, int, Branch]] = []
+        if network.stops > 2:
+            self._by_length = np.argsort(network.lengths, kind="stable")
+            self.offer(network.join(self._by_length))
+            self._offer_short_edges()
+            self._add(0, Branch(*map(np.flatnonzero, (network.bonded, ~network.bonded)), []))
+        self._working_bound: int | None = None
+        self._work = self._explore()
+
+    @property
+    def proven(self) -> bool:
+        return self.bound >= self._cutoff or self.network.stops <= 2
+
+    @property
+    def hopeless(self) -> bool:
+        return len(self._open) > _MOST_BRANCHES
+
+    @property
+    def has_branched(self) -> bool:
+        return self._branchings > 0
+
+    @property
+    def bound(self) -> int:
+        """No cycle is shorter."""
+        bounds = [self._cutoff, self._working_bound, *(entry[0] for entry in self._open[:1])]
+        return min(bound for bound in bounds if bound is not None)
+
+    @property
+    def _cutoff(self) -> int:
+        """Only what is shorter than this is worth finding."""
+        exact = self.network.whole or self.length == self.network.beyond_any_cycle
+        return self.length if exact else self.length - int(self.length * TOLERANCE)
+
+    def offer(self, cycle: Array) -> None:
+        """Keep a cycle if it is the shortest so far."""
+        if (length := self.network.length(cycle)) < self.length:
+            self.cycle, self.length = cycle, length
+            self._offered[self.network.edge_between[cycle, np.roll(cycle, -1)]] = True
+
+    def advance(self, seconds: float) -> None:
+        """Solve one linear programme, which may take `seconds` at most."""
+        self._seconds = seconds
+        next(self._work, None)
+
+    def _offer_short_edges(self) -> None:
+        ranks = np.append(np.argsort(self._by_length), len(self._offered))
+        table = self.network.edge_between
+        for edges in (table, table.T):
+            first = np.argsort(ranks[edges], axis=1)[:, :_FIRST_EDGES_AT_A_STOP]
+            chosen = np.take_along_axis(edges, first, axis=1)
+            self._offered[chosen[chosen >= 0]] = True
+
+    def _add(self, bound: int, branch: Branch) -> None:
+        """Among equal bounds the newest comes first, which dives to a cycle on a plateau."""
+        heapq.heappush(self._open, (bound, -next(self._tickets), branch))
+
+    _branchings = 0
+
+    def _explore(self) -> Iterator[None]:
+        while self._open and not self.proven:
+            self._working_bound, _, branch = heapq.heappop(self._open)
+            yield from self._settle(branch)
+            self._working_bound = None
+
+    def _settle(self, branch: Branch) -> Iterator[None]:
+        """Tighten a branch until it can be dropped, or else split it."""
+        relaxation, network = self._relaxation, self.network
+        patience = 1 if self._branchings else 4
+        while len(branch.taken) < network.stops and len(branch.free):
+            assert self._working_bound is not None
+            relaxation.rescale(self.length)
+            verdict = relaxation.solve(branch, self._offered[branch.free], self._seconds)
+            if verdict is None:
+                self._split(branch, np.zeros(len(branch.free)))
+                yield
+                return
+            before = self._working_bound
+            self._working_bound = max(before, relaxation.as_length(verdict.bound))
+            if self._working_bound >= self._cutoff:
+                yield
+                return
+            self._round(branch, verdict)
+            if self._working_bound >= self._cutoff:
+                return
+            cuts = self._violated(branch, verdict.shares)
+            priced = self._price(branch, verdict)
+            if not priced and self._working_bound - before <= (self._cutoff - before) // 30:
+                patience -= 1
+            branch, shares = self._narrowed(branch, verdict, cuts, self._working_bound > before)
+            fractional = (np.abs(shares - 0.5) < 0.5 - NOISE).any()
+            subtours = cuts and len(cuts[0].sets) == 1 and (not fractional or not self._branchings)
+            if len(shares) and not priced and not subtours and (not cuts or patience <= 0):
+                self._split(branch, shares)
+                yield
+                return
+            yield
+        if len(branch.taken) == network.stops:
+            self.offer(network.join(branch.taken))
+
+    def _round(self, branch: Branch, verdict: Verdict) -> None:
+        """Try the cycle that follows the relaxation as far as it can."""
+        order = np.lexsort((verdict.reduced, -verdict.shares))
+        self.offer(self.network.join(np.append(branch.taken, branch.free[order])))
+
+    def _violated(self, branch: Branch, shares: Array) -> list[Cut]:
+        network, used = self.network, shares > NOISE
+        edges = np.append(branch.taken, branch.free[used])
+        shares = np.append(np.ones(len(branch.taken)), shares[used])
+        ends = network.tails[edges], network.heads[edges]
+        found = violated_cuts(network.stops, ends, shares, self._rng)
+        present = set(branch.cuts)
+        cuts = [cut for cut in dict.fromkeys([*found, *self._known_cuts]) if cut not in present]
+        rows = CutRows(network, cuts)
+        excess = rows.coefficients(edges) @ shares - rows.limits
+        chosen = np.sort(np.argsort(-excess, kind="stable")[:_NEW_CUTS])
+        return [cuts[index] for index in chosen if excess[index] > 10 * NOISE]
+
+    def _price(self, branch: Branch, verdict: Verdict) -> bool:
+        """Offer HiGHS the edges that would shorten its solution. Says whether there are any."""
+        wanted = np.flatnonzero((verdict.reduced < 0) & ~self._offered[branch.free])
+        best = np.argsort(verdict.reduced[wanted], kind="stable")[: 2 * self.network.stops]
+        self._offered[branch.free[wanted[best]]] = True
+        return len(wanted) > 0
+
+    def _narrowed(self, branch: Branch, verdict: Verdict, cuts: list[Cut], gained: bool) -> tuple[Branch, Array]:
+        """Decide the edges whose reduced costs exceed the gap, and exchange slack cuts for new."""
+        gap = min(self._relaxation.as_bound(self._cutoff) - verdict.bound, 2**63 - 1)
+        free = np.abs(verdict.reduced) < gap
+        taken = np.append(branch.taken, branch.free[verdict.reduced <= -gap])
+        binding = list(itertools.compress(branch.cuts, verdict.binding))
+        for cut in binding:
+            self._known_cuts[cut] = self._known_cuts.pop(cut, None)
+        for cut in list(self._known_cuts)[:-_REMEMBERED_CUTS]:
+            del self._known_cuts[cut]
+        return Branch(taken, branch.free[free], (binding if gained else branch.cuts) + cuts), verdict.shares[free]
+
+    def _split(self, branch: Branch, shares: Array) -> None:
+        assert self._working_bound is not None
+        self._branchings += 1
+        doubt = np.minimum(shares, 1 - shares)
+        weight = self._relaxation.costs[branch.free] + 1.0
+        place = int(np.argmax(doubt * weight if doubt.max() > NOISE else shares))
+        free = np.delete(branch.free, place)
+        for taken in (branch.taken, np.append(branch.taken, branch.free[place])):
+            self._add(self._working_bound, Branch(taken, free, branch.cuts))
