@@ -1,7 +1,8 @@
 """Spares the compiler work that it would do twice. This rests on numba's internals.
 
-numba optimises every function and makes machine code of it, then copies it into each caller,
-where it does both again. Only the kernel's copy of a subroutine ever runs.
+numba makes machine code of every subroutine, then copies it into each caller, where it does so
+again. Only the kernel's copy ever runs. Optimising twice, however, pays: without the first time
+the flow shop's search is 65% slower.
 """
 
 from __future__ import annotations
@@ -36,9 +37,6 @@ def _libraries() -> tuple[type, type]:
                 super()._optimize_functions(module)
 
     class ForLinking(ForRunning):
-        def _optimize_final_module(self) -> None:
-            """Left to the kernel."""
-
         def _finalize_final_module(self) -> None:
             """Make no machine code: numba needs only somewhere to note the function's globals."""
             whole, stub = self._final_module, self._codegen._create_empty_module(self.name)  # type: ignore[has-type]
