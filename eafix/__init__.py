@@ -3,6 +3,9 @@
 Start with `solve`; compose your own parts with `Evolver`.
 """
 
+from eafix import startup  # noqa: F401
+
+# isort: split
 from eafix import plot, testing
 from eafix.columns.source import InputWarning
 from eafix.core.arrays import pack, unpack

@@ -13,6 +13,7 @@ from typing_extensions import Unpack
 
 from eafix.checkpoint import Checkpoint
 from eafix.columns.kinds.costs import warn_of_stand_in
+from eafix.compiling import compiling_for
 from eafix.composition import EvolverLoop
 from eafix.core import guards
 from eafix.core.arrays import whole_number
@@ -142,10 +143,11 @@ class Evolver(EvolverLoop):
             bounding = BoundMonitor()
             if bound:
                 monitors.append(bounding)
-            for monitor in monitors:
-                stack.callback(monitor.close)
-                monitor.begin(run)
-            self.evolve(run, monitors)
+            with compiling_for(self, run):
+                for monitor in monitors:
+                    stack.callback(monitor.close)
+                    monitor.begin(run)
+                self.evolve(run, monitors)
             for monitor in monitors:
                 monitor.end(run)
         result = result_of(run, bound, bounding.bound)
@@ -207,6 +209,7 @@ def solve(
         voting on edges; given no limit, these two run the paper's 50 generations.
     topology
         "cooperative", "independent" or a `Topology`, to run on all ranks under `mpiexec`.
+        "serial" is for ranks that each have a task of their own.
     **options
         `time_limit`, `generations`, `target`, `stagnation`, `seed`, `threads`, `initial`,
         `callback`, `progress`, `checkpoint` and `bound`, as for `Evolver.run`. Without a limit,

@@ -12,7 +12,7 @@ import eafix
 
 PACKAGE = Path(eafix.__file__).parent
 LAYERS = [
-    {"kernels", "version"},
+    {"kernels", "startup", "version"},
     {"core"},
     {"labels"},
     {"parts", "topology", "columns", "precedence"},
@@ -22,7 +22,7 @@ LAYERS = [
     {"function"},
     {"tsp", "qap", "scheduling"},
     {"formats", "demo"},
-    {"checkpoint", "progress", "plot"},
+    {"checkpoint", "compiling", "progress", "plot"},
     {"solving"},
     {"testing"},
 ]

@@ -86,6 +86,12 @@ class Ledger:
         """Whether its minima are the population, which else has voted inside the search."""
         return self.goes_on and self._inner_population is None
 
+    @property
+    def unrecorded_seconds(self) -> float:
+        """The time searched since the last generation ended."""
+        recorded = self.history[-1].seconds if self.history else 0.0
+        return self._earlier_seconds + self._alarm.clock.seconds - recorded
+
     def stagnant_generations(self, generation: int) -> int:
         return generation - self._last_gain
 
