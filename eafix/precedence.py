@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class Precedences:
     """
 
     def __init__(self, before: Pairs | None, labels: Labels) -> None:
-        self._labels = labels
+        self._labels, self.size = labels, labels.size
         self.pairs = _indices(before, labels)
         self.pairs.flags.writeable = False
         self.successors = _grouped(self.pairs, labels.size)
@@ -50,7 +50,7 @@ class Precedences:
 
     def broken_by(self, permutation: Array) -> Array:
         """The rows of `pairs` that a permutation has the wrong way round."""
-        position = np.empty(self._labels.size, np.intp)
+        position = np.empty(self.size, np.intp)
         position[permutation] = np.arange(len(position))
         broken: Array = self.pairs[position[self.pairs[:, 0]] >= position[self.pairs[:, 1]]]
         return broken
@@ -87,7 +87,7 @@ class Precedences:
 
     def _cycle(self, placed: Array) -> str:
         """Whatever could not be placed waits for another such, so going back finds a cycle."""
-        stuck = np.ones(self._labels.size, np.bool_)
+        stuck = np.ones(self.size, np.bool_)
         stuck[placed] = False
         bounds, members = self.predecessors
         element, seen_at = int(stuck.argmax()), dict[int, int]()
@@ -108,7 +108,7 @@ def _indices(before: Any, labels: Labels) -> Array:
             f"before must be a list of pairs such as [(a, b)], not a {type(before).__name__}"
         )
     if hasattr(before, "to_numpy"):  # iterating over a data frame would give its columns
-        before = before.to_numpy()
+        before = cast(Any, before).to_numpy()
     if isinstance(before, np.ndarray):
         before = before.tolist()
     rows = []

@@ -1,1 +1,7 @@
-"""Problems given as code."""
+"""Problems given as code: a cost, or steps. The searches by steps serve the schedules too."""
+
+from eafix.function.enumeration import StepEnumeration
+from eafix.function.searches import StepAnnealing, StepDescent
+from eafix.function.step_problem import StepProblem
+
+__all__ = ["StepAnnealing", "StepDescent", "StepEnumeration", "StepProblem"]

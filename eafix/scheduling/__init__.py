@@ -1,5 +1,6 @@
 """The flow shop and weighted tardiness, with their searches and presets."""
 
+from eafix.scheduling.dispatch import DispatchSampler
 from eafix.scheduling.flowshop.completion import BeamCompletion
 from eafix.scheduling.flowshop.greedy_search import FlowShopSearch
 from eafix.scheduling.flowshop.problem import FlowShop
@@ -10,6 +11,7 @@ from eafix.scheduling.tardiness.problem import WeightedTardiness
 
 __all__ = [
     "BeamCompletion",
+    "DispatchSampler",
     "FlowShop",
     "FlowShopSearch",
     "Schedule",

@@ -2,38 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+import warnings
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.core.arrays import as_permutation, as_population, digest
 from eafix.core.protocols import LocalSearch, Parts
+from eafix.core.run import Run
 from eafix.core.stopping import Limits
+from eafix.function.presets import step_parts
+from eafix.function.searches import StepDescent
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Population
+from eafix.precedence import Pairs
+from eafix.scheduling.checks import as_numbers, check_entries, job_labels, total
+from eafix.scheduling.dispatch import DispatchSampler
+from eafix.scheduling.flowshop.bound import makespan_bound
 from eafix.scheduling.flowshop.greedy_search import FlowShopSearch
 from eafix.scheduling.flowshop.presets import flow_shop_parts
 from eafix.scheduling.flowshop.shop import Shop
-from eafix.scheduling.jobs import (
-    Schedule,
-    as_numbers,
-    check_entries,
-    check_no_overflow,
-    job_labels,
-    total,
-)
+from eafix.scheduling.inputs import stated_shop
+from eafix.scheduling.line import LineSteps
+from eafix.scheduling.terms import Objective, checked_terms
+
+_RELEASE_DATES_TO_TRY = 16
 
 
 class FlowShop(Shop):
-    """Jobs pass through the machines in one order; the cost is when the last ends (the makespan).
+    """Jobs pass through the machines in one order. By default the cost is when the last ends.
 
     Parameters
     ----------
     times
         A row for each job, with its time on each machine. Integers or floats, none negative.
+    objective
+        "makespan" (the default); "flowtime", the sum of each job's time from its release to its
+        end; or "tardiness", the sum of how long after its due date each job ends.
+    release
+        The earliest start of each job on the first machine.
+    due
+        A due date for each job, which only "tardiness" prices.
+    weights
+        What a unit of each job's flow time or tardiness costs. By default 1.
+    before
+        Pairs (a, b) of labels or indices: job a must come before job b.
     labels
         A name for each job. By default the index of a pandas frame.
+    columns
+        For a frame whose headings are not the usual ones, the heading for each role.
 
     Examples
     --------
@@ -44,41 +63,114 @@ class FlowShop(Shop):
     [[1, 5], [0, 1]]
     """
 
-    def __init__(self, times: ArrayLike, *, labels: Iterable[Hashable] | None = None) -> None:
+    read_only = frozenset({"times", "size", "machines", "job_terms"})
+
+    def __init__(
+        self,
+        times: ArrayLike,
+        *,
+        objective: Objective | None = None,
+        release: ArrayLike | None = None,
+        due: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        before: Pairs | None = None,
+        labels: Iterable[Hashable] | None = None,
+        columns: Mapping[str, Any] | None = None,
+    ) -> None:
+        chosen = "makespan" if objective is None else objective
+        times, labels, release, due, weights, before = stated_shop(
+            times,
+            chosen,
+            columns,
+            labels=labels,
+            release=release,
+            due=due,
+            weights=weights,
+            before=before,
+        )
         self.times = check_entries(as_numbers(times, "times", 2), "times")
         self.size, self.machines = self.times.shape
         self.labels = job_labels(labels, times, self.size)
-        check_no_overflow(total(self.times), "the sum of the times")
+        self.job_terms = terms = checked_terms(
+            chosen, self.labels, times, before, release=release, due=due, weights=weights
+        )
+        terms.check_range(total(self.times))
+        self._line_steps = LineSteps(self.times, None, terms)
+        has = [f"the objective {chosen!r}"] * (chosen != "makespan") + terms.constraints()
+        self.beyond_makespan = " and ".join(has) or None
+        if chosen == "makespan" and (weights is not None or (due is not None and not objective)):
+            warnings.warn(
+                "the makespan takes no account of due dates or weights; "
+                "for those, give objective='tardiness' or 'flowtime'",
+                stacklevel=2,
+            )
 
     def __repr__(self) -> str:
-        return f"FlowShop({self.size} jobs, {self.machines} machines)"
+        terms, words = self.job_terms, [f"{self.size} jobs", f"{self.machines} machines"]
+        if terms.objective != "makespan":
+            words.append("weighted " * (terms.weights is not None) + terms.objective)
+        return f"FlowShop({', '.join(words + terms.constraints())})"
 
     def cost(self, permutation: ArrayLike) -> float:
-        """The makespan: an exact integer if the times are integers."""
-        makespan: float = FlowShop.costs(self, as_permutation(permutation, self.size)[None]).item()
-        return makespan
+        """The objective: exact for integer data; infinite if the order breaks `before`."""
+        cost: float = FlowShop.costs(self, as_permutation(permutation, self.size)[None]).item()
+        return cost
 
     def costs(self, population: Population) -> Array:
         population = as_population(population, self.size, "the caller of FlowShop.costs")
+        if self.beyond_makespan:
+            return self._costs_by_steps(population)
         makespans = np.empty(len(population), self.times.dtype)
         _makespans(self.times, population, np.empty(self.machines, self.times.dtype), makespans)
         return makespans
 
-    def schedule(self, permutation: ArrayLike) -> Schedule:
-        """The earliest start and end of each job on each machine."""
-        start = np.empty_like(self.times)
-        order = as_permutation(permutation, self.size)
-        _earliest_starts(self.times, order, np.zeros(self.machines, self.times.dtype), start)
-        return Schedule(start, start + self.times)
+    def with_objective(self, objective: Objective) -> FlowShop:
+        """A plain `FlowShop` of the same jobs, for another objective."""
+        _, release, due, weights, before = self.job_terms
+        return FlowShop(
+            self.times,
+            objective=objective,
+            release=release,
+            due=due,
+            weights=None if objective == "makespan" else weights,
+            before=[(self.labels.name(a), self.labels.name(b)) for a, b in before.pairs],
+            labels=self.labels.names,
+        )
+
+    def cost_bound(self, run: Run, seconds: float) -> float | None:
+        if self.job_terms.objective != "makespan":
+            return super().cost_bound(run, seconds)
+        if self.job_terms.release is None:
+            return makespan_bound(self.times)
+        return _bound_with_release(self.times, self.job_terms.release)
 
     def fingerprint(self) -> str:
-        return digest("FlowShop", self.times)
+        *terms, before = self.job_terms
+        return digest(
+            "FlowShop", self.times, *([*terms, before.pairs] * bool(self.beyond_makespan))
+        )
 
     def kernel_descent(self) -> LocalSearch:
-        return FlowShopSearch()
+        return StepDescent() if self.beyond_makespan else FlowShopSearch()
 
     def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
-        return flow_shop_parts(self) if name == "auto" else None
+        if name != "auto":
+            return None
+        if self.beyond_makespan:
+            return step_parts(self.size, limits, first=DispatchSampler())
+        return flow_shop_parts(self)
+
+
+def _bound_with_release(times: Array, release: Array) -> float:
+    """The jobs that come at a date or later take their own makespan from then on."""
+    latest_first = np.argsort(-release, kind="stable")
+    counts = np.unique(np.linspace(1, len(times), _RELEASE_DATES_TO_TRY).round().astype(int))
+    subsets = [latest_first[:count] for count in counts]
+    bounds = [release[jobs[-1]].item() + makespan_bound(times[jobs]) for jobs in subsets]
+    bound: float = max(*bounds, (release + times.sum(axis=1)).max().item())
+    if np.result_type(times, release).kind == "f":  # the makespan's sums are rounded otherwise
+        bound *= 1 - 4 * sum(times.shape) * float(np.finfo(float).eps)
+    return bound
 
 
 @kernel
@@ -90,12 +182,3 @@ def _makespans(times: Array, population: Population, free_at: Array, makespans: 
             for machine in range(len(free_at)):
                 ready = free_at[machine] = max(ready, free_at[machine]) + times[job, machine]
         makespans[member] = free_at[-1]
-
-
-@kernel
-def _earliest_starts(times: Array, order: Array, free_at: Array, start: Array) -> None:
-    for job in order:
-        ready = free_at[0]
-        for machine in range(len(free_at)):
-            start[job, machine] = max(ready, free_at[machine])
-            ready = free_at[machine] = start[job, machine] + times[job, machine]

@@ -29,6 +29,11 @@ def kernel_jobs(run: Run, part: object) -> Jobs:
         raise InputError(
             f"{type(part).__name__} needs a WeightedTardiness, not a {type(problem).__name__}"
         )
+    if constraints := problem.job_terms.constraints():
+        raise InputError(
+            f"{type(part).__name__} cannot keep {' or '.join(constraints)}; "
+            "use StepAnnealing() or StepDescent()"
+        )
     if Jobs not in run.scratch:
         setups = np.empty((0, 0)) if problem.setups is None else problem.setups
         run.scratch[Jobs] = Jobs(

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 from eafix.core.protocols import Parts
 from eafix.core.stopping import Limits
+from eafix.function.presets import exact_if_tiny
 from eafix.parts.adaptive import AdaptiveFixing
 from eafix.parts.mating import SharedWithMate
 from eafix.parts.order import RelativeOrder
 from eafix.parts.survival import EliteSurvival
-from eafix.scheduling.tardiness.dispatch import DispatchSampler
+from eafix.scheduling.dispatch import DispatchSampler
 from eafix.scheduling.tardiness.iterated_search import TardinessSearch
 from eafix.scheduling.tardiness.machine import OneMachine
 
 
 def tardiness_parts(problem: OneMachine) -> Parts:
     """Breed an elite by relative order, and search each child for a short while."""
+    search = TardinessSearch(kicks=min(20, 4000 // problem.size))
     return Parts(
         trait=RelativeOrder(),
         fixing=AdaptiveFixing(0.7),
         sampler=SharedWithMate(inherit=1, free=0, first=DispatchSampler()),
-        local_search=TardinessSearch(kicks=min(20, 4000 // problem.size)),
+        local_search=exact_if_tiny(problem.size, search),
         survival=EliteSurvival(5, spacing=0.05),
         population=4,
         default_limits=Limits(stagnation=20),

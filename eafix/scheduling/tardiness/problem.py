@@ -11,19 +11,17 @@ from eafix.core.arrays import as_permutation, as_population, digest
 from eafix.core.errors import InputError
 from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.stopping import Limits
+from eafix.function.presets import step_parts
+from eafix.function.searches import StepDescent
 from eafix.kernels.types import Array, Population
-from eafix.scheduling.jobs import (
-    Schedule,
-    as_numbers,
-    check_entries,
-    check_no_overflow,
-    index_of,
-    job_labels,
-    total,
-)
+from eafix.precedence import Pairs
+from eafix.scheduling.checks import as_numbers, check_entries, job_labels, total
+from eafix.scheduling.dispatch import DispatchSampler
+from eafix.scheduling.line import LineSteps
 from eafix.scheduling.tardiness.iterated_search import TardinessSearch
 from eafix.scheduling.tardiness.machine import OneMachine
 from eafix.scheduling.tardiness.presets import tardiness_parts
+from eafix.scheduling.terms import checked_terms
 
 
 class WeightedTardiness(OneMachine):
@@ -36,6 +34,10 @@ class WeightedTardiness(OneMachine):
     setups
         `setups[a, b]` is the time to prepare for job b after job a; the diagonal is ignored. An
         extra last row gives the time to prepare the idle machine for the first job.
+    release
+        The earliest start of each job. The machine may be set up for a job while it waits for it.
+    before
+        Pairs (a, b) of labels or indices: job a must come before job b.
     labels
         A name for each job. By default the index of `processing`, if that is a pandas series.
 
@@ -48,6 +50,8 @@ class WeightedTardiness(OneMachine):
     [[6], [2]]
     """
 
+    read_only = frozenset({"processing", "weights", "due", "setups", "size", "job_terms"})
+
     def __init__(
         self,
         processing: ArrayLike,
@@ -55,6 +59,8 @@ class WeightedTardiness(OneMachine):
         due: ArrayLike,
         *,
         setups: ArrayLike | None = None,
+        release: ArrayLike | None = None,
+        before: Pairs | None = None,
         labels: Iterable[Hashable] | None = None,
     ) -> None:
         self.processing = check_entries(as_numbers(processing, "processing", 1), "processing")
@@ -66,25 +72,21 @@ class WeightedTardiness(OneMachine):
                 f"there are {self.size} processing times, {len(self.weights)} weights and "
                 f"{len(self.due)} due dates; each job needs one of each"
             )
-        indexes = [index for index in map(index_of, (processing, weights, due)) if index]
-        if any(index != indexes[0] for index in indexes):
-            raise InputError("processing, weights and due have different indexes; align them first")
         self.setups = None if setups is None else _checked_setups(setups, self.size)
         self.labels = job_labels(labels, processing, self.size)
-
-        horizon = total(self.processing)
-        if self.setups is not None:
-            horizon += total(self.setups.max(axis=0))
-        check_no_overflow(horizon, "the sum of the times")
-        latest = horizon + abs(min(self.due.min(), self.due.dtype.type(0)).item())
-        check_no_overflow(latest, "the tardiness of a job")
-        check_no_overflow(latest * total(self.weights), "the weighted tardiness")
+        self.job_terms = checked_terms(
+            "tardiness", self.labels, processing, before, release=release, due=due, weights=weights
+        )
+        longest_setups = 0 if self.setups is None else total(self.setups.max(axis=0))
+        self.job_terms.check_range(total(self.processing) + longest_setups)
+        self._line_steps = LineSteps(self.processing[:, None], self.setups, self.job_terms)
 
     def __repr__(self) -> str:
-        return f"WeightedTardiness({self.size} jobs{'' if self.setups is None else ', set-ups'})"
+        has = ["set-ups"] * (self.setups is not None) + self.job_terms.constraints()
+        return f"WeightedTardiness({', '.join([f'{self.size} jobs', *has])})"
 
     def cost(self, permutation: ArrayLike) -> float:
-        """The total weighted tardiness: an exact integer if all the data are integers."""
+        """The total weighted tardiness: exact for integer data; infinite if it breaks `before`."""
         tardiness: float = WeightedTardiness.costs(
             self, as_permutation(permutation, self.size)[None]
         ).item()
@@ -92,33 +94,23 @@ class WeightedTardiness(OneMachine):
 
     def costs(self, population: Population) -> Array:
         orders = as_population(population, self.size, "the caller of WeightedTardiness.costs")
-        late = np.maximum(self._ends(orders) - self.due[orders], 0)
-        return np.asarray((self.weights[orders] * late).sum(axis=1))
-
-    def schedule(self, permutation: ArrayLike) -> Schedule:
-        """The start and end of each job, in one column. A job starts when its set-up is over."""
-        order = as_permutation(permutation, self.size)
-        ends = self._ends(order[None])[0]
-        starts = np.append(0, ends[:-1]) + self._setup_times(order[None])[0]
-        positions = np.argsort(order)
-        return Schedule(starts[positions, None], ends[positions, None])
+        return self._costs_by_steps(orders)
 
     def fingerprint(self) -> str:
-        return digest("WeightedTardiness", self.processing, self.weights, self.due, self.setups)
+        plain = self.processing, self.weights, self.due, self.setups
+        terms = self.job_terms
+        constraints = (terms.release, terms.before.pairs) if terms.constraints() else ()
+        return digest("WeightedTardiness", *plain, *constraints)
 
     def kernel_descent(self) -> LocalSearch:
-        return TardinessSearch()
+        return StepDescent() if self.job_terms.constraints() else TardinessSearch()
 
     def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
-        return tardiness_parts(self) if name == "auto" else None
-
-    def _ends(self, orders: Population) -> Array:
-        return np.cumsum(self._setup_times(orders) + self.processing[orders], axis=1)
-
-    def _setup_times(self, orders: Population) -> Array:
-        if self.setups is None:
-            return np.zeros_like(orders)
-        return self.setups[np.insert(orders[:, :-1], 0, self.size, axis=1), orders]
+        if name != "auto":
+            return None
+        if self.job_terms.constraints():
+            return step_parts(self.size, limits, first=DispatchSampler())
+        return tardiness_parts(self)
 
 
 def _checked_setups(values: ArrayLike, size: int) -> Array:

@@ -1,0 +1,98 @@
+"""First starts for a schedule, by a dispatching rule."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eafix.core.errors import InputError
+from eafix.core.protocols import Sampler
+from eafix.core.run import Run
+from eafix.core.votes import FixedSet, Minima, Votes
+from eafix.kernels.jit import inline, kernel, unsigned, widen
+from eafix.kernels.random import random_unit
+from eafix.kernels.types import Array, Population
+from eafix.precedence import Lists
+from eafix.scheduling.flowshop.makespan import larger
+from eafix.scheduling.job_moves import move_job
+from eafix.scheduling.jobs import JobProblem
+from eafix.scheduling.line import Line, ready_at, step
+
+_OPERATIONS = 10_000_000  # for one start: beyond that, only the first few jobs compete for a place
+_FEWEST_RIVALS = 20
+
+
+class DispatchSampler(Sampler):
+    """For a schedule: starts that always take the most urgent job next, with some noise.
+
+    Urgency is the weighted modified due date of Kanet and Li (2004), in which the time that
+    machines stand idle for a job counts as its own. The fixed set is not used.
+    """
+
+    def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
+        problem, seeds = run.problem, run.seeds()
+        if not isinstance(problem, JobProblem):
+            raise InputError(
+                f"{type(self).__name__} needs a FlowShop or a WeightedTardiness, "
+                f"not a {type(problem).__name__}"
+            )
+        steps, before = problem.as_steps(), problem.precedences()
+        line, rivals = steps.in_floats(), max(_FEWEST_RIVALS, _OPERATIONS // steps.exact.times.size)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            by_ratio = line.times.sum(axis=1) / line.weights
+        order = before.repaired(np.lexsort((by_ratio, np.maximum(line.due, line.release))))
+        starts = np.tile(order, (run.population, 1))
+
+        def build(member: int) -> None:
+            waits_for, state = np.diff(before.predecessors.bounds), steps.first_state.astype(float)
+            work = _Workspace(line, before.successors, waits_for, state, np.empty(problem.size))
+            _dispatch(work, starts[member], rivals, seeds[member : member + 1], run.stop_flag)
+
+        run.map(build, range(len(starts)))
+        return starts
+
+
+class _Workspace(NamedTuple):
+    line: Line
+    successors: Lists
+    waits_for: Array
+    state: Array
+    weights: Array
+
+
+@kernel
+def _dispatch(work: _Workspace, order: Array, rivals: int, random: Array, stop: Array) -> None:
+    """The order keeps the precedences throughout, so the first job left waits for no other."""
+    line, (bounds, members), waits_for, state, weights = work
+    for job in range(len(order)):
+        weights[job] = line.weights[job] * (1 + random_unit(random))
+    for place in range(len(order)):
+        if stop[0]:
+            return
+        chosen, highest = place, -1.0
+        for other in range(place, min(place + rivals, len(order))):
+            job = widen(order[unsigned(other)])
+            if not waits_for[unsigned(job)]:
+                urgency = weights[unsigned(job)] / _time_in_hand(line, state, job)
+                if urgency > highest:
+                    chosen, highest = other, urgency
+        move_job(order, chosen, place)
+        job = widen(order[place])
+        step(line, state, job)
+        for entry in range(bounds[job], bounds[job + 1]):
+            waits_for[members[entry]] -= 1
+
+
+@inline
+def _time_in_hand(line: Line, state: Array, job: int) -> float:
+    """What the job would take of a machine, on average, and the slack that it would then have."""
+    machines, at = line.times.shape[1], unsigned(job)
+    end, taken, worked = ready_at(line, state, job), 0.0, 0.0
+    for machine in range(machines):
+        end = larger(end, state[machine]) + line.times[at, machine]
+        taken += end - state[machine]
+        worked += line.times[at, machine]
+    if line.is_makespan:  # only idle time matters
+        return larger(taken - 0.9 * worked, 1e-300)  # type: ignore[no-any-return]
+    return larger(taken / machines + larger(line.due[at] - end, 0.0), 1e-300)  # type: ignore[no-any-return]

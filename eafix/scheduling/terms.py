@@ -1,0 +1,78 @@
+"""What is asked of the jobs, beside their times."""
+
+from __future__ import annotations
+
+from typing import Literal, NamedTuple, TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eafix.core.errors import InputError
+from eafix.kernels.types import Array
+from eafix.labels import Labels
+from eafix.precedence import Pairs, Precedences
+from eafix.scheduling.checks import as_numbers, check_entries, check_no_overflow, index_of, total
+
+Objective: TypeAlias = Literal["makespan", "flowtime", "tardiness"]
+
+
+class Terms(NamedTuple):
+    """The objective and what it needs. An array has a number for each job, or is None."""
+
+    objective: Objective
+    release: Array | None
+    due: Array | None
+    weights: Array | None
+    before: Precedences
+
+    def constraints(self) -> list[str]:
+        """Words for those that there are."""
+        has = {"release dates": self.release is not None, "precedences": len(self.before)}
+        return [words for words, stated in has.items() if stated]
+
+    def check_range(self, busy: float) -> None:
+        """Refuse sums that would overflow, given the longest that all the work can take."""
+        horizon = busy + (0 if self.release is None else self.release.max().item())
+        check_no_overflow(horizon, "the sum of the times")
+        if self.objective != "makespan":
+            overdue = 0 if self.due is None else -min(self.due.min(), self.due.dtype.type(0)).item()
+            check_no_overflow(horizon + overdue, "the tardiness of a job")
+            weight = self.before.size if self.weights is None else total(self.weights)
+            check_no_overflow((horizon + overdue) * weight, f"the weighted {self.objective}")
+
+
+def checked_terms(
+    objective: Objective,
+    labels: Labels,
+    table: object,
+    before: Pairs | None,
+    **columns: ArrayLike | None,
+) -> Terms:
+    """The `columns` are release, due and weights; `table` is the argument that gave the times."""
+    if not isinstance(objective, str) or objective not in get_args(Objective):
+        raise InputError(
+            f"objective must be 'makespan', 'flowtime' or 'tardiness', not {objective!r}"
+        )
+    if objective == "tardiness" and columns["due"] is None:
+        raise InputError("the objective 'tardiness' needs due dates: give due=, one for each job")
+    indexes = [index for index in map(index_of, (table, *columns.values())) if index]
+    if any(index != indexes[0] for index in indexes):
+        named = [name for name, values in columns.items() if index_of(values)]
+        raise InputError(
+            f"the times and {', '.join(named)} have different indexes; align them first"
+        )
+    release, due, weights = (
+        _column(columns[name], name, labels.size) for name in ("release", "due", "weights")
+    )
+    if release is not None and not np.any(release):
+        release = None
+    return Terms(objective, release, due, weights, Precedences(before, labels))
+
+
+def _column(values: ArrayLike | None, name: str, size: int) -> Array | None:
+    if values is None:
+        return None
+    array = check_entries(as_numbers(values, name, 1), name, may_be_negative=name == "due")
+    if len(array) != size:
+        raise InputError(f"{name} has {len(array)} numbers for {size} jobs; each job needs one")
+    return array
