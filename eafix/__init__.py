@@ -17,6 +17,7 @@ from eafix.core.stopping import Limits
 from eafix.core.topology import Topology
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.formats import read, read_solution, write
+from eafix.function import StepAnnealing, StepDescent, StepEnumeration, StepProblem
 from eafix.function.problem import FunctionProblem
 from eafix.parts.adaptive import AdaptiveFixing
 from eafix.parts.mating import SharedWithMate
@@ -42,6 +43,7 @@ from eafix.qap import (
 )
 from eafix.scheduling import (
     BeamCompletion,
+    DispatchSampler,
     FlowShop,
     FlowShopSearch,
     Schedule,
@@ -74,6 +76,7 @@ __all__ = [
     "BestSoFar",
     "ContractAndEvolve",
     "Cooperative",
+    "DispatchSampler",
     "EAXSampler",
     "Edges",
     "EliteSurvival",
@@ -117,6 +120,10 @@ __all__ = [
     "SharedWithMate",
     "SizedToTime",
     "SparseAnnealing",
+    "StepAnnealing",
+    "StepDescent",
+    "StepEnumeration",
+    "StepProblem",
     "Survival",
     "SwapDescent",
     "TabuSearch",

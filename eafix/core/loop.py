@@ -51,6 +51,7 @@ class Loop:
         run.step = "sample"
         starts = self.sampler.sample(run, run.fixed, run.votes, run.minima)
         starts = guards.checked_starts(run, starts, self.sampler)
+        run.problem.repair_starts(starts)
         leads_population = run.topology.rank == 0 or not run.topology.cooperative
         if run.best is not None and not len(run.minima.costs) and leads_population:
             starts[0] = run.best.permutation  # a warm start

@@ -176,6 +176,9 @@ class Problem(Protocol):
         """Whether it obeys the stated constraints, which hold whatever a subclass's cost says."""
         return True
 
+    def repair_starts(self, starts: Population) -> None:
+        """Change, in place, the starts that break a constraint which chance would hardly meet."""
+
     def explain_infeasible(self, permutation: Array) -> str | None:
         """Why a permutation costs infinity, for the error when nothing better is found."""
         return None
