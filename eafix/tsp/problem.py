@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, TypedDict
 
@@ -17,10 +17,13 @@ from eafix.core.protocols import LocalSearch, Parts, Trait
 from eafix.core.stopping import Limits
 from eafix.kernels.types import Array, Population
 from eafix.labels import Labels
-from eafix.parts.moves import MoveDescent
+from eafix.parts.traits import Edges
 from eafix.precedence import Precedences
 from eafix.subclassing import KernelProblem
+from eafix.tsp.constrained.course import Course, OnACourse
+from eafix.tsp.constrained.presets import constrained_preset
 from eafix.tsp.constrained.rules import Rules
+from eafix.tsp.constrained.search import RouteDescent
 from eafix.tsp.constrained.timing import RouteSchedule, Timing, timing_from
 from eafix.tsp.model import formulas, inputs
 from eafix.tsp.model.graph import Graph, OnAGraph, coordinate_graph, matrix_graph
@@ -30,6 +33,7 @@ from eafix.tsp.search.lin_kernighan import LinKernighan
 from eafix.tsp.search.two_opt import TwoOpt
 
 _UNCHANGED: Any = object()
+_MOST_CITIES_PREPARED_IN_A_RUN = 100
 
 
 class RouteOptions(TypedDict, total=False):
@@ -46,9 +50,10 @@ class RouteOptions(TypedDict, total=False):
     service: Any
     travel_times: Any
     speed: float | None
+    columns: Mapping[str, Any] | None
 
 
-class TSP(KernelProblem, OnAGraph):
+class TSP(KernelProblem, OnAGraph, OnACourse):
     """The shortest route through all cities. Make one with a `from_...` method.
 
     Each takes these keywords, in which a city is its label or its index:
@@ -71,6 +76,8 @@ class TSP(KernelProblem, OnAGraph):
         The time spent at each city, or one number for all. This and `windows` may be dicts.
     travel_times, speed
         A matrix of the time that each step takes. By default its cost divided by `speed`, or 1.
+    columns
+        For a data frame whose headings are not the usual ones, the heading for each role.
 
     Examples
     --------
@@ -121,8 +128,10 @@ class TSP(KernelProblem, OnAGraph):
         self._route.check(self.matrix)
         self.route_rules = Rules(self._route, precedences, timing)
         self.route_rules.check()
-        if self.matrix is not None and not self.is_constrained:
-            # n² steps that cannot be cut short, so no run should have them
+        # Neither can be cut short, and a matrix takes n² steps, so no run should have them.
+        if self.is_constrained and self.size > _MOST_CITIES_PREPARED_IN_A_RUN:
+            self.route_course = self._course()
+        elif self.matrix is not None and not self.is_constrained:
             self.search_graph = matrix_graph(self.matrix, self._route)
 
     @classmethod
@@ -138,15 +147,13 @@ class TSP(KernelProblem, OnAGraph):
             raise InputError(
                 f"metric must be one of {', '.join(formulas.FORMULAS)}, not {metric!r}"
             )
-        points = inputs.coordinates_from(xy, formulas.FORMULAS[metric] in formulas.ON_A_SPHERE)
-        if metric == "great_circle":
-            inputs.check_on_globe(points)
-        elif metric != "euclidean":
+        points, options = inputs.stated_places(xy, metric, options)
+        if metric not in ("euclidean", "great_circle"):
             if points.shape[1] != (3 if metric.endswith("3D") else 2):
                 raise InputError(f"{metric} does not take {points.shape[1]} coordinates a city")
             if np.ptp(points, axis=0).sum() >= 2**53:
                 raise InputError(f"the points are too far apart for {metric}'s whole numbers")
-        return cls(metric, points, _with_frame_labels(options, xy))
+        return cls(metric, points, options)
 
     @classmethod
     def from_latlon(cls, points: Any, **options: Unpack[RouteOptions]) -> Self:
@@ -156,7 +163,7 @@ class TSP(KernelProblem, OnAGraph):
     @classmethod
     def from_matrix(cls, costs: Any, **options: Unpack[RouteOptions]) -> Self:
         """`costs[a, b]` from a to b, symmetric or not; inf is no edge; the diagonal is unused."""
-        return cls("matrix", inputs.matrix_from(costs), _with_frame_labels(options, costs))
+        return cls("matrix", *inputs.stated_costs(costs, options))
 
     def with_route(
         self, *, start: Any = _UNCHANGED, end: Any = _UNCHANGED, closed: bool | None = None
@@ -208,7 +215,7 @@ class TSP(KernelProblem, OnAGraph):
         return {
             key: value
             for key, value in vars(self).items()
-            if key not in ("search_graph", "_points")
+            if key not in ("search_graph", "route_course", "_points")
         }
 
     @property
@@ -255,19 +262,28 @@ class TSP(KernelProblem, OnAGraph):
         return totals
 
     def default_trait(self) -> Trait:
-        return self._route.trait
+        return Edges(True, self.closed) if self.is_constrained else self._route.trait
 
     def kernel_descent(self) -> LocalSearch:
         if self.is_constrained:
-            return MoveDescent()
+            return RouteDescent()
         return TwoOpt() if self.symmetric else LinKernighan(depth=1)
 
     def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
-        return None if self.is_constrained else tsp_preset(self, name, limits)
+        if self.is_constrained:
+            return constrained_preset(self._route, name)
+        return tsp_preset(self, name, limits)
 
     def keeps_constraints(self, permutation: Array) -> bool:
         # Unless it is overridden, the cost says so itself.
         return not self.cost_is_overridden() or self._violation(permutation) is None
+
+    def repair_starts(self, starts: Population) -> None:
+        if self.is_constrained:
+            course = self.route_course
+            starts[:] = [course.permutation(course.order(start)) for start in starts]
+        elif self.cost_is_overridden():
+            starts[:] = self._route.shaped(starts)
 
     def explain_infeasible(self, permutation: Array) -> str | None:
         return self._violation(permutation)
@@ -328,6 +344,15 @@ class TSP(KernelProblem, OnAGraph):
     def _points(self) -> Array:
         return formulas.as_points(formulas.FORMULAS[self.metric], self._values)
 
+    def _course(self) -> Course:
+        if self.matrix is not None:
+            return Course(self.route_rules, self.matrix, -1, np.empty((3, 0)))
+        return Course(self.route_rules, None, formulas.FORMULAS[self.metric], self._points)
+
+    @cached_property
+    def route_course(self) -> Course:  # type: ignore[override]
+        return self._course()
+
     @cached_property
     def search_graph(self) -> Graph:  # type: ignore[override]
         if self.is_constrained:
@@ -338,12 +363,6 @@ class TSP(KernelProblem, OnAGraph):
         if self.matrix is not None:
             return matrix_graph(self.matrix, self._route)
         return coordinate_graph(formulas.FORMULAS[self.metric], self._points, self._route)
-
-
-def _with_frame_labels(options: RouteOptions, table: Any) -> RouteOptions:
-    if options.get("labels") is None:
-        options["labels"] = inputs.frame_labels(table)
-    return options
 
 
 def _exact_sum(legs: Array) -> float:

@@ -62,10 +62,7 @@ class Timing:
         """The arrival at each visit along the last axis, given the cost of each step between."""
         tails, heads = visits[..., :-1], visits[..., 1:]
         steps = legs / self.speed if self.travel is None else self.travel[tails, heads]
-        elapsed = np.zeros(visits.shape)  # since the start, if there were no waiting
-        np.cumsum(steps + self.service[tails], axis=-1, out=elapsed[..., 1:])
-        delay = np.maximum.accumulate(self.earliest[visits] - elapsed, axis=-1)
-        return elapsed + np.concatenate([delay[..., :1], delay[..., :-1]], axis=-1)
+        return arrival_times(self.earliest[visits], steps + self.service[tails])
 
     def late(self, visits: Array, arrivals: Array) -> Array:
         """A mask of the visits that miss their window, or that a step never reaches."""
@@ -80,6 +77,14 @@ class Timing:
         departure = np.maximum(arrival, self.earliest) + self.service
         finish = float(times[-1] if len(visits) > size else departure[visits[-1]])
         return RouteSchedule(arrival, waiting, departure, self.earliest, self.latest, finish)
+
+
+def arrival_times(opens: Array, durations: Array) -> Array:
+    """Along the last axis, from each visit's opening and the time from its service to the next."""
+    elapsed = np.zeros(opens.shape)  # since the start, if there were no waiting
+    np.cumsum(durations, axis=-1, out=elapsed[..., 1:])
+    delay = np.maximum.accumulate(opens - elapsed, axis=-1)
+    return elapsed + np.concatenate([delay[..., :1], delay[..., :-1]], axis=-1)
 
 
 def timing_from(options: Mapping[str, Any], labels: Labels, costs: Array | None) -> Timing | None:
@@ -110,13 +115,13 @@ def timing_from(options: Mapping[str, Any], labels: Labels, costs: Array | None)
 
 def _travel_times(table: Any, labels: Labels) -> Array:
     try:
-        travel = inputs.matrix_from(table).astype(np.float64, copy=False)
+        travel, stated = inputs.stated_costs(table, {"labels": None})
     except InputError as error:
         raise InputError(f"travel_times, which are read as costs are: {error}") from None
     if len(travel) != labels.size:
         raise InputError(f"travel_times has {len(travel)} rows for {labels.size} cities")
-    rows = _rows_of_cities(inputs.frame_labels(table), labels, "travel_times")
-    travel = travel if rows is None else travel[np.ix_(rows, rows)]
+    rows = _rows_of_cities(stated.get("labels"), labels, "travel_times")
+    travel = np.asarray(travel if rows is None else travel[np.ix_(rows, rows)], np.float64)
     travel.flags.writeable = False
     return travel
 

@@ -32,6 +32,11 @@ def edges_from(pairs: Iterable[Any] | None, labels: Labels, what: str) -> Array:
     return array
 
 
+def _begun_at(cycles: Array, stop: int) -> Array:
+    shifts, length = (cycles == stop).argmax(axis=-1)[..., None], cycles.shape[-1]
+    return np.take_along_axis(cycles, (shifts + np.arange(length)) % length, -1)
+
+
 @dataclass(frozen=True, eq=False)
 class Route:
     """An open path is a cycle through one more stop, the outside, which has the number `size`."""
@@ -135,8 +140,7 @@ class Route:
         """Round trips along the last axis, each from the `first` city. Paths stay as they are."""
         if not self.closed or (permutations[..., 0] == self.first).all():
             return permutations
-        shifts = (permutations == self.first).argmax(axis=-1)[..., None]
-        return np.take_along_axis(permutations, (shifts + np.arange(self.size)) % self.size, -1)
+        return _begun_at(permutations, self.start or 0)
 
     def canonical(self, permutation: Array) -> Array:
         """A tour from its start, or city 0. Of two equal directions, the one that sorts first."""
@@ -164,6 +168,15 @@ class Route:
             position = np.argsort(cycles[member])
             cycles[member] = order[np.argsort(position[leader], kind="stable")]
         return cycles
+
+    def shaped(self, population: Population) -> Population:
+        """Like these, with the stated ends and required edges. The rest keep their direction."""
+        cycles = self.as_cycles(population)
+        if self.closed:
+            return cycles if self.start is None else self.rotated(cycles)
+        paths = _begun_at(cycles, self.size)[:, 1:]
+        backwards = (paths[:, -1] == self.start) | (paths[:, 0] == self.end)
+        return np.where(backwards[:, None], paths[:, ::-1], paths)
 
     @cached_property
     def _bonded_paths(self) -> tuple[Array, Array]:

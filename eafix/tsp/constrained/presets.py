@@ -1,0 +1,36 @@
+"""The parts that `solve` uses for a route with precedence or windows."""
+
+from __future__ import annotations
+
+from eafix.core.protocols import Parts
+from eafix.core.stopping import Limits
+from eafix.parts.adaptive import AdaptiveFixing
+from eafix.parts.policies import NoFixing
+from eafix.problem import PAPER_LIMITS
+from eafix.tsp.constrained import exact
+from eafix.tsp.constrained.search import RouteAnnealing
+from eafix.tsp.constrained.splicing import SplicingSampler
+from eafix.tsp.model.route import Route
+
+SHARE, POP = 0.3, 8
+
+
+def constrained_preset(route: Route, name: str) -> Parts | None:
+    if name == "edges":
+        return Parts(default_limits=PAPER_LIMITS)
+    if name != "auto":
+        return None
+    if exact.is_tiny(route):
+        return Parts(
+            local_search=exact.ExactRoute(),
+            sampler=SplicingSampler(),
+            fixing=NoFixing(),
+            population=1,
+        )
+    return Parts(
+        local_search=RouteAnnealing(),
+        sampler=SplicingSampler(),
+        fixing=AdaptiveFixing(SHARE, phi=0.6),
+        population=int(POP),
+        default_limits=Limits(stagnation=12),
+    )

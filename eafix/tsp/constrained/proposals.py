@@ -1,0 +1,129 @@
+"""The moves at one cut that add less cost than a given slack.
+
+As in Lin and Kernighan (1973), a move is built step by step and dropped once its gain so far is
+gone. Each function writes rows (i, j, k, turn, added cost) to `moves`, and returns how many.
+"""
+
+from __future__ import annotations
+
+from eafix.kernels.jit import inline, unsigned, widen
+from eafix.kernels.random import random_below
+from eafix.kernels.types import Array
+from eafix.tsp.constrained.network import Neighbours, Network, step_cost
+from eafix.tsp.constrained.walk import HELD, STRAIGHT, TURN_A, TURN_B, Walk
+
+MOST_MOVES = 32
+_LONGEST_CARRIED = 3
+_LONGEST_TURNED_ONE_WAY = 20  # asymmetric costs make a turn cost its length
+
+
+@inline
+def exchanges(
+    network: Network, near: Neighbours, walk: Walk, i: int, slack: int, only: int, moves: Array
+) -> int:
+    """Two parts change places. The stops before two of the three cuts get a candidate each.
+
+    Unless `only` is -1, it is the rank of the first of these.
+    """
+    count, a, after_a = 0, unsigned(walk.order[unsigned(i)]), walk.order[unsigned(i + 1)]
+    third = slack // 3  # from one of its cuts, a move stays within the slack all along
+    for first in range(max(only, 0), near.costs.shape[1] if only < 0 else only + 1):
+        gain = third + walk.gain[unsigned(i)] - near.costs[a, unsigned(first)]
+        if gain <= 0:
+            break
+        j = widen(walk.position[unsigned(near.candidates[a, unsigned(first)])]) - 1
+        if j == i:
+            continue
+        gain += third + walk.gain[unsigned(j)]
+        b = unsigned(walk.order[unsigned(j)])
+        for second in range(near.costs.shape[1]):
+            left = gain - near.costs[b, unsigned(second)]
+            if left <= 0:
+                break
+            k = widen(walk.position[unsigned(near.candidates[b, unsigned(second)])]) - 1
+            left += (
+                slack
+                - 2 * third
+                + walk.gain[unsigned(k)]
+                - step_cost(network, walk.order[unsigned(k)], after_a)
+            )
+            if (left > 0) & (widen(i < j) + widen(j < k) + widen(k < i) == 2):
+                low, high = min(i, j, k), max(i, j, k)
+                _note(moves, count, low, i + j + k - low - high, high, STRAIGHT, slack - left)
+                count += 1
+                if count == MOST_MOVES:
+                    return count
+    return count
+
+
+@inline
+def turns(network: Network, near: Neighbours, walk: Walk, i: int, slack: int, moves: Array) -> int:
+    """A candidate comes next by a 2-opt move, or with a few stops before it, turned round."""
+    count, a = 0, unsigned(walk.order[i])
+    for first in range(near.costs.shape[1]):
+        if slack + walk.gain[i] <= near.costs[a, first] or count + _LONGEST_CARRIED >= MOST_MOVES:
+            break
+        end = widen(walk.position[near.candidates[a, first]])
+        if end == i + 1 or end == len(walk.order) - 1:
+            continue
+        for carried in range(_LONGEST_CARRIED + 1):
+            cut = end - carried
+            if not carried:
+                _note(moves, count, min(i, end), min(i, end), max(i, end), TURN_B, 0)
+            elif end < i and cut >= 0:
+                _note(moves, count, cut, end, i, TURN_A, 0)
+            elif cut > i:
+                _note(moves, count, i, cut, end, TURN_B, 0)
+            else:
+                break
+            count += 1
+    return count
+
+
+@inline
+def shifts(walk: Walk, i: int, random: Array, moves: Array) -> int:
+    """A few stops at the cut go anywhere, mostly near by: what is late needs more than candidates."""
+    cuts = len(walk.order) - 1
+    carried = 1 + random_below(random, _LONGEST_CARRIED) * random_below(random, 2)
+    reach = 4
+    while reach < cuts and random_below(random, 3):
+        reach *= 2
+    passed = 1 + random_below(random, min(reach, cuts))
+    if random_below(random, 2):
+        _note(moves, 0, i, i + carried, i + carried + passed, STRAIGHT, 0)
+    else:
+        _note(moves, 0, i - passed, i, i + carried, STRAIGHT, 0)
+    return widen(moves[0, 0] >= 0 and moves[0, 2] < cuts)
+
+
+@inline
+def price(network: Network, walk: Walk, count: int, slack: int, moves: Array) -> int:
+    """Fill in the costs of moves from `turns` or `shifts`, and keep those below the slack."""
+    order, kept = walk.order, 0
+    for row in range(count):
+        i, j, k, turn = moves[row, 0], moves[row, 1], moves[row, 2], moves[row, 3]
+        if min(walk.gain[i], walk.gain[j], walk.gain[k]) == HELD:
+            continue
+        a_in, a_out = (j, i + 1) if turn == TURN_A else (i + 1, j)
+        b_in, b_out = (k, j + 1) if turn == TURN_B else (j + 1, k)
+        added = step_cost(network, order[i], order[b_in]) - walk.gain[i] - walk.gain[k]
+        if i < j:
+            added += step_cost(network, order[b_out], order[a_in]) - walk.gain[j]
+        added += step_cost(network, order[a_out if i < j else b_out], order[k + 1])
+        if network.one_way and turn != STRAIGHT:
+            first, last = (i + 1, j) if turn == TURN_A else (j + 1, k)
+            if last - first > _LONGEST_TURNED_ONE_WAY:
+                continue
+            for place in range(first, last):
+                added += step_cost(network, order[place + 1], order[place])
+                added -= step_cost(network, order[place], order[place + 1])
+        if added < slack:
+            _note(moves, kept, i, j, k, turn, added)
+            kept += 1
+    return kept
+
+
+@inline
+def _note(moves: Array, row: int, i: int, j: int, k: int, turn: int, added: int) -> None:
+    moves[row, 0], moves[row, 1], moves[row, 2] = i, j, k
+    moves[row, 3], moves[row, 4] = turn, added
