@@ -121,10 +121,10 @@ def fits(heading: str, *roles: str) -> bool:
 
 
 def role_called(name: str) -> str | None:
-    """A role may be called by any of its headings."""
-    if name in ROLES:
-        return name
-    return next((role for role in ROLES if "".join(words_of(name)) in _whole(role)), None)
+    """A role may be called by any of its headings. A shared one goes to the likelier role."""
+    ranks = {role: _whole(role).get("".join(words_of(name))) for role in ROLES}
+    found = {role: rank for role, rank in ranks.items() if rank is not None}
+    return name if name in ROLES else min(found, key=found.__getitem__, default=None)
 
 
 def are_known(cells: Sequence[str]) -> bool:

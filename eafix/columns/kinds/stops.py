@@ -22,7 +22,7 @@ def take_rules(account: Account) -> None:
     sheet, wishes = account.sheet, account.wishes
     if not wishes.rules:
         found = [c for role in RULES if role != "service" for c in account.fitting(role)]
-        if found and {"windows", "before"}.isdisjoint(wishes.given):
+        if found and "windows" not in wishes.given:
             sheet.source.warn(
                 f"{sheet.called(found[0])} is not kept to: name such columns in columns=, "
                 "give speed=, or use eafix.read(frame)"

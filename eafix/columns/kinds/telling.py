@@ -33,9 +33,7 @@ _FOR_JOBS = ("tardiness", "flowshop")
 def statement_of(sheet: Sheet, wishes: Wishes, kind: str | None = None) -> Statement:
     """The one way from columns to a problem. `kind` is that of a constructor, if one is asking."""
     kind = kind or wishes.kind
-    if not any(
-        sheet.has_any(column, is_value) or sheet.is_numeric(column) for column in sheet.columns
-    ):
+    if not any(sheet.has_any(c, is_value) or sheet.is_numeric(c) for c in sheet.columns):
         raise sheet.error("there are no rows of numbers")
     account = Account(sheet, wishes, kind_is_given=kind not in (None, "tsp"))
     if kind in (None, "tsp"):
@@ -65,7 +63,7 @@ def arguments_of(
     columns = given.pop("columns", None)
     named = {roles.role_called(str(role)) for role in columns or ()}
     asked = "speed" in given or "travel_times" in given or not named.isdisjoint(stops.RULES)
-    rules = asked and given.keys().isdisjoint({"windows", "service", "before"})
+    rules = asked and "windows" not in given
     speed = given.get("speed") if rules else None
     wishes = Wishes(None, columns, objective, speed, rules=rules, given=given.keys())
     statement = statement_of(frames.sheet_of(frame), wishes, kind)
@@ -135,10 +133,8 @@ def _is_edge_list(account: Account) -> bool:
     if len(free) < 2 or matrices.lists_its_rows(sheet) or matrices.has_filler_diagonal(account):
         return False
     if ends := edges.headed_ends(account):
-        is_plain = not {"from", "source", "origin"}.isdisjoint(
-            roles.words_of(sheet.headings[ends[0]])
-        )
-        return is_plain or edges.could_be_ends(sheet, *ends)
+        is_plain = {"from", "source", "origin"} & set(roles.words_of(sheet.headings[ends[0]]))
+        return bool(is_plain) or edges.could_be_ends(sheet, *ends)
     return not sheet.holds(free[0]) and len(free) == 3 and edges.could_be_ends(sheet, *free[:2])
 
 
@@ -149,7 +145,7 @@ def _kind_of_points(account: Account, column: int) -> str:
     points = _sampled([number for cell in cells for number in point_in(cell) or ()]).reshape(-1, 2)
     if re.search("lat|gps", heading) or any("°" in cell for cell in cells):
         return "latlon"
-    if heading == "xy" or not _fit_the_globe(points):
+    if heading == "xy" or not _fit_the_globe(*points.T):
         return "points"
     if (points % 1).any() and not (is_wkt(cells[0]) and np.abs(points[:, 1]).max() > 90):
         return "latlon"
@@ -202,8 +198,7 @@ def _sampled(cells: list[str]) -> Array:
 
 
 def _fit_the_globe(*axes: Array) -> bool:
-    """Either way round. The axes are given one by one, or as the columns of one array."""
-    axes = tuple(axes[0].T) if len(axes) == 1 else axes
+    """Either way round."""
     small, large = sorted(np.abs(axis).max(initial=0) for axis in axes)
     return bool(small <= 90 and large <= 360)
 
