@@ -63,6 +63,9 @@ from eafix.tsp import (
     OldestRegion,
     TwoOpt,
 )
+from eafix.tsp.constrained.exact import ExactRoute
+from eafix.tsp.constrained.search import RouteAnnealing, RouteDescent
+from eafix.tsp.constrained.splicing import SplicingSampler
 from eafix.tsp.constrained.timing import RouteSchedule
 from eafix.version import __version__ as __version__
 
@@ -82,6 +85,7 @@ __all__ = [
     "EliteSurvival",
     "Enumeration",
     "Evolver",
+    "ExactRoute",
     "FixedSet",
     "FixingPolicy",
     "FlowShop",
@@ -112,6 +116,8 @@ __all__ = [
     "RelativeOrder",
     "RelaxedStart",
     "Result",
+    "RouteAnnealing",
+    "RouteDescent",
     "RouteSchedule",
     "Run",
     "Sampler",
@@ -120,6 +126,7 @@ __all__ = [
     "SharedWithMate",
     "SizedToTime",
     "SparseAnnealing",
+    "SplicingSampler",
     "StepAnnealing",
     "StepDescent",
     "StepEnumeration",
