@@ -1,12 +1,16 @@
 """Running scripts under the real mpiexec, all on this machine."""
 
+import contextlib
 import functools
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import textwrap
+import time
+import uuid
 from pathlib import Path
 
 import pytest
@@ -67,3 +71,49 @@ def answers(ranks, folder, body):
     done = launch(ranks, script(folder, textwrap.dedent(body) + ending))
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
+
+
+def ended(arguments, *, after=None, seconds=60, **variables):
+    """Run a command, and make sure that it and all that it started end in time.
+
+    `after` is called with the running process. Returns the status and both outputs.
+    """
+    mark = uuid.uuid4().hex
+    process = subprocess.Popen(
+        list(map(str, arguments)),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=environment(EAFIX_TEST_MARK=mark, **variables),
+    )
+    process.family = functools.partial(_marked, mark)
+    with process:
+        try:
+            if after:
+                after(process)
+            out, err = process.communicate(timeout=seconds)
+            wait_until(lambda: not process.family(), seconds=10)
+        finally:
+            process.kill()
+            for pid in process.family():
+                with contextlib.suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
+    return subprocess.CompletedProcess(arguments, process.returncode, out, err)
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.02)
+
+
+def _marked(mark):
+    """The living processes that inherited a mark. Empty where there is no /proc."""
+    found = []
+    for path in Path("/proc").glob("[0-9]*/environ"):
+        with contextlib.suppress(OSError):
+            if f"EAFIX_TEST_MARK={mark}".encode() in path.read_bytes():
+                found.append(int(path.parent.name))
+    return found

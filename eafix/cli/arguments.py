@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import itertools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
 from eafix.cli import problem_flags
+from eafix.cli.rehearsals import KINDS
 from eafix.core.errors import InputError
 from eafix.version import __version__
 
@@ -56,8 +59,21 @@ def parser() -> argparse.ArgumentParser:
         problem_flags.add_route_flags(solver)
         _add_search_flags(solver)
         _add_output_flags(solver)
-    command("warmup", "compile the kernels now, so that no later run waits for them")
+    add = command("warmup", "compile the kernels now, so that no later run waits").add_argument
+    add("kinds", nargs="*", type=_kind, metavar="KIND", help=f"default: all of {', '.join(KINDS)}")
+    add("--processes", type=int, metavar="N", help="default: the cores this process may use")
     return main
+
+
+def asks_for_serial(words: Sequence[str]) -> bool:
+    """Of a command line that may be wrong in other ways."""
+    return "--topology=serial" in words or ("--topology", "serial") in itertools.pairwise(words)
+
+
+def _kind(word: str) -> str:
+    if word not in KINDS:
+        raise argparse.ArgumentTypeError(f"{word!r} is not one of {', '.join(KINDS)}")
+    return word
 
 
 def _add_search_flags(command: argparse.ArgumentParser) -> None:
@@ -73,7 +89,11 @@ def _add_search_flags(command: argparse.ArgumentParser) -> None:
     add("--initial", metavar="PATH", help="start from a saved solution, or a list of names")
     add("--checkpoint", type=Path, metavar="PATH", help="save the run here; resume if it exists")
     add("--bound", action="store_true", help="also say how far from optimal it can be")
-    add("--topology", choices=("cooperative", "independent"), help="default: cooperative under MPI")
+    add(
+        "--topology",
+        choices=("cooperative", "independent", "serial"),
+        help="under MPI: cooperative (default), independent, or serial for a task on each rank",
+    )
 
 
 def _add_output_flags(command: argparse.ArgumentParser) -> None:

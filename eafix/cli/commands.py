@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import atexit
 import gc
-import itertools
-import time
+import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 
-from eafix import demo, plot
-from eafix.cli import arguments, screen
+from eafix import plot
+from eafix.cli import arguments, ranks, screen
 from eafix.cli.signals import Signals
 from eafix.cli.summary import summary
 from eafix.cli.task import prepare
+from eafix.cli.warmup import warm_up
 from eafix.core.errors import InfeasibleError, InputError
 from eafix.core.result import Result
 from eafix.core.topology import Topology
 from eafix.formats.output.writing import result_as_json, write
 from eafix.problem import Problem
 from eafix.solving import solve
-from eafix.topology import Serial, launched_ranks, topology_named
-from eafix.topology.launcher import OtherRankError
+from eafix.topology import Serial
+from eafix.topology.departure import OtherRankError
 
 SOLVED, INFEASIBLE, BAD_INPUT, INTERRUPTED, TERMINATED = 0, 1, 2, 130, 143
 _STOP_STATUS = {"interrupted": INTERRUPTED, "terminated": TERMINATED}
@@ -37,14 +37,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     status, complaint = SOLVED, ""
     with signals.caught():
         try:
-            if launched_ranks() > 1:  # first of all, so that even a bad flag is one message
-                topology = topology_named("cooperative")
-            flags = arguments.parser().parse_args(argv)
-            if vars(flags).get("topology"):
-                topology = topology_named(flags.topology)
+            words = sys.argv[1:] if argv is None else argv
+            flags = _parsed(words)
+            topology = ranks.topology_for(flags, words)
+            flags = ranks.agreed(flags, topology)
             with screen.notices(speaking=topology.rank == 0):
                 if flags.command == "warmup":
-                    status = _warm_up(topology, signals)
+                    status = warm_up(flags.kinds, flags.processes, signals)
                 else:
                     status = _solve(flags, topology, signals)
         except InputError as error:
@@ -53,6 +52,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             status, complaint = INFEASIBLE, str(error)
         except KeyboardInterrupt:
             status = INTERRUPTED
+        except SystemExit:  # help, or SIGTERM before there was any result
+            if not signals.status:
+                raise
         except OtherRankError:
             pass  # that rank has the status, or is about to abort the job
         status, complaint = topology.combine((max(status, signals.status), complaint), _gravest)
@@ -60,6 +62,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             screen.say(complaint)
         # A launcher kills the job when a rank exits with a failure, so all wait for rank 0.
         return topology.combine(status, max)
+
+
+def _parsed(words: Sequence[str]) -> Namespace | InputError:
+    """A complaint is kept until the ranks have met, so that it is one message."""
+    try:
+        return arguments.parser().parse_args(words)
+    except InputError as error:
+        return error
 
 
 def _gravest(first: tuple[int, str], second: tuple[int, str]) -> tuple[int, str]:
@@ -106,18 +116,3 @@ def _attempt(where: object, action: Callable[[], object]) -> bool:
     else:
         return True
     return False
-
-
-def _warm_up(topology: Topology, signals: Signals) -> int:
-    """Every rank compiles for itself, so that each host's cache is filled."""
-    for kind, cases in itertools.groupby(demo.warmup_cases(), key=lambda case: type(case[0])):
-        began = time.perf_counter()
-        for problem, presets in cases:
-            for preset in presets:
-                with signals.passed_to_the_run():
-                    solve(problem, preset=preset, generations=demo.WARMUP_GENERATIONS, seed=0)
-                if signals.status:
-                    return signals.status
-        if topology.rank == 0:
-            screen.say(f"{kind.__name__} is ready ({time.perf_counter() - began:.1f} s)")
-    return SOLVED

@@ -18,12 +18,18 @@ def on_a_terminal() -> bool:
     return sys.stderr is not None and sys.stderr.isatty()
 
 
-def say(message: str) -> None:
+def say(message: str, end: str = "\n") -> None:
     """A line on standard error, in place of any progress bar."""
     with contextlib.suppress(OSError):
         if sys.stderr is not None:
             erase = "\r\x1b[K" if on_a_terminal() and os.name != "nt" else ""
-            print(f"{erase}eafix: {message}", file=sys.stderr, flush=True)
+            print(f"{erase}eafix: {message}", end=end, file=sys.stderr, flush=True)
+
+
+def show_progress(message: str) -> None:
+    """On a terminal, a line that the next one replaces."""
+    if on_a_terminal():
+        say(message, end="\r")
 
 
 def show(content: str) -> None:

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from eafix.core.errors import InputError
 from eafix.core.topology import Serial, Topology
-from eafix.topology.launcher import launched_ranks
+from eafix.topology.departure import job_guard
+from eafix.topology.environment import launched_ranks
 from eafix.topology.mpi import Cooperative, Independent
 
 __all__ = ["Cooperative", "Independent", "Serial", "launched_ranks", "topology_named"]
 
 
 def topology_named(name: str) -> Topology:
-    """The topology over all ranks that a `topology=` string or `--topology` names."""
+    """The topology that a `topology=` string or `--topology` names."""
     if name == "cooperative":
         return Cooperative()
     if name == "independent":
         return Independent()
     if name == "serial":
+        job_guard.on_its_own = True
         return Serial()
     raise InputError(f"topology must be 'cooperative', 'independent' or 'serial', not {name!r}")

@@ -1,87 +1,88 @@
-"""Starting MPI, and making sure that a process which fails takes the job with it."""
+"""Starting MPI: in a way that can be ended, and only where it finds the other ranks."""
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import os
 import signal
+import subprocess
 import sys
-import time
-from types import TracebackType
+import threading
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from eafix.core.errors import InputError
+from eafix.topology.departure import job_guard
+from eafix.topology.environment import launch
 
-
-class OtherRankError(RuntimeError):
-    """Another rank raised an exception, so this one cannot go on."""
-
-
-def launched_ranks() -> int:
-    """How many ranks the launcher says that it started. Does not start MPI."""
-    return _from_launcher("SIZE", 1)
-
-
-def _from_launcher(what: str, default: int) -> int:
-    for variable in (f"PMI_{what}", f"OMPI_COMM_WORLD_{what}"):
-        if os.environ.get(variable, "").isdigit():
-            return int(os.environ[variable])
-    return default
+_OR_SERIAL = "If each rank has a task of its own, give --topology serial (topology='serial')"
 
 
 @functools.cache
 def start_mpi() -> Any:
     """Import `mpi4py.MPI`, which starts MPI, and check that it found the other ranks."""
+    ranks = launch().ranks
     try:
-        from mpi4py import MPI
+        with _killable(), _lookout():
+            from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
             "no MPI library was found. Load your cluster's MPI module, or install one with "
-            "'pip install mpich' (the extra eafix[mpich])"
+            "'pip install mpich' (the extra eafix[mpich])" + (f". {_OR_SERIAL}" * (ranks != 1))
         ) from error
-    if MPI.COMM_WORLD.size == 1 < launched_ranks():
-        raise InputError(
-            f"the launcher started {launched_ranks()} ranks, but the library "
-            f"({MPI.get_vendor()[0]}) sees only one: use the mpiexec that came with that library"
-        )
+    if MPI.COMM_WORLD.size == 1 < launch().least_ranks:
+        raise InputError(_lone_rank(MPI.get_vendor()[0]))
     if MPI.COMM_WORLD.size > 1:
-        guard_job()
+        job_guard.install()
     return MPI
 
 
-@functools.cache
-def guard_job() -> None:
-    """From now on, an uncaught exception on this rank ends them all."""
-    sys.excepthook = functools.partial(_report_and_abort, sys.excepthook)
+def _lone_rank(library: str) -> str:
+    found = launch()
+    cure = "use the mpiexec that came with that library"
+    if found.by_srun:
+        cure = "give srun the plug-in for it, such as --mpi=pmi2 or --mpi=pmix (see --mpi=list)"
+    return (
+        f"{'srun' if found.by_srun else 'the launcher'} started {found.ranks or 'several'} ranks, "
+        f"but the library ({library}) sees only one: {cure}. {_OR_SERIAL}"
+    )
 
 
-def abort_job() -> None:
-    """End every rank. After a plain exit the others would wait for this one, for ever."""
-    sys.stdout.flush()
-    sys.stderr.flush()
-    time.sleep(0.2)  # launchers drop output that they have not yet forwarded
-    if (world := _world()) is not None:
-        world.Abort(1)
-    # Before MPI has started, only death by a signal makes MPICH's launcher end the job.
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    signal.raise_signal(signal.SIGTERM)
+@contextlib.contextmanager
+def _killable() -> Iterator[None]:
+    """Python runs no handler until MPI has started, which it never does if a rank stays away."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if threading.current_thread() is not threading.main_thread():
+        numbers = []
+    handled = [number for number in numbers if callable(signal.getsignal(number))]
+    found = {number: signal.signal(number, signal.SIG_DFL) for number in handled}
+    try:
+        yield
+    finally:
+        for number, handler in found.items():
+            signal.signal(number, handler)
 
 
-def _world() -> Any:
-    mpi = sys.modules.get("mpi4py.MPI")
-    return mpi.COMM_WORLD if mpi and mpi.Is_initialized() and not mpi.Is_finalized() else None
-
-
-def _report_and_abort(
-    report: Any, kind: type[BaseException], error: BaseException, trace: TracebackType | None
-) -> None:
-    rank = _from_launcher("RANK", 0) if _world() is None else _world().rank
-    # Leave the word to the rank that failed, or to rank 0 where all have the same bad input.
-    if isinstance(error, OtherRankError) or (isinstance(error, InputError) and rank > 0):
-        time.sleep(2)
-    report(kind, error, trace)
-    abort_job()
-
-
-if launched_ranks() > 1:  # a rank may fail before it ever asks for a topology
-    guard_job()
+@contextlib.contextmanager
+def _lookout() -> Iterator[None]:
+    """MPICH's launcher lets ranks wait for one that has left. Other launchers end the job."""
+    channel, neighbours = os.environ.get("PMI_FD", ""), launch().local_ranks
+    child = None
+    if sys.platform == "linux" and channel and neighbours > 1 and "mpi4py.MPI" not in sys.modules:
+        script = Path(__file__).with_name("lookout.py")
+        arguments = map(str, (script, os.getpid(), channel, neighbours))
+        with contextlib.suppress(OSError, ValueError):
+            child = subprocess.Popen(
+                [sys.executable, "-I", "-S", *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                pass_fds=[int(channel)],
+            )
+    try:
+        yield
+    finally:
+        if child is not None:
+            child.kill()
+            child.wait()

@@ -1,0 +1,131 @@
+"""Short runs on generated problems, which between them reach every kernel.
+
+A kernel is compiled apart for each type of number, and searches choose the narrowest that holds
+their sums. After a change here or to a kernel's arguments, run `python tests/record_runs.py`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from eafix.core.protocols import Parts
+from eafix.core.stopping import Limits
+from eafix.function import StepProblem
+from eafix.function.problem import FunctionProblem
+from eafix.kernels.types import Array
+from eafix.problem import Problem
+from eafix.qap import QAP, AlikeTogether, PartSearch
+from eafix.scheduling import FlowShop, WeightedTardiness
+from eafix.solving import Evolver
+from eafix.tsp import TSP
+
+_GENERATIONS = 3  # the first only samples; later ones breed and release
+_SCALES = (1, 1000, 10**9, 0.1)
+
+
+class Rehearsal(NamedTuple):
+    problem: Problem
+    parts: str | Parts = "auto"
+    bound: bool = False
+
+    def evolver(self) -> Evolver:
+        parts, limits = self.parts, Limits(generations=_GENERATIONS)
+        chosen = self.problem.preset(parts, limits) if isinstance(parts, str) else parts
+        return Evolver(self.problem, **chosen)
+
+    def run(self, threads: int) -> None:
+        self.evolver().run(generations=_GENERATIONS, seed=0, threads=threads, bound=self.bound)
+
+
+def _numbers(*shape: int) -> Array:
+    return np.random.default_rng(0).integers(1, 30, shape)
+
+
+def _points(count: int) -> Array:
+    return np.random.default_rng(0).random((count, 2))
+
+
+def _tours() -> Iterator[Rehearsal]:
+    plane, costs = TSP.from_coordinates(_points(250)), _numbers(250, 250)
+    for problem in (plane, TSP.from_matrix(costs + costs.T), TSP.from_matrix(costs)):
+        yield Rehearsal(problem)
+        yield Rehearsal(problem, bound=True)
+    few = costs[:40, :40]
+    for problem in (TSP.from_coordinates(_points(40)), *map(TSP.from_matrix, (few + few.T, few))):
+        yield from (Rehearsal(problem, preset) for preset in ("auto", "paper", "edges"))
+    yield Rehearsal(TSP.from_coordinates(_points(10)))
+    yield Rehearsal(TSP.from_coordinates(_points(7000)))
+    yield Rehearsal(TSP.from_latlon(_points(250) * 60, start=0, closed=False))
+
+
+def _constrained_routes() -> Iterator[Rehearsal]:
+    for count in (8, 30):
+        windows = [(0, 1000 + city) for city in range(count)]
+        ordered = TSP.from_matrix(_numbers(count, count), start=0, before=[(2, 1)])
+        timed = TSP.from_coordinates(_points(count), start=0, windows=windows)
+        for problem in (ordered, timed):
+            yield Rehearsal(problem)
+            yield Rehearsal(problem, bound=True)
+
+
+def _assignments() -> Iterator[Rehearsal]:
+    first, second = _numbers(2, 20, 20)
+    for scale in _SCALES:
+        yield Rehearsal(QAP((first + first.T) * scale, second + second.T))
+        yield Rehearsal(QAP(first * scale, second))
+    yield Rehearsal(QAP(first + first.T, second + second.T), "paper")
+    yield Rehearsal(QAP(first, second, pinned={0: 0}), bound=True)
+    yield Rehearsal(QAP(first[:6, :6], second[:6, :6]))
+    cells = np.indices((7, 7)).reshape(2, -1).T
+    grid = abs(cells[:, None] - cells).sum(axis=2)
+    yield Rehearsal(QAP(grid == 1, grid == 1))
+    yield Rehearsal(QAP(grid == 1, grid))
+    yield Rehearsal(QAP(grid == 1, grid, pinned={0: 0}), bound=True)
+    groups = Parts(sampler=AlikeTogether(1), local_search=PartSearch(size=8), population=2)
+    yield Rehearsal(QAP(grid, grid), groups)
+
+
+def _flow_shops() -> Iterator[Rehearsal]:
+    times = _numbers(20, 12)
+    for scale in _SCALES:
+        shop = FlowShop(times * scale + 1)  # a common factor would be divided out
+        shop.schedule(range(shop.size))
+        yield Rehearsal(shop)
+    yield Rehearsal(FlowShop(times), "paper", bound=True)
+    yield Rehearsal(FlowShop(times[:6]))
+    for jobs in (times, times[:6], times / 10):
+        yield Rehearsal(FlowShop(jobs, objective="flowtime"))
+    yield Rehearsal(FlowShop(times, release=times[:, 0], before=[(1, 0)]), bound=True)
+
+
+def _single_machines() -> Iterator[Rehearsal]:
+    (processing, weights, due), setups = _numbers(3, 20), _numbers(20, 20)
+    for scale in _SCALES:
+        jobs = processing * scale, weights, due * 5 * scale
+        yield Rehearsal(WeightedTardiness(*jobs))
+        yield Rehearsal(WeightedTardiness(*jobs, setups=setups * scale))
+    for given in (None, setups):
+        problem = WeightedTardiness(processing, weights, due, setups=given)
+        yield Rehearsal(problem, "paper", bound=True)
+    yield Rehearsal(WeightedTardiness(processing[:6], weights[:6], due[:6]))
+    yield Rehearsal(WeightedTardiness(processing, weights, due, release=due, before=[(1, 0)]))
+
+
+def _functions() -> Iterator[Rehearsal]:
+    costs = _numbers(12, 12)
+    for trait in ("positions", "edges", "order"):
+        yield Rehearsal(FunctionProblem(12, lambda order: order @ costs[0], trait=trait))
+    yield Rehearsal(StepProblem(16, lambda _, element: element, [0]))
+
+
+KINDS: dict[str, Callable[[], Iterator[Rehearsal]]] = {
+    "tsp": _tours,
+    "constrained-tsp": _constrained_routes,
+    "qap": _assignments,
+    "flowshop": _flow_shops,
+    "tardiness": _single_machines,
+    "function": _functions,
+}

@@ -1,0 +1,50 @@
+"""A script that ends a rank which waits for MPI to start, once another on its host has left.
+
+It is a process because the rank holds Python's lock for as long as it waits.
+"""
+
+import contextlib
+import os
+import signal
+import socket
+import struct
+import sys
+import time
+from pathlib import Path
+
+_SECONDS_BETWEEN_LOOKS = 2.0
+
+
+def _launcher(channel: int) -> int:
+    """The process that started this host's ranks made the socket on which they ask it things."""
+    with socket.socket(fileno=channel) as connection:
+        peer = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, struct.calcsize("3i"))
+    return int(struct.unpack("3i", peer)[0])
+
+
+def _living_children(parent: int) -> int:
+    count = 0
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with contextlib.suppress(OSError, ValueError):
+            state, its_parent = path.read_bytes().rpartition(b")")[2].split()[:2]
+            count += int(its_parent) == parent and state != b"Z"
+    return count
+
+
+def _watch(rank: int, channel: int, neighbours: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    with contextlib.suppress(OSError):
+        launcher = _launcher(channel)
+        while True:
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+            if os.getppid() != rank:
+                return
+            if 0 < _living_children(launcher) < neighbours:  # none: it is in another container
+                print("eafix: a rank left before MPI had started; ending the job", file=sys.stderr)
+                time.sleep(0.2)  # launchers drop output that they have not yet forwarded
+                os.kill(rank, signal.SIGKILL)
+                return
+
+
+if __name__ == "__main__":
+    _watch(*map(int, sys.argv[1:]))
