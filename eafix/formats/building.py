@@ -14,10 +14,10 @@ from eafix.tsp.model.inputs import checked_matrix
 from eafix.tsp.problem import RouteOptions
 
 
-def problem_of(statement: Statement, objective: str | None) -> Problem:
+def problem_of(statement: Statement, objective: Any) -> Problem:
     kind, values, keywords = statement.kind, statement.values, by_label(statement.keywords)
     if kind == "flowshop":
-        return FlowShop(values, **keywords | ({"objective": objective} if objective else {}))
+        return FlowShop(values, objective=objective, **keywords)
     if kind == "tardiness":
         return WeightedTardiness(values, **keywords)
     if kind == "matrix":

@@ -194,8 +194,8 @@ def _from_table(table: Table, wishes: Wishes) -> Problem:
 
 
 def _with_objective(shops: Instances, wishes: Wishes) -> Instances:
-    def restated(make: Callable[[], Any]) -> Problem:
-        return FlowShop(make().times, objective=wishes.objective)
+    def restated(make: Callable[[], Any]) -> Any:
+        return make().with_objective(wishes.objective)
 
     return [functools.partial(restated, make) for make in shops] if wishes.objective else shops
 

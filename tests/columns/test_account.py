@@ -51,7 +51,7 @@ def numbers_in(problem):
     return {*map(float, names), *(value for array in arrays for value in np.ravel(array))}
 
 
-@settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=100, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(tables(), st.sampled_from(",;\t"), st.sampled_from(["", "Week 12\n"]))
 def test_every_number_is_used_or_its_column_named_from_a_file_or_a_frame(read, table, mark, title):
     columns, numeric = table

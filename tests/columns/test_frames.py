@@ -9,7 +9,7 @@ import scipy.sparse
 
 import eafix
 from eafix import TSP, FlowShop
-from files import least_cost
+from files import least_cost, with_warnings
 
 INPUTS = Path(__file__).parents[1] / "formats" / "inputs"
 libraries = pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame], ids=["pandas", "polars"])
@@ -56,11 +56,11 @@ def test_a_matrix_is_matched_by_name_whatever_the_type_of_the_names():
     assert (least_cost(problem), problem.labels.names) == (13, (10, 20, 30, 40))
 
 
-@pytest.mark.filterwarnings("ignore:.*go both ways")
 @pytest.mark.parametrize("load", [pd.read_csv, pl.read_csv], ids=["pandas", "polars"])
 @pytest.mark.parametrize("name", ["edges_named", "triangle_blank", "triangle_zeros"])
 def test_edges_and_triangles_are_as_in_a_file(load, name):
-    problem = TSP.from_matrix(load(INPUTS / f"{name}.csv"))
+    problem, said = with_warnings(lambda: TSP.from_matrix(load(INPUTS / f"{name}.csv")))
+    assert bool(said) == (name == "triangle_zeros")
     assert (least_cost(problem), problem.labels.names[-1]) == (62, "Fir")
 
 

@@ -167,19 +167,3 @@ def _numbers(table: Any, what: str, missing: float | None = None) -> Array:
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"{what} must be numbers, but entry {place} is {value!r}") from None
     return array.astype(np.float64)
-
-
-# Until problem.py and timing.py call stated_places and stated_costs.
-def frame_labels(table: Any) -> Any:
-    return frames.sheet_of(table).index if frames.is_frame(table) else None
-
-
-def coordinates_from(table: Any, on_globe: bool) -> Array:
-    return stated_places(table, "great_circle" if on_globe else "euclidean", {})[0]
-
-
-def matrix_from(table: Any) -> Array:
-    return stated_costs(table, {})[0]
-
-
-check_on_globe = _check_on_globe

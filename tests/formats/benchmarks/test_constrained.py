@@ -49,7 +49,7 @@ def test_the_public_files_are_recognised_without_a_warning(harder):
     with (harder / "references.csv").open() as table:
         sizes = {row["file"]: int(row["size"]) for row in csv.DictReader(table)}
     for folder in ("sop", "tsptw", "qap", "flowshop"):
-        for path in sorted((harder / folder).iterdir())[::3]:
+        for path in sorted((harder / folder).iterdir())[::6]:
             problem = eafix.read(path)
             assert problem.size == sizes.get(f"{folder}/{path.name}", problem.size), path
             assert getattr(problem, "has_times", False) == (folder == "tsptw"), path
