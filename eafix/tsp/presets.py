@@ -10,18 +10,17 @@ from eafix.parts.policies import NoFixing
 from eafix.parts.traits import Positions
 from eafix.problem import PAPER_LIMITS, Problem
 from eafix.tsp.proof import held_karp
+from eafix.tsp.proof.parts import MOST_CITIES, ProofFirst, Proving
+from eafix.tsp.proof.statement import Stated, stops_of
 from eafix.tsp.search.two_opt import TwoOpt
 from eafix.tsp.strategy import search_parts
 
 
-class Stated(Problem, Protocol):
+class _Route(Problem, Stated, Protocol):
     """What the presets need to know of a `TSP`."""
 
-    symmetric: bool
-    closed: bool
 
-
-def tsp_preset(problem: Stated, name: str, limits: Limits) -> Parts | None:
+def tsp_preset(problem: _Route, name: str, limits: Limits) -> Parts | None:
     if name == "paper":
         search = TwoOpt(steepest=True) if problem.symmetric else problem.descent()
         return Parts(trait=Positions(), local_search=search, default_limits=PAPER_LIMITS)
@@ -29,6 +28,11 @@ def tsp_preset(problem: Stated, name: str, limits: Limits) -> Parts | None:
         return Parts(default_limits=PAPER_LIMITS)
     if name != "auto":
         return None
-    if problem.size + (not problem.closed) <= held_karp.MOST_STOPS:
+    if stops_of(problem) <= held_karp.MOST_STOPS:
         return Parts(local_search=held_karp.HeldKarp(), fixing=NoFixing(), population=1)
-    return search_parts(problem, limits)
+    parts = search_parts(problem, limits)
+    if problem.size > MOST_CITIES:
+        return parts
+    return parts | Parts(
+        local_search=Proving(parts["local_search"]), sampler=ProofFirst(parts["sampler"])
+    )

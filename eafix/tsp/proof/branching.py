@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import heapq
 import itertools
+import math
 import random
 from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
 
+from eafix.core.run import Run
 from eafix.kernels.types import Array
 from eafix.tsp.proof.cuts import NOISE, Cut, violated_cuts
 from eafix.tsp.proof.network import Network
 from eafix.tsp.proof.relaxation import Branch, CutRows, Relaxation, Verdict
+from eafix.tsp.proof.statement import Stated
 
 TOLERANCE = Fraction(1, 10**12)
 """With fractional costs, a cycle must be shorter by this share to count as shorter."""
@@ -21,7 +24,15 @@ TOLERANCE = Fraction(1, 10**12)
 _FIRST_EDGES_AT_A_STOP = 6
 _NEW_CUTS, _REMEMBERED_CUTS = 100, 400
 _LEAST_GAIN = 0.03  # of the gap that is left, for another round of cuts to be worth its time
+_LONGEST_STEP = 1.0  # seconds in which Ctrl-C goes unheard; a step takes 5 to 100 ms
 _MOST_BRANCHES = 20_000  # a proof that has so many open will not end, and would fill the memory
+
+
+def proof_of(run: Run, route: Stated) -> BranchAndCut:
+    """The run's one proof, which its bound, its sampler and its search all take further."""
+    if BranchAndCut not in run.scratch:
+        run.scratch[BranchAndCut] = BranchAndCut(Network(route))
+    return run.scratch[BranchAndCut]  # type: ignore[no-any-return]
 
 
 class BranchAndCut:
@@ -37,29 +48,23 @@ class BranchAndCut:
         self._tickets = itertools.count()
         self._known_cuts: dict[Cut, None] = {}
         self._offered = np.zeros(len(network.tails), np.bool_)
-        self._seconds = 0.0
+        self._seconds, self._branchings = 0.0, 0
         self.cycle, self.length = np.arange(network.stops), network.beyond_any_cycle
         self._relaxation.rescale(self.length)
         self._open: list[tuple[int, int, Branch]] = []
-        if network.stops > 2:
+        if network.stops <= 2:
+            self.length = 0  # there is only one cycle
+        else:
             self._by_length = np.argsort(network.lengths, kind="stable")
             self.offer(network.join(self._by_length))
             self._offer_short_edges()
             self._add(0, Branch(*map(np.flatnonzero, (network.bonded, ~network.bonded)), []))
         self._working_bound: int | None = None
-        self._work = self._explore()
+        self._steps = self._explore()
 
     @property
     def proven(self) -> bool:
-        return self.bound >= self._cutoff or self.network.stops <= 2
-
-    @property
-    def hopeless(self) -> bool:
-        return len(self._open) > _MOST_BRANCHES
-
-    @property
-    def has_branched(self) -> bool:
-        return self._branchings > 0
+        return self.bound >= self._cutoff
 
     @property
     def bound(self) -> int:
@@ -79,10 +84,17 @@ class BranchAndCut:
             self.cycle, self.length = cycle, length
             self._offered[self.network.edge_between[cycle, np.roll(cycle, -1)]] = True
 
-    def advance(self, seconds: float) -> None:
-        """Solve one linear programme, which may take `seconds` at most."""
-        self._seconds = seconds
-        next(self._work, None)
+    def work(self, run: Run, deadline: float, steps: float = math.inf, split: bool = True) -> None:
+        """Go on until `run.seconds` reaches the deadline, or for so many linear programmes.
+
+        Unless it may `split`, it pauses at the first branching.
+        """
+        while steps > 0 and run.seconds < deadline and not run.should_stop and not self.proven:
+            if len(self._open) > _MOST_BRANCHES or (self._branchings and not split):
+                return
+            self._seconds = min(run.seconds_left, _LONGEST_STEP)
+            next(self._steps, None)
+            steps -= 1
 
     def _offer_short_edges(self) -> None:
         ranks = np.append(np.argsort(self._by_length), len(self._offered))
@@ -95,8 +107,6 @@ class BranchAndCut:
     def _add(self, bound: int, branch: Branch) -> None:
         """Among equal bounds the newest comes first, which dives to a cycle on a plateau."""
         heapq.heappush(self._open, (bound, -next(self._tickets), branch))
-
-    _branchings = 0
 
     def _explore(self) -> Iterator[None]:
         while self._open and not self.proven:
@@ -164,7 +174,9 @@ class BranchAndCut:
         self._offered[branch.free[wanted[best]]] = True
         return len(wanted) > 0
 
-    def _narrowed(self, branch: Branch, verdict: Verdict, cuts: list[Cut], gained: bool) -> tuple[Branch, Array]:
+    def _narrowed(
+        self, branch: Branch, verdict: Verdict, cuts: list[Cut], gained: bool
+    ) -> tuple[Branch, Array]:
         """Decide the edges whose reduced costs exceed the gap, and exchange slack cuts for new."""
         gap = min(self._relaxation.as_bound(self._cutoff) - verdict.bound, 2**63 - 1)
         free = np.abs(verdict.reduced) < gap
@@ -174,7 +186,9 @@ class BranchAndCut:
             self._known_cuts[cut] = self._known_cuts.pop(cut, None)
         for cut in list(self._known_cuts)[:-_REMEMBERED_CUTS]:
             del self._known_cuts[cut]
-        return Branch(taken, branch.free[free], (binding if gained else branch.cuts) + cuts), verdict.shares[free]
+        return Branch(
+            taken, branch.free[free], (binding if gained else branch.cuts) + cuts
+        ), verdict.shares[free]
 
     def _split(self, branch: Branch, shares: Array) -> None:
         assert self._working_bound is not None

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from eafix.core.errors import InputError
 from eafix.core.guards import claim_optimum
 from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
@@ -17,7 +18,7 @@ from eafix.tsp.proof.statement import as_route, plain_route
 MOST_STOPS = 16
 """Up to here `auto` uses `HeldKarp`."""
 
-_MOST_IN_MEMORY = 20  # 80 MB
+_MOST_CITIES = 20  # an open path then takes some 400 MB
 _EXACT_IN_FLOATS = 2**53
 
 
@@ -25,7 +26,9 @@ class HeldKarp(KernelSearch):
     """Returns an optimal route of up to 20 cities and ends the run. O(2ⁿ n²); compiles nothing."""
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> Minima:
-        route = plain_route(run, self, _MOST_IN_MEMORY)
+        route = plain_route(run, self)
+        if route.size > _MOST_CITIES:
+            raise InputError(f"HeldKarp takes up to {_MOST_CITIES} cities, not {route.size}")
         network = Network(route)
         cycle, proven = _optimum(network, run)
         if proven:
@@ -49,7 +52,9 @@ def _optimum(network: Network, run: Run) -> tuple[Array, bool]:
     return (cycle, False) if found is None else (found, True)
 
 
-def _shortest_cycle(network: Network, lengths: Array, never: float, run: Run | None) -> Array | None:
+def _shortest_cycle(
+    network: Network, lengths: Array, never: float, run: Run | None
+) -> Array | None:
     """None if the run stops first. Any cycle if all of them need a step that costs `never`."""
     home, costs, partners = network.stops - 1, *_steps(network, lengths, never)
     sets = np.arange(1 << home)

@@ -83,7 +83,9 @@ class Network:
                 break
         cycle: dict[int, None] = {}
         for stop in range(self.stops):
-            onward = [stop] if len(links[stop]) < 2 and not (self.directed and stop in entered) else []
+            onward = (
+                [stop] if len(links[stop]) < 2 and not (self.directed and stop in entered) else []
+            )
             while onward := [other for other in onward if other not in cycle]:
                 cycle[onward[0]] = None
                 onward = links[onward[0]]

@@ -78,7 +78,7 @@ class Relaxation:
         return (length - 1 << self._shift) + 1 if self._shift >= 0 else -(-length >> -self._shift)
 
     def solve(self, branch: Branch, offered: Array, seconds: float) -> Verdict | None:
-        """HiGHS sees the free edges that `offered` marks; the verdict is on all. None if it fails."""
+        """HiGHS sees the free edges that `offered` marks; the verdict, if any, is on all."""
         taken, free = branch.taken, branch.free
         rows = CutRows(self._network, branch.cuts)
         degrees = self._degrees - np.bincount(

@@ -31,18 +31,13 @@ class Stated(Protocol):
     def is_constrained(self) -> bool: ...
 
 
-def plain_route(run: Run, part: object, most_stops: int) -> Stated:
+def plain_route(run: Run, part: object) -> Stated:
     """The run's problem, if an exact part can take it."""
     problem, name = run.problem, type(part).__name__
     if not isinstance(problem, Stated):
         raise InputError(f"{name} works on a TSP, not on {type(problem).__name__}")
     if problem.is_constrained:
         raise InputError(f"{name} cannot keep time windows or precedence; use the preset's search")
-    if stops_of(problem) > most_stops:
-        raise InputError(
-            f"{name} takes up to {most_stops} cities, or one fewer on an open path, "
-            f"not {problem.size}"
-        )
     return problem
 
 
