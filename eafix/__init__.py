@@ -67,6 +67,8 @@ from eafix.tsp.constrained.exact import ExactRoute
 from eafix.tsp.constrained.search import RouteAnnealing, RouteDescent
 from eafix.tsp.constrained.splicing import SplicingSampler
 from eafix.tsp.constrained.timing import RouteSchedule
+from eafix.tsp.proof.held_karp import HeldKarp
+from eafix.tsp.proof.parts import ProofFirst, Proving
 from eafix.version import __version__ as __version__
 
 __all__ = [
@@ -93,6 +95,7 @@ __all__ = [
     "FunctionProblem",
     "GreedySampler",
     "GrownLayout",
+    "HeldKarp",
     "Independent",
     "InfeasibleError",
     "InputError",
@@ -112,6 +115,8 @@ __all__ = [
     "Positions",
     "Problem",
     "Progress",
+    "ProofFirst",
+    "Proving",
     "Record",
     "RelativeOrder",
     "RelaxedStart",
