@@ -14,7 +14,6 @@ import eafix
 from eafix import demo
 from eafix.cli import commands, main, task
 from eafix.kernels import jit
-from eafix.scheduling.flowshop.makespan import narrow_times
 
 LINE = "name,x,y\nMill,2,0\nDépôt,0,0\nFarm,7,0\nInn,3,0\nQuay,4,0\n"
 TSPLIB = "DIMENSION: 4\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n1 0 0\n2 3 4\n3 3 0\n4 0 4\n"
@@ -29,8 +28,7 @@ def run(tmp_path, monkeypatch, capsys):
     (tmp_path / "square.tsp").write_text(TSPLIB)
 
     def run(command):
-        limits = "" if command == "warmup" else " --generations 2 --threads 1"
-        return main((command + limits).split()), *capsys.readouterr()
+        return main(f"{command} --generations 2 --threads 1".split()), *capsys.readouterr()
 
     return run
 
@@ -178,19 +176,6 @@ def test_compiling_and_warnings_are_said_once_on_standard_error(run, monkeypatch
 def test_the_demo_needs_no_files(run):
     result = json.loads(run("demo --json")[1])
     assert result["cost"] == demo.tour().cost(result["permutation"])
-
-
-def test_warmup_has_a_flow_shop_for_each_width_of_kernel():
-    shops = [case for case, _ in demo.warmup_cases() if isinstance(case, eafix.FlowShop)]
-    assert {narrow_times(shop.times).itemsize for shop in shops} == {2, 4, 8}
-
-
-def test_warmup_solves_every_kind_of_problem(run, monkeypatch):
-    seen = set()
-    monkeypatch.setattr(commands, "solve", lambda p, preset, **_: seen.add((type(p), preset)))
-    assert run("warmup")[:2] == (0, "")
-    kinds = eafix.TSP, eafix.QAP, eafix.FlowShop, eafix.WeightedTardiness
-    assert seen >= {(kind, preset) for kind in kinds for preset in ("auto", "paper")}
 
 
 @pytest.mark.parametrize(

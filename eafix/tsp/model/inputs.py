@@ -48,6 +48,8 @@ def stated_costs(costs: Any, options: Options) -> tuple[Array, Options]:
     if hasattr(costs, "nnz"):
         return checked_matrix(_from_sparse(costs)), cast(Options, found)
     matrix = checked_matrix(costs)
+    if found.get("before") is not None:  # steps that precedence rules out hold any filler
+        return matrix, cast(Options, found)
     if len(matrix) > 3 and (side := suspicions.empty_half(matrix)):
         _COSTS.warn(f"all {side} the diagonal are 0; for the same both ways, add the transpose")
     elif not (matrix == 1).any():  # beside 1, a cost of 0 or -1 is nothing odd

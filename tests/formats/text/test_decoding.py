@@ -6,14 +6,17 @@ import random
 import tracemalloc
 import unicodedata
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import eafix
 from eafix.columns.source import InputWarning
+from eafix.formats.reading import KINDS
 from eafix.formats.text import decoding as text_module
 
+EXAMPLES = Path(__file__).parents[3] / "examples"
 SAMPLES = {
     "points": "name,x,y\nKöln,1.5,2\nŠibenik,3,4\nC,5,7\nD,0,1\n",
     "places": "city;lat;lon\nA;48,5;2\nB;3;4\nC;-5;70\n",
@@ -155,6 +158,19 @@ def test_a_damaged_file_is_a_problem_or_an_input_error(read, sample):
             sizes.append(read(mutated(SAMPLES[sample], rng), kind=rng.choice(kinds)).size)
     assert 0 < len(sizes) < 250
     assert min(sizes) >= 1
+
+
+def test_no_damage_to_any_other_layout_gets_past_as_a_crash(read):
+    rng, sizes = random.Random(0), []
+    samples = [*(Path(__file__).parents[1] / "inputs").iterdir(), EXAMPLES / "deliveries.csv"]
+    for path in sorted(samples) * 8:
+        options = {"kind": rng.choice([None] * 20 + list(KINDS))}
+        options["speed"] = 25 if path.stem == "deliveries" else None
+        with contextlib.suppress(eafix.InputError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)
+            warnings.simplefilter("error", RuntimeWarning)
+            sizes.append(read(mutated(path.read_text(), rng), path.name, **options).size)
+    assert 0 < len(sizes) < 8 * len(samples)
 
 
 @pytest.mark.parametrize("extension", [".json", ".csv", ".tour", ".sln", ".geojson"])
