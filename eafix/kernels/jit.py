@@ -91,10 +91,17 @@ def _interpreted(function: Function) -> Function:
     @functools.wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
         with np.errstate(all="ignore"):  # hashes and random numbers overflow on purpose
-            return function(*arguments, **keywords)
+            return function(*_with_attributes(arguments), **keywords)
 
     call.py_func = function  # type: ignore[attr-defined]
     return cast(Function, call)
+
+
+def _with_attributes(value: Any) -> Any:
+    """In a kernel, the fields of a structured array's rows are attributes too."""
+    if isinstance(value, tuple):
+        return getattr(type(value), "_make", tuple)(map(_with_attributes, value))
+    return value.view(np.recarray) if type(value) is np.ndarray and value.dtype.names else value
 
 
 with contextlib.suppress(ImportError, AttributeError, ValueError):
