@@ -1,0 +1,54 @@
+"""The wait for the compiler: python examples/benchmarks/compiling.py [compiling] [warmup]
+
+Times are those of a whole process, from an empty cache. EAFIX_RELEASE adds an earlier release.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+from common import print_header, print_row, run_sections
+
+ROUTE = """
+import sys, numpy, eafix
+cities = numpy.random.default_rng(0).random((int(sys.argv[1]), 2))
+eafix.solve(eafix.TSP.from_coordinates(cities), time_limit=0.5, seed=1)
+"""
+
+
+def cold_and_warm(python, *arguments, processes=""):
+    """Seconds with an empty cache, and then with the one that this filled."""
+    with tempfile.TemporaryDirectory() as cache:
+        variables = os.environ | {"NUMBA_CACHE_DIR": cache, "EAFIX_COMPILE_PROCESSES": processes}
+        seconds = []
+        for _ in range(2):
+            began = time.perf_counter()
+            subprocess.run([python, *arguments], check=True, env=variables, cwd=cache)
+            seconds.append(time.perf_counter() - began)
+    return seconds
+
+
+def compiling():
+    title = f"A first route with time_limit=0.5, on {os.cpu_count()} cores"
+    print_header(title, "cities", "version", "cold s", "warm s", "cold / the release's")
+    for cities in ("200", "5000"):
+        rows = {}
+        if release := os.environ.get("EAFIX_RELEASE"):
+            rows["release"] = cold_and_warm(release, "-c", ROUTE, cities)
+        rows["one process"] = cold_and_warm(sys.executable, "-c", ROUTE, cities, processes="1")
+        rows["side by side"] = cold_and_warm(sys.executable, "-c", ROUTE, cities)
+        for version, (cold, warm) in rows.items():
+            print_row(cities, version, cold, warm, cold / rows["release"][0] if release else "")
+
+
+def warmup():
+    print_header(f"eafix warmup, on {os.cpu_count()} cores", "kinds", "cold s", "warm s")
+    for kinds in (["tsp"], []):
+        seconds = cold_and_warm(sys.executable, "-m", "eafix", "warmup", *kinds)
+        print_row(" ".join(kinds) or "all", *seconds)
+
+
+if __name__ == "__main__":
+    run_sections(compiling=compiling, warmup=warmup)

@@ -1,0 +1,54 @@
+import pytest
+
+import eafix
+from eafix.cli import main, warmup
+from eafix.cli.rehearsals import KINDS, Rehearsal
+from eafix.kernels import ahead, forecast
+from eafix.kernels.forecast import Job
+from eafix.scheduling.flowshop.makespan import narrow_times
+from tours import random_tsp
+
+RECORD_ANEW = "run: python tests/record_runs.py"
+
+
+@pytest.fixture
+def rehearsed(monkeypatch):
+    seen = []
+    monkeypatch.setattr(Rehearsal, "run", lambda self, threads: seen.append(self))
+    monkeypatch.setattr(forecast, "jobs_of_kinds", lambda _: [])
+    return seen
+
+
+def test_every_kind_of_problem_is_rehearsed(rehearsed):
+    assert main(["warmup"]) == 0
+    seen = {(type(one.problem), str(one.parts)) for one in rehearsed}
+    kinds = eafix.TSP, eafix.QAP, eafix.FlowShop, eafix.WeightedTardiness
+    assert seen >= {(kind, preset) for kind in kinds for preset in ("auto", "paper")}
+    assert seen >= {(eafix.FunctionProblem, "auto"), (eafix.StepProblem, "auto")}
+
+
+def test_a_kind_is_rehearsed_alone_with_each_width_of_kernel(rehearsed, capsys):
+    assert main(["warmup", "flowshop"]) == 0
+    assert {narrow_times(one.problem.times).itemsize for one in rehearsed} == {2, 4, 8}
+    assert capsys.readouterr().err.count("is ready") == 1
+
+
+def test_a_cache_that_cannot_be_written_is_an_error(monkeypatch, capsys):
+    monkeypatch.setattr(type(warmup.store()), "writable", False)
+    assert main(["warmup"]) == 2
+    assert "NUMBA_CACHE_DIR" in capsys.readouterr().err
+
+
+def test_the_record_names_only_what_the_source_has():
+    sizes, runs = forecast.recorded()
+    assert {run.kind for run in runs} == set(KINDS), RECORD_ANEW
+    for job in sizes:
+        dispatcher, signature = job.resolve()
+        assert len(signature) == dispatcher.py_func.__code__.co_argcount, RECORD_ANEW
+
+
+def test_the_record_has_the_kernels_of_a_route():
+    eafix.solve(random_tsp(300), generations=2)
+    used = {Job.of(*use) for use in ahead._used if use[0].__name__ == "mate"}
+    assert used, "the crossover's kernel has a new name"
+    assert used & forecast.recorded()[0].keys(), RECORD_ANEW
