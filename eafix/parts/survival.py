@@ -13,7 +13,7 @@ from eafix.core.votes import Minima
 from eafix.kernels.types import Array, Population
 from eafix.parts.adaptive import checked_share
 
-_MOST_RANKS_TO_GROW_WITH = 4  # every rank merges the elite, at the square of its size
+_MOST_POPULATIONS = 4  # every rank merges the elite, at the square of its size
 
 
 class EliteSurvival(Survival):
@@ -25,8 +25,8 @@ class EliteSurvival(Survival):
     Parameters
     ----------
     size
-        How many to keep. By default the joined population of up to four cooperating ranks:
-        an elite that does not grow with them converges too early.
+        How many to keep. By default one rank's population for every two cooperating ranks, from
+        one up to four: a smaller elite converges too early, and a larger one not in time.
     spacing
         The distance to keep at first. It narrows to nothing as the time limit nears or, without
         one, over `patience` generations at a time: explore first, then refine.
@@ -43,8 +43,8 @@ class EliteSurvival(Survival):
         self.patience = whole_number(patience, "patience", least=1)
 
     def select(self, run: Run, survivors: Minima, minima: Minima) -> tuple[Population, Array]:
-        ranks = min(run.topology.size, _MOST_RANKS_TO_GROW_WITH) if run.topology.cooperative else 1
-        size = self.size or ranks * run.population
+        pairs = run.topology.size // 2 if run.topology.cooperative else 0
+        size = self.size or min(max(pairs, 1), _MOST_POPULATIONS) * run.population
         spacing = self.spacing * (1 - run.share(self._progress(run), max))
 
         def merge(first: Minima, second: Minima) -> Minima:

@@ -17,7 +17,9 @@ from eafix.qap.swaps.searches import AllAssignments, TabuSearch
 
 _QUICK_ENUMERATION = 6_000_000  # some hundredths of a second
 # Below these sizes the tabu search alone finds the published optima in a moment.
-_FEWEST_FOR_A_NETWORK, _FEWEST_TO_RELAX, _FEWEST_FOR_GROUPS = 40, 60, 70
+_FEWEST_FOR_A_NETWORK, _FEWEST_FOR_GROUPS = 40, 70
+# Up to here the elite has time to converge, and one start far ahead leads it into a worse valley.
+_MOST_TO_BREED_UNAIDED = 150
 _MOST_DENSITY_OF_A_NETWORK = 0.12  # a mesh of 40 nodes has 0.09
 _MOST_GROUPING = 0.01  # Taillard's hierarchies have 0.001, a grid of 400 has 0.014, noise 0.8
 _MOST_STRUCTURE_OF_NOISE = 3.0
@@ -81,8 +83,8 @@ def _dense_parts(free: int, noise: bool) -> Parts:
         population, spacing = 8, 0.4
     else:
         search = TabuSearch(0.5, rounds=3, tenure=(1, 4), kick=0.3)
-        population, spacing = 32 if free <= 150 else 12, 0.7
-    first = RelaxedStart(min(free // 2, 100)) if free >= _FEWEST_TO_RELAX else None
+        population, spacing = 32 if free <= _MOST_TO_BREED_UNAIDED else 12, 0.7
+    first = None if free <= _MOST_TO_BREED_UNAIDED else RelaxedStart(100)
     return Parts(
         local_search=search,
         fixing=AdaptiveFixing(0.1, phi=0.6),
