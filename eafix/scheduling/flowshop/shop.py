@@ -1,4 +1,4 @@
-"""What the parts for the makespan need of a flow shop."""
+"""What the flow shop's own parts need of it."""
 
 from __future__ import annotations
 
@@ -23,11 +23,18 @@ class Shop(JobProblem):
     beyond_makespan: str | None = None
 
 
+def flow_shop(run: Run, part: object) -> Shop:
+    """The run's problem, for a part that needs a flow shop."""
+    if not isinstance(run.problem, Shop):
+        raise InputError(
+            f"{type(part).__name__} needs a FlowShop, not a {type(run.problem).__name__}"
+        )
+    return run.problem
+
+
 def plain_shop(run: Run, part: object) -> Shop:
     """The run's problem, for a part that knows nothing but the makespan."""
-    shop, name = run.problem, type(part).__name__
-    if not isinstance(shop, Shop):
-        raise InputError(f"{name} needs a FlowShop, not a {type(shop).__name__}")
+    shop, name = flow_shop(run, part), type(part).__name__
     if shop.beyond_makespan:
         raise InputError(
             f"{name} is for the plain makespan, but this shop has {shop.beyond_makespan}; "
