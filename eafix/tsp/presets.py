@@ -7,6 +7,7 @@ from typing import Protocol
 from eafix.core.protocols import Parts
 from eafix.core.stopping import Limits
 from eafix.parts.policies import NoFixing
+from eafix.parts.samplers import UniformSampler
 from eafix.parts.traits import Positions
 from eafix.problem import PAPER_LIMITS, Problem
 from eafix.tsp.proof import held_karp
@@ -29,7 +30,8 @@ def tsp_preset(problem: _Route, name: str, limits: Limits) -> Parts | None:
     if name != "auto":
         return None
     if stops_of(problem) <= held_karp.MOST_STOPS:
-        return Parts(local_search=held_karp.HeldKarp(), fixing=NoFixing(), population=1)
+        exact, sampler = held_karp.HeldKarp(), ProofFirst(UniformSampler())
+        return Parts(local_search=exact, sampler=sampler, fixing=NoFixing(), population=1)
     parts = search_parts(problem, limits)
     if problem.size > MOST_CITIES:
         return parts

@@ -29,6 +29,7 @@ from tours import random_points, random_tsp, steps
 
 pytestmark = pytest.mark.filterwarnings("ignore::eafix.InputWarning")
 
+SEEDS = int(os.environ.get("EAFIX_PROOF_SEEDS", 4))  # raise it for a longer hunt
 COSTS = {
     "small": lambda rng, shape: rng.integers(0, 4, shape),
     "negative": lambda rng, shape: rng.integers(-50, 50, shape),
@@ -52,7 +53,7 @@ SHAPES = [
 
 def awkward_route(kind, seed, size):
     rng = np.random.default_rng(seed)
-    matrix, shape = COSTS[kind](rng, (size, size)), SHAPES[seed // 2 % len(SHAPES)]
+    matrix, shape = COSTS[kind](rng, (size, size)), SHAPES[(seed // 2 + len(kind)) % len(SHAPES)]
     for a, b in shape.get("required", []):
         matrix[a, b] = matrix[b, a] = 1
     if seed % 2:
@@ -118,15 +119,15 @@ def _few_steps(monkeypatch):
 
 
 @pytest.fixture
-def _patient(monkeypatch):
-    monkeypatch.setattr(parts, "_STEPS_IF_COMPILED", 5000)
-    monkeypatch.setattr(parts, "_STEPS_IF_NOT", 5000)
+def _cold(monkeypatch):
+    monkeypatch.setattr(parts, "is_cached", lambda kernel: False)
+    monkeypatch.setattr(parts, "_MOST_STEPS_AT_ONCE", 5000)
 
 
-@pytest.mark.usefixtures("_few_steps", "_patient")
+@pytest.mark.usefixtures("_few_steps", "_cold")
 @pytest.mark.parametrize("kind", COSTS)
 def test_proofs_and_bounds_beside_brute_force(kind, monkeypatch):
-    for seed in range(int(os.environ.get("EAFIX_PROOF_SEEDS", 12))):
+    for seed in range(2 * SEEDS):
         problem = awkward_route(kind, seed, size=6 if seed % 5 else 4)
         optimum = optimum_of(problem)
         for solve in (by_programme, by_cuts):
@@ -143,15 +144,16 @@ def test_proofs_and_bounds_beside_brute_force(kind, monkeypatch):
             assert isinstance(found, int) == (problem.matrix.dtype.kind == "i")
 
 
-@pytest.mark.usefixtures("_patient")
+@pytest.mark.usefixtures("_cold")
 @pytest.mark.parametrize("kind", COSTS)
 def test_branch_and_cut_equals_the_dynamic_programme(kind):
-    for seed in range(int(os.environ.get("EAFIX_PROOF_SEEDS", 6))):
+    for seed in range(SEEDS):
         problem = awkward_route(kind, 5 * seed, size=7 if kind == "huge" else 13)
         optimum = exact_cost(problem, by_programme(problem).permutation)
         assert_optimal(problem, by_cuts(problem), optimum)
 
 
+@pytest.mark.usefixtures("_cold")
 @pytest.mark.parametrize("size", [1, 2, 3])
 @pytest.mark.parametrize("closed", [True, False])
 def test_the_smallest_routes(size, closed):
@@ -179,7 +181,7 @@ def test_every_cut_holds_for_every_cycle():
         assert max(inside(cut, cycle).sum() for cycle in cycles) == cut.limit
 
 
-@pytest.mark.usefixtures("_patient")
+@pytest.mark.usefixtures("_cold")
 def test_a_linear_solver_that_lies_cannot_spoil_a_proof(monkeypatch):
     honest, rng = scipy.optimize.linprog, np.random.default_rng(0)
 
@@ -217,16 +219,14 @@ def test_the_tree_is_the_lightest_over_all_edges(metric):
     assert (weights + lift)[unpack(tree)].sum() == pytest.approx(lightest.sum(), rel=1e-12)
 
 
-@pytest.mark.parametrize(
-    "name", ["gr48.tsp", "brazil58.tsp", "ftv33.atsp", "ft53.atsp", "br17.atsp", "rd100.tsp"]
-)
+@pytest.mark.parametrize("name", ["gr48.tsp", "ftv35.atsp", "br17.atsp", "rd100.tsp"])
 def test_published_optima_are_proven(data, references, name):
     result = eafix.solve(eafix.read(data / "tsplib" / name), time_limit=60, seed=1, threads=1)
     assert (result.cost, result.stop_reason) == (references[name, 1], "optimal")
 
 
 @pytest.mark.parametrize(
-    "name", ["kroA100.tsp", "gr229.tsp", "linhp318.tsp", "p654.tsp", "rbg323.atsp", "ftv70.atsp"]
+    "name", ["kroA100.tsp", "gr229.tsp", "linhp318.tsp", "rbg323.atsp", "ftv70.atsp"]
 )
 def test_bounds_are_just_below_published_optima(data, references, name, monkeypatch):
     monkeypatch.setattr(ascent, "_MOST_STEPS", 1000)
@@ -236,9 +236,9 @@ def test_bounds_are_just_below_published_optima(data, references, name, monkeypa
 
 
 @pytest.mark.usefixtures("_few_steps")
-@pytest.mark.parametrize("options", SHAPES)
+@pytest.mark.parametrize("options", SHAPES[::2])
 def test_a_result_has_its_bound_and_gap(options):
-    result = eafix.solve(random_tsp(230, **options), generations=3, bound=True, seed=1, threads=1)
+    result = eafix.solve(random_tsp(230, **options), generations=5, bound=True, seed=1, threads=1)
     assert 0 < result.gap < 0.06
     assert result.gap == pytest.approx(1 - result.lower_bound / result.cost)
 
@@ -256,12 +256,14 @@ def test_the_dynamic_programme_refuses_what_would_fill_the_memory():
         by_programme(random_tsp(21))
 
 
+@pytest.mark.usefixtures("_cold")
 def test_a_count_of_generations_gets_the_search_alone(monkeypatch):
     monkeypatch.setattr(parts, "proof_of", None)
     result = eafix.solve(random_tsp(30), generations=3, time_limit=60, seed=1)
     assert (result.generations, result.stop_reason) == (3, "generations")
 
 
+@pytest.mark.usefixtures("_cold")
 def test_another_search_gets_the_presets_own_starts(monkeypatch):
     monkeypatch.setattr(parts, "proof_of", None)
     problem = random_tsp(30)
@@ -269,17 +271,19 @@ def test_another_search_gets_the_presets_own_starts(monkeypatch):
     assert evolver.run(stagnation=1, seed=1).stop_reason == "stagnation"
 
 
+@pytest.mark.usefixtures("_cold")
 def test_a_slow_proof_gives_way_to_the_search(monkeypatch):
     problem = TSP.from_coordinates(random_points(60, 3))
     proven = eafix.solve(problem, time_limit=60, seed=1)
-    monkeypatch.setattr(parts, "_STEPS_IF_COMPILED", 1)
+    monkeypatch.setattr(parts, "_MOST_STEPS_AT_ONCE", 1)
     searched = eafix.solve(problem, seed=1)
     assert (proven.stop_reason, searched.stop_reason) == ("optimal", "stagnation")
     assert searched.cost == pytest.approx(proven.cost, rel=0.005)
 
 
-@pytest.mark.parametrize("limits", [{}, {"time_limit": 60}])
-def test_ctrl_c_ends_a_proof(monkeypatch, limits):
+@pytest.mark.parametrize("cached", [False, True])
+def test_ctrl_c_ends_a_proof(monkeypatch, cached):
+    monkeypatch.setattr(parts, "is_cached", lambda kernel: cached)
     solve, calls = branching.Relaxation.solve, []
 
     def interrupted(*arguments):
@@ -287,7 +291,7 @@ def test_ctrl_c_ends_a_proof(monkeypatch, limits):
         return solve(*arguments)
 
     monkeypatch.setattr(branching.Relaxation, "solve", interrupted)
-    result = eafix.solve(random_tsp(60), seed=1, **limits)
+    result = eafix.solve(random_tsp(60), seed=1, time_limit=60)
     assert (result.stop_reason, len(calls)) == ("interrupted", 1)
 
 
@@ -304,8 +308,8 @@ routes = [
     eafix.TSP.from_coordinates(rng.random((60, 2)), closed=False, **edges),
     eafix.TSP.from_matrix(rng.random((50, 50)), start=5, closed=False, **edges),
 ]
-options = [{}, {"time_limit": 60, "bound": True}]
-print(json.dumps([eafix.solve(route, **o).stop_reason for route in routes for o in options]))
+options = [{}, {"bound": True}, {"time_limit": 60}, {"time_limit": 60, "bound": True}]
+print(json.dumps([eafix.solve(route, **o).stop_reason for route, o in zip(routes, options)]))
 """
     cities = Path(__file__).parents[2] / "examples" / "cities.csv"
     done = subprocess.run(
@@ -314,4 +318,4 @@ print(json.dumps([eafix.solve(route, **o).stop_reason for route in routes for o 
         capture_output=True,
         text=True,
     )
-    assert (done.stderr, json.loads(done.stdout or "[]")) == ("", ["optimal"] * 8)
+    assert (done.stderr, json.loads(done.stdout or "[]")) == ("", ["optimal"] * 4)

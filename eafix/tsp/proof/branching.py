@@ -21,9 +21,10 @@ from eafix.tsp.proof.statement import Stated
 TOLERANCE = Fraction(1, 10**12)
 """With fractional costs, a cycle must be shorter by this share to count as shorter."""
 
-_FIRST_EDGES_AT_A_STOP = 6
+_FIRST_EDGES_AT_A_STOP = 10
 _NEW_CUTS, _REMEMBERED_CUTS = 100, 400
-_LEAST_GAIN = 0.03  # of the gap that is left, for another round of cuts to be worth its time
+_PARTS_OF_GAP = 30  # a round of cuts that closes less than one of them has stalled; 8 was slower
+_STALLS_AT_ROOT = 4
 _LONGEST_STEP = 1.0  # seconds in which Ctrl-C goes unheard; a step takes 5 to 100 ms
 _MOST_BRANCHES = 20_000  # a proof that has so many open will not end, and would fill the memory
 
@@ -117,7 +118,7 @@ class BranchAndCut:
     def _settle(self, branch: Branch) -> Iterator[None]:
         """Tighten a branch until it can be dropped, or else split it."""
         relaxation, network = self._relaxation, self.network
-        patience = 1 if self._branchings else 4
+        patience = 1 if self._branchings else _STALLS_AT_ROOT
         while len(branch.taken) < network.stops and len(branch.free):
             assert self._working_bound is not None
             relaxation.rescale(self.length)
@@ -136,7 +137,10 @@ class BranchAndCut:
                 return
             cuts = self._violated(branch, verdict.shares)
             priced = self._price(branch, verdict)
-            if not priced and self._working_bound - before <= (self._cutoff - before) // 30:
+            if (
+                not priced
+                and self._working_bound - before <= (self._cutoff - before) // _PARTS_OF_GAP
+            ):
                 patience -= 1
             branch, shares = self._narrowed(branch, verdict, cuts, self._working_bound > before)
             fractional = (np.abs(shares - 0.5) < 0.5 - NOISE).any()

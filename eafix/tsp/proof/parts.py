@@ -6,6 +6,8 @@ import math
 import operator
 from dataclasses import dataclass
 
+import numpy as np
+
 from eafix.core import guards
 from eafix.core.protocols import KernelSearch, LocalSearch, Sampler
 from eafix.core.run import Run
@@ -14,14 +16,14 @@ from eafix.kernels.jit import is_cached
 from eafix.kernels.types import Array, Population
 from eafix.tsp.model.metric import measure_tours
 from eafix.tsp.proof.branching import proof_of
+from eafix.tsp.proof.held_karp import HeldKarp
 from eafix.tsp.proof.statement import as_cycle, as_route, plain_route
 
 MOST_CITIES = 400
 """Beyond this one linear programme takes too long, and a proof is out of reach anyway."""
 
 _MOST_CITIES_AT_ONCE = 60
-# Linear programmes, of some 10 ms each, for a proof that would spare a search or its compiling.
-_STEPS_IF_COMPILED, _STEPS_IF_NOT = 50, 500
+_MOST_STEPS_AT_ONCE = 500  # linear programmes, of some 10 ms each: less than compiling takes
 _SECONDS_KEPT_FOR_SEARCH = 0.06  # ample for so few cities
 _SECONDS_FOR_EACH_OF_SEARCH = 6  # once that has stalled
 _LONGEST_TURN = 1.0  # seconds, so that callbacks and checkpoints keep coming
@@ -39,8 +41,8 @@ class Proving(KernelSearch):
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
         route = plain_route(run, self)
-        if (proven := run.scratch.pop(ProofFirst, None)) is not None:
-            return _answer(run, starts, proven)
+        if answer := run.scratch.pop(ProofFirst, None):
+            return _end_on(run, *answer)
         if not _may_prove(run, MOST_CITIES) or math.isinf(run.seconds_left):
             return self.search.improve(run, starts, fixed)
         turns = run.scratch.setdefault(Proving, _Turns(run.seconds))
@@ -56,20 +58,20 @@ class Proving(KernelSearch):
         known = proof.length
         proof.work(run, began + seconds)
         turns.spend(run.seconds - began)
-        best = as_route(route, proof.cycle)[None]
+        best = as_route(route, proof.cycle)
         if proof.proven:
-            return _answer(run, best, True)
+            return _end_on(run, True, best)
         if proof.length < known:
             permutations, worst = permutations.copy(), costs.argmax()
-            permutations[worst], costs[worst] = best[0], run.problem.costs(best)[0]
+            permutations[worst], costs[worst] = best, run.problem.costs(best[None])[0]
         return permutations, costs
 
 
 class ProofFirst(Sampler):
     """Lets `Proving` try a route of up to 60 cities before `sampler` draws, or compiles, anything.
 
-    It does so without a time limit, and under one while the search's kernels are not in the cache.
-    With any other search, or with `generations=`, this is just `sampler`.
+    It does so while the search's kernels are not in the cache, unless `generations=` is given.
+    `HeldKarp` needs no draw either. With any other search this is just `sampler`.
     """
 
     def __init__(self, sampler: Sampler) -> None:
@@ -79,20 +81,20 @@ class ProofFirst(Sampler):
         first = not run.generation and isinstance(run.local_search, Proving)
         tried = first and _may_prove(run, _MOST_CITIES_AT_ONCE)
         if tried and (answers := run.share(self._answers(run), operator.add)):
-            run.scratch[ProofFirst], permutation = max(answers, key=operator.itemgetter(0))
-            return permutation[None]
+            run.scratch[ProofFirst] = max(answers, key=operator.itemgetter(0))
+        if ProofFirst in run.scratch or isinstance(run.local_search, HeldKarp):
+            return np.arange(run.problem.size, dtype=np.int32)[None]  # it will not be looked at
         return self.sampler.sample(run, fixed, votes, minima)
 
     def _answers(self, run: Run) -> list[tuple[bool, Array]]:
         """The route to end the run on, if there is one, and whether it is proven."""
-        route, compiled = plain_route(run, self), is_cached(measure_tours)
-        seconds = run.seconds_left - _SECONDS_KEPT_FOR_SEARCH
-        if seconds <= 0 or (compiled and math.isfinite(seconds)):
+        route, seconds = plain_route(run, self), run.seconds_left - _SECONDS_KEPT_FOR_SEARCH
+        if seconds <= 0 or is_cached(measure_tours):
             return []
         proof, deadline = proof_of(run, route), run.seconds + seconds
         if run.best is not None:
             proof.offer(as_cycle(route, run.best.permutation))
-        proof.work(run, deadline, _STEPS_IF_COMPILED if compiled else _STEPS_IF_NOT)
+        proof.work(run, deadline, _MOST_STEPS_AT_ONCE)
         ends = proof.proven or run.should_stop
         return [(proof.proven, as_route(route, proof.cycle))] if ends else []
 
@@ -102,10 +104,10 @@ def _may_prove(run: Run, most_cities: int) -> bool:
     return fits and run.limits.generations is None
 
 
-def _answer(run: Run, permutations: Population, proven: bool) -> Minima:
+def _end_on(run: Run, proven: bool, permutation: Array) -> Minima:
     if proven:
         guards.claim_optimum(run)
-    return Minima(permutations, run.problem.costs(permutations))
+    return Minima(permutation[None], run.problem.costs(permutation[None]))
 
 
 @dataclass

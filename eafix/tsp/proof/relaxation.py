@@ -51,9 +51,7 @@ class Relaxation:
     def __init__(self, network: Network) -> None:
         with preparation:
             from scipy.optimize import linprog
-            from scipy.sparse import csr_array
-        self._linprog, self._sparse = linprog, csr_array
-        self._network = network
+        self._linprog, self._network = linprog, network
         # A stop has a row for its two edges or, if directed, one for leaving and one for entering.
         self._ends = np.array([network.tails, network.heads + network.directed * network.stops])
         self._degrees = np.full(network.stops << network.directed, 2 >> network.directed)
