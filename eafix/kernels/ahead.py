@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import contextvars
+import gc
 import json
 import os
 import queue
@@ -172,6 +173,7 @@ def serve() -> None:
             lines.put(line)
         os._exit(0)  # the parent has gone
 
+    gc.freeze()
     threading.Thread(target=listen, daemon=True).start()
     with contextlib.suppress(queue.Empty):
         while True:

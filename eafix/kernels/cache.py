@@ -64,8 +64,8 @@ class KernelCache:
     def name(self, signature: Any) -> str | None:
         """The name of an entry, or None if there can be none."""
         types = [identity.spell_type(kind) for kind in getattr(signature, "args", signature)]
-        prefix = None if " at 0x" in repr(types) else self.prefix()  # a function of this process
-        return prefix and prefix + identity.digest(types)
+        prefix, names_a_function = self.prefix(), " at 0x" in repr(types)
+        return prefix + identity.digest(types) if prefix and not names_a_function else None
 
     def compile(self, signature: Any) -> Any:
         collecting = gc.isenabled()

@@ -47,13 +47,14 @@ def spell_type(kind: Any) -> Any:
 def source_digest(kernel: Any) -> str | None:
     """Covers the bytecode of a kernel and of all that it calls, and every constant that they read.
 
-    None if any of that has changed in this process, which may hold code compiled from either form.
+    None if this process may hold code that was compiled from other values.
     """
     reached, facts = [kernel], []
     for function in reached:  # which grows meanwhile
         named: list[Any] = []
         text = repr(_spell_function(function, named))
-        if _first_read.setdefault(function, text) != text:
+        compiled_unread = function not in _first_read and getattr(function, "overloads", None)
+        if compiled_unread or _first_read.setdefault(function, text) != text:
             _first_read[function] = None
             return None
         reached += [other for other in dict.fromkeys(named) if other not in reached]

@@ -37,9 +37,7 @@ def kernel(function: Function) -> Function:
     if INTERPRETED:
         return _interpreted(function)
     dispatcher = _compiled(function)
-    if _CACHING:
-        cache.KernelCache(dispatcher)
-    else:
+    if not _CACHING:
         warnings.warn(
             f"eafix cannot cache its kernels with numba {numba.__version__}, and compiles them in "
             "every process: upgrade eafix, or install an older numba",
@@ -84,7 +82,11 @@ def _compiled(function: Callable[..., Any], **private: bool) -> Any:
     private |= {"_nrt": False, "no_cfunc_wrapper": True}
     known = getattr(getattr(numba.core, "cpu", None), "CPUTargetOptions", None)
     options = {name: value for name, value in private.items() if hasattr(known, name)}
-    return numba.njit(nogil=True, error_model="numpy", **options, **pipeline.options())(function)
+    options |= pipeline.options()
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if _CACHING:  # subroutines too, so that processes which compile side by side share them
+        cache.KernelCache(dispatcher)
+    return dispatcher
 
 
 def _interpreted(function: Function) -> Function:

@@ -23,6 +23,7 @@ class Store:
     def __init__(self, *folders: Path) -> None:
         self.folders = folders
         self.claimed: set[str] = set()
+        self._pruned = False
         self._locks: int | None = None
 
     @property
@@ -30,8 +31,8 @@ class Store:
         return _is_writable(self.folders[-1])
 
     def names(self) -> set[str]:
-        found = (path for folder in self.folders for path in _listing(folder))
-        return {path.stem for path in found if path.suffix == _SUFFIX}
+        files = (file for folder in self.folders for file in _listing(folder))
+        return {file.removesuffix(_SUFFIX) for file in files if file.endswith(_SUFFIX)}
 
     def read(self, name: str) -> bytes | None:
         for folder in self.folders:
@@ -52,13 +53,16 @@ class Store:
             folder.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(_checksum(name, content) + content)
             draft.replace(folder / (name + _SUFFIX))
-            self._prune()
+            self._prune(folder)
         except OSError:  # a full disk must not cost the run
             with contextlib.suppress(OSError):
                 draft.unlink()
 
-    def _prune(self) -> None:
-        ours = (path for path in _listing(self.folders[-1]) if path.suffix in (_SUFFIX, ".draft"))
+    def _prune(self, folder: Path) -> None:
+        if self._pruned:  # once in a process is enough
+            return
+        self._pruned = True
+        ours = (folder / file for file in _listing(folder) if file.endswith((_SUFFIX, ".draft")))
         files = sorted(((path.stat(), path) for path in ours), key=lambda f: -f[0].st_mtime)
         room = _MOST_BYTES
         for status, path in files:
@@ -116,9 +120,9 @@ def _is_writable(folder: Path) -> bool:
     return os.access(folder, os.W_OK | os.X_OK) and folder.is_dir()
 
 
-def _listing(folder: Path) -> list[Path]:
+def _listing(folder: Path) -> list[str]:
     try:
-        return list(folder.iterdir())
+        return os.listdir(folder)  # noqa: PTH208, which takes five times as long
     except OSError:
         return []
 

@@ -60,7 +60,7 @@ class Toy:
         return answer(values), bool(answer.stats.cache_misses)
 
     def entries(self):
-        return sorted(self.cache.glob("*.kernel"))
+        return sorted(self.cache.glob("answer-*.kernel"))
 
 
 @pytest.fixture
@@ -121,6 +121,13 @@ def test_code_from_a_constant_changed_in_this_process_is_not_stored(toy):
     assert len(toy.entries()) == 1
 
 
+def test_a_new_kernel_builds_on_a_stored_subroutine(toy):
+    toy.call()
+    toy.edit("toy", "return", "return 2 *")
+    assert toy.call() == (22, True)
+    assert not sys.modules["toy_helper"].number.stats.cache_misses
+
+
 @forks
 def test_a_failed_write_after_an_upgrade_leaves_no_wrong_entry(toy):
     import resource
@@ -133,7 +140,7 @@ def test_a_failed_write_after_an_upgrade_leaves_no_wrong_entry(toy):
     toy.edit("toy_constants", "1", "2")
     (process := fork(with_a_full_disk)).join()
     assert process.exitcode == 0
-    assert len(list(toy.cache.iterdir())) == 2  # the old entry, and the claims
+    assert len(list(toy.cache.iterdir())) == 3  # the two old entries, and the claims
     assert toy.call(FLOATS) == (2.5, True)
 
 
@@ -175,7 +182,7 @@ def test_a_read_only_cache_is_read_and_new_entries_go_to_the_users(toy, tmp_path
     monkeypatch.setattr(os, "access", lambda path, _: path != toy.cache)
     store.store.cache_clear()
     assert [toy.call(), toy.call(FLOATS)] == [(11, False), (1.5, True)]
-    assert len(toy.entries()) == len(list(tmp_path.glob("home/eafix/*.kernel"))) == 1
+    assert len(toy.entries()) == len(list(tmp_path.glob("home/eafix/answer-*.kernel"))) == 1
 
 
 def test_kernels_run_where_no_cache_can_be_written(toy, tmp_path):
@@ -191,7 +198,7 @@ def test_the_longest_unused_entries_make_room(tmp_path, monkeypatch):
         kept.write(name, bytes(1000))
         os.utime(tmp_path / f"{name}.kernel", (age, age))
     kept.read("used")
-    kept.write("new", bytes(1000))
+    store.Store(tmp_path).write("new", bytes(1000))
     assert kept.names() == {"used", "new"}
 
 
