@@ -1,4 +1,4 @@
-"""Instances and oracles for the TSP tests. Nothing here uses eafix's own arithmetic."""
+"""Instances, oracles and probes for the TSP tests. No oracle uses eafix's own arithmetic."""
 
 import itertools
 import math
@@ -7,6 +7,9 @@ import numpy as np
 from hypothesis import strategies as st
 
 import eafix
+from eafix.core.stopping import Alarm
+from eafix.kernels.workers import Workers
+from eafix.tsp.candidates import ground
 
 
 def random_points(size, seed=0):
@@ -104,3 +107,40 @@ def awkward_problems(draw, least=4):
         return eafix.TSP.from_coordinates(points, **options)
     skew = rng.random((len(points),) * 2) * draw(st.sampled_from([0, 0.5]))
     return eafix.TSP.from_matrix(distances(points) + skew, **options)
+
+
+class Watched(eafix.LocalSearch):
+    """Notes what a search was given and what it made of it."""
+
+    def __init__(self, search):
+        self.search, self.calls = search, []
+
+    def improve(self, run, starts, fixed):
+        given = starts.copy()
+        minima = eafix.Minima(*self.search.improve(run, starts, fixed))
+        self.calls.append((given, set(fixed.features.tolist()), minima))
+        return minima
+
+
+def calls(problem, search, generations=3, population=4, **parts):
+    watched = Watched(search)
+    evolver = eafix.Evolver(problem, local_search=watched, population=population, **parts)
+    evolver.run(generations=generations, seed=1, threads=1)
+    return watched.calls
+
+
+def features(problem, permutation):
+    return set(problem.default_trait().features(permutation[None])[0].tolist())
+
+
+def small_evolver(run):
+    return {"local_search": eafix.LinKernighan(), "sampler": eafix.EAXSampler(), "population": 6}
+
+
+def run_on(problem, population=8):
+    evolver = eafix.Evolver(problem, population=population)
+    return evolver.new_run(eafix.Limits(), 1, Alarm(None), Workers(1), None)
+
+
+def ground_of(problem):
+    return ground.ground_of(problem.search_graph, run_on(problem))

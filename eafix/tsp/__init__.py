@@ -1,8 +1,16 @@
 """The travelling salesman problem: its statement, its parts and its presets."""
 
+from eafix.tsp.constrained.exact import ExactRoute
+from eafix.tsp.constrained.search import RouteAnnealing, RouteDescent
+from eafix.tsp.constrained.splicing import SplicingSampler
+from eafix.tsp.constrained.timing import RouteSchedule
+from eafix.tsp.crossover.attempts import GrowingEAX
 from eafix.tsp.crossover.eax import EAXSampler
 from eafix.tsp.problem import TSP
+from eafix.tsp.proof.held_karp import HeldKarp
+from eafix.tsp.proof.parts import ProofFirst, Proving
 from eafix.tsp.regions.contraction import ContractAndEvolve
+from eafix.tsp.regions.planning import SweepPlanner
 from eafix.tsp.regions.policy import OldestRegion
 from eafix.tsp.search.greedy import GreedySampler
 from eafix.tsp.search.lin_kernighan import LinKernighan
@@ -12,8 +20,18 @@ __all__ = [
     "TSP",
     "ContractAndEvolve",
     "EAXSampler",
+    "ExactRoute",
     "GreedySampler",
+    "GrowingEAX",
+    "HeldKarp",
     "LinKernighan",
     "OldestRegion",
+    "ProofFirst",
+    "Proving",
+    "RouteAnnealing",
+    "RouteDescent",
+    "RouteSchedule",
+    "SplicingSampler",
+    "SweepPlanner",
     "TwoOpt",
 ]

@@ -1,4 +1,4 @@
-"""Candidate lists: the few edges at each node that the searches try to add. None is a bond."""
+"""Each node's nearest nodes, but for those that it is bonded to."""
 
 from __future__ import annotations
 
@@ -8,42 +8,26 @@ from eafix.core.run import Run
 from eafix.kernels.clock import preparation
 from eafix.kernels.jit import kernel, widen
 from eafix.kernels.types import Array
-from eafix.tsp.candidates.all_pairs import MIXED, ONLY_NEAREST, Quotas, from_all_pairs
+from eafix.tsp.candidates.all_pairs import from_all_pairs
 from eafix.tsp.candidates.shortlists import UNUSED, Neighbours, empty_lists, insert
 from eafix.tsp.model import formulas
 from eafix.tsp.model.graph import Graph
 from eafix.tsp.model.metric import edge_lengths
 
-_ALWAYS_COMPARE_ALL = 1500
-_COMPARED_FOR_EACH_MEMBER = 600
+_MOST_TO_COMPARE_ALL, _NEAREST_OF_ALL = 1500, 32
 _NEAREST, _QUERY_CHUNK = 8, 10_000
 _NORMS = {formulas.MANHATTAN: 1, formulas.MAXIMUM: np.inf}
 
 
-def candidates(graph: Graph, run: Run) -> Neighbours:
-    """The nearest nodes and, where the run can repay O(n²), the α-nearest and one a quadrant.
-
-    Those two supply the edges between clusters, which no list of nearest nodes has.
-    """
-    affordable = max(_ALWAYS_COMPARE_ALL, _COMPARED_FOR_EACH_MEMBER * run.population)
-    mixed = graph.size <= affordable or not graph.general.points.size
-    return _lists(graph, run, MIXED if mixed else ONLY_NEAREST)
-
-
 def nearest(graph: Graph, run: Run) -> Neighbours:
     """Lists that lack no usable edge shorter than their last."""
-    return _lists(graph, run, ONLY_NEAREST)
 
+    def build() -> Neighbours:
+        if graph.general.points.size and graph.size > _MOST_TO_COMPARE_ALL:
+            return _from_tree(graph, run)
+        return from_all_pairs(graph, run, (_NEAREST_OF_ALL, 0), graph.metric.potentials)[0]
 
-def _lists(graph: Graph, run: Run, quotas: Quotas) -> Neighbours:
-    """Lists cut short by the alarm are valid but thin, so only their own run keeps them."""
-    lists: Neighbours | None = graph.lists.get(quotas) or run.scratch.get(quotas)
-    if lists is None:
-        large = graph.general.points.size and graph.size > _ALWAYS_COMPARE_ALL
-        by_tree = large and quotas == ONLY_NEAREST
-        lists = _from_tree(graph, run) if by_tree else from_all_pairs(graph, run, quotas)
-        (run.scratch if run.should_stop else graph.lists)[quotas] = lists
-    return lists
+    return graph.remembered("nearest", run, build)
 
 
 def _from_tree(graph: Graph, run: Run) -> Neighbours:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.kernels.jit import subroutine
+from eafix.kernels.jit import kernel, subroutine
 from eafix.kernels.types import Array
 
 UNUSED = 2**62
@@ -34,3 +34,9 @@ def insert(lists: Neighbours, row: int, node: int, key: int) -> None:
             lists.distances[row, place] = lists.distances[row, place - 1]
             place -= 1
         lists.nodes[row, place], lists.distances[row, place] = node, key
+
+
+@kernel
+def insert_everywhere(lists: Neighbours, node: int, keys: Array) -> None:
+    for row in range(len(keys)):
+        insert(lists, row, node, keys[row])

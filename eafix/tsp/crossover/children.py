@@ -12,36 +12,36 @@ import numpy as np
 
 from eafix.kernels.jit import inline, subroutine, unsigned, widen
 from eafix.kernels.types import Array
+from eafix.tsp.candidates.ground import Ground
 from eafix.tsp.candidates.shortlists import UNUSED
 from eafix.tsp.model.metric import Metric, distance
-from eafix.tsp.search.tour import Ground, is_held
+from eafix.tsp.search.tour import is_held
 
 
 class Parent(NamedTuple):
     order: Array
     position: Array
-    links: Array  # each node's two neighbours
+    links: Array  # each node's two neighbours; while a child is on trial, the child's
 
 
 class Child(NamedTuple):
     """Row k of `changes` is (a, b, c, d): the edge (a, b) went, and (c, d) came."""
 
-    links: Array
     changes: Array
     segments: Array  # by segment: its CUT in the parent, its SUBTOUR, and as a subtour its SIZE
-    marks: Array  # by node: its segment if it ends one, and then whether it is in the subtour
+    marks: Array  # room for a number for each node
 
 
 _CUT, _SUBTOUR, _SIZE = range(3)
+_REACH = 30  # merges are sought among so many nodes from each cut; farther ones seldom won
 
 
 def new_child(size: int, capacity: int) -> Child:
     """Room for `capacity` swapped edges, and for the merges that they can make necessary."""
     return Child(
-        np.empty((size, 2), np.int32),
         np.empty((3 * capacity, 4), np.int32),
-        np.empty((3, capacity + 1), np.int32),
-        np.zeros((2, size), np.int32),
+        np.empty((3, 3 * capacity + 1), np.int32),
+        np.empty(size, np.int32),
     )
 
 
@@ -65,17 +65,6 @@ def copy_into(target: Array, source: Array) -> None:
 
 
 @subroutine
-def write_order(links: Array, order: Array) -> None:
-    previous, node = links[0, 0], np.int32(0)
-    for place in range(len(order)):
-        order[place] = node
-        previous, node = (
-            node,
-            np.int32(links[unsigned(node), 0] ^ links[unsigned(node), 1] ^ previous),
-        )
-
-
-@subroutine
 def rewire(links: Array, changes: Array) -> None:
     for change in range(len(changes)):
         a, b = changes[change, 0], changes[change, 1]
@@ -94,14 +83,42 @@ def gain_of(metric: Metric, changes: Array) -> int:
     return gain
 
 
-@inline
-def restore(child: Child, parent: Parent, count: int) -> None:
-    for change in range(count):
-        for node in (child.changes[change, 0], child.changes[change, 1]):
-            child.links[node, 0], child.links[node, 1] = (
-                parent.links[node, 0],
-                parent.links[node, 1],
-            )
+@subroutine
+def restore(parent: Parent, changes: Array) -> None:
+    """Give up the child on trial."""
+    order, position, links = parent
+    for change in range(len(changes)):
+        for node in (changes[change, 0], changes[change, 1]):
+            place = position[node]
+            links[node, 0], links[node, 1] = order[place - 1], order[place + 1 - len(order)]
+
+
+@subroutine
+def adopt(parent: Parent, child: Child, changes: Array) -> None:
+    """Bring `order` and `position` in line with the links. The longest segment stays in place."""
+    (order, position, links), size = parent, len(parent.order)
+    count = _cut(parent, child, changes)
+    cuts, moved, longest = child.segments[_CUT], child.marks, 0
+    for segment in range(count):
+        if cuts[segment + 1] - cuts[segment] > cuts[longest + 1] - cuts[longest]:
+            longest = segment
+    end, staying = cuts[longest + 1] % size, cuts[longest + 1] - cuts[longest]
+    node = order[end]
+    previous, filled = order[end - 1] if staying > 1 else links[node, 0], 0
+    while filled < size - staying:
+        previous, node = node, np.int32(links[node, 0] ^ links[node, 1] ^ previous)
+        segment = _segment_at(child, count, position[node])
+        first, last = cuts[segment] + 1 - size, cuts[segment + 1] - size  # negative ones wrap round
+        place, step = (first, 1) if order[first] == node else (last, -1)
+        for offset in range(last - first + 1):
+            moved[unsigned(filled + offset)] = order[place + step * offset]
+        filled += last - first + 1
+        if last > first:
+            previous, node = moved[filled - 2], moved[filled - 1]
+    for offset in range(filled):
+        place = end + 1 + offset
+        place = unsigned(place - size if place >= size else place)
+        order[place], position[unsigned(moved[offset])] = moved[offset], place
 
 
 @subroutine
@@ -112,7 +129,7 @@ def make_tour(
 
     Returns the new count and gain. Gives up, with a gain of 0, when merging would use it all.
     """
-    rewire(child.links, child.changes[:count])
+    rewire(parent.links, child.changes[:count])
     segments = child.segments[:, : count + 1]
     subtours = find_subtours(parent, child, count)
     cuts, subtour, sizes = segments[_CUT], segments[_SUBTOUR], segments[_SIZE]
@@ -126,7 +143,7 @@ def make_tour(
             return count, 0
         _log(child.changes, count, (a, b, a, c))
         _log(child.changes, count + 1, (c, d, b, d))
-        rewire(child.links, child.changes[count : count + 2])
+        rewire(parent.links, child.changes[count : count + 2])
         count, gain = count + 2, gain - cost
         other = subtour_of(parent, child, len(cuts) - 1, c)
         sizes[other] += sizes[smallest]
@@ -138,12 +155,29 @@ def make_tour(
 
 @inline
 def subtour_of(parent: Parent, child: Child, segments: int, node: int) -> int:
-    low, high, place = -1, segments, parent.position[node]
+    return child.segments[_SUBTOUR, _segment_at(child, segments, parent.position[node])]  # type: ignore[no-any-return]
+
+
+@inline
+def _segment_at(child: Child, segments: int, place: int) -> int:
+    low, high = -1, segments
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if child.segments[_CUT, middle] < place else (low, middle)
-    # The last segment wraps round, and so holds the first places too.
-    return child.segments[_SUBTOUR, low if low >= 0 else segments - 1]  # type: ignore[no-any-return]
+    return low if low >= 0 else segments - 1  # the last wraps round, and so holds the first places
+
+
+@subroutine
+def _cut(parent: Parent, child: Child, changes: Array) -> int:
+    """List where the parent loses an edge. Segment k is the places after cut k up to cut k + 1."""
+    cuts, size, count = child.segments[_CUT], len(parent.order), 0
+    for change in range(len(changes)):
+        here, there = parent.position[changes[change, 0]], parent.position[changes[change, 1]]
+        cuts[count] = min(here, there) if abs(here - there) == 1 else size - 1
+        count += abs(here - there) in (1, size - 1)  # a merge may remove an edge that had just come
+    _sort(cuts[:count])
+    cuts[count] = cuts[0] + size
+    return count
 
 
 @inline
@@ -154,15 +188,11 @@ def _log(changes: Array, row: int, change: tuple[int, int, int, int]) -> None:
 
 @subroutine
 def find_subtours(parent: Parent, child: Child, count: int) -> int:
-    """Segment k covers the places after cut k up to cut k + 1. Added edges unite segments."""
-    order, position, size = parent.order, parent.position, len(parent.order)
+    """Removed edges cut the parent into segments, and added edges unite those."""
+    order, size = parent.order, len(parent.order)
     cuts, subtour, sizes = child.segments[_CUT], child.segments[_SUBTOUR], child.segments[_SIZE]
-    segment_of = child.marks[0]
-    for change in range(count):
-        here, there = position[child.changes[change, 0]], position[child.changes[change, 1]]
-        cuts[change] = min(here, there) if abs(here - there) == 1 else size - 1
-    _sort(cuts[:count])
-    cuts[count] = cuts[0] + size
+    segment_of = child.marks
+    _cut(parent, child, child.changes[:count])
     for segment in range(count):
         subtour[segment], sizes[segment] = segment, cuts[segment + 1] - cuts[segment]
         segment_of[order[cuts[segment] + 1 - size]] = segment  # negative places wrap round
@@ -210,22 +240,21 @@ def _cheapest_merge(
 ) -> tuple[int, int, int, int, int]:
     """The cost of the best swap of (a, b) in a subtour and (c, d) outside for (a, c) and (b, d)."""
     metric, (near, near_distances), held = ground
-    links, inside, size = child.links, child.marks[1], len(parent.order)
-    members = child.marks[0][: child.segments[_SIZE, chosen]]
-    count = 0
+    links, size, members, count = parent.links, len(parent.order), child.marks, 0
     for segment in range(segments):
         if child.segments[_SUBTOUR, segment] == chosen:
-            for place in range(child.segments[_CUT, segment], child.segments[_CUT, segment + 1]):
-                node = members[count] = parent.order[place + 1 - size]
-                inside[unsigned(node)] = 1
+            place, end = child.segments[_CUT, segment], child.segments[_CUT, segment + 1]
+            for offset in range(min(end - place, 2 * _REACH)):
+                at = place + 1 + offset if offset < _REACH else end + _REACH - offset
+                members[count] = parent.order[at - size]
                 count += 1
     best = (limit, 0, 0, 0, 0)
-    for member in members:
+    for member in members[:count]:
         a = unsigned(member)
         longer = -1
         for rank in range(near.shape[1]):
             c, added = unsigned(near[a, rank]), near_distances[a, rank]
-            if inside[c]:
+            if subtour_of(parent, child, segments, widen(c)) == chosen:
                 continue
             if longer < 0:
                 lengths = distance(metric, a, links[a, 0]), distance(metric, a, links[a, 1])
@@ -240,6 +269,4 @@ def _cheapest_merge(
                     cost = partial - lengths[side] + distance(metric, b, d)
                     if cost < best[0] and not (is_held(held, a, b) or is_held(held, c, d)):
                         best = (cost, widen(a), widen(b), widen(c), widen(d))
-    for member in members:
-        inside[unsigned(member)] = 0
     return best

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eafix.core.arrays import pack
 from eafix.kernels.jit import inline, kernel, widen
-from eafix.kernels.types import Array
+from eafix.kernels.types import Array, Features
 
 
 class EdgeVotes(NamedTuple):
@@ -21,7 +22,7 @@ def edge_votes(edges: Array, counts: Array, voters: int) -> EdgeVotes:
     shares = np.arange(1, voters + 2) / voters
     entropy = np.append(0.0, -shares * np.log(shares))
     votes = EdgeVotes(np.zeros((1 << (3 * len(edges) + 64).bit_length(), 2), np.int64), entropy)
-    _fill(votes, np.ascontiguousarray(edges, np.int64), counts)
+    enter(votes, pack(*edges.T), counts)
     return votes
 
 
@@ -45,16 +46,16 @@ def _add(votes: EdgeVotes, a: int, b: int, count: int) -> None:
 
 
 @kernel
-def _fill(votes: EdgeVotes, edges: Array, counts: Array) -> None:
+def enter(votes: EdgeVotes, edges: Features, counts: Array) -> None:
     for edge in range(len(edges)):
-        _add(votes, edges[edge, 0], edges[edge, 1], counts[edge])
+        _add(votes, edges[edge] >> 32, edges[edge] & 0xFFFFFFFF, counts[edge])
 
 
 @inline
 def record(votes: EdgeVotes, changes: Array) -> None:
     for change in range(len(changes)):
-        _add(votes, changes[change, 0], changes[change, 1], -1)
-        _add(votes, changes[change, 2], changes[change, 3], 1)
+        _add(votes, widen(changes[change, 0]), widen(changes[change, 1]), -1)
+        _add(votes, widen(changes[change, 2]), widen(changes[change, 3]), 1)
 
 
 @inline

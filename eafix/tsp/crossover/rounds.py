@@ -10,9 +10,11 @@ import numpy as np
 
 from eafix.kernels.jit import inline, kernel, subroutine
 from eafix.kernels.types import Array, Population
+from eafix.tsp.candidates.ground import Ground
 from eafix.tsp.crossover.children import (
     Child,
     Parent,
+    adopt,
     copy_into,
     find_subtours,
     gain_of,
@@ -22,20 +24,16 @@ from eafix.tsp.crossover.children import (
     restore,
     rewire,
     subtour_of,
-    write_order,
 )
 from eafix.tsp.crossover.cycles import LONGEST_CYCLE, Cycles, new_cycles, rows_of, trace
 from eafix.tsp.crossover.edge_votes import EdgeVotes, entropy_lost, record
-from eafix.tsp.search.tour import Ground
 
 _LARGEST_BLOCK = 4
 
 
 class Nursery(NamedTuple):
-    """One thread's work arrays: for both parents, for each cycle, and for the child on trial."""
+    """One thread's work arrays: for each cycle, and for the child on trial."""
 
-    positions: Array
-    links: Array
     cycles: Cycles
     gains: Array
     promise: Array  # a cycle's merit if no subtours had to be merged
@@ -47,6 +45,8 @@ class Brood(NamedTuple):
     """One round: member `queue[k]` mates with `queue[k + 1]`, and logs what it changed."""
 
     tours: Population
+    positions: Array
+    links: Array
     queue: Array
     seeds: Array
     changes: Array
@@ -55,8 +55,6 @@ class Brood(NamedTuple):
 
 def new_nursery(size: int, children: int) -> Nursery:
     return Nursery(
-        np.empty((2, size), np.int32),
-        np.empty((2, size, 2), np.int32),
         new_cycles(size, children),
         np.empty(children, np.int64),
         np.empty(children),
@@ -66,8 +64,17 @@ def new_nursery(size: int, children: int) -> Nursery:
 
 
 def new_brood(tours: Population, seeds: Array) -> Brood:
-    changes = np.empty((len(tours), 3 * LONGEST_CYCLE, 4), np.int32)
-    return Brood(tours, np.arange(len(tours)), seeds, changes, np.zeros(len(tours), np.int64))
+    members, links = len(tours), np.empty((*tours.shape, 2), np.int32)
+    log = np.empty((members, 3 * LONGEST_CYCLE, 4), np.int32), np.zeros(members, np.int64)
+    brood = Brood(tours, np.empty_like(tours), links, np.arange(members), seeds, *log)
+    read_tours(brood, brood.queue)
+    return brood
+
+
+@kernel
+def read_tours(brood: Brood, members: Array) -> None:
+    for member in members:
+        read_parent(Parent(brood.tours[member], brood.positions[member], brood.links[member]))
 
 
 @kernel
@@ -82,23 +89,17 @@ def mate(
 ) -> None:
     """Replace each member in a span of the queue by its best child, if that is shorter.
 
-    `last_mate` is a copy of the member after the span, which another thread may be changing.
+    `last_mate` copies the links of the member after the span, which another thread may change.
     """
     first, last = span
-    for turn in range(first - 1, last):
-        # Each B is the next turn's A, so each tour is read once.
-        order = brood.tours[brood.queue[turn + 1]] if turn + 1 < last else last_mate
-        b = Parent(order, nursery.positions[~turn & 1], nursery.links[~turn & 1])
-        read_parent(b)
+    for turn in range(first, last):
         if stop[0]:
             return
-        if turn >= first:
-            member = brood.queue[turn]
-            a = Parent(brood.tours[member], nursery.positions[turn & 1], nursery.links[turn & 1])
-            count = trace(a.links, b.links, nursery.cycles, brood.seeds[member : member + 1])
-            brood.counts[member] = _adopt_best(
-                ground, votes, a, nursery, count, brood.changes[member]
-            )
+        member = brood.queue[turn]
+        a = Parent(brood.tours[member], brood.positions[member], brood.links[member])
+        b_links = brood.links[brood.queue[turn + 1]] if turn + 1 < last else last_mate
+        count = trace(a.links, b_links, nursery.cycles, brood.seeds[member : member + 1])
+        brood.counts[member] = _adopt_best(ground, votes, a, nursery, count, brood.changes[member])
 
 
 @kernel
@@ -121,12 +122,11 @@ def _adopt_best(
     Merging subtours is the dear step and rarely gains, so cycles are tried in the order of their
     promise, and only while that beats the best child so far.
     """
-    _, _, cycles, gains, promise, block, child = nursery
+    cycles, gains, promise, block, child = nursery
     for cycle in range(count):
         changes = cycles.changes[rows_of(cycles, cycle)]
         gains[cycle], block[cycle] = gain_of(ground.metric, changes), -1
         promise[cycle] = _merit(votes, changes, gains[cycle])
-    copy_into(child.links, a.links)
     best_merit, best_swapped, logged = 0.0, 0, 0
     for _ in range(count):
         leader = cycle = _most_promising(promise[:count])
@@ -144,15 +144,15 @@ def _adopt_best(
                 if merit > best_merit:
                     best_merit, best_swapped, logged = merit, swapped, total
                     copy_into(log, child.changes[:total])
-                restore(child, a, total)
+                restore(a, child.changes[:total])
             cycle = -1 if logged else _best_partner(a, nursery, count, leader, swapped)
             if cycle < 0:
                 break
     if logged:
-        rewire(child.links, log[:best_swapped])
+        rewire(a.links, log[:best_swapped])
         for merge in range(best_swapped, logged, 2):
-            rewire(child.links, log[merge : merge + 2])
-        write_order(child.links, a.order)
+            rewire(a.links, log[merge : merge + 2])
+        adopt(a, child, log[:logged])
     return logged
 
 

@@ -13,6 +13,7 @@ from eafix.kernels.jit import subroutine
 from eafix.kernels.types import Array
 
 EUCLIDEAN, ROUNDED, CEILING, PSEUDO_EUCLIDEAN, MANHATTAN, MAXIMUM, GREAT_CIRCLE, GEO = range(8)
+GEOM = 8
 FORMULAS = {
     "euclidean": EUCLIDEAN,
     "great_circle": GREAT_CIRCLE,
@@ -25,12 +26,13 @@ FORMULAS = {
     "MAX_2D": MAXIMUM,
     "MAX_3D": MAXIMUM,
     "GEO": GEO,
+    "GEOM": GEOM,
 }
-ON_A_SPHERE = (GREAT_CIRCLE, GEO)
+ON_A_SPHERE = (GREAT_CIRCLE, GEO, GEOM)
 FRACTIONAL = (EUCLIDEAN, GREAT_CIRCLE)
 
 EARTH_RADIUS_KM = 6371.0088  # the mean radius
-_TSPLIB_RADIUS_KM = 6378.388
+_TSPLIB_RADIUS_KM, _TSPLIB_RADIUS_M = 6378.388, 6378388.0
 _TSPLIB_PI = 3.141592
 
 
@@ -80,6 +82,8 @@ def length(formula: int, points: Array, a: Any, b: Any) -> Any:
     angle = 2 * np.arctan2(straight, np.sqrt(sx * sx + sy * sy + sz * sz))
     if formula == GEO:
         return np.floor(_TSPLIB_RADIUS_KM * angle + 1)
+    if formula == GEOM:  # the same in metres, from decimal degrees
+        return np.floor(_TSPLIB_RADIUS_M * angle + 1)
     return EARTH_RADIUS_KM * angle
 
 
@@ -92,5 +96,5 @@ def lengths_along(formula: int, points: Array) -> Array:
 def longest_possible(formula: int, points: Array) -> float:
     """A bound on the length of any edge."""
     if formula in ON_A_SPHERE:
-        return np.pi * _TSPLIB_RADIUS_KM + 1
+        return np.pi * (_TSPLIB_RADIUS_M if formula == GEOM else _TSPLIB_RADIUS_KM) + 1
     return float(np.ptp(points, axis=1).sum()) + (formula not in FRACTIONAL)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from eafix.core.errors import InputError
 from eafix.core.run import Run
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Features, Population
-from eafix.parts.traits import checked_pairs, link_paths
+from eafix.parts.traits import Edges, checked_pairs, link_paths
 from eafix.tsp.model import formulas
 from eafix.tsp.model.metric import TOUR_BUDGET, Metric, fastest, general_metric, measure_tours
 from eafix.tsp.model.route import Route
-from eafix.tsp.model.scaling import integer_table
+from eafix.tsp.model.scaling import scaled_table
+
+Lists = TypeVar("Lists")
 
 
 @dataclass(eq=False)
@@ -51,6 +54,15 @@ class Graph:
         """For each node its two bonded neighbours, or -1."""
         return self.paths(np.empty((0, 2), np.int64))[0]
 
+    def remembered(self, name: Hashable, run: Run, build: Callable[[], Lists]) -> Lists:
+        """Build lists once. Those cut short by the alarm are thin, so only their run keeps them."""
+        lists: Lists | None = self.lists.get(name) or run.scratch.get((self, name))
+        if lists is None:
+            lists = run.scratch[self, name] = build()
+            if not run.should_stop:
+                self.lists[name] = lists
+        return lists
+
     def paths(self, edges: Array) -> tuple[Array, Array]:
         """The links of the bonds and of those `edges` that fit, and each path end's other end."""
         tails, heads = np.concatenate([self.bonds, edges]).T.astype(np.int64, order="C")
@@ -58,13 +70,20 @@ class Graph:
         link_paths(tails, heads, False, links, far_end, np.zeros(len(tails), np.bool_))
         return links, far_end
 
+    @property
+    def trait(self) -> Edges:
+        return Edges() if self.route is None else self.route.trait
+
+    def check_trait(self, run: Run) -> None:
+        if run.trait != self.trait:
+            raise InputError(f"this part works on edges: it needs {self.trait}, not {run.trait}")
+
     def edges(self, run: Run, features: Features) -> Array:
         """The k × 2 pairs of nodes for features of the run's trait, which must be the edges."""
-        if run.trait != (needed := run.problem.default_trait()):
-            raise InputError(f"this part works on edges: it needs {needed}, not {run.trait}")
+        self.check_trait(run)
         if self.route is None:
             return np.column_stack(unpack(features))
-        tails, heads = checked_pairs(features, self.route.stops, needed)
+        tails, heads = checked_pairs(features, self.route.stops, self.trait)
         return np.column_stack([self.nodes_of_stops[-1][tails], self.nodes_of_stops[0][heads]])
 
     def lengths(self, tours: Population) -> Array:
@@ -114,14 +133,14 @@ def graph_of(run: Run) -> Graph:
 
 
 def matrix_graph(matrix: Array, route: Route) -> Graph:
-    table, penalty = integer_table(matrix, route)
+    table, penalty, scale = scaled_table(matrix, route)
     stops = np.arange(route.stops)
     if not route.directed:
-        metric = general_metric(stops, route.size, penalty)._replace(table=table)
+        metric = general_metric(stops, route.size, penalty)._replace(table=table, scale=scale)
         return Graph(metric, route.bonds, route)
     metric = general_metric(np.column_stack([~stops, stops]).ravel(), route.size, penalty)
     bonds = np.concatenate([np.arange(2 * route.stops).reshape(-1, 2), 2 * route.bonds + [1, 0]])
-    return Graph(metric._replace(table=table, directed=True), bonds, route)
+    return Graph(metric._replace(table=table, scale=scale, directed=True), bonds, route)
 
 
 def coordinate_graph(formula: int, points: Array, route: Route) -> Graph:

@@ -41,7 +41,6 @@ class Metric(NamedTuple):
     kind: int
     factor: float
     offset: float
-    rough_factor: float  # scales straight lines to below `penalty`; 0 if they rank edges wrongly
     points: Array  # 3 × nodes, or empty
     table: Array
     stop: Array
@@ -51,24 +50,20 @@ class Metric(NamedTuple):
     outside: int  # the stop that closes an open path, at no cost
     forbidden: Features  # sorted pairs of stops
     penalty: int  # the cost of a missing edge: more than any other edge
+    potentials: Array  # added to each edge at a node, and so to all tours alike; 0 in a Graph
 
 
 def general_metric(stop: Array, outside: int, penalty: int) -> Metric:
     """A metric that still needs its table, or its points and formula."""
     no_points, no_table = np.empty((3, 0)), np.empty((0, 0), np.int64)
     stop, no_edges = stop.astype(np.int32), np.empty(0, np.int64)
-    factors = 1.0, 0.0, 0.0
-    return Metric(
-        GENERAL, *factors, no_points, no_table, stop, -1, 1.0, False, outside, no_edges, penalty
-    )
+    rest = -1, 1.0, False, outside, no_edges, penalty, np.zeros(len(stop), np.int64)
+    return Metric(GENERAL, 1.0, 0.0, no_points, no_table, stop, *rest)
 
 
 def fastest(metric: Metric) -> Metric:
     """The same distances as a GENERAL metric, in the quickest kind that can express them."""
     nodes, points = len(metric.stop), metric.points
-    if points.size and metric.formula not in (formulas.MANHATTAN, formulas.MAXIMUM):
-        extent = float(np.ptp(points, axis=1).sum()) or 1.0
-        metric = metric._replace(rough_factor=metric.penalty / 4 / extent)
     unrounded = metric.formula == formulas.EUCLIDEAN
     if (
         metric.formula in _PLANE_FORMULAS
@@ -103,11 +98,17 @@ def restricted(general: Metric, nodes: Array) -> Metric:
         forbidden = forbidden[
             np.isin(forbidden >> 32, stop) & np.isin(forbidden & 0xFFFFFFFF, stop)
         ]
-    return general._replace(stop=stop, points=points, forbidden=forbidden)
+    potentials = general.potentials[nodes]
+    return general._replace(stop=stop, points=points, forbidden=forbidden, potentials=potentials)
 
 
 @inline
 def distance(metric: Metric, a: int, b: int) -> int:
+    return _length(metric, a, b) + metric.potentials[unsigned(a)] + metric.potentials[unsigned(b)]  # type: ignore[no-any-return]
+
+
+@inline
+def _length(metric: Metric, a: int, b: int) -> int:
     if metric.kind == TABLE:
         return metric.table[unsigned(a), unsigned(b)]  # type: ignore[no-any-return]
     if metric.kind != GENERAL:
@@ -151,20 +152,13 @@ def _arc_square(chord_square: float) -> float:
 
 
 @subroutine
-def fill_rough_row(metric: Metric, node: int, row: Array) -> None:
-    """Numbers that rank all nodes by distance from one, though perhaps blind to forbidden edges."""
-    if metric.rough_factor and metric.stop[node] != metric.outside:
-        x, y, z, stop = metric.points[0], metric.points[1], metric.points[2], metric.stop
-        own_x, own_y, own_z = x[node], y[node], z[node]
-        for other in range(len(row)):  # compiles to vector code
-            dx, dy, dz = own_x - x[other], own_y - y[other], own_z - z[other]
-            straight = int(math.sqrt(dx * dx + dy * dy + dz * dz) * metric.rough_factor)
-            row[other] = 0 if stop[other] == metric.outside else straight
-    elif metric.kind == GENERAL and len(metric.table):
+def fill_row(metric: Metric, node: int, row: Array) -> None:
+    """The distances from one node to all, without potentials."""
+    if metric.kind == GENERAL and len(metric.table):
         _fill_from_table(metric, widen(metric.stop[node]), row)
     else:
         for other in range(len(row)):
-            row[other] = distance(metric, node, other)
+            row[other] = _length(metric, node, other)
 
 
 @inline

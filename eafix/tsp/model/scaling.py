@@ -15,6 +15,11 @@ _WORTH_AN_ASSIGNMENT = range(17, 1501)  # in stops: it takes O(n³)
 
 def integer_table(matrix: Array, route: Route) -> tuple[Array, int]:
     """A table over the route's stops with no negative entry, and the cost of a missing edge."""
+    return scaled_table(matrix, route)[:2]
+
+
+def scaled_table(matrix: Array, route: Route) -> tuple[Array, int, float]:
+    """`integer_table`, and the factor by which it has grown the differences between tours."""
     stops = route.stops
     costs = np.zeros((stops, stops))
     costs[: route.size, : route.size] = matrix
@@ -24,7 +29,7 @@ def integer_table(matrix: Array, route: Route) -> tuple[Array, int]:
     np.fill_diagonal(costs, np.inf)
     present = np.isfinite(costs)
     if not present.any():
-        return np.ones((stops, stops), np.int64), 1
+        return np.ones((stops, stops), np.int64), 1, 1.0
     costs /= 4  # the differences below cannot overflow
     costs -= costs.min()
     _shrink_stand_ins(costs, present)
@@ -35,12 +40,13 @@ def integer_table(matrix: Array, route: Route) -> tuple[Array, int]:
     penalty = int(TOUR_BUDGET / stops)
     headroom = stops + 1 if present.sum() < stops * (stops - 1) else 2
     # A power of two keeps ties exact.
-    np.ldexp(costs, int(np.floor(np.log2(penalty / headroom) - np.log2(longest))), out=costs)
+    exponent = int(np.floor(np.log2(penalty / headroom) - np.log2(longest)))
+    np.ldexp(costs, exponent, out=costs)
     costs[~present] = 0
     table = np.rint(costs, out=costs).astype(np.int64)
     table[~present] = penalty
     np.fill_diagonal(table, 0)
-    return table, penalty
+    return table, penalty, 2.0 ** min(exponent - 2, 1000)
 
 
 def _shrink_stand_ins(costs: Array, present: Array) -> None:

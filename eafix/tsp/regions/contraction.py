@@ -9,19 +9,17 @@ import numpy as np
 
 from eafix.composition import EvolverLoop
 from eafix.core.arrays import digest
-from eafix.core.monitors import Monitor
-from eafix.core.protocols import KernelSearch, LocalSearch, Parts, Trait
+from eafix.core.ledger import Solution, better
+from eafix.core.protocols import FixingPolicy, KernelSearch, LocalSearch, Parts
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima
 from eafix.kernels.types import Array, Population
-from eafix.parts.traits import Edges
-from eafix.problem import Problem
-from eafix.tsp.candidates.neighbours import candidates
-from eafix.tsp.model.graph import Graph, OnAGraph, graph_of
-from eafix.tsp.model.metric import restricted
+from eafix.tsp.candidates.ground import ground_of
+from eafix.tsp.model.graph import Graph, graph_of
+from eafix.tsp.regions.inner import Alone, Contracted, UntilConverged
+from eafix.tsp.regions.policy import OldestRegion
 from eafix.tsp.regions.splice import changes_between, splice
 from eafix.tsp.search.lin_kernighan import LinKernighan
-from eafix.tsp.search.tour import Ground
 
 
 class ContractAndEvolve(KernelSearch):
@@ -29,42 +27,81 @@ class ContractAndEvolve(KernelSearch):
 
     `parts(run)` gives the parts of the inner Evolver, whose population includes the start. It
     runs until its minima stop improving. The fixed set's regions are evolved side by side, on
-    the threads and on cooperating ranks. The first generation only descends by 3-opt.
+    the threads and on cooperating ranks. They belong to one tour, so of several starts the
+    shortest is taken. The first generation only descends by 3-opt.
 
     `polish` then searches the whole tour. Unlike the regions, it can move fixed edges, and so
     remove a long edge that crosses them.
+
+    With `regions`, the search itself asks that policy which parts of the best tour to free, and
+    the run's policy governs the population inside each. The history then describes those
+    populations. A run's policy that is an `OldestRegion` takes the place of `regions` instead.
     """
 
-    def __init__(self, parts: Callable[[Run], Parts], *, polish: LocalSearch | None = None) -> None:
+    def __init__(
+        self,
+        parts: Callable[[Run], Parts],
+        *,
+        polish: LocalSearch | None = None,
+        regions: FixingPolicy | None = None,
+    ) -> None:
         self.parts = parts
         self.polish = polish
+        self.regions = regions
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        search = self._evolve if len(run.minima.costs) else LinKernighan(depth=1).improve
-        minima = search(run, starts, fixed)
+        if self.regions is not None:
+            return self._sweep_on(run, starts, self.regions)
+        if not len(run.minima.costs):
+            return self._descended(run, starts)
+        if len(fixed.regions):  # they were cut from one tour
+            starts = _shortest(run, starts)
+        tours = [self._evolved(run, start, fixed, member)[0] for member, start in enumerate(starts)]
+        return self._polished(run, _priced(run, np.array(tours)), fixed)
+
+    def _sweep_on(self, run: Run, starts: Population, regions: FixingPolicy) -> Minima:
+        """The best tour has its next regions evolved. Any other start descends."""
+        if run.best is None or run.generation == 0:
+            minima = self._descended(run, starts)
+            run.report_population(minima.costs.mean(), 0.0)
+            return minima
+        best, inner_policy = run.best.permutation, run.fixing
+        if isinstance(run.fixing, OldestRegion):
+            regions, inner_policy = run.fixing, None
+        fixed = regions.update(run, run.fixed, run.votes)
+        tour, outcomes = self._evolved(run, best, fixed, 0, inner_policy)
+        minima = self._polished(run, _priced(run, tour[None]), fixed)
+        excess = sum(outcome.excess for outcome in outcomes) / graph_of(run).metric.scale
+        share = sum(outcome.fixed_share for outcome in outcomes) / max(len(outcomes), 1)
+        run.report_population(minima.costs[0] + excess, share)
+        if len(others := starts[(starts != best).any(axis=1)]):
+            both = zip(minima, self._descended(run, others), strict=True)
+            return Minima(*map(np.concatenate, both))
+        return minima
+
+    def _descended(self, run: Run, starts: Population) -> Minima:
+        nothing = FixedSet()
+        return self._polished(run, LinKernighan(depth=1).improve(run, starts, nothing), nothing)
+
+    def _polished(self, run: Run, minima: Minima, fixed: FixedSet) -> Minima:
         if self.polish is None or run.should_stop:
             return minima
-        return self.polish.improve(run, minima.permutations, fixed)
+        return Minima(*self.polish.improve(run, minima.permutations, fixed))
 
-    def _evolve(self, run: Run, starts: Population, fixed: FixedSet) -> Minima:
-        graph = graph_of(run)
-        tours, held = graph.tours(starts), graph.paths(graph.edges(run, fixed.features))[0]
-        areas = _areas_of_nodes(graph, fixed.regions)
-        for member, tour in enumerate(tours):
-            free = np.flatnonzero((held[tour] != np.roll(tour, -1)[:, None]).all(axis=1))
-            area_of_edge = np.maximum(areas[tour[free]], areas[tour[(free + 1) % len(tour)]])
-            regions = [free[area_of_edge == area] for area in np.unique(area_of_edge)]
-            tours[member] = self._improved(run, tour, regions, member)
-        permutations = graph.permutations(tours)
-        return Minima(permutations, run.problem.costs(permutations))
-
-    def _improved(self, run: Run, tour: Array, regions: list[Array], member: int) -> Array:
+    def _evolved(
+        self,
+        run: Run,
+        start: Array,
+        fixed: FixedSet,
+        member: int,
+        inner_policy: FixingPolicy | None = None,
+    ) -> tuple[Array, list[_Outcome]]:
         graph, rank = graph_of(run), run.topology.rank
-        seed = int(run.rng(member).integers(2**62))
+        tour, seed = graph.tours(start[None])[0], int(run.rng(member).integers(2**62))
+        regions = _free_edges_by_region(run, tour, fixed)
         # Ranks that have the same tour divide its regions; any left over try one a second time.
-        together = (
-            run.topology.cooperative and run.population == 1 and _all_have(run, tour, regions)
-        )
+        single = run.population == 1 or len(fixed.regions) or self.regions is not None
+        together = run.topology.cooperative and single and _all_have(run, tour, regions)
         own = range(len(regions))
         if together and regions:
             own = own[rank % len(regions) :: run.topology.size]
@@ -72,27 +109,52 @@ class ContractAndEvolve(KernelSearch):
         def evolve(region: int) -> dict[int, _Outcome]:
             if run.should_stop or len(regions[region]) < 3:
                 return {}
-            small = _Contracted(graph, tour, regions[region])
-            start, inner = (
-                np.arange(small.size, dtype=np.int32),
-                EvolverLoop(small, **self.parts(run)),
-            )
-            best = inner.evolve_within(
-                run, seed + region, start, [_UntilConverged()], len(own) == 1
-            )
+            small = Contracted(graph, tour, regions[region])
+            parts = self.parts(run) | (Parts(fixing=inner_policy) if inner_policy else Parts())
+            inner, watch = EvolverLoop(small, topology=Alone(run), **parts), UntilConverged()
+            order = np.arange(small.size, dtype=np.int32)
+            best = inner.evolve_within(run, seed + region, order, [watch], len(own) == 1)
+            mean_cost, fixed_share = np.mean(watch.populations, axis=0)
             changes = changes_between(small.nodes, best.permutation)
-            return {region: _Outcome(best.cost, changes)} if len(changes) else {}
+            return {region: _Outcome(best.cost, changes, mean_cost - best.cost, fixed_share)}
 
-        outcomes = {k: outcome for found in run.map(evolve, own) for k, outcome in found.items()}
+        found = {k: outcome for found in run.map(evolve, own) for k, outcome in found.items()}
         if together:
-            outcomes = run.share(outcomes, _best_of_each)
-        changes = [outcomes[region].changes for region in sorted(outcomes)]
-        return splice(Ground(graph.metric, candidates(graph, run), graph.required), tour, changes)
+            found = run.share(found, _best_of_each)
+        outcomes = [found[region] for region in sorted(found)]
+        changes = [outcome.changes for outcome in outcomes if len(outcome.changes)]
+        return graph.permutations(splice(ground_of(graph, run), tour, changes)[None])[0], outcomes
 
 
 class _Outcome(NamedTuple):
+    """A region's best, and its population on average over the generations."""
+
     cost: float
     changes: Array
+    excess: float  # of the mean cost over the best, in the graph's units
+    fixed_share: float
+
+
+def _priced(run: Run, permutations: Population) -> Minima:
+    return Minima(permutations, run.problem.costs(permutations))
+
+
+def _shortest(run: Run, starts: Population) -> Population:
+    """The shortest start of all cooperating ranks, unless each has only one."""
+    if run.population == 1:
+        return starts
+    costs = run.problem.costs(starts)
+    return run.share(Solution(starts[costs.argmin()], costs.min()), better).permutation[None]
+
+
+def _free_edges_by_region(run: Run, tour: Array, fixed: FixedSet) -> list[Array]:
+    """For each region, the places in the tour from which an edge leaves that is not fixed."""
+    graph = graph_of(run)
+    held = graph.paths(graph.edges(run, fixed.features))[0]
+    areas = _areas_of_nodes(graph, fixed.regions)
+    free = np.flatnonzero((held[tour] != np.roll(tour, -1)[:, None]).all(axis=1))
+    area_of_edge = np.maximum(areas[tour[free]], areas[tour[(free + 1) % len(tour)]])
+    return [free[area_of_edge == area] for area in np.unique(area_of_edge)]
 
 
 def _best_of_each(first: dict[int, _Outcome], second: dict[int, _Outcome]) -> dict[int, _Outcome]:
@@ -112,34 +174,3 @@ def _areas_of_nodes(graph: Graph, regions: Array) -> Array:
         return np.zeros(graph.size, np.int64)
     stop = graph.general.stop
     return np.append(regions, 0)[np.maximum(stop, ~stop)]
-
-
-class _Contracted(Problem, OnAGraph):
-    """The ends of some edges of a tour, numbered in its order, with the paths between as bonds."""
-
-    def __init__(self, graph: Graph, tour: Array, free: Array) -> None:
-        places = np.union1d(free, (free + 1) % len(tour))
-        self.size, self.nodes = len(places), tour[places]
-        bonded = np.flatnonzero(~np.isin(places, free))
-        bonds = np.column_stack([bonded, (bonded + 1) % self.size])
-        self.search_graph = Graph(restricted(graph.general, self.nodes), bonds)
-
-    def cost(self, permutation: Array) -> float:
-        return float(self.costs(permutation[None])[0])
-
-    def costs(self, population: Population) -> Array:
-        return self.search_graph.lengths(population)
-
-    def default_trait(self) -> Trait:
-        return Edges()
-
-
-class _UntilConverged(Monitor):
-    """Stops when the mean has nearly met the best, or has all but stopped falling."""
-
-    def after_generation(self, run: Run) -> None:
-        if len(run.ledger.history) > 1:
-            before, now = run.ledger.history[-2:]
-            spread = now.mean_cost - now.best_cost
-            if spread <= 0 or before.mean_cost - now.mean_cost <= 0.03 * spread:
-                run.stop("stagnation")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import operator
 from collections.abc import Callable
 
@@ -13,10 +12,12 @@ from eafix.core.protocols import FixingPolicy
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Votes
 from eafix.kernels.types import Array, Features
+from eafix.tsp.crossover.attempts import against_the_clock
 from eafix.tsp.model.graph import Graph, graph_of
 from eafix.tsp.model.metric import edge_lengths
 
 _REGIONS_AT_ONCE = 16
+_TURN, _LONG_EDGES, _REGIONS = "regions.turn", "long edges", "regions"
 
 
 class OldestRegion(FixingPolicy):
@@ -37,13 +38,15 @@ class OldestRegion(FixingPolicy):
     def update(self, run: Run, fixed: FixedSet, votes: Votes) -> FixedSet:
         assert run.best is not None
         cities, state = run.problem.size, run.state
+        graph_of(run).check_trait(run)
         edges = run.trait.features(run.best.permutation[None])[0]
         freed_in = state.setdefault("regions.freed_in", np.zeros(cities, np.int32))
         if not len(state.get("regions.waiting", ())):
-            if self.long_edges and (len(fixed.regions) or "regions.waiting" not in state):
-                state["regions.waiting"] = np.empty(0, np.int64)
+            if self.long_edges and not frees_long_edges(run):
+                state[_TURN] = _LONG_EDGES
                 return self._all_but_the_longest(run, edges)
             state["regions.of_city"], state["regions.waiting"] = self._sweep(run, freed_in)
+        state[_TURN] = _REGIONS
         chosen, state["regions.waiting"] = np.split(state["regions.waiting"], [_at_once(run)])
         number = np.full(state["regions.of_city"].max() + 1, -1)
         number[chosen] = np.arange(len(chosen))
@@ -68,9 +71,9 @@ class OldestRegion(FixingPolicy):
         return region_of_city, np.argsort(last_freed, kind="stable")
 
 
-def against_the_clock(run: Run) -> bool:
-    """Whether plans may depend on time and threads. A count of generations must repeat exactly."""
-    return run.limits.generations is None and math.isfinite(run.seconds_left)
+def frees_long_edges(run: Run) -> bool:
+    """Whether `OldestRegion` last freed the long edges, and not regions."""
+    return bool(run.state.get(_TURN) == _LONG_EDGES)
 
 
 def team_threads(run: Run) -> int:

@@ -8,17 +8,17 @@ import numpy as np
 
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array
+from eafix.tsp.candidates.ground import Ground
 from eafix.tsp.crossover.children import (
     Child,
     Parent,
+    adopt,
     copy_into,
     gain_of,
     make_tour,
     new_child,
     read_parent,
-    write_order,
 )
-from eafix.tsp.search.tour import Ground
 
 _MOST_TRIED_IN_TURN = 8
 
@@ -47,7 +47,7 @@ def splice(ground: Ground, tour: Array, regions: Sequence[Array]) -> Array:
     child = new_child(len(tour), len(together))
 
     def applied(batches: Sequence[Array]) -> tuple[int, int, Array]:
-        parent = Parent(tour.copy(), np.empty_like(tour), np.empty_like(child.links))
+        parent = Parent(tour.copy(), np.empty_like(tour), np.empty((len(tour), 2), np.int32))
         gains, repairs = np.sum([_apply(ground, parent, child, batch) for batch in batches], axis=0)
         return gains, repairs, parent.order
 
@@ -70,10 +70,9 @@ def _apply(ground: Ground, parent: Parent, child: Child, changes: Array) -> tupl
         if parent.links[a, 0] != b and parent.links[a, 1] != b:  # an earlier repair took the edge
             return 0, 0
     copy_into(child.changes, changes)
-    copy_into(child.links, parent.links)
     promised = gain_of(ground.metric, changes)
-    _, gain = make_tour(ground, parent, child, len(changes), promised + 1)
+    count, gain = make_tour(ground, parent, child, len(changes), promised + 1)
     if gain == 0:
         return 0, promised
-    write_order(child.links, parent.order)
+    adopt(parent, child, child.changes[:count])
     return gain - 1, promised + 1 - gain  # the extra 1 lets a tour of equal length through

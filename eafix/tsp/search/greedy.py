@@ -13,15 +13,17 @@ from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.jit import inline, kernel, subroutine, unsigned, widen
-from eafix.kernels.random import random_below
+from eafix.kernels.random import random_below, random_unit
 from eafix.kernels.types import Array, Population
-from eafix.tsp.candidates.neighbours import candidates
+from eafix.parts.adaptive import checked_share
+from eafix.tsp.candidates.ground import ground_of
 from eafix.tsp.candidates.shortlists import UNUSED, Neighbours
 from eafix.tsp.model.graph import Graph, graph_of
 from eafix.tsp.model.metric import Metric, distance
 
 _CLASSES_PER_DOUBLING = 32
 _LENGTH_CLASSES = 1024
+_FIXED = -1  # in place of a class
 _WINDOW = 400
 
 
@@ -30,23 +32,27 @@ class GreedySampler(Sampler):
     """Keeps the fixed edges, adds the shortest candidate edges that fit, and joins the paths.
 
     Each member sees each length multiplied by its own random factor, from 1 to 1 + `noise`.
+    With `keep` below 1, it takes each fixed edge first only by that chance.
     """
 
     noise: float = 1.0
+    keep: float = 1.0
 
     def __post_init__(self) -> None:
         if not (isinstance(self.noise, numbers.Real) and 0 <= self.noise <= 1000):
             raise InputError(f"noise must be from 0 to 1000, not {self.noise!r}")
+        checked_share(self.keep, "keep")
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         graph, seeds = graph_of(run), run.seeds()
-        neighbours = candidates(graph, run)
+        ground = ground_of(graph, run)
         if run.should_stop:
             return _in_node_order(graph)
         given = graph.edges(run, fixed.features) if len(fixed) else graph.bonds[:0]
-        paths = _Paths(*graph.paths(given))
+        paths = _Paths(*graph.paths(given[:0]))
         spread = 1 + round(_CLASSES_PER_DOUBLING * np.log2(1 + self.noise))
-        edges = _classified_edges(neighbours)
+        edges = _classified_edges(ground.neighbours, given)
+        draw = _Draw(edges, spread, float(self.keep))
         tours = np.empty((run.population, graph.size), np.int32)
 
         def build(members: slice) -> None:
@@ -57,7 +63,7 @@ class GreedySampler(Sampler):
                 np.empty(graph.size, np.int32),
             )
             states, rows = seeds[members], tours[members]
-            _build(graph.metric, (edges, spread), paths, work, states, rows, run.stop_flag)
+            _build(ground.metric, draw, paths, work, states, rows, run.stop_flag)
 
         run.split(build, run.population, pieces=1)
         return graph.permutations(tours)
@@ -68,12 +74,14 @@ def _in_node_order(graph: Graph) -> Population:
     return graph.permutations(np.arange(graph.size, dtype=np.int32)[None])
 
 
-def _classified_edges(neighbours: Neighbours) -> Array:
+def _classified_edges(neighbours: Neighbours, fixed: Array) -> Array:
     """Rows of two nodes and a class that grows with the logarithm of their distance."""
     sample = neighbours.distances[:: 1 + len(neighbours.nodes) // 500, :3]
-    sample = sample[(sample > 0) & (sample < UNUSED)]
-    edges = np.empty((neighbours.nodes.size, 3), np.int32)
-    return edges[: _classify(neighbours, np.median(sample) / 16 if len(sample) else 1.0, edges)]
+    sample = np.abs(sample[(sample != 0) & (sample < UNUSED)])
+    edges = np.empty((len(fixed) + neighbours.nodes.size, 3), np.int32)
+    edges[: len(fixed), :2], edges[: len(fixed), 2] = fixed, _FIXED
+    unit = np.median(sample) / 16 if len(sample) else 1.0
+    return edges[: len(fixed) + _classify(neighbours, unit, edges[len(fixed) :])]
 
 
 @kernel
@@ -86,11 +94,17 @@ def _classify(neighbours: Neighbours, unit: float, edges: Array) -> int:
             for back in range(min(6, neighbours.nodes.shape[1]) if b < a else 0):
                 listed_earlier |= neighbours.nodes[b, back] == a
             if length < UNUSED and not listed_earlier:
-                length_class = int(_CLASSES_PER_DOUBLING * np.log2(1 + length / unit))
+                length_class = int(_CLASSES_PER_DOUBLING * np.log2(1 + max(length, 0) / unit))
                 edges[count, 0], edges[count, 1] = a, b
                 edges[count, 2] = min(length_class, _LENGTH_CLASSES - 1)
                 count += 1
     return count
+
+
+class _Draw(NamedTuple):
+    edges: Array
+    spread: int  # of the noise, in classes
+    keep: float
 
 
 class _Paths(NamedTuple):
@@ -108,7 +122,7 @@ class _Work(NamedTuple):
 @kernel
 def _build(
     metric: Metric,
-    noisy_edges: tuple[Array, int],
+    draw: _Draw,
     given: _Paths,
     work: _Work,
     seeds: Array,
@@ -116,7 +130,7 @@ def _build(
     stop: Array,
 ) -> None:
     """O(n) for each tour. After the alarm, the remaining members repeat the first."""
-    (edges, spread), (links, far_end) = noisy_edges, work.paths
+    edges, (links, far_end) = draw.edges, work.paths
     for member in range(len(tours)):
         if member and stop[0]:
             for place in range(len(links)):
@@ -126,7 +140,7 @@ def _build(
             links[node, 0], links[node, 1] = given.links[node, 0], given.links[node, 1]
             far_end[node] = given.far_end[node]
         state = seeds[member : member + 1]
-        _rank(edges, spread, work, state)
+        _rank(draw, work, state)
         for edge in work.ranking[1]:
             a, b = unsigned(edges[unsigned(edge), 0]), unsigned(edges[unsigned(edge), 1])
             if (links[a, 1] < 0) & (links[b, 1] < 0) & (far_end[a] != b):
@@ -137,12 +151,16 @@ def _build(
 
 
 @inline
-def _rank(edges: Array, spread: int, work: _Work, state: Array) -> None:
+def _rank(draw: _Draw, work: _Work, state: Array) -> None:
     """Counting sort by class plus noise."""
     noisy, ranked, starts = work.ranking[0], work.ranking[1], work.class_starts
+    edges, spread, keep = draw
     starts[:] = 0
     for edge in range(len(edges)):
-        noisy[edge] = edges[edge, 2] + random_below(state, spread)
+        if edges[edge, 2] == _FIXED:
+            noisy[edge] = 0 if random_unit(state) < keep else len(starts) - 2
+        else:
+            noisy[edge] = edges[edge, 2] + random_below(state, spread)
         starts[unsigned(noisy[edge] + 1)] += 1
     for length_class in range(1, len(starts)):
         starts[length_class] += starts[length_class - 1]

@@ -13,27 +13,28 @@ from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima
 from eafix.kernels.jit import inline, kernel, subroutine, unsigned, widen
 from eafix.kernels.types import Array, Population
-from eafix.tsp.candidates.neighbours import candidates
+from eafix.tsp.candidates.ground import Ground, ground_of
+from eafix.tsp.candidates.shortlists import UNUSED
 from eafix.tsp.model.graph import graph_of
 from eafix.tsp.model.metric import distance
+from eafix.tsp.search.journal import carry_out, new_journal, node_at, note, place_of, was_added
+from eafix.tsp.search.long_edges import among_long_edges
 from eafix.tsp.search.tour import (
-    Ground,
     Queue,
     Tour,
     beside,
-    exchange,
     improve_each,
     is_held,
     locate,
     new_queue,
     next_awake,
-    steps_between,
     wake,
 )
 
 _TWO_OPT, _REVERSE_TWICE, _SWAP_SEGMENTS, _REVERSE_BOTH, _NO_MOVE = range(5)
+_LONG_EDGE_DEPTH = 5
 _LONGEST_REVERSAL = 3000
-"""On a huge tour, only an edge longer than all its candidates is worth reversing more for."""
+"""On a huge tour, only an edge longer than most of its candidates is worth reversing more for."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ class LinKernighan(KernelSearch):
     """Chains of up to `depth` 3-opt moves, which include 2-opt and Or-opt moves. Any TSP.
 
     With `hold`, it removes no fixed edge. Where a start has the edges of the same member's
-    last minimum, as after crossover, it does not search again.
+    last minimum, as after crossover, it does not search again. Edges far longer than the rest
+    are also rearranged among themselves, which puts clusters in order.
     """
 
     depth: int = 3
@@ -53,15 +55,20 @@ class LinKernighan(KernelSearch):
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> Minima:
         graph = graph_of(run)
         held = graph.paths(graph.edges(run, fixed.features))[0] if self.hold else graph.required
-        ground = Ground(graph.metric, candidates(graph, run), held)
+        ground = ground_of(graph, run)._replace(held=held)
         # What was a minimum with some edges held need not be one with others.
         known = run.minima.permutations[: 0 if self.hold else None]
 
         def search(tours: Population, members: slice) -> None:
             settled = graph.tours(known[members]) if len(known[members]) else tours[:0]
-            journal = np.empty((3 * self.depth, 4), np.int64)
+            journal = new_journal(3 * self.depth)
             work = np.empty(graph.size, np.int32), new_queue(graph.size), journal
-            _optimise(ground, tours, settled, work, run.stop_flag)
+            optimise(ground, tours, settled, work, run.stop_flag)
+            for tour in tours[:, None]:
+                if not run.should_stop and (wide := among_long_edges(graph.metric, held, tour[0])):
+                    before, deep = tour.copy(), (*work[:2], new_journal(3 * _LONG_EDGE_DEPTH))
+                    optimise(wide, tour, tours[:0], deep, run.stop_flag)
+                    optimise(ground, tour, before, work, run.stop_flag)
 
         return improve_each(run, graph, starts, search)
 
@@ -81,7 +88,7 @@ class _Move(NamedTuple):
 
 
 @kernel
-def _optimise(
+def optimise(
     ground: Ground,
     tours: Population,
     settled: Population,
@@ -117,7 +124,7 @@ def _optimise(
 
 @inline
 def _improve_from(ground: Ground, tour: Tour, t1: int, t2: int, journal: Array) -> int:
-    """Try a chain that removes (t1, t2). Returns how many exchanges it logged, or 0 if undone."""
+    """Try a chain that removes (t1, t2). Returns how many exchanges it logged, or else 0."""
     if is_held(ground.held, t1, t2):
         return 0
     gain, logged = distance(ground.metric, t1, t2), widen(0)
@@ -127,10 +134,9 @@ def _improve_from(ground: Ground, tour: Tour, t1: int, t2: int, journal: Array) 
             break
         logged = _make(tour, t1, t2, move, journal, logged)
         if improves:
+            carry_out(tour, journal[:logged])
             return logged
         t2, gain = move.t6, move.gain
-    for entry in range(logged - 1, -1, -1):
-        exchange(tour, journal[entry, 0], journal[entry, 2], journal[entry, 1], journal[entry, 3])
     return 0
 
 
@@ -140,20 +146,22 @@ def _best_move(
 ) -> tuple[_Move, bool]:
     """The first move that shortens the tour, or else the one that leaves most to go on with."""
     metric, (near, near_distances), held = ground
-    step = 1 if beside(tour, t1, 1) == t2 else -1
-    best = _Move(widen(_NO_MOVE), t1, t1, t1, t1, widen(0))
+    at_t2 = place_of(tour, journal, t2)
+    step = 1 if node_at(tour, journal, at_t2 - 1) == t1 else -1
+    best = _Move(widen(_NO_MOVE), t1, t1, t1, t1, widen(-UNUSED))
     size = len(tour.order)
-    reach = size if gain > near_distances[unsigned(t2), -1] else _LONGEST_REVERSAL
+    reach = size if gain > near_distances[unsigned(t2), near.shape[1] // 2] else _LONGEST_REVERSAL
     for first_rank in range(near.shape[1]):
         g1 = gain - near_distances[unsigned(t2), first_rank]
         if g1 <= 0:
             break
         t3 = widen(near[unsigned(t2), first_rank])
-        to_t3 = steps_between(tour, t2, t3, step)
+        at_t3 = place_of(tour, journal, t3)
+        to_t3 = _wrapped((at_t3 - at_t2) * step, size)
         if t3 == t1 or to_t3 == 1 or reach < to_t3 < size - reach:
             continue
         for turn in (-1, 1):  # -1 leaves a tour; 1 cuts off t2...t3, which t5 must then open
-            t4 = beside(tour, t3, turn * step)
+            t4 = node_at(tour, journal, at_t3 + turn * step)
             if is_held(held, t3, t4):
                 continue
             g2 = g1 + distance(metric, t3, t4)
@@ -164,7 +172,8 @@ def _best_move(
                 if g3 <= 0:
                     break
                 t5 = widen(near[unsigned(t4), second_rank])
-                to_t5 = steps_between(tour, t2, t5, step)
+                at_t5 = place_of(tour, journal, t5)
+                to_t5 = _wrapped((at_t5 - at_t2) * step, size)
                 inside = to_t5 < to_t3
                 if (turn > 0 and not inside) or reach < to_t5 < size - reach:
                     continue
@@ -173,30 +182,27 @@ def _best_move(
                 for shape in range(_REVERSE_TWICE + (turn > 0), _SWAP_SEGMENTS + 2 * (turn > 0)):
                     if shape == _REVERSE_BOTH and t5 == t2:
                         continue
-                    t6 = beside(tour, t5, step if inside and shape != _REVERSE_BOTH else -step)
+                    side = step if inside and shape != _REVERSE_BOTH else -step
+                    t6 = node_at(tour, journal, at_t5 + side)
                     if is_held(held, t5, t6):
                         continue
                     g4 = g3 + distance(metric, t5, t6)
                     if g4 > distance(metric, t6, t1):
                         return _Move(shape, t3, t4, t5, t6, g4), True
                     worth_going_on = g4 > max(best.gain, near_distances[unsigned(t6), 0])
-                    if worth_going_on and not _was_added(journal, t5, t6):
+                    if worth_going_on and not was_added(journal, t5, t6):
                         best = _Move(shape, t3, t4, t5, t6, g4)
     return best, False
 
 
 @inline
-def _was_added(journal: Array, a: int, b: int) -> bool:
-    for entry in range(len(journal)):
-        for corner in range(4):
-            if journal[entry, corner] == a and journal[entry, corner ^ 2] == b:
-                return True
-    return False
+def _wrapped(steps: int, size: int) -> int:
+    return steps + size if steps < 0 else steps
 
 
 @subroutine
 def _make(tour: Tour, t1: int, t2: int, move: _Move, journal: Array, logged: int) -> int:
-    """Carry out a move as exchanges, and log them.
+    """Note a move in the journal, as exchanges.
 
     _SWAP_SEGMENTS:  t1 [t2..t5] [t6..t3] t4  ->  t1 [t6..t3] [t2..t5] t4   (Or-opt is one)
     _REVERSE_BOTH:   t1 [t2..t6] [t5..t3] t4  ->  t1 [t6..t2] [t3..t5] t4
@@ -210,8 +216,5 @@ def _make(tour: Tour, t1: int, t2: int, move: _Move, journal: Array, logged: int
         count = 1 if shape == _TWO_OPT else 2
         exchanges = (t1, t2, t4, t3), (t1, t4, t6, t5), (t1, t1, t1, t1)
     for entry in range(count):
-        a, b, c, d = exchanges[entry]
-        exchange(tour, a, b, c, d)
-        for corner in range(4):
-            journal[logged + entry, corner] = exchanges[entry][corner]
+        note(tour, journal[: logged + entry + 1], exchanges[entry])
     return logged + count

@@ -11,17 +11,7 @@ from eafix.core.run import Run
 from eafix.core.votes import Minima
 from eafix.kernels.jit import inline, subroutine, unsigned, widen
 from eafix.kernels.types import Array, Population
-from eafix.tsp.candidates.shortlists import Neighbours
 from eafix.tsp.model.graph import Graph
-from eafix.tsp.model.metric import Metric
-
-
-class Ground(NamedTuple):
-    """What a search moves on: distances, the edges to try, and the edges it must not remove."""
-
-    metric: Metric
-    neighbours: Neighbours
-    held: Array
 
 
 class Tour(NamedTuple):
@@ -62,13 +52,6 @@ def beside(tour: Tour, node: int, step: int) -> int:
     place = tour.position[unsigned(node)] + step
     place = 0 if place == len(tour.order) else place
     return widen(tour.order[place])
-
-
-@inline
-def steps_between(tour: Tour, first: int, last: int, step: int) -> int:
-    """How many steps in one direction lead from `first` to `last`."""
-    steps = (tour.position[unsigned(last)] - tour.position[unsigned(first)]) * step
-    return steps + len(tour.order) if steps < 0 else steps  # type: ignore[no-any-return]
 
 
 @inline

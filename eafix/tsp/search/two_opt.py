@@ -12,12 +12,12 @@ from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima
 from eafix.kernels.jit import inline, kernel, subroutine, widen
 from eafix.kernels.types import Array, Population
+from eafix.tsp.candidates.ground import Ground
 from eafix.tsp.candidates.neighbours import nearest
 from eafix.tsp.candidates.shortlists import UNUSED, Neighbours
 from eafix.tsp.model.graph import graph_of
 from eafix.tsp.model.metric import distance
 from eafix.tsp.search.tour import (
-    Ground,
     Queue,
     Tour,
     beside,

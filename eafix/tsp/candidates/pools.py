@@ -1,0 +1,104 @@
+"""Pools of edges, a dozen at each node, from which the candidates are chosen."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eafix.core.arrays import pack, unpack
+from eafix.core.run import Run
+from eafix.kernels.jit import kernel, widen
+from eafix.kernels.types import Array
+from eafix.tsp.candidates.all_pairs import from_all_pairs
+from eafix.tsp.candidates.delaunay import delaunay_edges, flattened
+from eafix.tsp.candidates.neighbours import nearest
+from eafix.tsp.candidates.shortlists import UNUSED, Neighbours, empty_lists, insert
+from eafix.tsp.model import formulas
+from eafix.tsp.model.graph import Graph
+from eafix.tsp.model.metric import edge_lengths
+
+_NEAREST_AND_ALPHA_NEAREST = 10, 5
+_MOST_POINTS_TO_COMPARE = 6000
+
+
+class Pool(NamedTuple):
+    """Edges and their lengths without potentials. The first so many are the `bonds`."""
+
+    tails: Array
+    heads: Array
+    lengths: Array
+    bonds: int
+
+    def reduced(self, potentials: Array) -> Array:
+        return self.lengths + potentials.take(self.tails) + potentials.take(self.heads)  # type: ignore[no-any-return]
+
+    def only(self, kept: Array) -> Pool:
+        """The edges that a mask keeps, and the bonds."""
+        kept[: self.bonds] = True
+        if kept.all():
+            return self
+        return Pool(self.tails[kept], self.heads[kept], self.lengths[kept], self.bonds)
+
+
+def pool_by_place(graph: Graph, run: Run) -> Pool | None:
+    """From the coordinates, in O(n log n). None where all pairs are to be compared."""
+    if not graph.general.points.size:
+        return None
+    inside = np.flatnonzero(~graph.outside).astype(np.int32)
+    on_a_sphere = graph.general.formula in formulas.ON_A_SPHERE
+    if (cells := flattened(graph.general.points.take(inside, axis=1), on_a_sphere)) is not None:
+        return _pool(graph, inside[delaunay_edges(cells, run.stop_flag)])
+    if graph.size > _MOST_POINTS_TO_COMPARE:
+        return _pool(graph, _edges_in(graph, nearest(graph, run)))
+    return None
+
+
+def pool_of_all_pairs(graph: Graph, run: Run, potentials: Array) -> Pool:
+    lists = from_all_pairs(graph, run, _NEAREST_AND_ALPHA_NEAREST, potentials)
+    return _pool(graph, _edges_in(graph, *lists))
+
+
+def _edges_in(graph: Graph, *lists: Neighbours) -> Array:
+    nodes, keys = (np.hstack(arrays) for arrays in zip(*lists, strict=True))
+    listed = (keys < UNUSED) & ~graph.outside[nodes] & ~graph.outside[:, None]
+    tails, heads = np.nonzero(listed)[0], nodes[listed]
+    edges = np.sort(pack(np.minimum(tails, heads), np.maximum(tails, heads)))
+    return np.array(unpack(edges[np.diff(edges, prepend=-1) > 0]), np.int32)
+
+
+def _pool(graph: Graph, edges: Array) -> Pool:
+    """Without missing edges, and without those that bonds leave no room for."""
+    tails, heads = np.hstack([graph.bonds.T.astype(np.int32), edges])
+    pool = Pool(tails, heads, edge_lengths(graph.metric, tails, heads), len(graph.bonds))
+    usable = pool.lengths < graph.metric.penalty
+    if pool.bonds:
+        partner, full = graph.required[:, 0], graph.required[:, 1] >= 0
+        usable &= ~(full[tails] | full[heads]) & (partner[tails] != heads)
+    return pool.only(usable)
+
+
+def shortlists(pool: Pool, keys: Array, shape: tuple[int, int], run: Run) -> Neighbours:
+    """Each node's edges with the lowest keys."""
+    lists = empty_lists(*shape)
+    enlist(pool, keys, (keys, np.full(shape[0], UNUSED)), lists, run.stop_flag)
+    return lists
+
+
+@kernel
+def enlist(
+    pool: Pool, keys: Array, limit: tuple[Array, Array], lists: Neighbours, stop: Array
+) -> None:
+    """Enter each edge by its key at both nodes, where `limit[0][edge] <= limit[1][node]`."""
+    nodes, distances = lists
+    for edge in range(pool.bonds, len(keys)):
+        if stop[0]:
+            return
+        a, b = widen(pool.tails[edge]), widen(pool.heads[edge])
+        for node, other in ((a, b), (b, a)):
+            if keys[edge] < distances[node, -1] and limit[0][edge] <= limit[1][node]:
+                listed = False
+                for rank in range(nodes.shape[1]):
+                    listed |= (nodes[node, rank] == other) & (distances[node, rank] < UNUSED)
+                if not listed:
+                    insert(lists, node, other, keys[edge])

@@ -1,0 +1,66 @@
+"""What the Evolver inside a region works on, and when it ends."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from eafix.core.monitors import Monitor
+from eafix.core.protocols import Trait
+from eafix.core.run import Run
+from eafix.core.topology import Serial
+from eafix.kernels.types import Array, Population
+from eafix.problem import Problem
+from eafix.tsp.model.graph import Graph, OnAGraph
+from eafix.tsp.model.metric import restricted
+
+_STALLED = 0.03  # the mean's fall in a generation, as a share of its distance from the best
+
+
+class Contracted(Problem, OnAGraph):
+    """The ends of some edges of a tour, numbered in its order, with the paths between as bonds."""
+
+    def __init__(self, graph: Graph, tour: Array, free: Array) -> None:
+        places = np.union1d(free, (free + 1) % len(tour))
+        self.size, self.nodes = len(places), tour[places]
+        bonded = np.flatnonzero(~np.isin(places, free))
+        bonds = np.column_stack([bonded, (bonded + 1) % self.size])
+        self.search_graph = Graph(restricted(graph.general, self.nodes), bonds)
+
+    def cost(self, permutation: Array) -> float:
+        return float(self.costs(permutation[None])[0])
+
+    def costs(self, population: Population) -> Array:
+        return self.search_graph.lengths(population)
+
+    def default_trait(self) -> Trait:
+        return self.search_graph.trait
+
+
+class Alone(Serial):
+    """One process, with the Φ and Γ that its rank has in the outer run."""
+
+    def __init__(self, outer: Run) -> None:
+        self._topology = outer.topology
+
+    def thresholds(self, phi: float, gamma: float) -> tuple[float, float]:
+        return self._topology.thresholds(phi, gamma)
+
+
+class UntilConverged(Monitor):
+    """Stops when the mean has met the best or, with no new members, has all but stopped falling.
+
+    `populations` has the mean cost and the fixed share of each generation.
+    """
+
+    def __init__(self) -> None:
+        self.populations: list[tuple[float, float]] = []
+        self._members = 0
+
+    def after_generation(self, run: Run) -> None:
+        now, grown = run.ledger.history[-1], len(run.minima.costs) > self._members
+        if self.populations and not grown:
+            spread, fall = now.mean_cost - now.best_cost, self.populations[-1][0] - now.mean_cost
+            if spread <= 0 or fall <= _STALLED * spread:
+                run.stop("stagnation")
+        self.populations.append((now.mean_cost, now.fixed_share))
+        self._members = len(run.minima.costs)

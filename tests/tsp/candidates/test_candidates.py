@@ -1,0 +1,97 @@
+"""Candidate lists, against scipy's triangulation and trees."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial import ConvexHull, Delaunay
+
+import eafix
+from eafix.tsp.candidates.delaunay import delaunay_edges, flattened
+from eafix.tsp.candidates.neighbours import nearest
+from eafix.tsp.candidates.pools import pool_by_place
+from eafix.tsp.candidates.shortlists import UNUSED
+from eafix.tsp.candidates.trees import alphas
+from eafix.tsp.model import formulas, metric
+from tours import (
+    awkward_points,
+    distances,
+    edges,
+    ground_of,
+    random_points,
+    random_tsp,
+    run_on,
+)
+
+
+def test_the_lists_of_a_large_asymmetric_matrix_have_each_nodes_nearest():
+    problem = eafix.TSP.from_matrix(np.random.default_rng(0).random((610, 610)))
+    graph, nodes = problem.search_graph, np.arange(1220)
+    assert graph.metric.kind == metric.GENERAL
+    lengths = metric.edge_lengths(graph.metric, nodes[:, None], nodes)
+    lengths[nodes, nodes ^ 1] = UNUSED  # a city's own two nodes
+    assert (nearest(graph, run_on(problem)).distances[:, :5] == np.sort(lengths)[:, :5]).all()
+
+
+def test_candidates_reach_from_one_cluster_to_the_next():
+    points = np.concatenate([random_points(50), random_points(50, 1) + np.array([20, 0])])
+    problem = eafix.TSP.from_matrix(distances(points))
+    lists = ground_of(problem).neighbours
+    listed = {(a, b) for a, row in enumerate(lists.nodes) for b in row[lists.distances[a] < UNUSED]}
+    a, b = np.unravel_index(distances(points)[:50, 50:].argmin(), (50, 50))
+    assert (a, b + 50) in listed
+
+
+def triangulated(points, on_a_sphere=False):
+    formula = formulas.GREAT_CIRCLE if on_a_sphere else formulas.EUCLIDEAN
+    cells = flattened(formulas.as_points(formula, points), on_a_sphere)
+    return set(map(frozenset, delaunay_edges(cells, np.zeros(1, np.uint8)).T.tolist()))
+
+
+def sides(triangles):
+    return set().union(*map(edges, triangles))
+
+
+def test_the_pool_has_the_delaunay_edges_away_from_the_hull():
+    points = random_points(500)
+    inner = {
+        e for e in sides(Delaunay(points).simplices) if np.ptp(points[list(e)], 0).max() < 0.15
+    }
+    assert inner <= (found := triangulated(points))
+    assert len(found) < 6 * len(points)
+
+
+def test_the_pool_on_a_globe_crosses_the_date_line():
+    places = (random_points(300) - 0.5) * [120, 360]
+    hull = sides(ConvexHull(formulas.as_points(formulas.GREAT_CIRCLE, places).T).simplices)
+    crossing = {e for e in hull if np.ptp(places[list(e), 1]) > 340}
+    assert crossing
+    assert crossing <= triangulated(places, on_a_sphere=True)
+
+
+@given(awkward_points())
+def test_the_pool_holds_a_shortest_tree_of_any_points(points):
+    matrix = distances(points) + 1
+    pooled = np.zeros_like(matrix)
+    for a, b in triangulated(points):
+        pooled[a, b] = matrix[a, b]
+    assert minimum_spanning_tree(pooled).sum() == pytest.approx(minimum_spanning_tree(matrix).sum())
+
+
+def test_alpha_is_what_an_edge_adds_to_the_shortest_tree():
+    problem = random_tsp(25)
+    graph, run = problem.search_graph, run_on(problem)
+    pool, matrix = pool_by_place(graph, run), distances(graph.metric.points[:2].T)
+    found = alphas(pool, graph.metric.potentials, run) / graph.metric.scale
+    for a, b, alpha in zip(pool.tails, pool.heads, found, strict=True):
+        forced = matrix.copy()
+        forced[a, b] = forced[b, a] = 1e-6
+        with_edge = minimum_spanning_tree(forced).sum() - 1e-6 + matrix[a, b]
+        assert alpha == pytest.approx(with_edge - minimum_spanning_tree(matrix).sum(), abs=1e-9)
+
+
+def test_a_far_outlier_does_not_blind_the_lists():
+    points = np.vstack([random_points(200), [1e10, 0]])
+    order = eafix.solve(eafix.TSP.from_coordinates(points), generations=2, seed=1).permutation
+    legs = np.sort(distances(points)[order, np.roll(order, -1)])
+    assert legs[:-2].sum() < 11.5  # the optimum of 200 such points is below 11

@@ -1,0 +1,58 @@
+"""Crossover: valid tours, and logged changes equal to real ones."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+import eafix
+from eafix.tsp.crossover import rounds as crossover
+from eafix.tsp.crossover.edge_votes import edge_votes
+from tours import (
+    awkward_points,
+    awkward_problems,
+    calls,
+    edges,
+    ground_of,
+    is_permutation,
+)
+
+
+@given(awkward_problems())
+def test_crossover_never_lengthens_a_member_or_breaks_a_constraint(problem):
+    class Unchanged(eafix.LocalSearch):
+        def improve(self, run, starts, fixed):
+            return starts, run.problem.costs(starts)
+
+    class NoRestart(eafix.Sampler):
+        def sample(self, run, fixed, votes, minima):
+            if len(minima.costs):
+                return minima.permutations
+            return eafix.GreedySampler(noise=1000).sample(run, fixed, votes, minima)
+
+    sampler = eafix.EAXSampler(rounds=3, first=NoRestart())
+    costs = [call[2].costs for call in calls(problem, Unchanged(), 4, 8, sampler=sampler)]
+    assert np.isfinite(costs).all()
+    assert (np.diff(costs, axis=0) <= 1e-9).all()
+
+
+@given(awkward_points(least=6), st.integers(0, 999))
+def test_the_changes_that_crossover_logs_are_the_changes_it_makes(points, seed):
+    problem, rng = eafix.TSP.from_coordinates(points), np.random.default_rng(seed)
+    tours = np.array([rng.permutation(len(points)) for _ in range(2)], np.int32)
+    before, lengths = tours.copy(), problem.search_graph.lengths(tours)
+    votes = eafix.Votes.count(eafix.Edges().features(tours))
+    table = edge_votes(np.column_stack(eafix.unpack(votes.features)), votes.counts, 2)
+    brood = crossover.new_brood(tours, rng.integers(2**63, size=2).astype(np.uint64))
+    nursery, going = crossover.new_nursery(len(points), 20), np.zeros(1, np.uint8)
+    crossover.mate(ground_of(problem), table, brood, (0, 2), brood.links[0].copy(), nursery, going)
+    for member, count in enumerate(brood.counts):
+        assert is_permutation(tours[member], len(points))
+        went, came = np.split(brood.changes[member, :count], 2, axis=1)
+        old = [*edges(before[member]), *map(frozenset, came.tolist())]
+        new = [*edges(tours[member]), *map(frozenset, went.tolist())]
+        assert sorted(map(sorted, old)) == sorted(map(sorted, new))
+        assert (problem.search_graph.lengths(tours)[member] < lengths[member]) == (count > 0)
+    crossover.close_round(table, brood)
+    recount = eafix.Votes.count(eafix.Edges().features(tours))
+    kept = sorted(row for row in table.slots.tolist() if row[1])
+    assert kept == np.column_stack([recount.features, recount.counts]).tolist()

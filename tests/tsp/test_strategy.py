@@ -1,0 +1,97 @@
+"""The `auto` preset for tours, with a user's parts in it."""
+
+import numpy as np
+import pytest
+
+import eafix
+from launching import answers
+from tours import random_tsp, small_evolver
+
+SMALL, LARGE = random_tsp(500), random_tsp(6001)
+
+
+def run(problem, generations=3, **parts):
+    evolver = eafix.Evolver(problem, **problem.preset("auto") | parts)
+    return evolver.run(generations=generations, seed=1, threads=1)
+
+
+class Listening(eafix.ThresholdFixing):
+    def update(self, run, fixed, votes):
+        self.most_voters = max(votes.voters, getattr(self, "most_voters", 0))
+        return super().update(run, fixed, votes)
+
+
+@pytest.mark.parametrize("problem", [SMALL, LARGE], ids=["whole", "regions"])
+def test_the_policy_hears_a_population_and_shapes_it(problem):
+    low, high = (run(problem, fixing=(policy := Listening(phi))).history for phi in (0.6, 1))
+    assert policy.most_voters >= 12
+    assert max(a.fixed_share - b.fixed_share for a, b in zip(low, high, strict=True)) > 0.05
+    assert high[-1].mean_cost > high[-1].best_cost
+    assert low[-1].mean_cost != high[-1].mean_cost
+    assert low[-1].best_cost == pytest.approx(high[-1].best_cost, rel=0.005)
+
+
+class Halving(eafix.Survival):
+    def select(self, run, survivors, minima):
+        self.calls = getattr(self, "calls", 0) + 1
+        kept = np.argsort(minima.costs)[: len(minima.costs) // 2 + 1]
+        return minima.permutations[kept], minima.costs[kept]
+
+
+@pytest.mark.parametrize("problem", [SMALL, LARGE], ids=["whole", "regions"])
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"fixing": eafix.OldestRegion(200)},
+        {"local_search": eafix.ContractAndEvolve(small_evolver)},
+        {"sampler": eafix.GreedySampler()},
+        {"survival": Halving()},
+    ],
+    ids=lambda parts: next(iter(parts)),
+)
+def test_one_part_can_be_replaced(problem, parts):
+    result = run(problem, **parts)
+    assert result.cost < result.history[0].best_cost
+    assert getattr(parts.get("survival"), "calls", 3) >= 3
+
+
+def test_a_warm_start_joins_every_attempt():
+    good, seen = run(SMALL, 2), []
+
+    class Watching(eafix.LinKernighan):
+        def improve(self, run, starts, fixed):
+            seen.append(run.problem.costs(starts).min())
+            return super().improve(run, starts, fixed)
+
+    parts = SMALL.preset("auto") | {"local_search": Watching(), "population": 6}
+    eafix.Evolver(SMALL, **parts).run(generations=3, initial=good.permutation)
+    assert max(seen) <= good.cost + 1e-9
+
+
+def test_cooperating_ranks_vote_together_and_trade_members(tmp_path):
+    found = answers(2, tmp_path, """
+        from eafix.tsp.crossover.breeding import Breeding
+
+        class Breeder(eafix.Sampler):
+            def sample(self, run, fixed, votes, minima):
+                if not len(minima.costs):
+                    return eafix.GreedySampler().sample(run, fixed, votes, minima)
+                breeding = Breeding(run, votes, minima.permutations, 20)
+                breeding.go_on(0)
+                own, dealt = (set(map(bytes, p)) for p in (minima[0], breeding.permutations()))
+                everyone = [run.share(tours, set.union) for tours in (own, dealt)]
+                breeding.go_on()
+                ballots = run.trait.features(breeding.permutations())
+                recount = run.share(eafix.Votes.count(ballots), eafix.Votes.__add__)
+                table = breeding._votes.slots[:, 1]
+                in_step = sorted(table[table != 0]) == sorted(recount.counts)
+                answer.extend([votes.voters, own != dealt, everyone[0] == everyone[1], in_step])
+                return breeding.permutations()
+
+        answer, parts = [], dict(local_search=eafix.LinKernighan(1), population=10)
+        evolver = eafix.Evolver(
+            random_tsp(500), sampler=Breeder(), topology=eafix.Cooperative(), **parts
+        )
+        evolver.run(generations=2, seed=1)
+    """)  # fmt: skip
+    assert found[0] == found[1] == [20, True, True, True]
