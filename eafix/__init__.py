@@ -59,8 +59,10 @@ from eafix.tsp import (
     ContractAndEvolve,
     EAXSampler,
     GreedySampler,
+    GrowingEAX,
     LinKernighan,
     OldestRegion,
+    SweepPlanner,
     TwoOpt,
 )
 from eafix.tsp.constrained.exact import ExactRoute
@@ -94,6 +96,7 @@ __all__ = [
     "FlowShopSearch",
     "FunctionProblem",
     "GreedySampler",
+    "GrowingEAX",
     "GrownLayout",
     "HeldKarp",
     "Independent",
@@ -138,6 +141,7 @@ __all__ = [
     "StepProblem",
     "Survival",
     "SwapDescent",
+    "SweepPlanner",
     "TabuSearch",
     "TardinessSearch",
     "ThresholdFixing",

@@ -178,6 +178,7 @@ class Problem(Protocol):
 
     def repair_starts(self, starts: Population) -> None:
         """Change, in place, the starts that break a constraint which chance would hardly meet."""
+        return
 
     def explain_infeasible(self, permutation: Array) -> str | None:
         """Why a permutation costs infinity, for the error when nothing better is found."""

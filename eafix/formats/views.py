@@ -14,6 +14,8 @@ import numpy as np
 from eafix.kernels.types import Array
 from eafix.problem import Problem
 
+_ON_A_GLOBE = ("great_circle", "GEO", "GEOM")
+
 
 class Route(Problem, Protocol):
     """May also have `coordinates` with their `metric`, or a `matrix` of costs."""
@@ -80,7 +82,7 @@ def coordinates(problem: Problem) -> Array | None:
 
 
 def is_on_globe(problem: Problem) -> bool:
-    return is_route(problem) and getattr(problem, "metric", None) in ("great_circle", "GEO")
+    return is_route(problem) and getattr(problem, "metric", None) in _ON_A_GLOBE
 
 
 def visits(problem: Problem, order: Array) -> dict[str, Array] | None:
