@@ -49,16 +49,18 @@ def _points(count: int) -> Array:
 
 
 def _tours() -> Iterator[Rehearsal]:
-    plane, costs = TSP.from_coordinates(_points(250)), _numbers(250, 250)
-    for problem in (plane, TSP.from_matrix(costs + costs.T), TSP.from_matrix(costs)):
-        yield Rehearsal(problem)
-        yield Rehearsal(problem, bound=True)
-    few = costs[:40, :40]
-    for problem in (TSP.from_coordinates(_points(40)), *map(TSP.from_matrix, (few + few.T, few))):
-        yield from (Rehearsal(problem, preset) for preset in ("auto", "paper", "edges"))
-    yield Rehearsal(TSP.from_coordinates(_points(10)))
-    yield Rehearsal(TSP.from_coordinates(_points(7000)))
-    yield Rehearsal(TSP.from_latlon(_points(250) * 60, start=0, closed=False))
+    for count in (40, 450):  # with an attempt at a proof, and without
+        costs = _numbers(count, count)
+        matrices = map(TSP.from_matrix, (costs + costs.T, costs, costs / 10))
+        for problem in (TSP.from_coordinates(_points(count)), *matrices):
+            yield Rehearsal(problem)
+            if count == 40:
+                yield from (Rehearsal(problem, preset) for preset in ("paper", "edges"))
+            else:
+                yield Rehearsal(problem, bound=True)
+    for count in (10, 250, 2000, 7000):
+        yield Rehearsal(TSP.from_coordinates(_points(count)))
+    yield Rehearsal(TSP.from_latlon(_points(450) * 60, start=0, closed=False))
 
 
 def _constrained_routes() -> Iterator[Rehearsal]:

@@ -60,8 +60,8 @@ def is_cached(function: Any) -> bool:
     """Whether a kernel is loaded or in the cache, for any types of argument. It loads nothing."""
     if INTERPRETED or function.signatures:
         return True
-    prefix = _CACHING and function._cache.prefix()
-    return bool(prefix) and any(name.startswith(prefix) for name in store().names())
+    prefix = function._cache.prefix() if _CACHING else None
+    return prefix is not None and any(name.startswith(prefix) for name in store().names())
 
 
 def _for_kernels(function: Function, inlined: bool) -> Function:

@@ -3,6 +3,7 @@
 import json
 import signal
 import sys
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -59,15 +60,15 @@ def test_a_child_knows_no_launcher_and_does_not_outlive_a_killed_parent(tmp_path
     def kill(parent):
         def child():
             for pid in set(parent.family()) - {parent.pid}:
-                with open(f"/proc/{pid}/environ", "rb") as variables:  # noqa: PTH123
-                    if b"PMI_RANK" not in variables.read():
-                        return True
+                if b"PMI_RANK" not in Path(f"/proc/{pid}/environ").read_bytes():
+                    return True
             return False
 
         wait_until(child)
         parent.kill()
 
-    body = f"{PARENT}        time.sleep(999)".replace("import toys;", "import toys, eafix.kernels.ahead as a; a._IDLE_SECONDS = 999;")  # fmt: skip
+    never_idle = "import toys, eafix; eafix.kernels.ahead._IDLE_SECONDS = 999;"
+    body = f"{PARENT}        time.sleep(999)".replace("import toys;", never_idle)
     done = ended(command(0, script(tmp_path, body)), after=kill, PMI_RANK="0", **cold)
     assert done.returncode == -signal.SIGKILL
 

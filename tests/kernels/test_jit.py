@@ -218,6 +218,23 @@ def test_a_function_with_threads_of_its_own_is_noticed_behind_another():
     assert allows_threads(numba.njit(lambda order: order.sum()))
 
 
+def test_a_cost_with_threads_of_its_own_does_not_abort_the_interpreter(tmp_path):
+    body = """
+        import numba
+        @numba.njit(parallel=True)
+        def cost(order):
+            total = 0
+            for place in numba.prange(len(order)):
+                total += order[place] * place
+            return total
+        result = eafix.solve(eafix.FunctionProblem(12, cost), time_limit=0.2, threads=3)
+        assert result.cost == cost(result.permutation)
+    """
+    variables = {"NUMBA_THREADING_LAYER": "workqueue", "NUMBA_NUM_THREADS": "2"}
+    done = ended(command(0, script(tmp_path, body)), seconds=300, **variables)
+    assert done.returncode == 0, done.stderr
+
+
 def test_small_problems_of_every_kind_run_without_the_compiler(tmp_path):
     body = """
         numbers = np.random.default_rng(0).integers(1, 50, (3, 20, 20))
@@ -232,11 +249,8 @@ def test_small_problems_of_every_kind_run_without_the_compiler(tmp_path):
             eafix.WeightedTardiness(first[0], second[0], third[0] * 5),
             eafix.FunctionProblem(10, lambda order: order @ first[0, :10]),
         ]:
-            began = time.process_time()
             result = eafix.solve(problem, generations=2, time_limit=0.3, seed=1)
             assert result.cost == problem.cost(result.permutation)
-            print(time.process_time() - began)
     """
     done = ended(command(0, "-Werror", script(tmp_path, body)), NUMBA_DISABLE_JIT="1")
-    print(done.stdout)
     assert done.returncode == 0, done.stderr
