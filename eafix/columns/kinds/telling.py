@@ -164,7 +164,8 @@ def _kind_by_shape(account: Account) -> str:
             return _one_of(account, "four numbers are ambiguous", ["matrix", "points"])
         return "matrix"
     if len(columns) < 2:
-        raise sheet.error("a table needs at least two columns of numbers")
+        cure = f"; or {account.cure({'processing': None, 'due': None})}" if sheet.has_header else ""
+        raise sheet.error(f"a table needs at least two columns of numbers{cure}")
     if len(columns) == 2 and not sheet.has_header:
         return "points"
     if len(columns) > 3 and (account.fitting("x") or account.fitting("latitude")):

@@ -45,6 +45,8 @@ def stated_costs(costs: Any, options: Options) -> tuple[Array, Options]:
         costs, found = arguments_of(costs, "matrix", found)
         return checked_matrix(costs), cast(Options, found)
     found.pop("columns", None)
+    if isinstance(costs, Mapping):
+        raise InputError("costs must be a matrix, not a dict; make a data frame of it")
     if hasattr(costs, "nnz"):
         return checked_matrix(_from_sparse(costs)), cast(Options, found)
     matrix = checked_matrix(costs)
