@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from eafix.core.protocols import Parts
+from eafix.core.protocols import Parts, Sampler
 from eafix.core.stopping import Limits
 from eafix.parts.adaptive import AdaptiveFixing
 from eafix.parts.mating import SharedWithMate
@@ -16,11 +16,11 @@ from eafix.qap.swaps.groups import AlikeTogether, PartSearch
 from eafix.qap.swaps.searches import AllAssignments, TabuSearch
 
 _QUICK_ENUMERATION = 6_000_000  # some hundredths of a second
-# Below these sizes the tabu search alone finds the published optima in a moment.
-_FEWEST_FOR_A_NETWORK, _FEWEST_FOR_GROUPS = 40, 70
+_FEWEST_TO_GROW = 28  # below, the tabu search alone finds the published optima in a moment
+_MOST_FOR_PLAIN_TABU = 70  # it beat annealing on sparse flows at 48, tied at 64 and lost at 100
 # Up to here the elite has time to converge, and one start far ahead leads it into a worse valley.
 _MOST_TO_BREED_UNAIDED = 150
-_MOST_DENSITY_OF_A_NETWORK = 0.12  # a mesh of 40 nodes has 0.09
+_MOST_DENSITY_OF_A_NETWORK = 0.125  # a mesh of 28 nodes has 0.12
 _MOST_GROUPING = 0.01  # Taillard's hierarchies have 0.001, a grid of 400 has 0.014, noise 0.8
 _MOST_STRUCTURE_OF_NOISE = 3.0
 _NETWORK_POPULATION, _NETWORK_GENERATIONS = 8, 7
@@ -34,11 +34,16 @@ def auto_parts(problem: Statement, limits: Limits) -> Parts:
         return Parts(local_search=AllAssignments(), population=1)
     free, matrices = problem.size - len(problem.pinned), (problem.flow, problem.distance)
     densities = sorted(map(density, matrices))
-    if free >= _FEWEST_FOR_A_NETWORK and densities[0] <= _MOST_DENSITY_OF_A_NETWORK:
-        return _network_parts(problem, limits, densities)
-    if free >= _FEWEST_FOR_GROUPS and all(grouping(table) <= _MOST_GROUPING for table in matrices):
-        return _group_parts()
-    return _dense_parts(free, max(map(structure, matrices)) < _MOST_STRUCTURE_OF_NOISE)
+    sparse = free >= _FEWEST_TO_GROW and densities[0] <= _MOST_DENSITY_OF_A_NETWORK
+    if free > _MOST_FOR_PLAIN_TABU:
+        if sparse:
+            return _network_parts(problem, limits, densities)
+        if all(grouping(matrix) <= _MOST_GROUPING for matrix in matrices):
+            return _group_parts()
+    noise = max(map(structure, matrices)) < _MOST_STRUCTURE_OF_NOISE
+    if free > _MOST_TO_BREED_UNAIDED:
+        return _tabu_parts(free, noise, RelaxedStart(100))
+    return _tabu_parts(free, noise, GrownLayout() if sparse else None)
 
 
 def _network_parts(problem: Statement, limits: Limits, densities: list[float]) -> Parts:
@@ -68,14 +73,14 @@ def _group_parts() -> Parts:
     return Parts(
         local_search=PartSearch(),
         fixing=AdaptiveFixing(0.1, phi=0.6),
-        sampler=AlikeTogether(),
+        sampler=AlikeTogether(first=RelaxedStart(20, others=AlikeTogether())),
         survival=EliteSurvival(),
         population=4,
         default_limits=Limits(stagnation=10),
     )
 
 
-def _dense_parts(free: int, noise: bool) -> Parts:
+def _tabu_parts(free: int, noise: bool, first: Sampler | None) -> Parts:
     """Breed an elite of unlike assignments, and give each child a tabu search."""
     if noise:
         # Good minima have little in common, so time is better spent searching than breeding.
@@ -84,7 +89,6 @@ def _dense_parts(free: int, noise: bool) -> Parts:
     else:
         search = TabuSearch(0.5, rounds=3, tenure=(1, 4), kick=0.3)
         population, spacing = 32 if free <= _MOST_TO_BREED_UNAIDED else 12, 0.7
-    first = None if free <= _MOST_TO_BREED_UNAIDED else RelaxedStart(100)
     return Parts(
         local_search=search,
         fixing=AdaptiveFixing(0.1, phi=0.6),

@@ -174,7 +174,7 @@ def test_mirror_images_have_the_same_neighbours_and_complete_finds_them_again():
 
 @pytest.mark.parametrize("parts", [None, network_parts, group_parts])
 def test_a_lower_phi_fixes_more(parts):
-    problem, shares = thinned("symmetric", 45, 0), []
+    problem, shares = thinned("symmetric", 30, 0), []
     for phi in 0.25, 0.5, 1:
         chosen = problem.preset() | (parts(problem) if parts else {})
         evolver = eafix.Evolver(problem, **chosen | {"fixing": eafix.ThresholdFixing(phi)})
@@ -190,7 +190,7 @@ def test_a_product_is_that_of_numpy():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: {"sampler": GrownLayout()}, "needs trait=Neighbours"),
+        (lambda: {"sampler": GrownLayout(), "population": 2}, "needs trait=Neighbours"),
         (lambda: {"trait": Neighbours(mesh(3, 3))}, "another problem"),
         (lambda: {"trait": Neighbours(None)}, "needs a QAP"),
         (lambda: {"local_search": AllAssignments()}, "too large"),

@@ -51,8 +51,8 @@ class RelaxedStart(Sampler):
             columns = cheapest_matching(-shares, lambda: run.should_stop).columns
             if columns.min() >= 0:
                 start[free] = vacant[columns]
-                # A warm start will take the first place.
-                starts[min(len(starts) - 1, int(run.best is not None))] = start
+                place = int(run.best is not None)  # a warm start will take the first
+                starts = np.insert(starts, place, start, axis=0)[: run.population]
         return starts
 
     def _relax(self, run: Run, terms: Terms) -> Array:

@@ -17,7 +17,7 @@ from eafix.parts.adaptive import checked_share
 from eafix.parts.traits import checked_pairs
 from eafix.qap.model.products import Rows
 from eafix.qap.model.statement import Statement, statement_of
-from eafix.qap.model.terms import pins_of, run_terms, terms_of
+from eafix.qap.model.terms import mended, pins_of, run_terms, terms_of
 from eafix.qap.sparse.growth import grow
 from eafix.qap.sparse.network import Network, View, row_numbers, spread_from, view_of
 from eafix.qap.swaps.searches import checked_length
@@ -95,7 +95,8 @@ class GrownLayout(Sampler):
 
     Next comes the facility whose best location is clearest, given its partners so far. A start
     grows round a patch of one minimum: facilities joined by pairs that are fixed, or that a mate
-    has too. Or it grows from a new seed, and such pairs pull harder. It needs `Neighbours`.
+    has too. Or it grows from a new seed, and such pairs pull harder. That takes the trait
+    `Neighbours`; as the `first` of another sampler it works with any.
 
     Parameters
     ----------
@@ -115,21 +116,25 @@ class GrownLayout(Sampler):
         self.first = first
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        view = run_view(run, self)
-        if not isinstance(run.trait, Neighbours):
+        problem, breeding = statement_of(run, self), len(minima.costs) > 1
+        if breeding and not isinstance(run.trait, Neighbours):
             raise InputError(
                 f"{type(self).__name__} needs trait=Neighbours(problem), not {run.trait!r}"
             )
         if self.first is not None and not len(minima.costs):
             return self.first.sample(run, fixed, votes, minima)
-        ballots, layouts = run.trait.features(minima.permutations), view.turned(minima.permutations)
-        seeds, work = run.seeds(), self.tries * _WORK_OF_A_TRY * run.problem.size**2
+        if run.should_stop:
+            return mended(np.arange(problem.size, dtype=np.int32)[None], pins_of(problem))
+        view = run_view(run, self)
+        layouts = view.turned(minima.permutations)
+        ballots = run.trait.features(minima.permutations) if breeding else layouts[:0]
+        seeds, work = run.seeds(), self.tries * _WORK_OF_A_TRY * problem.size**2
 
         def start(member: int) -> Array:
             rng, network, anchors = run.rng(member), view.network, view.network.pins
-            if len(layouts) and not run.should_stop:
+            if breeding and not run.should_stop:
                 couple = rng.permutation(len(layouts))[:2]
-                shared = np.intersect1d(ballots[couple[0]], ballots[couple[-1]], assume_unique=True)
+                shared = np.intersect1d(ballots[couple[0]], ballots[couple[1]], assume_unique=True)
                 agreed = np.union1d(fixed.features, shared)
                 if rng.random() < self.fresh:
                     network = _tightened(network, agreed)

@@ -75,20 +75,21 @@ def view_of(terms: Terms, pins: Array) -> View:
 
 def _unusual(tables: Array) -> Array:
     """Less their usual entry, and side by side: entry (t, j, i) is at [i, t * size + j]."""
-    tables = tables - usual_entry(tables[0])
-    for table in tables:
+    joined = np.hstack(tables[::-1])  # each term is the transpose of the other, or of itself
+    joined -= usual_entry(tables[0])
+    for table in np.hsplit(joined, len(tables)):
         np.fill_diagonal(table, 0)
-    return np.hstack(tables[::-1])  # each term is the transpose of the other, or of itself
+    return joined
 
 
 def _surroundings(spacing: Array) -> tuple[Rows, Rows]:
     size = len(spacing)
     np.fill_diagonal(spacing, np.inf)
     count, sites = min(_MOST_NEAR, size - 1), np.arange(size)[:, None]
-    # Ties are taken in turn from the site onwards, so that none is everyone's neighbour.
-    onwards = (sites + 1 + np.arange(size)) % size
-    order = np.argsort(spacing[sites, onwards], kind="stable")[:, :count]
-    nearest = onwards[sites, order]
+    # Each row is read from its own site onwards, so that ties make none everyone's neighbour.
+    onwards = np.array([np.append(row[site:], row[:site]) for site, row in enumerate(spacing)])
+    nearest = (np.argpartition(onwards, count)[:, :count] + sites) % size
+    nearest = np.take_along_axis(nearest, np.argsort(spacing[sites, nearest], kind="stable"), 1)
     gaps = spacing[sites, nearest]
     near, close = np.zeros((2, size, size), np.bool_)
     close[sites, nearest] = gaps <= gaps[:, :2].max(axis=1, initial=-np.inf)[:, None]

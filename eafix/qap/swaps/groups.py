@@ -36,10 +36,13 @@ class AlikeTogether(Sampler):
     ----------
     tries
         How many to draw for each start. The cheapest of them all are taken.
+    first
+        Draws the starts while there are no minima, in place of the strings.
     """
 
-    def __init__(self, tries: int = 16) -> None:
+    def __init__(self, tries: int = 64, *, first: Sampler | None = None) -> None:
         self.tries = whole_number(tries, "tries", least=1)
+        self.first = first
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         problem, rng = statement_of(run, self), run.rng(0)
@@ -47,6 +50,8 @@ class AlikeTogether(Sampler):
             ranks = (rng.random(run.population) ** 2 * len(minima.costs)).astype(int)
             starts: Population = minima.permutations[np.argsort(minima.costs, kind="stable")[ranks]]
             return starts
+        if self.first is not None:
+            return self.first.sample(run, fixed, votes, minima)
         pins = pins_of(problem)
         drawn, costs = [], []
         while not drawn or (len(drawn) < self.tries * run.population and not run.should_stop):
