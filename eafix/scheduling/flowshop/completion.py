@@ -2,87 +2,134 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from eafix.core.arrays import pack
+from eafix.core.arrays import unpack
 from eafix.core.guards import claim_optimum
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Array, Population
-from eafix.scheduling.flowshop.beam import Goal, beam_search, edge_after
-from eafix.scheduling.flowshop.beam_kernels import LANES
-from eafix.scheduling.flowshop.insertion import Workspace, insert_greedily
-from eafix.scheduling.flowshop.makespan import whole_times
-from eafix.scheduling.flowshop.shop import Shop, insertion_times, plain_shop
+from eafix.scheduling.flowshop.beams.pace import FIRST_SECONDS, Pace
+from eafix.scheduling.flowshop.beams.window_search import Goal, Outcome, search_window
+from eafix.scheduling.flowshop.bound import makespan_bound
+from eafix.scheduling.flowshop.makespan import edge_after, whole_times
+from eafix.scheduling.flowshop.shop import plain_shop
 from eafix.scheduling.flowshop.windows import need_positions
 
-_EFFORT_SHARE = 0.04  # of all beams so far, for the next: many narrow beams beat one wide one
-_UNTIMED_EFFORT = 30_000_000  # keeps a generation short when no clock will end it
-_BEAM_BYTES = 64 << 20
+_EXACT_BELOW = 2**23  # a beam adds two sides' times in 32-bit floats
+_SPENT, _AMBITION = "BeamCompletion.seconds", "BeamCompletion.ambition"
+# From trials on shops of 50 to 800 jobs. Up to the ample width, one wide beam beats several
+# narrow ones; beyond it, more windows earn more.
+_AMPLE_WIDTH = 1200
+_GROWTH_TO_AMPLE, _LATER_GROWTH = 0.8, 0.05  # a beam's time, as a share of all before it
+_MOST_OF_LIMIT = 0.25
+_UNTIMED_SECONDS = 0.06  # keeps a generation short when no clock will end it
 _TIE_CHANCE = 0.3
+_FIRST_AMBITION = 0.001  # of the makespan
 
 
 class BeamCompletion(Sampler):
-    """For a flow shop: fills in the jobs between the fixed ends by a beam search for a new best.
+    """For a flow shop's makespan: fills in the jobs between the fixed ends by a beam search.
 
-    That gives one start; the others, and that one if the beam fails, are the current minima. The
-    first generation is built by greedy insertion. Beams widen as the run goes on, and one that
-    covers all jobs and drops no node ends the run as "optimal". Needs the trait `Positions`.
+    The first starts come from narrow beams over all jobs. Later, the minimum that agrees most with
+    the fixed set keeps its ends as far as they are fixed, and a beam looks for a new best between
+    them. The other starts are minima with every fixed job moved to its position. Beams widen as
+    the run goes on. It ends as "optimal" when the best meets a lower bound, or when a beam over
+    all jobs drops no node and finds nothing better. Needs the trait `Positions`.
     """
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         shop = plain_shop(run, self)
         need_positions(run, self)
+        if _Beams not in run.scratch:
+            run.scratch[_Beams] = _Beams(shop.times)
+        beams: _Beams = run.scratch[_Beams]
         if run.best is None or not len(minima.costs):
-            return _longest_first(run, shop)
-        rng = run.rng(0)
-        others = np.resize(rng.permutation(len(minima.costs)), run.population)
-        starts = minima.permutations[others]
-        found = self._search(run, shop, fixed, rng)
-        starts[0] = run.best.permutation if found is None else found
-        return starts
+            return beams.first_starts(run)
+        jobs, positions = unpack(fixed.features)
+        agrees = minima.permutations[:, positions] == jobs
+        # Among equals the better is likelier to lead, or the same minimum always would.
+        luck = np.argsort(np.argsort(minima.costs)) + run.rng(0).exponential(2, len(agrees))
+        ranking = np.lexsort((luck, -agrees.sum(axis=1)))[: run.population]
+        parents = minima.permutations[ranking]
+        free = np.delete(np.arange(shop.size), positions[agrees[ranking[0]]])
+        window = slice(free[0], free[-1] + 1) if len(free) else slice(0, 0)
+        found = beams.new_bests(run, parents[0], window, run.best.permutation)
+        held = [_holding(parent, jobs, positions) for parent in parents]
+        return np.array((found + held)[: run.population])
 
-    def _search(
-        self, run: Run, shop: Shop, fixed: FixedSet, rng: np.random.Generator
-    ) -> Array | None:
-        assert run.best is not None
-        if BeamCompletion not in run.scratch:
-            run.scratch[BeamCompletion] = whole_times(shop.times, limit=2**23)
-        times, exact = run.scratch[BeamCompletion]
-        order = run.trait.complete(fixed.features, shop.size, run.seeds()[:1])[0]
-        free = np.flatnonzero(~np.isin(pack(order, np.arange(shop.size)), fixed.features))
-        length = int(free[-1] + 1 - free[0]) if len(free) else 0
-        if not 0 < length <= np.iinfo(np.int16).max:
-            return None
-        # A tie is welcome now and then: other ends of the same makespan open other windows.
-        tie = length < shop.size and rng.random() < _TIE_CHANCE
-        to_beat = int(edge_after(times[run.best.permutation])[-1]) + tie
-        goal = Goal(times, order, slice(free[0], free[0] + length), to_beat)
 
-        spent = run.state.get("BeamCompletion.effort", 0)
-        effort = _EFFORT_SHARE * spent
-        if math.isinf(run.seconds_left):
-            effort = min(effort, _UNTIMED_EFFORT)
-        fits_memory = _BEAM_BYTES / (16 * shop.machines + 2 * length)
-        width = min(effort / (length**2 * shop.machines / 2), fits_memory)
-        outcome = beam_search(run, goal, max(1, round(width / LANES)) * LANES, rng)
-        run.state["BeamCompletion.effort"] = spent + outcome.effort
-        if outcome.exhaustive and exact and length == shop.size:
+def _holding(order: Array, jobs: Array, positions: Array) -> Array:
+    """The order with these jobs moved to these positions, and the others in their old sequence."""
+    held = np.empty_like(order)
+    held[positions] = jobs
+    held[np.delete(np.arange(len(order)), positions)] = order[~np.isin(order, jobs)]
+    return held
+
+
+class _Beams:
+    """Sets each beam its goal and its width. Makespans here are in the beams' whole times."""
+
+    def __init__(self, times: Array) -> None:
+        self.times, self.exact = whole_times(times, limit=_EXACT_BELOW)
+        self.bound = makespan_bound(self.times)
+
+    def first_starts(self, run: Run) -> Population:
+        """A narrow beam each. If time ends before any, the slope order of Palmer (1965)."""
+        jobs, machines = self.times.shape
+        by_slope = np.argsort(self.times @ np.linspace(1, -1, machines), kind="stable")
+        goal = Goal(self.times, by_slope, slice(0, jobs), _EXACT_BELOW)
+        width = Pace.of(run).width(jobs, machines, FIRST_SECONDS)
+        return np.array(_orders(_search(run, goal, width, run.population)) or [by_slope])
+
+    def new_bests(self, run: Run, order: Array, window: slice, best: Array) -> list[Array]:
+        """Orders that differ from `order` only in the window, and are as good as `best` or better.
+
+        A proof is claimed only for `best`: what is found has yet to pass through the search.
+        """
+        makespan, length = self._makespan(best), window.stop - window.start
+        if makespan <= self.bound and self.exact:
             claim_optimum(run)
-        return outcome.order
+        if makespan <= self.bound or not length:
+            return []
+        if length < len(order):
+            # A tie is welcome now and then: other ends of the same makespan open other windows.
+            to_beat = makespan + (run.rng().random() < _TIE_CHANCE)
+            return _orders(self._next_beams(run, Goal(self.times, order, window, to_beat)))
+        ambition = int(run.state.get(_AMBITION, 0))
+        outcomes = self._next_beams(run, Goal(self.times, order, window, makespan - ambition))
+        found = _orders(outcomes)
+        if self.exact and not ambition and not found and any(one.exhaustive for one in outcomes):
+            claim_optimum(run)
+        # A beam that only just meets its goal has spent the slack it was given: ask for more.
+        close = makespan - ambition - 0.05 * self.times.mean()
+        if found and min(map(self._makespan, found)) >= close:
+            run.state[_AMBITION] = int(max(1.5 * ambition, _FIRST_AMBITION * makespan))
+        else:
+            run.state[_AMBITION] = ambition // 3
+        return found
+
+    def _next_beams(self, run: Run, goal: Goal) -> list[Outcome]:
+        """One beam or, if only time ends the run, one on each thread."""
+        pace, spent = Pace.of(run), run.state.get(_SPENT, 4 * FIRST_SECONDS)
+        ample = min(_GROWTH_TO_AMPLE * spent, pace.seconds(*self.times.shape, _AMPLE_WIDTH))
+        longest = _MOST_OF_LIMIT * pace.limit if pace.timed else _UNTIMED_SECONDS
+        shape = self.times[goal.window].shape
+        width = pace.width(*shape, min(max(ample, _LATER_GROWTH * spent), longest))
+        run.state[_SPENT] = spent + pace.seconds(*shape, width)
+        with pace.timing(pace.seconds(*shape, width)):
+            return _search(run, goal, width, pace.side_by_side)
+
+    def _makespan(self, order: Array) -> int:
+        return int(edge_after(self.times[order])[-1])
 
 
-def _longest_first(run: Run, shop: Shop) -> Population:
-    """Greedy insertion, longest job first (Nawaz, Enscore and Ham 1983), with a little noise."""
-    times, seeds = insertion_times(run, shop), run.seeds()
-    noise = [run.rng(member).uniform(0.95, 1.05, shop.size) for member in range(run.population)]
-    starts = np.argsort(-shop.times.sum(axis=1) * np.array(noise), kind="stable").astype(np.int32)
+def _search(run: Run, goal: Goal, width: int, count: int) -> list[Outcome]:
+    return run.map(
+        lambda beam: search_window(goal, width, run.rng(beam), run.stop_flag), range(count)
+    )
 
-    def build(rows: slice) -> None:
-        insert_greedily(Workspace.of(times, run.stop_flag), starts[rows], seeds[rows])
 
-    run.split(build, len(starts))
-    return starts
+def _orders(outcomes: list[Outcome]) -> list[Array]:
+    return [order for order, _ in outcomes if order is not None]

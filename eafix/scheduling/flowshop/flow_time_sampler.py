@@ -12,10 +12,9 @@ from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Population
 from eafix.parts.adaptive import checked_share
 from eafix.scheduling.flowshop.beams.flow_time import search_flow_time
-from eafix.scheduling.flowshop.beams.pace import Pace
+from eafix.scheduling.flowshop.beams.pace import FIRST_SECONDS, Pace
 from eafix.scheduling.flowshop.shop import flow_shop
 
-_FIRST_SECONDS = 0.002
 _UNTIMED_SECONDS = 1.0  # what `share` is a share of when no clock will end the run
 _NARROWEST = 16  # after the first generation, a narrower beam has nothing to add
 _SPENT = "FlowTimeBeam.seconds"
@@ -58,15 +57,15 @@ class FlowTimeBeam(Sampler):
 
         found = []
         if not len(minima.costs):
-            found = beams(pace.width(*shape, _FIRST_SECONDS), run.population)
+            found = beams(pace.width(*shape, FIRST_SECONDS), run.population)
         else:
-            limit = run.seconds + run.seconds_left if pace.timed else _UNTIMED_SECONDS
+            limit = pace.limit if pace.timed else _UNTIMED_SECONDS
             spent = run.state.get(_SPENT, 0.0)
             width = pace.width(*shape, (self.share * limit - spent) / 2)
             if width >= _NARROWEST:
                 run.state[_SPENT] = spent + pace.seconds(*shape, width)
                 with pace.timing(pace.seconds(*shape, width)):
-                    found = beams(width, min(run.threads, run.population) if pace.timed else 1)
+                    found = beams(width, pace.side_by_side)
         if len(found) < run.population:
             found += list(
                 checked_starts(run, self.then.sample(run, fixed, votes, minima), self.then)

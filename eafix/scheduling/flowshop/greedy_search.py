@@ -20,17 +20,20 @@ class FlowShopSearch(KernelSearch):
     ----------
     kicks
         How often to go on from a minimum by reinserting four random jobs: iterated greedy.
+    moves
+        The most that one descent tries to make, each the best of 32 jobs. By default no limit.
     """
 
-    def __init__(self, kicks: int = 0) -> None:
+    def __init__(self, kicks: int = 0, *, moves: int | None = None) -> None:
         self.kicks = whole_number(kicks, "kicks", least=0)
+        self.moves = None if moves is None else min(whole_number(moves, "moves", least=1), 2**40)
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
         shop = plain_shop(run, self)
         times, seeds = insertion_times(run, shop), run.seeds()
 
         def search(rows: slice) -> None:
-            work = Workspace.of(times, run.stop_flag)
+            work = Workspace.of(times, run.stop_flag, self.moves)
             iterated_greedy(work, starts[rows], self.kicks, seeds[rows])
 
         run.split(search, len(starts))

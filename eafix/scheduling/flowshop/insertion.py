@@ -36,10 +36,11 @@ class Workspace(NamedTuple):
     places: Array  # the lanes take their jobs from these in turn
     current: Array
     trial: Array
+    most_moves: int  # in one descent
     stop_flag: Array
 
     @classmethod
-    def of(cls, times: Array, stop_flag: Array) -> Workspace:
+    def of(cls, times: Array, stop_flag: Array, most_moves: int | None = None) -> Workspace:
         jobs, machines = times.shape
 
         def fields(names: str) -> list[tuple[str, np.dtype[np.integer], int]]:
@@ -56,6 +57,7 @@ class Workspace(NamedTuple):
             np.zeros(jobs, np.int32),
             np.zeros(jobs, np.int32),
             np.zeros(jobs, np.int32),
+            2**40 if most_moves is None else most_moves,
             stop_flag,
         )
 
@@ -130,7 +132,7 @@ def _descend(work: Workspace, order: Array, sideways: bool, state: Array) -> int
         if least < makespan or (sideways and least == makespan):
             move_job(order, lanes.taken[lane], _random_least(spans[:, lane], state))
         fruitless = 0 if least < makespan else fruitless + LANES
-        if fruitless >= size or work.stop_flag[0]:
+        if fruitless >= size or tried >= LANES * work.most_moves or work.stop_flag[0]:
             return np.int64(smaller(least, makespan))  # type: ignore[return-value]
 
 
@@ -167,13 +169,6 @@ def _insert_greedily(work: Workspace, order: Array, placed: int, state: Array) -
                 ready = heads[machine] = max(ready, heads[machine]) + times[order[place], machine]
             work.spans[place, 0] = span
         move_job(order, last, _random_least(work.spans[: last + 1, 0], state))
-
-
-@kernel
-def insert_greedily(work: Workspace, orders: Population, seeds: Array) -> None:
-    """Rebuild each row by inserting its jobs one after another."""
-    for member in range(len(orders)):
-        _insert_greedily(work, orders[member], 1, seeds[member : member + 1])
 
 
 @kernel

@@ -34,6 +34,16 @@ def longest_path(times: Array) -> float:
     return float(times.max(axis=1).sum(dtype=float) + times.max(axis=0).sum(dtype=float))
 
 
+def edge_after(times: Array) -> Array:
+    """When each machine is done with jobs that have these times, a row each."""
+    edge, ends = np.zeros(times.shape[1], np.int64), np.zeros(len(times), np.int64)
+    for machine, column in enumerate(times.T if len(times) else ()):
+        worked = column.cumsum()
+        ends = worked + np.maximum.accumulate(ends - worked + column)
+        edge[machine] = ends[-1]
+    return edge
+
+
 def _without_decimals(times: Array) -> Array | None:
     """Floats such as 1.25 as the integers that they are in a smaller unit."""
     if times.max() < 1e9:

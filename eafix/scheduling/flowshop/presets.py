@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from eafix.core.protocols import Parts
 from eafix.core.stopping import Limits
+from eafix.function.enumeration import StepEnumeration
 from eafix.parts.survival import EliteSurvival
 from eafix.parts.traits import Positions
 from eafix.scheduling.flowshop.completion import BeamCompletion
@@ -11,15 +12,21 @@ from eafix.scheduling.flowshop.greedy_search import FlowShopSearch
 from eafix.scheduling.flowshop.shop import Shop
 from eafix.scheduling.flowshop.windows import WindowFixing
 
+_MOST_TO_ENUMERATE = 8  # what StepEnumeration always settles
+_OPERATIONS_IN_A_DESCENT = 300_000  # on a large shop the time is better spent on beams
+
 
 def flow_shop_parts(shop: Shop) -> Parts:
     """Fix the ends of a good schedule, fill the middle by a beam, and polish by insertion."""
-    return Parts(
+    moves = 2 + _OPERATIONS_IN_A_DESCENT // shop.times.size
+    search = FlowShopSearch(kicks=min(30, 1000 // shop.size), moves=moves)
+    parts = Parts(
         trait=Positions(),
         fixing=WindowFixing(),
-        sampler=BeamCompletion(),
-        local_search=FlowShopSearch(kicks=min(30, 1000 // shop.size)),
         survival=EliteSurvival(8),
         population=4,
         default_limits=Limits(stagnation=40),
     )
+    if shop.size <= _MOST_TO_ENUMERATE:
+        return parts | Parts(local_search=StepEnumeration(search))
+    return parts | Parts(sampler=BeamCompletion(), local_search=search)

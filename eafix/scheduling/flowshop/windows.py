@@ -13,13 +13,15 @@ from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Votes
 from eafix.parts.traits import Positions
 
-_LONGEST_WINDOW = 600  # a beam's work grows with the square of this
+_WHOLE_CHANCE = 0.35
+_SHORTEST_SHARE = 0.3  # of the jobs; a shorter window seldom holds a gain
 
 
 class WindowFixing(FixingPolicy):
     """Fixes every job of a good minimum at its position, but for a window of random length.
 
-    Needs the trait `Positions`. Each rank draws its own window.
+    About one window in three is the whole order. Needs the trait `Positions`. Each
+    rank draws its own window.
     """
 
     def update(self, run: Run, fixed: FixedSet, votes: Votes) -> FixedSet:
@@ -27,8 +29,8 @@ class WindowFixing(FixingPolicy):
         size, rng = run.problem.size, run.rng(0)
         ranking = np.argsort(run.minima.costs, kind="stable")
         order = run.minima.permutations[ranking[min(rng.geometric(0.6), len(ranking)) - 1]]
-        share = min(1.0, rng.uniform(0.25, 1.15)) if run.generation else 1.0
-        length = math.ceil(share * min(size, _LONGEST_WINDOW))
+        share = 1.0 if rng.random() < _WHOLE_CHANCE else rng.uniform(_SHORTEST_SHARE, 1)
+        length = math.ceil(share * size)
         first = rng.integers(size - length + 1)
         features = np.delete(pack(order, np.arange(size)), slice(first, first + length))
         return FixedSet(features, votes.share_of(features), np.ones(len(features), np.int64))

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 
 from eafix.core.run import Run
 
+FIRST_SECONDS = 0.002  # for each of the first generation's beams
+
 # A unit of effort is one job tried on one machine. The constants are from timings on one core.
 _NOMINAL_SPEED = 6e9  # units a second
 _JOBS_PER_NODE = 300  # keeping a node takes as long as trying so many jobs
@@ -16,11 +18,16 @@ _MOST_BYTES = 100 << 20
 
 
 class Pace:
-    """Turns seconds into widths: by the clock if only time ends the run, and else reproducibly."""
+    """Turns seconds into widths: by the clock if only time ends the run, and else reproducibly.
+
+    Only in the first case, `timed`, may several beams run `side_by_side`, one on each thread.
+    """
 
     def __init__(self, run: Run) -> None:
         self._run, self._speed = run, _NOMINAL_SPEED
         self.timed = run.limits.generations is None and math.isfinite(run.seconds_left)
+        self.limit = run.seconds + run.seconds_left
+        self.side_by_side = min(run.threads, run.population) if self.timed else 1
 
     @classmethod
     def of(cls, run: Run) -> Pace:
