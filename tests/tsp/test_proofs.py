@@ -25,6 +25,7 @@ from eafix.tsp.proof.held_karp import HeldKarp
 from eafix.tsp.proof.one_tree import Terrain
 from eafix.tsp.proof.parts import ProofFirst, Proving
 from eafix.tsp.proof.statement import table_of
+from launching import answers
 from tours import random_points, random_tsp, steps
 
 pytestmark = pytest.mark.filterwarnings("ignore::eafix.InputWarning")
@@ -319,3 +320,16 @@ print(json.dumps([eafix.solve(route, **o).stop_reason for route, o in zip(routes
         text=True,
     )
     assert (done.stderr, json.loads(done.stdout or "[]")) == ("", ["optimal"] * 4)
+
+
+def test_ranks_end_on_one_proof_whichever_of_them_have_a_cold_cache(tmp_path):
+    found = answers(2, tmp_path, """
+        from eafix.tsp.proof import parts
+        answer = []
+        for topology in (eafix.Cooperative(), eafix.Independent()):
+            for cached in (True, topology.rank == 0):
+                parts.is_cached = lambda kernel: cached
+                result = eafix.solve(random_tsp(25), topology=topology, time_limit=100)
+                answer.append([result.stop_reason, result.permutation.tolist()])
+    """)  # fmt: skip
+    assert found == [[["optimal", found[0][0][1]]] * 4] * 2

@@ -113,7 +113,7 @@ class _Trees:
     def _one_tree(self, ends: Array, costs: Array, potentials: Array) -> tuple[Array, Array]:
         weights, partners = self._home_choices + potentials, list(self._home_bonds)
         while len(partners) < 2:
-            partners.append(weights.argmin())
+            partners.append(int(weights.argmin()))
             weights[partners[-1]] = math.inf
         excess = np.bincount(ends.ravel(), minlength=len(potentials)) - 2.0
         for partner in partners:

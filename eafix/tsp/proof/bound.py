@@ -22,8 +22,10 @@ MOST_STOPS_BY_CUTS = 200
 
 _MOST_ROUNDS_OF_CUTS = 60
 _MOST_DETOURS = 50
-# Cautious speeds of what cannot be cut short, and so is left out where time is lacking.
-_STOPS_A_SECOND, _ENTRIES_A_SECOND, _ASSIGNMENT_STEPS_A_SECOND = 5e5, 1e7, 1e9
+# Cautious speeds of work that is left out where there is no time to finish it.
+_EDGES_A_SECOND = 4e4  # of cutting planes, to their end
+_STOPS_A_SECOND = 5e5  # of building a k-d tree
+_ENTRIES_A_SECOND, _ASSIGNMENT_STEPS_A_SECOND = 1e7, 1e9
 
 
 def route_bound(route: Stated, run: Run, seconds: float) -> float | None:
@@ -31,7 +33,7 @@ def route_bound(route: Stated, run: Run, seconds: float) -> float | None:
     deadline, stops = run.seconds + seconds, stops_of(route)
     least = 0 if route.matrix is None else route.matrix.min().item()  # the diagonal holds 0
     bound = Fraction(least) * route.size
-    if seconds > 0 and 2 < stops <= MOST_STOPS_BY_CUTS:
+    if 2 < stops <= MOST_STOPS_BY_CUTS and seconds * _EDGES_A_SECOND > stops**2:
         proof = proof_of(run, route)
         proof.work(run, deadline, _MOST_ROUNDS_OF_CUTS, split=False)
         bound = proof.network.cost(proof.bound)

@@ -59,7 +59,9 @@ class BranchAndCut:
             self._by_length = np.argsort(network.lengths, kind="stable")
             self.offer(network.join(self._by_length))
             self._offer_short_edges()
-            self._add(0, Branch(*map(np.flatnonzero, (network.bonded, ~network.bonded)), []))
+            self._add(
+                0, Branch(np.flatnonzero(network.bonded), np.flatnonzero(~network.bonded), [])
+            )
         self._working_bound: int | None = None
         self._steps = self._explore()
 

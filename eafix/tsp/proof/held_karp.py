@@ -33,8 +33,8 @@ class HeldKarp(KernelSearch):
         cycle, proven = _optimum(network, run)
         if proven:
             claim_optimum(run)
-        permutations = as_route(route, cycle)[None]
-        return Minima(permutations, run.problem.costs(permutations))
+        best = as_route(route, cycle)
+        return Minima(best[None], np.array([run.problem.cost(best)], np.float64))
 
 
 def _optimum(network: Network, run: Run) -> tuple[Array, bool]:

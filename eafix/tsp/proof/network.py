@@ -33,7 +33,7 @@ class Network:
         bonded = np.zeros_like(allowed)
         bonded[tuple(bonds_of(route).T)] = True
         if self.directed:
-            allowed &= bonded | ~(bonded.any(axis=0) | bonded.any(axis=1)[:, None])
+            allowed &= bonded | ~(bonded.any(axis=0) | bonded.any(axis=1, keepdims=True))
         self.tails, self.heads = np.nonzero(allowed if self.directed else np.triu(allowed))
         self.bonded = bonded[self.tails, self.heads]
         self.edge_between = np.full(costs.shape, -1)
@@ -57,7 +57,7 @@ class Network:
         edges = self.edge_between[cycle, np.roll(cycle, -1)]
         if (edges < 0).any() or self.bonded[edges].sum() < self.bonded.sum():
             return self.beyond_any_cycle
-        return sum(self.lengths[edges])  # type: ignore[no-any-return]
+        return sum(self.lengths[edges])
 
     def cost(self, length: int) -> Fraction:
         return self._shared + length * self._unit

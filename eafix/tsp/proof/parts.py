@@ -59,11 +59,13 @@ class Proving(KernelSearch):
         proof.work(run, began + seconds)
         turns.spend(run.seconds - began)
         best = as_route(route, proof.cycle)
-        if proof.proven:
+        # Where huge costs cancel, a rounded sum can keep a worse route at the head of the ledger.
+        cost, rival = run.problem.cost(best), run.ledger.best.cost
+        if proof.proven and (cost <= rival or math.isclose(cost, rival, rel_tol=1e-13)):
             return _end_on(run, True, best)
         if proof.length < known:
             permutations, worst = permutations.copy(), costs.argmax()
-            permutations[worst], costs[worst] = best, run.problem.costs(best[None])[0]
+            permutations[worst], costs[worst] = best, cost
         return permutations, costs
 
 
@@ -107,7 +109,7 @@ def _may_prove(run: Run, most_cities: int) -> bool:
 def _end_on(run: Run, proven: bool, permutation: Array) -> Minima:
     if proven:
         guards.claim_optimum(run)
-    return Minima(permutation[None], run.problem.costs(permutation[None]))
+    return Minima(permutation[None], np.array([run.problem.cost(permutation)], np.float64))
 
 
 @dataclass
@@ -125,8 +127,10 @@ class _Turns:
         if cost < self.best:
             self.best, self.found_at, self.proving_since = cost, searched, 0.0
         # The search as a rule has its last gain within this: 0.2 s at 150 cities, 1.6 s at 300.
-        patience = max(self.found_at, 0.2 * (run.problem.size / 150) ** 3)
-        stalled = searched - self.found_at - patience
+        usual = 0.2 * (run.problem.size / 150) ** 3
+        if run.seconds_left < usual / 4:  # a step cannot be cut short
+            return 0.0
+        stalled = searched - self.found_at - max(self.found_at, usual)
         return min(_SECONDS_FOR_EACH_OF_SEARCH * stalled - self.proving_since, _LONGEST_TURN)
 
     def spend(self, seconds: float) -> None:

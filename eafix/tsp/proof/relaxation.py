@@ -158,4 +158,4 @@ class CutRows:
         return np.einsum("es,s->e", inside, duals[self.owners][used])  # type: ignore[no-any-return]
 
     def _inside(self, members: Array, edges: Array) -> Array:
-        return members[self._network.tails[edges]] & members[self._network.heads[edges]]  # type: ignore[no-any-return]
+        return members[self._network.tails[edges]] & members[self._network.heads[edges]]
