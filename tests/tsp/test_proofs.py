@@ -121,7 +121,7 @@ def _few_steps(monkeypatch):
 
 @pytest.fixture
 def _cold(monkeypatch):
-    monkeypatch.setattr(parts, "is_cached", lambda kernel: False)
+    monkeypatch.setattr(parts, "search_is_compiled", lambda: False)
     monkeypatch.setattr(parts, "_MOST_STEPS_AT_ONCE", 5000)
 
 
@@ -284,7 +284,7 @@ def test_a_slow_proof_gives_way_to_the_search(monkeypatch):
 
 @pytest.mark.parametrize("cached", [False, True])
 def test_ctrl_c_ends_a_proof(monkeypatch, cached):
-    monkeypatch.setattr(parts, "is_cached", lambda kernel: cached)
+    monkeypatch.setattr(parts, "search_is_compiled", lambda: cached)
     solve, calls = branching.Relaxation.solve, []
 
     def interrupted(*arguments):
@@ -328,7 +328,7 @@ def test_ranks_end_on_one_proof_whichever_of_them_have_a_cold_cache(tmp_path):
         answer = []
         for topology in (eafix.Cooperative(), eafix.Independent()):
             for cached in (True, topology.rank == 0):
-                parts.is_cached = lambda kernel: cached
+                parts.search_is_compiled = lambda: cached
                 result = eafix.solve(random_tsp(25), topology=topology, time_limit=100)
                 answer.append([result.stop_reason, result.permutation.tolist()])
     """)  # fmt: skip

@@ -12,12 +12,11 @@ from eafix.core import guards
 from eafix.core.protocols import KernelSearch, LocalSearch, Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
-from eafix.kernels.jit import is_cached
 from eafix.kernels.types import Array, Population
-from eafix.tsp.model.metric import measure_tours
 from eafix.tsp.proof.branching import proof_of
 from eafix.tsp.proof.held_karp import HeldKarp
 from eafix.tsp.proof.statement import as_cycle, as_route, plain_route
+from eafix.tsp.strategy import search_is_compiled
 
 MOST_CITIES = 400
 """Beyond this one linear programme takes too long, and a proof is out of reach anyway."""
@@ -91,7 +90,7 @@ class ProofFirst(Sampler):
     def _answers(self, run: Run) -> list[tuple[bool, Array]]:
         """The route to end the run on, if there is one, and whether it is proven."""
         route, seconds = plain_route(run, self), run.seconds_left - _SECONDS_KEPT_FOR_SEARCH
-        if seconds <= 0 or is_cached(measure_tours):
+        if seconds <= 0 or search_is_compiled():
             return []
         proof, deadline = proof_of(run, route), run.seconds + seconds
         if run.best is not None:
