@@ -14,6 +14,7 @@ from typing_extensions import Self, Unpack
 from eafix.core.arrays import as_permutation, digest
 from eafix.core.errors import InputError
 from eafix.core.protocols import LocalSearch, Parts, Trait
+from eafix.core.run import Run
 from eafix.core.stopping import Limits
 from eafix.kernels.types import Array, Population
 from eafix.labels import Labels
@@ -29,6 +30,7 @@ from eafix.tsp.model import formulas, inputs
 from eafix.tsp.model.graph import Graph, OnAGraph, coordinate_graph, matrix_graph
 from eafix.tsp.model.route import Route, edges_from
 from eafix.tsp.presets import tsp_preset
+from eafix.tsp.proof.bound import route_bound
 from eafix.tsp.search.lin_kernighan import LinKernighan
 from eafix.tsp.search.two_opt import TwoOpt
 
@@ -273,6 +275,15 @@ class TSP(KernelProblem, OnAGraph, OnACourse):
         if self.is_constrained:
             return constrained_preset(self._route, name)
         return tsp_preset(self, name, limits)
+
+    def preset(self, name: str = "auto", limits: Limits | None = None) -> Parts:
+        parts = super().preset(name, limits)
+        if name == "auto" and self.cost_is_overridden() and not self._overrides("default_trait"):
+            parts["trait"] = Edges(directed=True, closed=False)  # any cost can tell these apart
+        return parts
+
+    def cost_bound(self, run: Run, seconds: float) -> float | None:
+        return route_bound(self, run, seconds)
 
     def keeps_constraints(self, permutation: Array) -> bool:
         # Unless it is overridden, the cost says so itself.

@@ -1,91 +1,45 @@
-"""Routes with precedence and times, beside an oracle that shares nothing with eafix."""
+"""Routes with precedence and times."""
 
 import itertools
 import math
+import pickle
+import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import eafix
 from eafix import TSP
-from eafix.tsp.constrained import course, exact
-from tours import distances, steps
+from eafix.tsp.constrained import candidates, course, exact
+from eafix.tsp.constrained.search import RouteAnnealing
+from eafix.tsp.constrained.splicing import spliced
+from launching import answers
+from planted import FEATURES, SHAPES, combinations, planted, true_cost
+from tours import distances, random_points, random_tsp
 
-FEATURES = ("asymmetric", "missing", "required", "forbidden", "before", "windows", "travel_times")
-SHAPES = ("tour", "start", "path", "from", "to", "between")
-
-
-def true_cost(order, matrix, closed=True, start=None, end=None, **rules):
-    order, size = [int(city) for city in order], len(matrix)
-    first = 0 if closed and start is None else start
-    if first not in (None, order[0]) or end not in (None, order[-1]):
-        return math.inf
-    used = set(route := steps(order, closed))
-    if np.array_equal(matrix, matrix.T):
-        used |= {(b, a) for a, b in route}
-    if not used >= set(rules.get("required", ())) or used & set(rules.get("forbidden", ())):
-        return math.inf
-    if any(order.index(a) > order.index(b) for a, b in rules.get("before", ())):
-        return math.inf
-    if (windows := rules.get("windows")) is not None:
-        travel, service = rules.get("travel_times", matrix), rules.get("service", np.zeros(size))
-        now = windows[order[0]][0]
-        for a, b in route:
-            now = max(now + service[a] + travel[a][b], windows[b][0])
-            if now > windows[b][1] + 1e-9:
-                return math.inf
-    return sum(matrix[a][b] for a, b in route)
+LINE = [(0, 0), (10, 0), (20, 0), (30, 0)]
 
 
-def planted(size, features, shape, seed, width=30):
-    """A matrix, keywords, and a route that is feasible under them."""
-    rng = np.random.default_rng(seed)
-    hidden = rng.permutation(size).tolist()
-    if shape == "tour":
-        hidden.sort(key=bool)
-    ends = {"start": hidden[0], "end": hidden[-1]}
-    named = {"start": ["start"], "from": ["start"], "to": ["end"], "between": ends}.get(shape, ())
-    options = {"closed": shape in ("tour", "start")} | {name: ends[name] for name in named}
-    route = steps(hidden, options["closed"])
-    others = [p for p in itertools.permutations(range(size), 2) if not {p, p[::-1]} & set(route)]
-
-    def some(items, count):
-        return [items[k] for k in rng.permutation(len(items))[:count]]
-
-    matrix = np.rint(distances(rng.random((size, 2)) * 20))
-    if "asymmetric" in features:
-        matrix += rng.integers(9, size=(size, size))
-    if "missing" in features:
-        for a, b in some(others, len(others) // 6):
-            matrix[a, b] = matrix[b, a] = np.inf
-    if "required" in features:
-        options["required"] = some(route, 1 + size // 6)
-    if "forbidden" in features:
-        options["forbidden"] = some(others, size // 2)
-    if "before" in features:
-        options["before"] = some(list(itertools.combinations(hidden, 2)), size // 2)
-    if "travel_times" in features:
-        options |= {"travel_times": rng.random((size, size)) * 9, "service": rng.random(size)}
-    if "windows" in features:
-        travel, service = options.get("travel_times", matrix), options.get("service", [0] * size)
-        clock = np.cumsum([0] + [service[a] + travel[a, b] for a, b in route])
-        windows = np.empty((size, 2))
-        windows[hidden] = clock[:size, None] + rng.integers(width, size=(size, 2)) * [-1, 1]
-        windows[hidden[0]] = 0, clock[-1] + rng.integers(width)
-        options["windows"] = windows
-    return matrix, options, hidden
+@pytest.fixture(params=["exact", "search"])
+def solve(request, monkeypatch):
+    if request.param == "search":
+        monkeypatch.setattr(exact, "MOST_FREE_CITIES", 0)
+    return lambda problem, **options: eafix.solve(
+        problem, **{"generations": 2, "seed": 0, "threads": 1} | options
+    )
 
 
-def combinations():
-    chosen = (itertools.combinations(FEATURES, count) for count in range(len(FEATURES) + 1))
-    return [c for c in itertools.chain(*chosen) if {"before", "windows"} & set(c)]
+def everything(size, shape="start", width=100):
+    matrix, options, hidden = planted(size, FEATURES, shape, 1, width)
+    return TSP.from_matrix(matrix, **options), lambda p: true_cost(p, matrix, **options), hidden
 
 
-@pytest.mark.parametrize("shape", SHAPES)
-def test_every_combination_of_constraints_beside_brute_force(shape, monkeypatch):
+@pytest.mark.parametrize("turn", [0, 3])
+def test_every_combination_of_constraints_beside_brute_force(turn, monkeypatch):
     orders = np.array(list(itertools.permutations(range(6))), np.int32)
     for seed, features in enumerate(combinations()):
-        matrix, options, hidden = planted(6, features, shape, seed)
+        matrix, options, hidden = planted(6, features, SHAPES[(seed + turn) % 6], seed + turn)
         problem = TSP.from_matrix(matrix, **options)
         starts_right = orders[orders[:, 0] == hidden[0]] if options["closed"] else orders
         truth = [true_cost(order, matrix, **options) for order in starts_right]
@@ -93,7 +47,232 @@ def test_every_combination_of_constraints_beside_brute_force(shape, monkeypatch)
         result = eafix.solve(problem, threads=1)
         assert (result.cost, result.stop_reason) == (min(truth), "optimal"), features
         assert true_cost(result.permutation, matrix, **options) == result.cost
-        with monkeypatch.context() as patch:
-            patch.setattr(exact, "MOST_FREE_CITIES", 0)
-            result = eafix.solve(problem, generations=5, target=min(truth), seed=0, threads=1)
+        parts = problem.preset() | {"local_search": RouteAnnealing(), "population": 1}
+        result = eafix.Evolver(problem, **parts).run(generations=20, target=min(truth), seed=0)
         assert true_cost(result.permutation, matrix, **options) == min(truth), features
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_search_equals_the_exact_solver_on_12_cities(shape, monkeypatch):
+    problem = everything(12, shape, width=40)[0]
+    optimum = eafix.solve(problem).cost
+    monkeypatch.setattr(exact, "MOST_FREE_CITIES", 0)
+    assert eafix.solve(problem, generations=8, target=optimum, seed=0).cost == optimum
+
+
+@pytest.mark.parametrize("preset", ["auto", "paper", "edges"])
+def test_every_preset_keeps_tight_constraints(preset):
+    problem, oracle, _ = everything(30, "to", width=30)
+    parts = problem.preset(preset) | {"population": 6}
+    result = eafix.Evolver(problem, **parts).run(generations=4, seed=0)
+    assert result.cost == oracle(result.permutation)
+
+
+@pytest.mark.parametrize("shape", ["start", "path", "between"])
+def test_long_routes_without_tables_keep_their_constraints(shape, monkeypatch):
+    monkeypatch.setattr(course, "_LARGEST_TABLE", 0)
+    monkeypatch.setattr(candidates, "_MOST_STOPS_FOR_ALL_PAIRS", 0)
+    rules = ("required", "forbidden", "before", "windows", "travel_times")
+    _, options, hidden = planted(110, rules, shape, 2, width=150)
+    points = random_points(110)
+    result = eafix.solve(TSP.from_coordinates(points, **options), generations=1, seed=0)
+    assert result.cost == pytest.approx(true_cost(result.permutation, distances(points), **options))
+    assert result.cost < true_cost(hidden, distances(points), **options)
+
+
+def test_coordinates_take_no_square_of_memory():
+    random_tsp(1100, before=[(1, 2)])  # imports
+    tracemalloc.start()
+    problem = random_tsp(5000, before=[(2, 1)], windows={7: (0, 1000)})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2 * 5000**2
+    assert problem.cost(eafix.solve(problem, time_limit=0.3).permutation) < math.inf
+
+
+def test_a_schedule_by_hand(solve):
+    windows = {"a": (8, 20), "b": (15, None), "c": (None, 11)}
+    problem = TSP.from_coordinates(
+        LINE, labels="abcd", windows=windows, service={"c": 0.5, "b": 1}, speed=10
+    )
+    result = solve(problem)
+    assert (result.labels, result.cost) == (["a", "c", "d", "b"], 60)
+    for order in (result.permutation, np.roll(result.permutation, 1)):
+        schedule = problem.schedule(order)
+        assert schedule.arrival.tolist() == [8, 13.5, 10, 11.5]
+        assert schedule.waiting.tolist() == [0, 1.5, 0, 0]
+        assert schedule.departure.tolist() == [8, 16, 10.5, 11.5]
+        assert schedule.finish == 17
+    assert problem.with_route(closed=False).schedule([0, 2, 3, 1]).finish == 16
+    with pytest.raises(eafix.InputError, match="has no times"):
+        TSP.from_coordinates(LINE).schedule(range(4))
+
+
+@pytest.mark.parametrize(("latest", "cost"), [(0.3, 2), (0.3 - 1e-9, 18)])
+def test_an_arrival_just_in_time_counts_despite_rounding(solve, latest, cost):
+    costs = [[0, 1, 9], [9, 0, 1], [9, 9, 0]]
+    times = [[0, 0.1, 0.1], [1, 0, 0.2], [1, 1, 0]]
+    options = {"windows": {2: (0, latest)}, "travel_times": times, "start": 0, "closed": False}
+    problem = TSP.from_matrix(costs, **options)
+    result = solve(problem)
+    assert result.cost == cost
+    assert problem.schedule(result.permutation).arrival[2] <= latest
+
+
+def test_the_exact_solver_tells_huge_whole_costs_apart():
+    matrix = np.full((7, 7), 2**60)
+    matrix[np.arange(7), np.arange(3, 10) % 7] -= 1
+    assert eafix.solve(TSP.from_matrix(matrix, before=[(3, 4)])).cost == 7 * 2**60 - 7
+
+
+@pytest.mark.parametrize("size", [1, 2, 3])
+@pytest.mark.parametrize("closed", [True, False])
+def test_the_smallest_routes(solve, size, closed):
+    problem = TSP.from_coordinates(LINE[:size], windows=[(0, 99)] * size, closed=closed)
+    assert solve(problem).cost == 10 * (size - 1) * (1 + closed)
+
+
+def test_the_late_stops_of_the_best_attempt_are_named(solve):
+    problem = TSP.from_coordinates(LINE, labels="abcd", windows={"d": (0, 25), "b": (0, 10)})
+    with pytest.raises(eafix.InfeasibleError, match=r"attempt, 'd' is late \(at 30, latest 25\)$"):
+        solve(problem)
+
+
+@pytest.mark.parametrize(
+    ("rules", "message"),
+    [
+        ({"before": ["bc"]}, "must be a pair"),
+        ({"before": [(1, 2), (2, 3), (3, 1)]}, "cycle.*'b' before 'c'"),
+        ({"before": [(1, 0)]}, "no start=, so it starts at 'a'"),
+        ({"before": [(1, 2)], "end": 1}, "'b' cannot come before 'c': the route ends at 'b'"),
+        ({"windows": {"c": (5, 4)}}, "window of 'c' is empty: it opens at 5 and closes at 4"),
+        ({"windows": [(0, 1)] * 3}, "each of 4 cities, not 3"),
+        ({"windows": {"c": (0, math.nan)}}, "'c' needs a pair"),
+        ({"windows": {"z": (0, 1)}}, "'z' is not one of the labels"),
+        ({"service": [0, -1, 0, 0]}, "service at 'b'"),
+        ({"speed": 0}, "speed must be"),
+        ({"speed": 1, "travel_times": np.ones((4, 4))}, "not both"),
+        ({"travel_times": np.ones((3, 3))}, "3 rows for 4 cities"),
+        ({"travel_times": -2 * np.ones((4, 4))}, "from 'a' to 'b' would take the negative time"),
+    ],
+)
+def test_bad_rules_are_named(rules, message):
+    with pytest.raises(eafix.InputError, match=message):
+        TSP.from_coordinates(LINE, labels="abcd", **rules)
+
+
+def test_frames_of_times_are_matched_by_label():
+    windows = pd.DataFrame({"latest": [9, 8, 7, 6], "earliest": [4, 3, 2, 1]}, index=list("dcba"))
+    problem = TSP.from_coordinates(LINE, labels="abcd", windows=windows, service=windows.earliest)
+    schedule = problem.schedule(range(4))
+    assert (schedule.earliest.tolist(), schedule.latest.tolist()) == ([1, 2, 3, 4], [6, 7, 8, 9])
+    assert schedule.departure[0] == 2
+
+
+def test_rules_survive_copying_and_enter_the_fingerprint():
+    rules = [{}, {"before": [(1, 2)]}, {"before": [(2, 1)]}, {"windows": {1: (0, 15)}}]
+    rules += [rules[-1] | {"service": 1}, rules[-1] | {"speed": 2}]
+    problems = [TSP.from_coordinates(LINE, **some) for some in rules]
+    assert len({problem.fingerprint() for problem in problems}) == len(rules)
+    for problem in problems:
+        copy = pickle.loads(pickle.dumps(problem.with_route(closed=False).with_route(closed=True)))
+        assert (copy.fingerprint(), repr(copy)) == (problem.fingerprint(), repr(problem))
+    with pytest.raises(AttributeError, match="closed is read-only"):
+        problems[0].closed = False
+
+
+@pytest.mark.parametrize("search", [eafix.TwoOpt(), eafix.LinKernighan()])
+def test_searches_for_plain_tours_refuse(search):
+    with pytest.raises(eafix.InputError, match="precedences or time windows"):
+        eafix.Evolver(random_tsp(20, before=[(2, 1)]), local_search=search).run(generations=1)
+
+
+def test_splicing_takes_only_the_better_stretches():
+    line = TSP.from_coordinates([(x, 0) for x in range(8)], before=[(1, 6)], start=0, end=7)
+    own, other = (np.array(o) for o in ([0, 2, 1, 3, 4, 5, 6, 7], [0, 1, 2, 3, 4, 6, 5, 7]))
+    route = line.route_course
+    joined = spliced(route, route.order(own), route.order(other))
+    assert route.permutation(joined).tolist() == list(range(8))
+
+
+def test_threads_checkpoints_and_warm_starts(tmp_path):
+    problem, _, hidden = everything(40)
+    whole = eafix.solve(problem, generations=2, seed=3, threads=1)
+    for generations in (1, 2):
+        resumed = eafix.solve(
+            problem, generations=generations, seed=3, threads=2, checkpoint=tmp_path / "run"
+        )
+    assert resumed.permutation.tolist() == whole.permutation.tolist()
+    assert eafix.solve(problem, initial=np.roll(whole.permutation, 5), time_limit=0).cost <= (
+        whole.cost
+    )
+    with pytest.raises(eafix.InputError, match="initial is not a feasible route"):
+        eafix.solve(problem, initial=hidden[::-1])
+
+
+def test_the_policy_hears_a_population_and_a_lower_phi_fixes_more():
+    problem, shares = random_tsp(60, before=[(k, k + 20) for k in range(1, 21)]), []
+    for phi in (0.4, 1.0):
+        parts = problem.preset() | {"fixing": eafix.ThresholdFixing(phi)}
+        [record] = eafix.Evolver(problem, **parts).run(generations=1, seed=0).history
+        assert record.mean_cost > record.best_cost
+        shares.append(record.fixed_share)
+    assert shares[0] > shares[1]
+
+
+def test_both_mpi_models(tmp_path):
+    found = answers(2, tmp_path, """
+        problem = random_tsp(30, before=[(5, 4), (9, 2)], windows={7: (0, 1), 8: (3, 4)})
+        results = [
+            eafix.solve(problem, topology=topology, generations=2)
+            for topology in ("cooperative", "independent")
+        ]
+        answer = [[result.permutation.tolist(), result.cost] for result in results]
+    """)  # fmt: skip
+    assert found[0] == found[1]
+    windows = [{7: (0, 1), 8: (3, 4)}.get(city, (0, math.inf)) for city in range(30)]
+    rules = {"before": [(5, 4), (9, 2)], "windows": windows}
+    for order, cost in found[0]:
+        assert true_cost(order, distances(random_points(30)), **rules) == pytest.approx(cost)
+
+
+class Latency(TSP):
+    """The sum of the distances travelled to each city, which depends on where one begins."""
+
+    def cost(self, permutation):
+        return float(self.legs(permutation)[: self.size - 1].cumsum().sum())
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("features", [("required", "forbidden", "missing"), FEATURES])
+def test_a_subclass_keeps_the_constraints_under_its_own_cost(shape, features):
+    matrix, options, hidden = planted(6, features, shape, 4)
+    problem = Latency.from_matrix(matrix, **options)
+    begins_anywhere = shape == "tour" and "before" not in features
+
+    def is_feasible(order):
+        ends = {"start": order[0]} if begins_anywhere else {}
+        return true_cost(order, matrix, **options | ends) < math.inf
+
+    optimum = min(map(problem.cost, filter(is_feasible, itertools.permutations(range(6)))))
+    result = eafix.solve(problem, initial=hidden, seed=0)
+    assert is_feasible(result.permutation.tolist())
+    assert result.cost == problem.cost(result.permutation) == optimum
+
+
+def test_a_subclass_keeps_its_class_and_its_direction():
+    problem = Latency.from_coordinates(LINE)
+    problem.note = "kept"
+    assert problem.warm_start([2, 1, 0, 3]).tolist() == [2, 1, 0, 3]
+    moved = problem.with_route(start=1)
+    assert (type(moved), moved.note, problem.start) == (Latency, "kept", None)
+    assert moved.warm_start([2, 1, 0, 3]).tolist() == [1, 0, 3, 2]
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "optimum"),
+    [("sop/ESC47.sop", "sop", 1288), ("tsptw/n150w160.002.txt", "tsptw", 711)],
+)
+def test_published_optima_are_reached(harder, name, kind, optimum):
+    problem = eafix.read(harder / name, kind=kind)
+    assert eafix.solve(problem, generations=30, target=optimum, seed=1).cost == optimum

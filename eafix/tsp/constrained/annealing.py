@@ -32,16 +32,16 @@ _STATUS = np.dtype(
         ("best_warp", np.float64),
         ("heat", np.float64),
         ("price", np.float64),  # of a unit of warp
-        ("t0", np.float64),
-        ("t1", np.float64),
-        ("t2", np.float64),
-        ("t3", np.float64),
-        ("t4", np.float64),
     ],
     align=True,
 )
-TUNE = [0.5, 0.2, 0.05, 0.3, 0.5]
-PRICE, FAULT, MHOT, MCOLD = 10.0, 4.0, 1.0, 0.05
+# These were set on TSPLIB's SOP, Ohlmann and Thomas's windows, and tight planted instances.
+_LEAST_ROUNDS_TO_WARM = 16
+_REACH_OF_MENDING = 30
+_FIRST_PRICE = 10.0  # a usual step's time of lateness costs so many usual steps
+_STEPS_LATE_FOR_A_WRONG_EDGE = 4.0
+_TURNS, _SHIFTS, _SHIFTS_IF_LATE = 0.15, 0.1, 0.5  # shares of the tries; the rest exchange
+_WARMING, _COOLING, _MENDING = range(3)
 NO_STEPS = np.empty((0, 2), np.int64)
 
 
@@ -59,39 +59,55 @@ class Annealer:
         self._status["cost"] = course.standing(order).cost
         self.forget()
         self._guess_heat_and_price()
-        for k, v in enumerate(TUNE):
-            self._status[f"t{k}"] = v
 
     def forget(self) -> None:
         """Let the walk from here on decide what is `best`."""
         self._status["best_cost"], self._status["best_warp"] = 2**62, math.inf
 
-    def anneal(self, sweeps: float, first: float, last: float, held: Array = NO_STEPS) -> None:
-        """Keep the share of tries that go uphill falling from `first` to `last`."""
-        self._run(sweeps, first, last, held, mending=False)
+    def warm(self, share: float, held: Array) -> None:
+        """Find the temperature at which this share of the tries goes uphill."""
+        rounds = max(self._rounds(2, held), _LEAST_ROUNDS_TO_WARM)
+        self._run(_WARMING, rounds, held, share=share)
 
-    def quench(self, sweeps: float) -> None:
-        self._run(sweeps, 0.0, 0.0, NO_STEPS, mending=False)
+    def cool(self, sweeps: float, fall: float, held: Array = NO_STEPS, frozen: float = 0) -> None:
+        """Divide the temperature by `fall`, but stop once only a `frozen` share goes uphill."""
+        self._run(_COOLING, self._rounds(sweeps, held), held, fall, frozen)
 
-    def mend(self, sweeps: float, hot: bool) -> None:
-        """Anneal on lateness and wrong edges, with the cost as a tie-break, until there are none."""
-        penalty = self._course.network.penalty
-        self._status["price"] = penalty / FAULT / self._course.usual_time
-        first, last = (penalty / FAULT * MHOT, penalty / FAULT * MCOLD) if hot else (0.0, 0.0)
-        self._run(sweeps, first, last, NO_STEPS, mending=True)
+    def descend(self) -> None:
+        """Go downhill until a few sweeps gain nothing."""
+        self._status["heat"], before = 0, math.inf
+        while self._status["best_cost"][0] < before:
+            before = int(self._status["best_cost"][0])
+            self.cool(3, 1)
+
+    def mend(self, sweeps: float) -> bool:
+        """Make the walk feasible by a descent or else by annealing, and say whether it is."""
+        for effort, hot in ((20, False), (sweeps, True)):
+            if not self._course.standing(self.best).feasible:
+                self._chase_faults(effort, hot)
+        return self._course.standing(self.best).feasible
+
+    def _chase_faults(self, sweeps: float, hot: bool) -> None:
+        """Lateness and wrong edges are what counts here. Cost only breaks ties."""
+        late_by_a_step = self._course.network.penalty / _STEPS_LATE_FOR_A_WRONG_EDGE
+        self._status["price"] = late_by_a_step / self._course.usual_time
+        self._status["heat"] = late_by_a_step * hot
+        self._run(_MENDING, self._rounds(sweeps, NO_STEPS), NO_STEPS, fall=20)
         self._order[:], self._status["cost"] = self.best, self._status["best_cost"]
         self._guess_heat_and_price()
 
     def _guess_heat_and_price(self) -> None:
         cost, time = self._course.usual_cost, self._course.usual_time
-        self._status["heat"], self._status["price"] = cost / 5, PRICE * cost / time
+        self._status["heat"], self._status["price"] = cost / 5, _FIRST_PRICE * cost / time
 
-    def _run(self, sweeps: float, first: float, last: float, steps: Array, mending: bool) -> None:
-        course, order, held = self._course, self._order, self._course.held_steps(steps)
-        rounds = math.ceil(sweeps * np.count_nonzero(held[order[:-1]] != order[1:]) / _ROUND)
-        cooling = (last / first) ** (1 / max(rounds, 1)) if first else 1.0
-        work = new_walk(order, held), self._moves, self._status, self.best, self._random, self._stop
-        _anneal(course.network, course.neighbours, *work, rounds, float(first), cooling, mending)
+    def _rounds(self, sweeps: float, held: Array) -> int:
+        return max(1, math.ceil(sweeps * (len(self._order) - len(held)) / _ROUND))
+
+    def _run(self, phase: int, rounds: int, held: Array, fall: float = 1, share: float = 0) -> None:
+        course, walk = self._course, new_walk(self._order, self._course.held_steps(held))
+        work = walk, self._moves, self._status, self.best, self._random, self._stop
+        plan = phase, rounds, float(fall) ** (-1 / rounds), float(share * _ROUND)
+        _anneal(course.network, course.neighbours, *work, *plan)
 
 
 @kernel
@@ -104,23 +120,23 @@ def _anneal(
     best: Array,
     random: Array,
     stop: Array,
+    phase: int,
     rounds: int,
-    level: float,
     cooling: float,
-    mending: bool,
+    wanted: float,
 ) -> None:
     """Visit the cuts in turn. At each, draw how far uphill to go, and take a move within that.
 
-    `level` is the wanted share of tries that go uphill or, when mending, the temperature itself.
+    `wanted` is the number of uphill moves in a round at which to warm, or to stop cooling.
     """
     status, cuts, anchor = statuses[0], len(walk.order) - 1, walk.order[0]
     walk.begin[0], walk.latest[cuts] = network.earliest[anchor], network.deadline[anchor]
     status.late, status.warp = refresh(network, walk, 0, cuts - 1)
     _keep_if_best(network, walk, status, best)
-    i = random_below(random, cuts)
+    i, mending = random_below(random, cuts), phase == _MENDING
+    lately, memory = 3 * wanted, max(rounds / 40, cuts / _ROUND, 4.0)
     for _ in range(rounds):
         uphill = in_time = 0
-        heat = level if mending or not level else status.heat
         for _ in range(_ROUND):
             for _ in range(cuts):
                 i = i + 1 if i + 1 < cuts else 0
@@ -129,19 +145,35 @@ def _anneal(
             is_mended = mending and not status.late and status.cost < network.ceiling
             if stop[0] or is_mended or walk.gain[i] == HELD:
                 return
-            allowed = -heat * math.log(1 - random_unit(random))
-            count = _propose(network, near, walk, i, allowed, mending, status, moves, random)
+            allowed = -status.heat * math.log(1 - random_unit(random))
+            is_hot = mending and (status.cost >= network.ceiling or _is_near_lateness(walk, i))
+            allowed *= is_hot or not mending
+            count = _propose(
+                network, near, walk, i, allowed, is_hot and allowed > 0, status, moves, random
+            )
             if count:
                 rise = _take_one(network, near, walk, moves, count, allowed, status, best, random)
                 uphill += rise > 0
             in_time += status.late == 0
-        if not mending:
-            wanted = level * _ROUND
-            status.heat *= math.exp(0.2 * max(wanted - uphill, -2 * wanted - 4) / (wanted + 4))
-            status.heat = min(max(status.heat, 1.0), network.penalty / cuts)
-            status.price *= math.exp(status.t3 * (status.t4 - in_time / _ROUND))
+        status.heat *= cooling
+        lately += (uphill - lately) / memory
+        if phase == _WARMING:
+            status.heat *= math.exp(0.3 * max((wanted - uphill) / (wanted + 4), -2.0))
+            status.heat = min(status.heat, network.penalty / cuts)
+        elif lately < wanted:
+            return
+        if not mending:  # the walk is to be in time for half of its tries
+            status.price *= math.exp(0.3 * (0.5 - in_time / _ROUND))
             status.price = min(max(status.price, 1e-100), 1e100)
-        level *= cooling
+
+
+@inline
+def _is_near_lateness(walk: Walk, i: int) -> bool:
+    """Mending heats only such cuts: the rest of a long route is not to melt."""
+    warp = 0.0
+    for place in range(max(i - 3, 0), min(i + _REACH_OF_MENDING, len(walk.warp))):
+        warp += walk.warp[place]
+    return warp > 0
 
 
 @inline
@@ -160,10 +192,12 @@ def _propose(
     excess = max(walk.begin[i] + walk.drive[i] - walk.latest[i + 1], 0.0) if status.late else 0.0
     slack = int(min(allowed + status.price * excess, 4.0 * network.penalty))
     kind = random_unit(random)
-    if kind > (status.t0 if excess or mending else status.t2) + status.t1:
+    if kind > _TURNS + (_SHIFTS_IF_LATE if excess or mending else _SHIFTS):
+        if len(near.successors.members) and not mending and random_below(random, 2):
+            return proposals.scans(network, near, walk, i, slack, moves)
         only = random_below(random, near.costs.shape[1]) if mending else -1
         return proposals.exchanges(network, near, walk, i, slack, only, moves)
-    if kind < status.t1:
+    if kind < _TURNS:
         count = proposals.turns(network, near, walk, i, slack, moves)
     else:
         count = proposals.shifts(walk, i, random, moves)

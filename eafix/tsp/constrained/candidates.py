@@ -10,15 +10,15 @@ from eafix.kernels.types import Array
 from eafix.tsp.constrained.implications import Implications
 from eafix.tsp.constrained.network import Network, steps_between
 
-_CANDIDATES = 24
+_CANDIDATES = 40  # constraints force dear steps: with 10, SOP instances end 5 to 10% worse
 _POOL = 64  # of a large route, so many near in cost and twice as many near in time are looked at
 _MOST_STOPS_FOR_ALL_PAIRS = 1000
 _ROWS_AT_ONCE = 512
-UNUSABLE = 2**61
+_UNUSABLE = 2**61
 
 
 def likely_successors(network: Network, implied: Implications) -> tuple[Array, Array]:
-    """A row of stops for each stop, cheapest first, and their costs: UNUSABLE once they run out."""
+    """A row of stops for each stop, cheapest first, and their costs: huge once they run out."""
     stops, (candidates, costs) = len(network.earliest), ([], [])
     pool = _pool(network, implied)
     for first in range(0, stops, _ROWS_AT_ONCE):
@@ -28,7 +28,7 @@ def likely_successors(network: Network, implied: Implications) -> tuple[Array, A
         usable = implied.allow_steps(tails, heads) & (prices < network.penalty)
         usable &= implied.opens[tails] + times <= implied.closes[heads]
         usable[:, 1:] &= heads[:, 1:] != heads[:, :-1]
-        prices[~usable] = UNUSABLE
+        prices[~usable] = _UNUSABLE
         # Ties go to the next in number, so that no few stops are everyone's candidates.
         cheapest = np.lexsort(((heads - tails) % stops, prices))[:, :_CANDIDATES]
         candidates.append(np.take_along_axis(heads, cheapest, 1))

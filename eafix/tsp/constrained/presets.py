@@ -12,7 +12,7 @@ from eafix.tsp.constrained.search import RouteAnnealing
 from eafix.tsp.constrained.splicing import SplicingSampler
 from eafix.tsp.model.route import Route
 
-SHARE, POP = 0.3, 8
+_MOST_CITIES_FOR_EIGHT = 1500  # beyond that, each member's first descent is dear
 
 
 def constrained_preset(route: Route, name: str) -> Parts | None:
@@ -30,7 +30,7 @@ def constrained_preset(route: Route, name: str) -> Parts | None:
     return Parts(
         local_search=RouteAnnealing(),
         sampler=SplicingSampler(),
-        fixing=AdaptiveFixing(SHARE, phi=0.6),
-        population=int(POP),
-        default_limits=Limits(stagnation=12),
+        fixing=AdaptiveFixing(0.5, phi=0.6),
+        population=8 if route.size <= _MOST_CITIES_FOR_EIGHT else 4,
+        default_limits=Limits(stagnation=10),
     )

@@ -10,10 +10,11 @@ from eafix.kernels.jit import inline, unsigned, widen
 from eafix.kernels.random import random_below
 from eafix.kernels.types import Array
 from eafix.tsp.constrained.network import Neighbours, Network, step_cost
-from eafix.tsp.constrained.walk import HELD, STRAIGHT, TURN_A, TURN_B, Walk
+from eafix.tsp.constrained.walk import HELD, STRAIGHT, TURN_A, TURN_B, Walk, any_between
 
-MOST_MOVES = 32
+MOST_MOVES = 48
 _LONGEST_CARRIED = 3
+_LONGEST_SCAN = 30
 _LONGEST_TURNED_ONE_WAY = 20  # asymmetric costs make a turn cost its length
 
 
@@ -57,6 +58,41 @@ def exchanges(
 
 
 @inline
+def scans(network: Network, near: Neighbours, walk: Walk, i: int, slack: int, moves: Array) -> int:
+    """A candidate from further on comes next, and one part grows until a precedence stops it.
+
+    This is the lexicographic search of Gambardella and Dorigo (2000). Where precedences forbid
+    most exchanges, it looks at the others only.
+    """
+    order, count = walk.order, 0
+    a, after_a = unsigned(order[unsigned(i)]), order[unsigned(i + 1)]
+    for first in range(near.costs.shape[1]):
+        gain = walk.gain[unsigned(i)] - near.costs[a, unsigned(first)]
+        if gain + slack // 2 <= 0:
+            break
+        j = widen(walk.position[unsigned(near.candidates[a, unsigned(first)])]) - 1
+        if j <= i or walk.gain[unsigned(j)] == HELD:
+            continue
+        gain += walk.gain[unsigned(j)]
+        b = order[unsigned(j)]
+        for onwards in range(2):  # the part after j grows, or the one up to i
+            lists = near.predecessors if onwards else near.successors
+            room = len(order) - 2 - j if onwards else i
+            for grown in range(1, min(room, _LONGEST_SCAN) + 1):
+                k = j + grown if onwards else i - grown
+                if any_between(lists, walk, order[unsigned(k + 1 - onwards)], i, j):
+                    break
+                added = step_cost(network, b, order[unsigned(k + 1)]) - gain
+                added += step_cost(network, order[unsigned(k)], after_a) - walk.gain[unsigned(k)]
+                if added < slack:
+                    _note(moves, count, min(i, k), j if onwards else i, max(j, k), STRAIGHT, added)
+                    count += 1
+                    if count == MOST_MOVES:
+                        return count
+    return count
+
+
+@inline
 def turns(network: Network, near: Neighbours, walk: Walk, i: int, slack: int, moves: Array) -> int:
     """A candidate comes next by a 2-opt move, or with a few stops before it, turned round."""
     count, a = 0, unsigned(walk.order[i])
@@ -82,7 +118,7 @@ def turns(network: Network, near: Neighbours, walk: Walk, i: int, slack: int, mo
 
 @inline
 def shifts(walk: Walk, i: int, random: Array, moves: Array) -> int:
-    """A few stops at the cut go anywhere, mostly near by: what is late needs more than candidates."""
+    """A few stops at the cut go anywhere, mostly near by, whatever the candidates."""
     cuts = len(walk.order) - 1
     carried = 1 + random_below(random, _LONGEST_CARRIED) * random_below(random, 2)
     reach = 4

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import numbers
 from abc import abstractmethod
 
 import numpy as np
@@ -18,8 +16,12 @@ from eafix.tsp.constrained.annealing import NO_STEPS, Annealer
 from eafix.tsp.constrained.course import Course, course_of
 from eafix.tsp.constrained.splicing import spliced
 
-HI, LO, END, GROW, FREE = 0.3, 0.05, 0.02, 20, 0.1
-COLD, MEND = 20, 5
+# Set on TSPLIB's SOP and Ohlmann and Thomas's windows. Instances differ in the warmth that suits
+# them, so each annealing draws its own: the share of tries that go uphill at first.
+_HOTTEST, _MILDEST, _FROZEN = 0.3, 0.02, 0.008
+_SWEEPS_ADDED = 60  # in each generation, and fewer in proportion beyond so many cities:
+_CITIES_AT_FULL_EFFORT = 500
+_SWEEPS_TO_BEAR_ANY_HEAT = 100
 _ATTEMPT = "RouteSearch.attempt"
 
 
@@ -61,24 +63,22 @@ class RouteDescent(_RouteSearch):
         self, run: Run, course: Course, order: Array, fixed: FixedSet, member: int
     ) -> Array:
         annealer = Annealer(course, order, run.seeds()[member], run.stop_flag)
-        before = None
-        if _mend(annealer, course, 50):
-            while before != (before := course.standing(annealer.best)):
-                annealer.quench(3)
+        if annealer.mend(50):
+            annealer.descend()
         return annealer.best
 
 
-def _mend(annealer: Annealer, course: Course, sweeps: float) -> bool:
-    """Whether the walk is feasible, after a descent and, if that is not enough, an annealing."""
-    for hot in (False, True):
-        if course.standing(annealer.best).feasible:
-            return True
-        annealer.mend(sweeps if hot else COLD, hot)
-    return course.standing(annealer.best).feasible
-
-
 class RouteAnnealing(_RouteSearch):
-    """Simulated annealing with the moves of `RouteDescent`. It sets its own temperature."""
+    """For routes with precedence or windows: anneals with the moves of `RouteDescent`.
+
+    It sets its own temperature. Fixed edges are held until the route has frozen, so the heat goes
+    where the population disagrees. The outcome is spliced with its start, and is never worse.
+
+    Parameters
+    ----------
+    sweeps
+        The annealings begin short, and grow with the generations up to about so many tries a city.
+    """
 
     def __init__(self, sweeps: int = 1000) -> None:
         self.sweeps = whole_number(sweeps, "sweeps", least=1)
@@ -87,24 +87,28 @@ class RouteAnnealing(_RouteSearch):
         self, run: Run, course: Course, order: Array, fixed: FixedSet, member: int
     ) -> Array:
         rng = run.rng(member)
-        annealer = Annealer(course, order, rng.integers(2**63), run.stop_flag)
-        sweeps = min(self.sweeps, GROW * (run.generation + 0.5))
-        own = run.trait.features(course.permutation(order)[None])[0]
-        is_new = np.mean(run.votes.share_of(own) > 0) < 0.8
-        first = HI if is_new else LO * (HI / LO) ** rng.random()
-        held = NO_STEPS if is_new else _fixed_steps(run, course, fixed)
-        if _mend(annealer, course, MEND * sweeps):
+        annealer = Annealer(course, order, int(rng.integers(2**63)), run.stop_flag)
+        added = _SWEEPS_ADDED * min(1, _CITIES_AT_FULL_EFFORT / len(order))
+        sweeps = min(self.sweeps, added * (run.generation + 0.5))
+        if annealer.mend(max(5 * sweeps, 50)):
+            own = run.trait.features(course.permutation(order)[None])[0]
+            is_new = np.mean(run.votes.share_of(own) > 0) < 0.8
+            if is_new:  # so that a limit which falls in the heat still finds a fair route
+                annealer.descend()
             order = annealer.best.copy()
-            annealer.anneal(sweeps * 0.3, first, first**0.7 * END**0.3, held)
+            held = NO_STEPS if is_new else _fixed_steps(run, course, fixed)
+            hottest = max(_MILDEST, _HOTTEST * min(1, sweeps / _SWEEPS_TO_BEAR_ANY_HEAT))
+            annealer.warm(hottest * (_MILDEST / hottest) ** (0 if is_new else rng.random()), held)
             annealer.forget()
-            annealer.anneal(sweeps * 0.7, first**0.7 * END**0.3, END, held)
-            annealer.anneal(sweeps * FREE, END, END / 4)
-            annealer.quench(3)
-        first, second = sorted([annealer.best, order], key=course.standing)
-        return spliced(course, first, second)
+            annealer.cool(2 * sweeps, 100, held, _FROZEN)
+            annealer.cool(sweeps / 10, 2)
+            annealer.descend()
+        return spliced(course, *sorted([annealer.best, order], key=course.standing))
 
 
 def _fixed_steps(run: Run, course: Course, fixed: FixedSet) -> Array:
-    if not isinstance(run.trait, Edges) or run.trait.closed != course.route.closed:
+    """Features of other traits shape the starts, but are not held."""
+    route = course.route
+    if run.trait != Edges(True, route.closed):
         return NO_STEPS
-    return np.column_stack(checked_pairs(fixed.features, course.route.stops, run.trait))
+    return np.column_stack(checked_pairs(fixed.features, route.stops, run.trait))

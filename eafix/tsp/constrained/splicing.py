@@ -9,9 +9,11 @@ from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Array, Population
 from eafix.tsp.constrained.course import Course, course_of
+from eafix.tsp.constrained.insertion import inserted
 from eafix.tsp.constrained.network import steps_between
 
-LONG = 0.5
+_LONGEST_FROM_A_MATE = 0.5  # of the route: more would make copies of the best
+_MOST_CITIES_BY_CHANCE = 100  # an annealing soon forgets where so short a route began
 
 
 def spliced(course: Course, own: Array, other: Array, longest: float = 1.0) -> Array:
@@ -43,8 +45,9 @@ def spliced(course: Course, own: Array, other: Array, longest: float = 1.0) -> A
 class SplicingSampler(Sampler):
     """For routes with precedence or windows: each minimum takes the better stretches of a mate.
 
-    The first member's mate is the best route so far. A start that repeats another is drawn
-    afresh, as all are at first: in the order of the windows, and otherwise by chance.
+    The first member's mate is the best route so far. A start that repeats another is drawn afresh,
+    as all are at first: by cheapest insertion or, for a short route, by chance. The fixed
+    set is left to the search, as `RouteAnnealing` holds it.
     """
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
@@ -57,9 +60,19 @@ class SplicingSampler(Sampler):
             if member == 0 and run.best is not None:
                 start = spliced(course, course.order(run.best.permutation), parent)
             else:
-                start = spliced(course, parent, parents[rng.integers(len(parents))], LONG)
+                start = spliced(
+                    course, parent, parents[rng.integers(len(parents))], _LONGEST_FROM_A_MATE
+                )
             starts.setdefault(start.tobytes(), start)
         permutations = [course.permutation(start) for start in starts.values()]
-        while len(permutations) < run.population:
-            permutations.append(rng.permutation(run.problem.size))
+
+        def draw(member: int) -> Array:
+            if run.problem.size <= _MOST_CITIES_BY_CHANCE:
+                return run.rng(member).permutation(run.problem.size)
+            return course.permutation(inserted(course, run.rng(member), run.stop_flag))
+
+        for first in range(len(starts), run.population, run.threads):
+            if permutations and run.should_stop:
+                break
+            permutations += run.map(draw, range(first, min(first + run.threads, run.population)))
         return np.array(permutations, np.int32)

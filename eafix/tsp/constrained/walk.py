@@ -50,8 +50,7 @@ def new_walk(order: Array, held: Array) -> Walk:
 def keeps_precedence(near: Neighbours, walk: Walk, i: int, j: int, k: int, turn: int) -> bool:
     """Whether no stop of B waits for one of A, nor one of a turned part for another of it.
 
-    This is the path-preserving exchange of Gambardella and Dorigo (2000), tested from the cut
-    between the parts outwards, where conflicts are likeliest, and only along the shorter part.
+    The test goes along the shorter part, from the cut between the two, where conflicts are likely.
     """
     if not len(near.successors.members):
         return True
@@ -66,11 +65,18 @@ def _any_within(
 ) -> bool:
     """Whether a stop at a range of positions has one on its list after `low`, up to `high`."""
     while first != stop:
-        own = unsigned(walk.order[unsigned(first)])
-        for entry in range(lists.bounds[own], lists.bounds[own + unsigned(1)]):
-            if low < walk.position[unsigned(lists.members[unsigned(entry)])] <= high:
-                return True
+        if any_between(lists, walk, walk.order[unsigned(first)], low, high):
+            return True
         first += step
+    return False
+
+
+@inline
+def any_between(lists: Lists, walk: Walk, stop: int, low: int, high: int) -> bool:
+    """Whether a stop has one on its list after position `low`, up to `high`."""
+    for entry in range(lists.bounds[unsigned(stop)], lists.bounds[unsigned(stop + 1)]):
+        if low < walk.position[unsigned(lists.members[unsigned(entry)])] <= high:
+            return True
     return False
 
 

@@ -1,0 +1,143 @@
+"""Routes with time windows and precedence, on one thread.
+
+    python routes.py [short] [windows] [precedence] [consensus] [large]
+
+`windows` runs PyVRP and OR-Tools too, where they are installed. Runs end at the reference.
+"""
+
+import contextlib
+import math
+import time
+
+import numpy as np
+from common import data_file, gap, print_header, print_row, references, run_sections
+
+import eafix
+
+ROUNDING = 0.005  # of the references for rc_*
+
+
+def instances(prefix):
+    return [name for name, _ in references() if name.startswith(f"harder/{prefix}")]
+
+
+def read(name):
+    return eafix.read(data_file(name), kind="sop" if name.endswith(".sop") else "tsptw")
+
+
+def solved(name, seconds, seed=1, **parts):
+    problem = read(name)
+    evolver = eafix.Evolver(problem, **problem.preset("auto") | parts)
+    target = references()[name, 1] + ROUNDING
+    return evolver.run(time_limit=seconds, target=target, seed=seed, threads=1)
+
+
+def excess(cost, name):
+    return 0.0 if abs(cost - references()[name, 1]) <= ROUNDING else gap(cost, name)
+
+
+def table(title, prefix, seconds, peers=()):
+    names = [peer.__name__ for peer in peers]
+    print_header(f"{title}, {seconds} s: % above the reference", "Instance", "s", "eafix", *names)
+    rows = []
+    for name in instances(prefix):
+        result = solved(name, seconds)
+        costs = [result.cost, *(_cost_by(peer, name, seconds) for peer in peers)]
+        rows.append([result.seconds, *(excess(cost, name) for cost in costs)])
+        print_row(name.rpartition("/")[2], *rows[-1])
+    print_row("mean", *np.mean(rows, axis=0))
+
+
+def _cost_by(peer, name, seconds):
+    """Infinite if it finds no feasible route, and NaN if it is not installed."""
+    problem = read(name)
+    schedule = problem.schedule(range(problem.size))
+    windows = np.column_stack([schedule.earliest, schedule.latest]).astype(int).tolist()
+    with contextlib.suppress(ImportError):
+        route = peer(problem.matrix.astype(int), windows, seconds, references()[name, 1])
+        return problem.cost(route) if len(route) == problem.size else math.inf
+    return math.nan
+
+
+def pyvrp(matrix, windows, seconds, target):
+    import pyvrp
+    from pyvrp.stop import MaxRuntime
+
+    model = pyvrp.Model()
+    places = [model.add_location(0, 0) for _ in windows]
+    model.add_depot(places[0])
+    model.add_vehicle_type(1, tw_early=windows[0][0], tw_late=windows[0][1])
+    for place, (earliest, latest) in zip(places[1:], windows[1:], strict=True):
+        model.add_client(place, tw_early=earliest, tw_late=latest)
+    data = model.data().replace(distance_matrices=[matrix], duration_matrices=[matrix])
+    out_of_time = MaxRuntime(seconds)
+    best = pyvrp.solve(data, lambda cost: cost <= target or out_of_time(cost), seed=1).best
+    visits = [visit.idx + 1 for route in best.routes() for visit in route if visit.is_client()]
+    return [0, *visits]
+
+
+def ortools(matrix, windows, seconds, target):
+    from ortools.constraint_solver import pywrapcp, routing_enums_pb2
+
+    manager = pywrapcp.RoutingIndexManager(len(matrix), 1, 0)
+    model = pywrapcp.RoutingModel(manager)
+    steps = model.RegisterTransitMatrix(matrix.tolist())
+    model.SetArcCostEvaluatorOfAllVehicles(steps)
+    model.AddDimension(steps, windows[0][1], windows[0][1], False, "time")
+    for city, window in enumerate(windows):
+        model.GetDimensionOrDie("time").CumulVar(manager.NodeToIndex(city)).SetRange(*window)
+    settings = pywrapcp.DefaultRoutingSearchParameters()
+    first, later = (
+        routing_enums_pb2.FirstSolutionStrategy,
+        routing_enums_pb2.LocalSearchMetaheuristic,
+    )
+    settings.first_solution_strategy = first.LOCAL_CHEAPEST_INSERTION
+    settings.local_search_metaheuristic = later.GUIDED_LOCAL_SEARCH
+    settings.time_limit.FromMilliseconds(int(1000 * seconds))
+    solution, route, index = model.SolveWithParameters(settings), [], model.Start(0)
+    while solution and not model.IsEnd(index):
+        route.append(manager.IndexToNode(index))
+        index = solution.Value(model.NextVar(index))
+    return route
+
+
+def consensus():
+    names = [f"harder/sop/{name}.sop" for name in ("prob.100", "kro124p.3", "rbg378a")]
+    print_header("Policies, 2 s, 5 seeds: % above the reference", "Policy", *names)
+    policies = [eafix.NoFixing(), eafix.ThresholdFixing(0.6), eafix.ThresholdFixing(1.0)]
+    for policy in [read(names[0]).preset()["fixing"], *policies]:
+        costs = [[solved(name, 2, seed, fixing=policy).cost for seed in range(5)] for name in names]
+        print_row(policy, *map(gap, np.mean(costs, axis=1), names))
+
+
+def large():
+    """Windows are laid round the arrivals of a tour in strips, so that there is a solution."""
+    rng = np.random.default_rng(0)
+    points = rng.random((5000, 2)) * 1000
+    strip = points[:, 0] // 20
+    tour = np.lexsort((np.where(strip % 2, -points[:, 1], points[:, 1]), strip))
+    arrival = eafix.TSP.from_coordinates(points, start=tour[0], speed=1).schedule(tour).arrival
+    cases = {"2,499 pairs": {"before": rng.permutation(tour[2:]).reshape(-1, 2)}}
+    for width in (200, 10_000):
+        windows = arrival[:, None] + rng.random((5000, 2)) * [-width, width]
+        windows[tour[0]] = 0, np.inf
+        cases[f"windows of about {width}"] = {"windows": windows}
+    print_header("5,000 stops", "Rules", "Limit", "Seconds", "Cost")
+    for name, rules in cases.items():
+        problem = eafix.TSP.from_coordinates(points, start=tour[0], **rules)
+        for limit in (1, 5):
+            began, cost, waited = time.perf_counter(), math.inf, 0.0
+            with contextlib.suppress(eafix.InfeasibleError):
+                result = eafix.solve(problem, time_limit=limit, seed=1, threads=1)
+                cost, waited = result.cost, result.compile_seconds
+            print_row(name, limit, time.perf_counter() - began - waited, cost)
+
+
+if __name__ == "__main__":
+    run_sections(
+        short=lambda: table("Short routes with windows", "tsptw/rc_", 1),
+        windows=lambda: table("150 and 200 stops with windows", "tsptw/n", 4, [pyvrp, ortools]),
+        precedence=lambda: table("Precedence", "sop/", 4),
+        consensus=consensus,
+        large=large,
+    )
