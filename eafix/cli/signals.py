@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import TypeVar
 
+from eafix.core.stopping import stop_signals_to
+
 Value = TypeVar("Value")
 
 _RETRY_SECONDS = 0.05
@@ -23,18 +25,8 @@ class Signals:
         self._solving = False
         self._interrupts = 0
 
-    @contextlib.contextmanager
-    def caught(self) -> Iterator[None]:
-        numbers = [signal.SIGINT, signal.SIGTERM]
-        if threading.current_thread() is not threading.main_thread():
-            numbers = []
-        numbers = [n for n in numbers if signal.getsignal(n) not in (None, signal.SIG_IGN)]
-        found = {number: signal.signal(number, self._handle) for number in numbers}
-        try:
-            yield
-        finally:
-            for number, handler in found.items():
-                signal.signal(number, handler)
+    def caught(self) -> contextlib.AbstractContextManager[None]:
+        return stop_signals_to(self._handle)
 
     def unless_signalled(self, action: Callable[[], Value]) -> Value | None:
         """Do something that a signal may abandon at any point."""

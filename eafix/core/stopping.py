@@ -67,6 +67,19 @@ def weightier(first: StopReason | None, second: StopReason | None) -> StopReason
     return min(first, second, key=[*get_args(StopReason), None].index)
 
 
+@contextlib.contextmanager
+def stop_signals_to(handler: Any) -> Iterator[None]:
+    """Set the handler of Ctrl-C and SIGTERM for a while, where they are ours to handle."""
+    ours = _SIGNALS if threading.current_thread() is threading.main_thread() else {}
+    heard = [number for number in ours if signal.getsignal(number) not in (None, signal.SIG_IGN)]
+    found = {number: signal.signal(number, handler) for number in heard}
+    try:
+        yield
+    finally:
+        for number, theirs in found.items():
+            signal.signal(number, theirs)
+
+
 class Alarm:
     """Rings when time is up or a signal arrives. Kernels poll `flag[0]`."""
 

@@ -8,12 +8,12 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from eafix.core.errors import InputError
+from eafix.core.stopping import stop_signals_to
 from eafix.topology.departure import job_guard
 from eafix.topology.environment import launch
 
@@ -25,7 +25,8 @@ def start_mpi() -> Any:
     """Import `mpi4py.MPI`, which starts MPI, and check that it found the other ranks."""
     ranks = launch().ranks
     try:
-        with _killable(), _lookout():
+        # Python runs no handler until MPI has started, which it never does if a rank stays away.
+        with stop_signals_to(signal.SIG_DFL), _lookout():
             from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
@@ -48,21 +49,6 @@ def _lone_rank(library: str) -> str:
         f"{'srun' if found.by_srun else 'the launcher'} started {found.ranks or 'several'} ranks, "
         f"but the library ({library}) sees only one: {cure}. {_OR_SERIAL}"
     )
-
-
-@contextlib.contextmanager
-def _killable() -> Iterator[None]:
-    """Python runs no handler until MPI has started, which it never does if a rank stays away."""
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if threading.current_thread() is not threading.main_thread():
-        numbers = []
-    handled = [number for number in numbers if callable(signal.getsignal(number))]
-    found = {number: signal.signal(number, signal.SIG_DFL) for number in handled}
-    try:
-        yield
-    finally:
-        for number, handler in found.items():
-            signal.signal(number, handler)
 
 
 @contextlib.contextmanager
