@@ -31,7 +31,7 @@ def search_is_compiled() -> bool:
 
 def _one_population(problem: Problem) -> Parts:
     return Parts(
-        local_search=LinKernighan(depth=2),
+        local_search=LinKernighan(depth=2, random_depth=30),
         fixing=ThresholdFixing(phi=1),
         sampler=GrowingEAX(),
         population=min(20 + problem.size // 2, LARGEST_POPULATION),

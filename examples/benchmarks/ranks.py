@@ -18,6 +18,7 @@ SETS = {
 }
 WORKS = {  # file, preset, generations
     "pr439, edges": ("tsplib/pr439.tsp", "edges", 6),
+    "fnl4461, auto": ("tsplib/fnl4461.tsp", "auto", 2),
     "usa13509, auto": ("tsplib/usa13509.tsp", "auto", 3),
     "tai50a, auto": ("qaplib/tai50a.dat", "auto", 6),
 }

@@ -6,9 +6,9 @@ from statistics import mean
 
 import eafix
 from common import data_file, gap, print_header, print_row, references, run_sections
-from eafix.tsp.regions.effort import Effort
+from eafix.tsp import GrowingEAX, SweepPlanner
 from paper import TABLE_1, TABLE_2
-from tsp_peers import SEEDED, UNSEEDED
+from tsp_peers import SEEDED, UNSEEDED, instance
 
 SEEDS = (1, 2, 3)
 SMALL = [f"tsplib/{name}.tsp" for name in TABLE_1 | TABLE_2 if name != "pr1002"]
@@ -17,6 +17,8 @@ MIDDLE = [
     for name in "pr1002 pcb1173 d1291 fl1577 u2152 pr2392 pcb3038 fnl4461 rl5915".split()  # noqa: SIM905
 ]
 LARGE = ["tsplib/usa13509.tsp", "tsplib/d18512.tsp"]
+WATERLOO = "pia3056 fqm5087 tz6117 xsc6880 ar9152 ja9847 xmc10150"
+LARGER_WATERLOO = "sw24978 bby34656 ch71009 mona-lisa100K sra104815"
 HUGE = "tsplib/pla85900.tsp"
 FIGURE = Path(__file__).parents[2] / "docs" / "images" / "gap-against-time.png"
 
@@ -55,7 +57,7 @@ def compare(title, names, seconds, solvers):
 
 
 def small():
-    compare("The paper's instances below 1,000 cities", SMALL, 0.3, [*SEEDED, *UNSEEDED])
+    compare("The paper's instances below 1,000 cities", SMALL, 0.3, ["eafix", "LKH", *UNSEEDED])
 
 
 def middle():
@@ -75,7 +77,7 @@ def plot(means):
     axes.set_xticks(list(means), [str(seconds) for seconds in means])
     axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.yaxis.set_major_formatter("{x:g}")
-    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
     figure.savefig(FIGURE, dpi=110)
 
 
@@ -85,41 +87,95 @@ def large():
 
 def asymmetric():
     names = [name for name, _ in references() if name.endswith(".atsp")]
-    compare("Asymmetric instances", names, 5, list(SEEDED))
+    compare("Asymmetric instances", names, 5, ["eafix", "LKH"])
 
 
-def ablation():
-    def whole(fixing):
-        """One population on the whole instance; it restarts around the fixed set."""
-        search, sampler = eafix.LinKernighan(depth=2), eafix.EAXSampler(rounds=16)
-        return {"local_search": search, "sampler": sampler, "fixing": fixing, "population": 30}
+def waterloo():
+    print_header(
+        "Twice as fast? % above the reference", "instance", "T, s", "eafix, T/2", "release, T"
+    )
+    for stems, seconds, seeds in (WATERLOO, 5, SEEDS), (LARGER_WATERLOO, 30, SEEDS[:1]):
+        rows = []
+        for stem in stems.split():
+            name = f"harder/waterloo/{stem}.tsp"
+            works = ("eafix", seconds / 2), ("release", seconds)
+            rows.append([mean(gap(cost(s, name, t, k), name) for k in seeds) for s, t in works])
+            print_row(stem, seconds, *rows[-1])
+        print_row("**mean**", seconds, *map(mean, zip(*rows, strict=True)))
 
-    def regions_alone(**inner):
-        """Without the long edges and the polish, and with some inner parts changed."""
-        effort = Effort()
-        search = eafix.ContractAndEvolve(lambda run: effort.parts(run) | inner)
-        return {"local_search": search, "fixing": eafix.OldestRegion(effort.region_size)}
 
-    no_eax = {"sampler": eafix.GreedySampler(), "fixing": eafix.ThresholdFixing()}
-    variants = {
-        "EAX, no fixing": whole(eafix.NoFixing()),
-        "EAX, consensus fixing": whole(eafix.ThresholdFixing(phi=1)),
-        "regions, consensus, no EAX": regions_alone(**no_eax),
-        "regions, EAX": regions_alone(),
-        "`auto`": {},
-    }
-    print_header("What each part earns: % above the optimum, one seed", "instance", *variants)
-    works = [(MIDDLE[1], 1), (MIDDLE[3], 1), (MIDDLE[7], 2), (LARGE[0], 5), (HUGE, 10)]
+def cost(solver, name, seconds, seed):
+    tour = SEEDED[solver](name, seconds, seed)[0]
+    return instance(name).cost(tour) if len(tour) else math.nan
+
+
+def families():
+    print_header("Random families: % above eafix's own 5 s result", "family", "s", *SEEDED)
+    for name, seconds in ("clusters", 0.5), ("asymmetric", 3), ("symmetric", 3), ("vectors", 3):
+        solvers = [solver for solver in SEEDED if (solver, name) != ("LKH", "clusters")]
+        costs = [mean(cost(solver, name, seconds, seed) for seed in SEEDS) for solver in solvers]
+        reference = cost("eafix", name, 5, 0)
+        print_row(name, seconds, *(f"{100 * (found / reference - 1):.4f}" for found in costs))
+
+
+def vary(title, variants, works, seeds):
+    """The mean gap of `auto` with some parts replaced."""
+    print_header(f"{title}: % above the optimum, {len(seeds)} seeds", "instance", *variants)
     for name, seconds in works:
         gaps = []
         for parts in variants.values():
-            problem = eafix.read(data_file(name))
-            evolver = eafix.Evolver(problem, **problem.preset(limits=eafix.Limits(seconds)) | parts)
-            gaps.append(gap(evolver.run(time_limit=seconds, seed=1, threads=1).cost, name))
+            options = {"time_limit": seconds, "target": references()[name, 1], "threads": 1}
+            problems = [instance(name) for _ in seeds]
+            evolvers = [eafix.Evolver(problem, **problem.preset() | parts) for problem in problems]
+            results = [e.run(seed=seed, **options) for e, seed in zip(evolvers, seeds, strict=True)]
+            gaps.append(mean(gap(result.cost, name) for result in results))
         print_row(f"{Path(name).stem}, {seconds} s", *gaps)
+
+
+class Tightening(eafix.FixingPolicy):
+    def phi(self, generation):
+        return min(0.9, 0.5 + 0.02 * generation)
+
+
+def policies():
+    variants = {"`auto`": {}, "Tightening": {"fixing": Tightening()}}
+    variants |= {f"Φ = {phi}": {"fixing": eafix.ThresholdFixing(phi)} for phi in (0.6, 0.8, 1)}
+    vary("A user's policy", variants, [(MIDDLE[5], 2), (LARGE[0], 5)], SEEDS[:2])
+
+
+def ablation():
+    whole = {
+        "`auto`": {},
+        "no fixing": {"fixing": eafix.NoFixing()},
+        "all fixed edges kept": {"sampler": GrowingEAX(first=eafix.GreedySampler(0.5, keep=1))},
+        "no crossover": {"sampler": eafix.GreedySampler(0.5), "population": 20},
+    }
+    works = [(name, 1) for name in (MIDDLE[4], MIDDLE[7], MIDDLE[8], "harder/waterloo/pia3056.tsp")]
+    vary("What consensus and crossover earn", whole, works, range(1, 6))
+    planner = SweepPlanner()
+    regions = eafix.OldestRegion(planner.region_size)
+    large = {
+        "`auto`": {},
+        "no fixing inside": {"fixing": eafix.NoFixing()},
+        "no long edges or polish": {
+            "local_search": eafix.ContractAndEvolve(planner.parts),
+            "fixing": regions,
+        },
+        "no regions": instance(MIDDLE[0]).preset(),
+    }
+    vary("What regions earn", large, [(LARGE[0], 5), (HUGE, 10)], SEEDS[:1])
 
 
 if __name__ == "__main__":
     for warm_up in (LARGE[0], "tsplib/ft53.atsp"):  # so that no timed run loads a kernel
         eafix.solve(eafix.read(data_file(warm_up)), time_limit=1)
-    run_sections(small=small, middle=middle, large=large, asymmetric=asymmetric, ablation=ablation)
+    run_sections(
+        small=small,
+        middle=middle,
+        large=large,
+        asymmetric=asymmetric,
+        waterloo=waterloo,
+        families=families,
+        policies=policies,
+        ablation=ablation,
+    )

@@ -4,12 +4,46 @@ Reading the file, and building a matrix for the peers that need one, are not tim
 """
 
 import functools
+import json
+import math
+import subprocess
+import sys
 import time
 
 import numpy as np
 
 import eafix
-from common import data_file, references
+from common import data_file, references, released
+
+LKH_SETTINGS = {
+    "default": {},
+    "POPMUSIC": {"CANDIDATE_SET_TYPE": "POPMUSIC", "INITIAL_PERIOD": 100},
+    "Delaunay": {"CANDIDATE_SET_TYPE": "DELAUNAY"},
+    "quadrant": {
+        "CANDIDATE_SET_TYPE": "QUADRANT",
+        "SUBGRADIENT": "NO",
+        "INITIAL_TOUR_ALGORITHM": "GREEDY",
+    },
+}
+
+
+def instance(name):
+    """A benchmark file, or one of the families that are drawn at random."""
+    rng = np.random.default_rng(1)
+    if name == "clusters":
+        towns = rng.random((25, 1, 2)) * 1e6
+        return eafix.TSP.from_coordinates(
+            (towns + rng.normal(0, 2000, (25, 200, 2))).reshape(-1, 2)
+        )
+    if name == "vectors":
+        vectors = rng.normal(size=(1500, 32))
+        rows = [np.linalg.norm(vectors - vector, axis=1) for vector in vectors]
+        return eafix.TSP.from_matrix(np.rint(1e4 * np.array(rows)).astype(int))
+    if name in ("asymmetric", "symmetric"):
+        costs = rng.integers(1, 10**6, (1000, 1000))
+        upper = np.triu(costs, 1)
+        return eafix.TSP.from_matrix(costs if name == "asymmetric" else upper + upper.T)
+    return eafix.read(data_file(name))
 
 
 @functools.lru_cache(1)
@@ -25,26 +59,46 @@ def _matrix(name):
 
 def eafix_auto(name, seconds, seed):
     """Stops at the optimum, which saves time and changes no gap. Timed from the bare numbers."""
-    read = eafix.read(data_file(name))
+    read = instance(name)
     began = time.perf_counter()
     problem = read if read.matrix is None else eafix.TSP.from_matrix(read.matrix)
     left = max(seconds - (time.perf_counter() - began), 0)
-    optimum = references()[name, 1]
+    optimum = references().get((name, 1))
     result = eafix.solve(problem, time_limit=left, target=optimum, seed=seed, threads=1)
     return result.permutation, time.perf_counter() - began
 
 
 def _tsplib_text(name):
     """elkai takes a matrix only in full."""
-    problem, text = eafix.read(data_file(name)), data_file(name).read_text()
-    if problem.matrix is None or "FULL_MATRIX" in text:
-        return text
-    header = f"TYPE: TSP\nDIMENSION: {problem.size}\nEDGE_WEIGHT_TYPE: EXPLICIT\n"
+    problem = instance(name)
+    if problem.matrix is None:
+        return data_file(name).read_text()
+    kind = "TSP" if problem.symmetric else "ATSP"
+    header = f"TYPE: {kind}\nDIMENSION: {problem.size}\nEDGE_WEIGHT_TYPE: EXPLICIT\n"
     weights = "\n".join(" ".join(map(str, row)) for row in problem.matrix)
     return f"{header}EDGE_WEIGHT_FORMAT: FULL_MATRIX\nEDGE_WEIGHT_SECTION\n{weights}\nEOF\n"
 
 
 def lkh(name, seconds, seed):
+    """The best of the settings that suit the instance, each with the whole limit.
+
+    Each gets a process of its own: after earlier calls, elkai can return a tour of the wrong size.
+    """
+    problem = instance(name)
+    suited = ["POPMUSIC", "Delaunay", "quadrant"] if problem.matrix is None else ["POPMUSIC"]
+    best = math.inf, [], seconds
+    for setting in suited + ["default"] * (problem.size < 3000):
+        command = [sys.executable, __file__, "LKH", name, str(seconds), str(seed), setting]
+        printed = subprocess.run(command, stdout=subprocess.PIPE).stdout.splitlines()
+        tour, took = json.loads(printed[-1]) if printed else ([], seconds)
+        if sorted(tour) == list(range(problem.size)):
+            best = min(best, (problem.cost(tour), tour, took))
+        if best[0] <= references().get((name, 1), -math.inf):
+            break
+    return best[1:]
+
+
+def _lkh_here(name, seconds, seed, setting):
     """Stops at the optimum too."""
     import elkai
 
@@ -55,15 +109,19 @@ def lkh(name, seconds, seed):
         "SEED": seed,
         "TIME_LIMIT": seconds,
         "TOTAL_TIME_LIMIT": seconds,
-        "OPTIMUM": references()[name, 1],
-    }
-    if eafix.read(data_file(name)).size >= 3000:
-        settings |= {"CANDIDATE_SET_TYPE": "POPMUSIC", "INITIAL_PERIOD": 100}
+    } | LKH_SETTINGS[setting]
+    if (name, 1) in references():
+        settings["OPTIMUM"] = references()[name, 1]
     parameters = "".join(f"{key} = {value}\n" for key, value in settings.items())
     text = _tsplib_text(name)
     began = time.perf_counter()
     tour = elkai._elkai.solve_problem(parameters, text)
-    return np.array(tour) - 1, time.perf_counter() - began
+    return [city - 1 for city in tour], time.perf_counter() - began
+
+
+def release(name, seconds, seed):
+    """The earlier release that EAFIX_RELEASE names."""
+    return released(__file__, "eafix", name, seconds, seed) or ([], seconds)
 
 
 def fast_tsp(name, seconds, seed):
@@ -99,5 +157,14 @@ def or_tools(name, seconds, seed):
     return tour, time.perf_counter() - began
 
 
-SEEDED = {"eafix": eafix_auto, "LKH": lkh}
+SEEDED = {"eafix": eafix_auto, "release": release, "LKH": lkh}
 UNSEEDED = {"fast-tsp": fast_tsp, "OR-Tools": or_tools}
+
+if __name__ == "__main__":
+    solver, name, seconds, seed, *setting = sys.argv[1:]
+    if solver == "LKH":
+        print(json.dumps(_lkh_here(name, float(seconds), int(seed), *setting)))
+    else:
+        eafix_auto(name, 0.3, 0)  # so that the timed run loads no kernel
+        tour, took = eafix_auto(name, float(seconds), int(seed))
+        print(json.dumps([tour.tolist(), took]))

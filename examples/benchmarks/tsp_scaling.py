@@ -62,20 +62,31 @@ def growth():
 
 def mean_gap(name, seconds, threads, topology=None):
     gaps = []
-    for seed in (1, 2, 3):
+    for seed in range(1, 6):
         options = {"time_limit": float(seconds), "threads": int(threads), "topology": topology}
         gaps.append(gap(eafix.solve(eafix.read(data_file(name)), seed=seed, **options).cost, name))
     return mean(gaps)
 
 
 def cores():
-    columns = "one thread, T", "1.6 T", "1.7 T", "two threads, T", "two ranks, T"
-    print_header("A second core: % above the optimum, three seeds", "instance", "T, s", *columns)
-    budgets = (1, 1), (1.6, 1), (1.7, 1), (1, 2)  # times T, threads
-    for stem, seconds in [("fnl4461", 1), ("rl5915", 1), ("usa13509", 7), ("d18512", 7)]:
-        name = f"tsplib/{stem}.tsp"
+    columns = "one thread, T", "1.6 T", "two threads, T", "two ranks, T"
+    print_header("A second core: % above the optimum, five seeds", "instance", "T, s", *columns)
+    budgets = (1, 1), (1.6, 1), (1, 2)  # times T, threads
+    works = {"tsplib/fnl4461": 1, "tsplib/rl5915": 1, "harder/waterloo/fqm5087": 1}
+    for path, seconds in (works | {"tsplib/usa13509": 3}).items():
+        name, stem = f"{path}.tsp", Path(path).name
         gaps = [mean_gap(name, seconds * more, n) for more, n in budgets]
         print_row(stem, seconds, *gaps, under_mpi(2, __file__, "--rank", name, seconds, 1))
+
+
+def loop():
+    sizes = np.random.default_rng(0).integers(20, 61, 300)
+    times = []
+    for seed, size in enumerate(sizes):
+        began = time.perf_counter()
+        eafix.solve(eafix.TSP.from_coordinates(np.random.default_rng(seed).random((size, 2))))
+        times.append(time.perf_counter() - began)
+    print(f"\n300 tours of 20 to 60 cities, no limits: median {1e3 * np.median(times):.0f} ms")
 
 
 def limits():
@@ -128,5 +139,11 @@ if __name__ == "__main__":
         eafix.Cooperative().once(lambda: print(answer))
     else:
         run_sections(
-            huge=huge, growth=growth, cores=cores, limits=limits, overheads=overheads, memory=memory
+            huge=huge,
+            growth=growth,
+            cores=cores,
+            loop=loop,
+            limits=limits,
+            overheads=overheads,
+            memory=memory,
         )

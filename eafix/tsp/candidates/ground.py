@@ -21,6 +21,7 @@ _STRIDES_OF_ALL_PAIRS = np.geomspace(0.3, 0.05, 20), np.geomspace(0.1, 0.005, 40
 _PLAUSIBLE = 1.5  # in spreads: an edge with a larger α is left out of the ascent
 _LEAST_POPULATION_FOR_POTENTIALS = 4  # they cost as much as so many members
 _LEAST_SIZE_FOR_POTENTIALS = 100
+_LOCAL = 0.2  # the share of neighbours in common: about half on a map, below 0.1 in 32 dimensions
 
 
 class Ground(NamedTuple):
@@ -42,6 +43,19 @@ def ground_of(graph: Graph, run: Run) -> Ground:
     return graph.remembered((Ground, thorough), run, lambda: _survey(graph, run, thorough))
 
 
+def has_locality(graph: Graph, ground: Ground) -> bool:
+    """Whether a city's neighbours tend to be each other's, as they do on a map."""
+    if graph.general.points.size:
+        return True
+    stop, (nodes, distances) = graph.general.stop, ground.neighbours
+    near = np.where(distances < UNUSED, nodes, -1)
+    sample = np.flatnonzero(stop >= 0)[:: 1 + graph.size // 200]
+    first = nodes[sample, 0]  # if directed, an entry, which is bonded to its city's exit
+    own, theirs = near[sample], near[graph.required[first, 0] if graph.metric.directed else first]
+    shared = (own[:, :, None] == theirs[:, None]).any(axis=2) & (own >= 0)
+    return bool(shared.sum() >= _LOCAL * (own >= 0).sum())
+
+
 def _survey(graph: Graph, run: Run, thorough: bool) -> Ground:
     potentials = graph.metric.potentials
     pool = None if run.should_stop else pool_by_place(graph, run)
@@ -55,12 +69,12 @@ def _survey(graph: Graph, run: Run, thorough: bool) -> Ground:
         for strides in _STRIDES_OF_ALL_PAIRS if thorough else [np.empty(0)]:
             pool = pool_of_all_pairs(graph, run, potentials)
             potentials = ascend(pool, potentials, _spreads(pool, potentials, run), strides, run)
-    if pool is None or run.should_stop:
+    lists = None if pool is None or run.should_stop else _most_needed(pool, potentials, run)
+    if lists is None:
         return Ground(graph.metric, empty_lists(graph.size, 1), graph.required)
-    lists = _most_needed(pool, potentials, run)
     # An open path may end anywhere.
     for outside in np.flatnonzero(graph.outside & (graph.required[:, 1] < 0)):
-        lengths = edge_lengths(graph.metric, np.arange(graph.size), outside)
+        lengths = edge_lengths(graph.metric, np.arange(graph.size), np.array(outside))
         usable = (lengths < graph.metric.penalty) & ~graph.outside
         usable &= (graph.required != outside).all(axis=1)
         lengths += potentials + potentials[outside]
@@ -68,23 +82,27 @@ def _survey(graph: Graph, run: Run, thorough: bool) -> Ground:
     return Ground(graph.metric._replace(potentials=potentials), lists, graph.required)
 
 
-def _most_needed(pool: Pool, potentials: Array, run: Run) -> Neighbours:
+def _most_needed(pool: Pool, potentials: Array, run: Run) -> Neighbours | None:
     """Chosen by α, with a little of the length to break its many ties; sorted by length.
 
     A few are chosen by α for their length, which admits more than one edge between two clusters.
+    None once time is up.
     """
-    reduced, size = pool.reduced(potentials), len(potentials)
-    need = alphas(pool, potentials, run)
-    for_length = np.where(need > 0, (need / (pool.lengths + 1) * 2**20).clip(max=2**40), 2**41)
-    need += (reduced >> 3) - (need == 0) * (UNUSED // 4)  # the tree's own edges come first
-    rankings = (need, _BY_ALPHA), (for_length.astype(np.int64), _BY_RELATIVE_ALPHA)
-    limits = [
-        (keys, shortlists(pool, keys, (size, count), run).distances[:, -1].copy())
-        for keys, count in rankings
-    ]
+    size, need = len(potentials), alphas(pool, potentials, run)
+    if run.should_stop:
+        return None
+    reduced, in_tree = pool.reduced(potentials), need == 0
+    for_length = np.divide(need, pool.lengths + 1, dtype=np.float32)
+    for_length = for_length.view(np.int32).astype(np.int64)  # positive floats sort as their bits
+    for_length[in_tree] = UNUSED // 2
+    need += reduced >> 3
+    need[in_tree] -= UNUSED // 4
     lists = empty_lists(size, _BY_ALPHA + _BY_RELATIVE_ALPHA)
-    for limit in limits:
-        enlist(pool, reduced, limit, lists, run.stop_flag)
+    for keys, count in (need, _BY_ALPHA), (for_length, _BY_RELATIVE_ALPHA):
+        if run.should_stop:
+            return None
+        cutoffs = shortlists(pool, keys, (size, count), run).distances[:, -1].copy()
+        enlist(pool, reduced, (keys, cutoffs), lists, run.stop_flag)
     return lists
 
 

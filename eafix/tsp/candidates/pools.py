@@ -31,7 +31,10 @@ class Pool(NamedTuple):
     bonds: int
 
     def reduced(self, potentials: Array) -> Array:
-        return self.lengths + potentials.take(self.tails) + potentials.take(self.heads)  # type: ignore[no-any-return]
+        reduced = self.lengths.copy()
+        if potentials.any():
+            reduced += potentials.take(self.tails) + potentials.take(self.heads)
+        return reduced
 
     def only(self, kept: Array) -> Pool:
         """The edges that a mask keeps, and the bonds."""

@@ -44,6 +44,8 @@ def alphas(pool: Pool, potentials: Array, run: Run) -> Array:
     """How much longer the shortest tree gets if it must have each edge (Helsgaun 2000)."""
     displaced = np.zeros(len(pool.lengths), np.int32)
     _shortest_forest(pool, potentials, displaced, run)
+    if run.should_stop:
+        return np.zeros(len(displaced), np.int64)
     reduced = pool.reduced(potentials)
     reduced -= reduced[displaced]
     return reduced

@@ -73,12 +73,13 @@ class GrowingEAX(Sampler):
             return self._bred(run, votes, kept)
         ground_of(graph_of(run), run)  # before the stopwatch starts
         members, scouting = self.members(run, votes)
-        kept = kept[: members if phase == _SCOUTING else 0]
+        timed_scouts = phase == _SCOUTING and _Stopwatch in run.scratch  # a checkpoint has no times
+        kept = kept[: members if timed_scouts else 0]
         if not len(kept):
             run.scratch[_Stopwatch] = _Stopwatch(run.seconds, members)
             if run.best is not None and (run.topology.rank == 0 or not run.topology.cooperative):
                 kept = run.best.permutation[None]
-        elif _Stopwatch in run.scratch:
+        else:
             run.scratch[_Stopwatch].members = members
         run.state.update({_MEMBERS: members, _PHASE: _SCOUTING if scouting else _DRAWN})
         if len(kept) == members:

@@ -22,7 +22,7 @@ def new_journal(exchanges: int) -> Array:
 @inline
 def _mirrored(journal: Array, entry: int, place: int) -> int:
     first, last = journal[unsigned(entry), _FIRST], journal[unsigned(entry), _LAST]
-    return first + last - place if unsigned(place - first) <= unsigned(last - first) else place  # type: ignore[no-any-return]
+    return first + last - place if unsigned(place - first) <= unsigned(last - first) else place
 
 
 @inline

@@ -13,7 +13,7 @@ from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima
 from eafix.kernels.jit import inline, kernel, subroutine, unsigned, widen
 from eafix.kernels.types import Array, Population
-from eafix.tsp.candidates.ground import Ground, ground_of
+from eafix.tsp.candidates.ground import Ground, ground_of, has_locality
 from eafix.tsp.candidates.shortlists import UNUSED
 from eafix.tsp.model.graph import graph_of
 from eafix.tsp.model.metric import distance
@@ -44,24 +44,33 @@ class LinKernighan(KernelSearch):
     With `hold`, it removes no fixed edge. Where a start has the edges of the same member's
     last minimum, as after crossover, it does not search again. Edges far longer than the rest
     are also rearranged among themselves, which puts clusters in order.
+
+    `random_depth` replaces `depth` where neighbours have few neighbours in common, as in a random
+    matrix or in many dimensions. Improving chains are long there.
     """
 
     depth: int = 3
     hold: bool = False
+    random_depth: int | None = None
 
     def __post_init__(self) -> None:
         whole_number(self.depth, "depth", least=1)
+        if self.random_depth is not None:
+            whole_number(self.random_depth, "random_depth", least=1)
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> Minima:
         graph = graph_of(run)
         held = graph.paths(graph.edges(run, fixed.features))[0] if self.hold else graph.required
         ground = ground_of(graph, run)._replace(held=held)
+        depth = self.depth
+        if self.random_depth is not None and not has_locality(graph, ground):
+            depth = self.random_depth
         # What was a minimum with some edges held need not be one with others.
         known = run.minima.permutations[: 0 if self.hold else None]
 
         def search(tours: Population, members: slice) -> None:
             settled = graph.tours(known[members]) if len(known[members]) else tours[:0]
-            journal = new_journal(3 * self.depth)
+            journal = new_journal(3 * depth)
             work = np.empty(graph.size, np.int32), new_queue(graph.size), journal
             optimise(ground, tours, settled, work, run.stop_flag)
             for tour in tours[:, None]:
