@@ -130,7 +130,7 @@ _define(operator.mul, "mul")
 
 
 def _load(array: Array, index: tuple[int, ...]) -> Array:
-    return array[index[:-1]][index[-1] :][:WIDTH].copy()
+    return np.array(array[index[:-1]][index[-1] :][:WIDTH])
 
 
 def _store(array: Array, index: tuple[int, ...], lanes: Array) -> None:

@@ -23,7 +23,10 @@ _MOST_TO_BREED_UNAIDED = 150
 _MOST_DENSITY_OF_A_NETWORK = 0.125  # a mesh of 28 nodes has 0.12
 _MOST_GROUPING = 0.01  # Taillard's hierarchies have 0.001, a grid of 400 has 0.014, noise 0.8
 _MOST_STRUCTURE_OF_NOISE = 3.0
-_NETWORK_POPULATION, _NETWORK_GENERATIONS = 8, 7
+_NETWORK_POPULATION, _NETWORK_GENERATIONS = (
+    8,
+    12,
+)  # 7 lost 2% on rough meshes, and 20 lost 0.7% on maps
 # On one core: a move, each link that prices it, and a size² of one growth.
 _MOVE_SECONDS, _LINK_SECONDS, _GROWTH_SECONDS = 6e-8, 8e-9, 8e-9
 
@@ -47,7 +50,7 @@ def auto_parts(problem: Statement, limits: Limits) -> Parts:
 
 
 def _network_parts(problem: Statement, limits: Limits, densities: list[float]) -> Parts:
-    """Grow and anneal. Few long searches beat many short ones, so they are cut to the time."""
+    """Grow and anneal. A search earns by its length, so that is cut to the time."""
     size = problem.size
     seconds = size / 100 if limits.time_limit is None else limits.time_limit
     each = seconds / (_NETWORK_POPULATION * _NETWORK_GENERATIONS)
@@ -62,7 +65,7 @@ def _network_parts(problem: Statement, limits: Limits, densities: list[float]) -
         local_search=SparseAnnealing(sweeps),
         fixing=AdaptiveFixing(0.5, phi=0.6),
         sampler=GrownLayout(tries, first=first),
-        survival=EliteSurvival(),
+        survival=EliteSurvival(spacing=0.1),
         population=_NETWORK_POPULATION,
         default_limits=Limits(stagnation=10),
     )
@@ -74,7 +77,7 @@ def _group_parts() -> Parts:
         local_search=PartSearch(),
         fixing=AdaptiveFixing(0.1, phi=0.6),
         sampler=AlikeTogether(first=RelaxedStart(20, others=AlikeTogether())),
-        survival=EliteSurvival(),
+        survival=EliteSurvival(patience=10),
         population=4,
         default_limits=Limits(stagnation=10),
     )

@@ -50,7 +50,7 @@ def network_parts(problem):
 
 
 def group_parts(_):
-    return {"sampler": AlikeTogether(2), "local_search": PartSearch(size=6, sweeps=3)}
+    return {"sampler": AlikeTogether(2), "local_search": PartSearch(size=6, sweeps=2)}
 
 
 @kernel
@@ -145,6 +145,15 @@ def test_auto_lays_a_shuffled_mesh_on_its_grid_and_the_bound_proves_it(problem, 
     assert result.cost == best
     if problem.flow.dtype.kind == "i":
         assert (result.stop_reason, result.lower_bound) == ("optimal", best)
+
+
+@pytest.mark.parametrize(("unit", "penalty"), [(1, 1e12), (1e-60, 0)])
+def test_annealing_finds_its_heat_whatever_the_units_and_penalties(unit, penalty):
+    forbidden = np.random.default_rng(1).random(GRID.shape) < 0.05
+    problem = eafix.QAP(MESH * unit, GRID, linear=penalty * forbidden)
+    evolver = eafix.Evolver(problem, local_search=SparseAnnealing(2000), population=2)
+    # Quenching a random start ends near three times the mesh's own cost.
+    assert evolver.run(generations=1, seed=1).cost < 2 * MESH.sum() * unit
 
 
 @pytest.mark.parametrize("directed", [False, True])

@@ -9,6 +9,7 @@ import numpy as np
 from eafix.core.run import Run
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Population
+from eafix.qap.model.products import magnitude
 from eafix.qap.model.statement import Statement
 
 
@@ -27,6 +28,14 @@ class Terms(NamedTuple):
     def inverted(self) -> Terms:
         """The same problem for the inverse permutation: locations are put on facilities."""
         return Terms(self.distances, self.flows, np.ascontiguousarray(self.linear.T))
+
+    def scaled(self) -> Terms:
+        """In units in which no entry is beyond 1, so that 32-bit floats can hold them."""
+        flow_unit, distance_unit = magnitude(self.flows), magnitude(self.distances)
+        unit = max(flow_unit * distance_unit, magnitude(self.linear) * self.linear.any(), 1e-300)
+        flows = self.flows / flow_unit
+        flows *= flow_unit * distance_unit / unit
+        return Terms(flows, self.distances / distance_unit, self.linear / unit)
 
     def free_part(self, placed: Array) -> Terms:
         """What is left when each facility i with `placed[i] >= 0` stays there, in index order."""

@@ -57,7 +57,7 @@ def _least_products(flow: Array, distance: Array, should_stop: Callable[[], bool
     size = len(flow)
     links = ~np.eye(size, dtype=np.bool_)
     flow, distance = (np.sort(table.T[links].reshape(size, -1)) for table in (flow, distance))
-    used = flow.any(axis=0) & distance.any(axis=0)[::-1]
+    used = flow.any(axis=0) & distance[:, ::-1].any(axis=0)
     flow, distance = flow.compress(used, axis=1), distance[:, ::-1].compress(used, axis=1)
     # For rows that time does not reach: each flow gets the best distance of its rank, anywhere.
     rough = np.minimum(flow * distance.min(axis=0), flow * distance.max(axis=0)).sum(axis=1)

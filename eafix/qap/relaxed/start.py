@@ -10,7 +10,7 @@ from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Array, Population
 from eafix.parts.samplers import UniformSampler
-from eafix.qap.model.products import compressed, magnitude, product
+from eafix.qap.model.products import compressed, product
 from eafix.qap.model.statement import statement_of
 from eafix.qap.model.terms import Terms, free_and_vacant, pins_of, run_terms
 from eafix.qap.relaxed.matching import cheapest_matching
@@ -58,12 +58,9 @@ class RelaxedStart(Sampler):
     def _relax(self, run: Run, terms: Terms) -> Array:
         """The share of each facility at each location."""
         began, allowed = run.seconds, max(run.seconds_left * _MOST_OF_TIME_LEFT, 1e-9)
-        flow_unit, distance_unit = magnitude(terms.flows), magnitude(terms.distances)
-        unit = max(flow_unit * distance_unit, magnitude(terms.linear) * terms.linear.any(), 1e-300)
-        weight, linear = flow_unit * distance_unit / unit, (terms.linear / unit).astype(np.float32)
+        flows, distances, linear = terms.scaled()
         factors = [
-            (compressed(flow.T / flow_unit), compressed(distance.T / distance_unit))
-            for flow, distance in zip(terms.flows, terms.distances, strict=True)
+            (compressed(f.T), compressed(d.T)) for f, d in zip(flows, distances, strict=True)
         ]
         # Even shares are a saddle point where the locations have a symmetry.
         shares = _soft_assignment(run.rng(0).random(linear.shape, np.float32), 0.3)
@@ -71,10 +68,10 @@ class RelaxedStart(Sampler):
             progress = max(step / self.steps, (run.seconds - began) / allowed)
             if progress >= 1 or run.should_stop:
                 break
-            gradient = linear.copy()
+            gradient = linear.astype(np.float32)
             for flow, distance in factors:
                 arriving = product(flow, shares, run.stop_flag)
-                gradient += weight * product(distance, arriving.T, run.stop_flag).T
+                gradient += product(distance, arriving.T, run.stop_flag).T
             sharpness = _FIRST_SHARPNESS * (_LAST_SHARPNESS / _FIRST_SHARPNESS) ** progress
             shares = (shares + _soft_assignment(gradient, sharpness)) / 2
         return shares

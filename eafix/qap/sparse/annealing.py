@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from eafix.core.errors import InputError
 from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet
-from eafix.kernels.jit import inline, kernel, subroutine, unsigned, widen
+from eafix.kernels.jit import inline, kernel, unsigned, widen
 from eafix.kernels.random import random_below, random_unit
 from eafix.kernels.types import Array, Population
 from eafix.qap.model.products import Rows
@@ -21,6 +22,7 @@ from eafix.qap.sparse.network import Network, entries
 from eafix.qap.swaps.searches import checked_length, checked_range
 
 _LAST_HEAT = 0.02
+_FORBIDDING = 50  # times the lower quartile: such a loss is a penalty, and must not set the heat
 _COLD_SHARE = 0.05  # of the sweeps, at the end, take no loss at all
 _HOPELESS = 12  # a loss of so many times the temperature is not worth a random number
 
@@ -56,9 +58,7 @@ class SparseAnnealing(KernelSearch):
 
         def work(member: int) -> None:
             heat = math.exp(run.rng(member).uniform(*np.log(self.heat)))
-            sites, state = layouts[member], seeds[member : member + 1]
-            nodes = np.argsort(sites).astype(np.int32)
-            _anneal(view.network, sites, nodes, sweeps, heat, state, run.stop_flag)
+            _anneal(view.network, layouts[member], sweeps, heat, seeds[member, None], run.stop_flag)
 
         run.map(work, range(len(starts)))
         ends = view.turned(layouts)
@@ -66,51 +66,52 @@ class SparseAnnealing(KernelSearch):
         return np.where((after <= before)[:, None], ends, starts), np.minimum(before, after)
 
 
-@kernel
+class _Walk(NamedTuple):
+    sites: Array  # of each node
+    nodes: Array  # on each site
+    losses: Array  # of each node's last aimed move
+    state: Array
+
+
 def _anneal(
-    network: Network,
-    sites: Array,
-    nodes: Array,
-    sweeps: int,
-    heat: float,
-    state: Array,
-    stop: Array,
+    network: Network, sites: Array, sweeps: int, heat: float, state: Array, stop: Array
 ) -> None:
-    """Cool geometrically. `nodes` is the inverse of `sites`, and stays so."""
-    usual_loss = _sweep(network, sites, nodes, 0.0, state)
-    warm_sweeps = int(sweeps * (1 - _COLD_SHARE))
-    for sweep in range(sweeps):
+    walk = _Walk(sites, np.argsort(sites).astype(np.int32), np.zeros(len(sites)), state)
+    _cool(network, walk, 1, 0.0, 1.0, stop)
+    losses = walk.losses[walk.losses > 0]
+    usual = losses[losses <= _FORBIDDING * np.quantile(losses, 0.25)].mean() if len(losses) else 0
+    warm = int(sweeps * (1 - _COLD_SHARE))
+    cooling = min(1.0, _LAST_HEAT / heat) ** (1 / max(warm, 1))
+    _cool(network, walk, warm, float(usual * heat), cooling, stop)
+    _cool(network, walk, sweeps - warm, 0.0, 1.0, stop)
+
+
+@kernel
+def _cool(
+    network: Network, walk: _Walk, sweeps: int, temperature: float, cooling: float, stop: Array
+) -> None:
+    """In each sweep, try one move for each node. One in sixteen is not aimed, but goes anywhere."""
+    sites, nodes, losses, state = walk
+    for _ in range(sweeps):
         if stop[0]:
             break
-        cooled = min(1.0, _LAST_HEAT / heat) ** (sweep / max(warm_sweeps, 1))
-        temperature = usual_loss * heat * cooled if sweep < warm_sweeps else 0.0
-        _sweep(network, sites, nodes, temperature, state)
-
-
-@subroutine
-def _sweep(network: Network, sites: Array, nodes: Array, temperature: float, state: Array) -> float:
-    """Try one move for each node. Returns the mean loss of the aimed moves that would lose."""
-    losses, count = 0.0, 0
-    for node in range(len(sites)):
-        here, target = widen(sites[node]), random_below(state, len(sites))
-        aimed = (
-            network.links.first[node + 1] > network.links.first[node]
-            and random_below(state, 16) > 0
-        )
-        if aimed:
-            partner = _any_of(network.links, node, state)
-            target = _any_of(network.near, widen(sites[unsigned(partner)]), state)
-        other = widen(nodes[unsigned(target)])
-        if other == node or network.pins[node] >= 0 or network.pins[unsigned(other)] >= 0:
-            continue
-        loss = _loss(network, sites, node, other) + _loss(network, sites, other, node)
-        if aimed and loss > 0:
-            losses, count = losses + loss, count + 1
-        if loss <= 0 or (
-            loss < _HOPELESS * temperature and random_unit(state) < math.exp(-loss / temperature)
-        ):
-            sites[node], sites[other], nodes[here], nodes[target] = target, here, other, node
-    return losses / max(count, 1)
+        for node in range(len(sites)):
+            here, target = widen(sites[node]), random_below(state, 16 * len(sites))
+            aimed = target >= len(sites) and len(entries(network.links, unsigned(node))) > 0
+            if aimed:
+                partner = _any_of(network.links, node, state)
+                target = _any_of(network.near, widen(sites[unsigned(partner)]), state)
+            else:
+                target %= len(sites)
+            other = widen(nodes[unsigned(target)])
+            if other == node or network.pins[node] >= 0 or network.pins[unsigned(other)] >= 0:
+                continue
+            loss = _loss(network, sites, node, other) + _loss(network, sites, other, node)
+            losses[node] = loss if aimed else 0.0
+            hopeful = loss < _HOPELESS * temperature
+            if loss <= 0 or (hopeful and random_unit(state) < math.exp(-loss / temperature)):
+                sites[node], sites[other], nodes[here], nodes[target] = target, here, other, node
+        temperature *= cooling
 
 
 @inline
@@ -135,4 +136,4 @@ def _loss(network: Network, sites: Array, node: int, other: int) -> float:
             column = offset + unsigned(sites[partner])
             change = spacing[there, column] - spacing[here, column]
         loss += links.values[entry] * change
-    return loss  # type: ignore[no-any-return]
+    return loss

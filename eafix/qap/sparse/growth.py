@@ -39,13 +39,18 @@ def grow(network: Network, anchors: Array, work: float, seed: Array, stop: Array
     `anchors` has the site of each node that is to stay, and -1 for the others.
     """
     size = len(anchors)
+    sites, vacant, places, waiting, frontier = np.empty((5, size), np.int32)
     garden = _Garden(
-        *np.empty((5, size), np.int32),
-        np.empty((size, 2), np.int32),
-        np.empty(size),
-        np.empty(size, np.float32),
-        np.empty(size, np.bool_),
-        np.zeros(3, np.int64),
+        sites,
+        vacant,
+        places,
+        waiting,
+        frontier,
+        choices=np.empty((size, 2), np.int32),
+        urgency=np.empty(size),
+        costs=np.empty(size, np.float32),
+        seen=np.empty(size, np.bool_),
+        counts=np.zeros(3, np.int64),
     )
     best, least, state = garden.sites, np.inf, np.array(seed, np.uint64)
     while least == np.inf or (garden.counts[2] < work and not stop[0]):
@@ -80,7 +85,7 @@ def _grow_once(
                 _place(network, garden, _most_urgent(garden))
             if sites[node] < 0:
                 _place(network, garden, node)
-    counts[2] += 50 * size
+    counts[2] += 50 * size  # for shuffling and the like, which outweigh the rest in a small problem
     return _total(network, sites)
 
 

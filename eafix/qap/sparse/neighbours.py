@@ -109,7 +109,7 @@ class GrownLayout(Sampler):
     """
 
     def __init__(
-        self, tries: float = 8, *, fresh: float = 0.5, first: Sampler | None = None
+        self, tries: float = 8, *, fresh: float = 0.3, first: Sampler | None = None
     ) -> None:
         self.tries = checked_length(tries, "tries")
         self.fresh = checked_share(fresh, "fresh")

@@ -9,7 +9,7 @@ import numpy as np
 
 from eafix.kernels.jit import inline, kernel, widen
 from eafix.kernels.types import Array, Population
-from eafix.qap.model.products import Rows, compressed, magnitude
+from eafix.qap.model.products import Rows, compressed
 from eafix.qap.model.structure import density, usual_entry
 from eafix.qap.model.terms import Terms
 
@@ -55,18 +55,15 @@ def view_of(terms: Terms, pins: Array) -> View:
     if inverted:
         terms, held, pins = terms.inverted(), pins, np.full(size, -1)
         pins[held[held >= 0]] = np.flatnonzero(held >= 0)
-    flows, distances = _unusual(terms.flows), _unusual(terms.distances)
-    flow_unit, distance_unit = magnitude(flows), magnitude(distances)
-    unit = max(flow_unit * distance_unit, magnitude(terms.linear) * 1e-20, 1e-300)
-    sign = -1 if flows.sum() < 0 else 1
-    links = compressed(flows * (sign * distance_unit / unit))
-    spacing = (distances * (sign / distance_unit)).astype(np.float32)
-    linear = (terms.linear if terms.linear.any() else terms.linear[:0]) / unit
+    terms = Terms(_unusual(terms.flows), _unusual(terms.distances), terms.linear)
+    flows, distances, linear = terms.scaled()
+    sign = np.float32(-1 if flows.sum() < 0 else 1)
+    links, spacing = compressed(sign * flows), sign * distances.astype(np.float32)
     network = Network(
         links._replace(columns=links.columns % np.uint32(size)),
         links.columns - links.columns % np.uint32(size),
         spacing,
-        linear.astype(np.float32),
+        (linear if linear.any() else linear[:0]).astype(np.float32),
         *_surroundings(spacing.reshape(size, -1, size).sum(axis=1)),
         pins.astype(np.int32),
     )
@@ -75,7 +72,7 @@ def view_of(terms: Terms, pins: Array) -> View:
 
 def _unusual(tables: Array) -> Array:
     """Less their usual entry, and side by side: entry (t, j, i) is at [i, t * size + j]."""
-    joined = np.hstack(tables[::-1])  # each term is the transpose of the other, or of itself
+    joined: Array = np.hstack(list(tables[::-1]))  # each term is the other's transpose, or its own
     joined -= usual_entry(tables[0])
     for table in np.hsplit(joined, len(tables)):
         np.fill_diagonal(table, 0)

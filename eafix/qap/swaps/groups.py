@@ -30,14 +30,14 @@ class AlikeTogether(Sampler):
 
     Both are strung together, each after its most alike, and the two strings are laid side by side.
     No swap brings a scattered group together, and breeding would scatter it again. So once there
-    are minima, the starts are those, the better ones more often.
+    are two minima, the starts are the minima, the better ones more often.
 
     Parameters
     ----------
     tries
         How many to draw for each start. The cheapest of them all are taken.
     first
-        Draws the starts while there are no minima, in place of the strings.
+        Draws the starts while there are no two minima, in place of the strings.
     """
 
     def __init__(self, tries: int = 64, *, first: Sampler | None = None) -> None:
@@ -46,14 +46,15 @@ class AlikeTogether(Sampler):
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         problem, rng = statement_of(run, self), run.rng(0)
-        if len(minima.costs):
+        if len(minima.costs) > 1:
             ranks = (rng.random(run.population) ** 2 * len(minima.costs)).astype(int)
             starts: Population = minima.permutations[np.argsort(minima.costs, kind="stable")[ranks]]
             return starts
         if self.first is not None:
             return self.first.sample(run, fixed, votes, minima)
         pins = pins_of(problem)
-        drawn, costs = [], []
+        drawn: list[Array] = []
+        costs = []
         while not drawn or (len(drawn) < self.tries * run.population and not run.should_stop):
             strings = [rng.permutation(elements) for elements in free_and_vacant(pins)]
             if not run.should_stop:

@@ -39,7 +39,10 @@ def in_lanes(terms: Terms) -> Instance:
     _find_kinds(flows[0], linear, kinds[0])
     _find_kinds(distances[0], np.ascontiguousarray(linear.T), kinds[1])
     return Instance(
-        *(_padded(table, dtype) for table in (flows, distances, linear, mutual)),
+        _padded(flows, dtype),
+        _padded(distances, dtype),
+        _padded(linear, dtype),
+        _padded(mutual, dtype),
         kinds,
         has_twins=bool((kinds != np.arange(len(linear))).any()),
         barred=float(NEVER) if narrow else np.inf,
