@@ -1,18 +1,21 @@
-"""The flow shop beside a plain iterated greedy, the OR-Library's tardiness set, and the ablation.
+"""Flow shops beside a plain iterated greedy and a release, the tardiness set, and the ablation.
 
 Every run has one thread and ends early if it reaches the reference.
 """
 
+import json
+import sys
 import time
 
 import numba
 import numpy as np
 
 import eafix
-from common import data_file, gap, print_header, print_row, references, run_sections
+from common import data_file, gap, print_header, print_row, references, released, run_sections
 
 SEED = 1
 TAILLARD = "20_5 20_10 20_20 50_5 50_10 50_20 100_5 100_10 100_20 200_10 200_20 500_20"
+LARGE = "100_20 100_60 200_20 200_60 400_20 400_60 800_20 800_60"
 ABLATION = [  # file, instance, seconds
     ("flowshop/tai50_20.txt", 1, 3),
     ("flowshop/tai100_20.txt", 1, 3),
@@ -115,6 +118,55 @@ def flowshop():
     print_row("mean", *np.mean(rows, axis=0))
 
 
+def auto_cost(name, seconds):
+    """Works under an earlier release too."""
+    shop = eafix.read(data_file(name))
+    return run(shop, shop.preset(), float(seconds), None)[0]
+
+
+def large():
+    """These references can be beaten, so no run ends early."""
+    print_header("Large flow shops: % above the reference, 10 s", "instance", "release", "auto")
+    rows = []
+    for shape in LARGE.split():
+        name = f"harder/flowshop/VFR{shape}_1_Gap.txt"
+        costs = released(__file__, "--auto-cost", name, 10) or np.nan, auto_cost(name, 10)
+        rows.append([gap(cost, name) for cost in costs])
+        print_row(f"VFR{shape}", *rows[-1])
+    print_row("mean", *np.mean(rows, axis=0))
+
+
+def huge():
+    title = "5,000 random jobs, 0.5 s: the makespan (seconds used)"
+    print_header(title, "machines", "busiest machine's work", "paper", "auto")
+    for machines in (5, 20, 60):
+        shop = eafix.FlowShop(np.random.default_rng(SEED).integers(1, 100, (5000, machines)))
+        results = [run(shop, shop.preset(name), 0.5, None) for name in ("paper", "auto")]
+        cells = ["{} ({:.2f})".format(*result) for result in results]
+        print_row(machines, shop.times.sum(axis=0).max(), *cells)
+
+
+def policies():
+    variants = {
+        "auto": {},
+        "no fixing": {"fixing": eafix.NoFixing()},
+        "Φ = 0.6": {"fixing": eafix.ThresholdFixing()},
+        "Φ = 0.8": {"fixing": eafix.ThresholdFixing(0.8)},
+        "Φ = 1": {"fixing": eafix.ThresholdFixing(1)},
+        "tightening": {"fixing": eafix.ThresholdFixing(lambda i: min(0.9, 0.5 + 0.02 * i))},
+    }
+    title = "A policy put into auto: % above the reference (mean share fixed), 3 s"
+    print_header(title, "instance", *variants)
+    for name in ("flowshop/tai100_20.txt", "flowshop/tai200_20.txt"):
+        shop, cells = eafix.read(data_file(name), instance=1), []
+        for variant in variants.values():
+            evolver = eafix.Evolver(shop, **shop.preset() | variant)
+            result = evolver.run(time_limit=3, seed=SEED, threads=1)
+            share = np.mean([record.fixed_share for record in result.history])
+            cells.append(f"{gap(result.cost, name):.3f} ({share:.2f})")
+        print_row(name, *cells)
+
+
 def tardiness():
     columns = "file", "at the reference", "worst % above", "mean seconds", "most seconds"
     print_header("Weighted tardiness: up to 2 s each", *columns)
@@ -147,4 +199,8 @@ def ablation():
 
 
 if __name__ == "__main__":
-    run_sections(flowshop=flowshop, tardiness=tardiness, ablation=ablation)
+    if sys.argv[1:2] == ["--auto-cost"]:
+        print(json.dumps(auto_cost(*sys.argv[2:])))
+    else:
+        sections = flowshop, large, huge, policies, tardiness, ablation
+        run_sections(**{section.__name__: section for section in sections})
