@@ -58,8 +58,10 @@ def _guide(times: Array, rng: np.random.Generator) -> Guide:
     depths = 5.0 * far**0.57 * deep**0.25, 57 * far**0.28 * deep**0.49
     # With many jobs and few machines one bottleneck decides, and its plain bound says most.
     odds = 0.25 * (jobs / 100) ** 0.5 * deep**-1.66 * rng.lognormal(sigma=0.4)
+    # Short shops with few machines gain from a longer lead; with 60 machines it does harm.
+    wariness = rng.uniform(1, np.clip((60 / machines) ** 0.3, 1, 1.4))
     settings = Guide(
-        lead=1.25 * unit * far**0.06 * deep**0.3,
+        lead=1.25 * unit * far**0.06 * deep**0.3 * wariness,
         blur=8.8 * unit * far**0.18 * deep**0.6 * rng.lognormal(sigma=0.15),
         depth=unit * (0.7 + np.column_stack(depths)),
         trust=np.array([odds, 1]) / (odds + 1),
