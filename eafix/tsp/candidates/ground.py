@@ -97,12 +97,14 @@ def _most_needed(pool: Pool, potentials: Array, run: Run) -> Neighbours | None:
     for_length[in_tree] = UNUSED // 2
     need += reduced >> 3
     need[in_tree] -= UNUSED // 4
-    lists = empty_lists(size, _BY_ALPHA + _BY_RELATIVE_ALPHA)
+    limits = []
     for keys, count in (need, _BY_ALPHA), (for_length, _BY_RELATIVE_ALPHA):
         if run.should_stop:
             return None
-        cutoffs = shortlists(pool, keys, (size, count), run).distances[:, -1].copy()
-        enlist(pool, reduced, (keys, cutoffs), lists, run.stop_flag)
+        limits.append((keys, shortlists(pool, keys, (size, count), run).distances[:, -1].copy()))
+    lists = empty_lists(size, _BY_ALPHA + _BY_RELATIVE_ALPHA)
+    for limit in limits:
+        enlist(pool, reduced, limit, lists, run.stop_flag)
     return lists
 
 

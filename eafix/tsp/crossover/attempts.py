@@ -62,7 +62,7 @@ class GrowingEAX(Sampler):
     """
 
     children: int = 20
-    first: Sampler = field(default_factory=lambda: GreedySampler(noise=0.5, keep=0.5))
+    first: Sampler = field(default_factory=lambda: GreedySampler(noise=0.5, keep=0.25))
 
     def __post_init__(self) -> None:
         whole_number(self.children, "children", least=1)
