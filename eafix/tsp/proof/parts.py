@@ -24,7 +24,10 @@ MOST_CITIES = 400
 _MOST_CITIES_AT_ONCE = 60
 _MOST_STEPS_AT_ONCE = 500  # linear programmes, of some 10 ms each: less than compiling takes
 _SECONDS_KEPT_FOR_SEARCH = 0.06  # ample for so few cities
-_SECONDS_FOR_EACH_OF_SEARCH = 6  # once that has stalled
+_CITIES_WITHIN_REACH = 150
+_PATIENCE = 0.4  # seconds; at that size the search has its last gain on TSPLIB well within them
+_PROOF_TO_SEARCH = 6  # in time, once the search has stalled
+_EDGES_A_SECOND = 2e5  # in a proof's first step, which cannot be cut short
 _LONGEST_TURN = 1.0  # seconds, so that callbacks and checkpoints keep coming
 
 
@@ -125,12 +128,13 @@ class _Turns:
         searched = run.seconds - self.excluded
         if cost < self.best:
             self.best, self.found_at, self.proving_since = cost, searched, 0.0
-        # The search as a rule has its last gain within this: 0.2 s at 150 cities, 1.6 s at 300.
-        usual = 0.2 * (run.problem.size / 150) ** 3
-        if run.seconds_left < usual / 4:  # a step cannot be cut short
+        if run.seconds_left * _EDGES_A_SECOND < run.problem.size**2:
             return 0.0
-        stalled = searched - self.found_at - max(self.found_at, usual)
-        return min(_SECONDS_FOR_EACH_OF_SEARCH * stalled - self.proving_since, _LONGEST_TURN)
+        # The larger the route, the later the search still gains, and the rarer a proof.
+        hardness = (run.problem.size / _CITIES_WITHIN_REACH) ** 4
+        stalled = searched - self.found_at - max(self.found_at, _PATIENCE * hardness)
+        ratio = min(max(_PROOF_TO_SEARCH / hardness, 1), _PROOF_TO_SEARCH)
+        return min(ratio * stalled - self.proving_since, _LONGEST_TURN)
 
     def spend(self, seconds: float) -> None:
         self.excluded += seconds
