@@ -37,7 +37,10 @@ class Rehearsal(NamedTuple):
         return Evolver(self.problem, **chosen)
 
     def run(self, threads: int) -> None:
-        self.evolver().run(generations=_GENERATIONS, seed=0, threads=threads, bound=self.bound)
+        evolver = self.evolver()
+        result = evolver.run(generations=_GENERATIONS, seed=0, threads=threads, bound=self.bound)
+        if isinstance(self.problem, FlowShop | WeightedTardiness):
+            self.problem.schedule(result.permutation)
 
 
 def _numbers(*shape: int) -> Array:
@@ -60,6 +63,7 @@ def _tours() -> Iterator[Rehearsal]:
                 yield Rehearsal(problem, bound=True)
     for count in (10, 250, 2000, 7000):
         yield Rehearsal(TSP.from_coordinates(_points(count)))
+    yield Rehearsal(TSP.from_coordinates(_points(9000).reshape(-1, 3)))
     yield Rehearsal(TSP.from_latlon(_points(450) * 60, start=0, closed=False))
 
 
@@ -71,6 +75,7 @@ def _constrained_routes() -> Iterator[Rehearsal]:
         for problem in (ordered, timed):
             yield Rehearsal(problem)
             yield Rehearsal(problem, bound=True)
+    yield Rehearsal(TSP.from_coordinates(_points(101), before=[(2, 1)]))
 
 
 def _assignments() -> Iterator[Rehearsal]:
@@ -81,7 +86,7 @@ def _assignments() -> Iterator[Rehearsal]:
     yield Rehearsal(QAP(first + first.T, second + second.T), "paper")
     yield Rehearsal(QAP(first, second, pinned={0: 0}), bound=True)
     yield Rehearsal(QAP(first[:6, :6], second[:6, :6]))
-    cells = np.indices((7, 7)).reshape(2, -1).T
+    cells = np.indices((9, 9)).reshape(2, -1).T
     grid = abs(cells[:, None] - cells).sum(axis=2)
     yield Rehearsal(QAP(grid == 1, grid == 1))
     yield Rehearsal(QAP(grid == 1, grid))
@@ -93,9 +98,7 @@ def _assignments() -> Iterator[Rehearsal]:
 def _flow_shops() -> Iterator[Rehearsal]:
     times = _numbers(20, 12)
     for scale in _SCALES:
-        shop = FlowShop(times * scale + 1)  # a common factor would be divided out
-        shop.schedule(range(shop.size))
-        yield Rehearsal(shop)
+        yield Rehearsal(FlowShop(times * scale + 1))  # a common factor would be divided out
     yield Rehearsal(FlowShop(times), "paper", bound=True)
     yield Rehearsal(FlowShop(times[:6]))
     for jobs in (times, times[:6], times / 10):

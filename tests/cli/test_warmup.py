@@ -1,12 +1,13 @@
+import gc
+
+import numba
 import pytest
 
 import eafix
 from eafix.cli import main, warmup
 from eafix.cli.rehearsals import KINDS, Rehearsal
-from eafix.kernels import ahead, forecast
-from eafix.kernels.forecast import Job
+from eafix.kernels import forecast
 from eafix.scheduling.flowshop.makespan import narrow_times
-from tours import random_tsp
 
 RECORD_ANEW = "run: python tests/record_runs.py"
 
@@ -47,8 +48,13 @@ def test_the_record_names_only_what_the_source_has():
         assert len(signature) == dispatcher.py_func.__code__.co_argcount, RECORD_ANEW
 
 
-def test_the_record_has_the_kernels_of_a_route():
-    eafix.solve(random_tsp(300), generations=2)
-    used = {Job.of(*use) for use in ahead._used if use[0].__name__ == "mate"}
-    assert used, "the crossover's kernel has a new name"
-    assert used & forecast.recorded()[0].keys(), RECORD_ANEW
+def test_every_kernel_is_reached_by_a_rehearsal():
+    kernels = {
+        f"{found.__module__}:{found.__name__}"
+        for found in gc.get_objects()
+        if type(found) is numba.core.registry.CPUDispatcher
+        and found.__module__.startswith("eafix.")
+        and "no_cfunc_wrapper" in found.targetoptions  # made by our decorators
+        and "no_cpython_wrapper" not in found.targetoptions
+    }
+    assert kernels == {job.kernel for job in forecast.recorded()[0]}, RECORD_ANEW
