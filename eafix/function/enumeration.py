@@ -37,7 +37,7 @@ class StepEnumeration(KernelSearch):
             best = _optimum(run, problem)
             if best is not None:
                 claim_optimum(run)
-                best = best if len(best) else problem.precedences().repaired(starts[0])[None]
+                best = best if len(best) else starts[:1]
                 return best, problem.costs(best)
         return self.then.improve(run, starts, fixed)
 

@@ -46,22 +46,25 @@ def walk_with(
             cost = step(data, state, trial[unsigned(place)])
             if counts_faults:
                 cost = 1.0 if cost == math.inf else cost * 0
-            change += cost - added[unsigned(place)]
+            old = added[unsigned(place)]
+            change += cost - old
             if not change < math.inf:
                 return change, place + 1 - first
-            if place + 1 < end:
-                continue
-            same, lower = True, False
-            for entry in range(len(state)):
-                old = states[unsigned(place + 1), entry]
-                same &= state[entry] == old
-                lower |= state[entry] < old
-            if same:
-                return change, place + 1 - first
-            if place >= doubt_from and change > allowance and not lower:
-                if not status["audited"]:
+            # States are compared only where there is reason to: it takes longer than a step.
+            if cost == old and place + 1 >= end:
+                for entry in range(len(state)):
+                    if state[entry] != states[unsigned(place + 1), entry]:
+                        break
+                else:
                     return change, place + 1 - first
-                status["doubted"] = True
+            if place >= doubt_from and change > allowance:
+                for entry in range(len(state)):
+                    if state[entry] < states[unsigned(place + 1), entry]:
+                        break
+                else:
+                    if not status["audited"]:
+                        return change, place + 1 - first
+                    status["doubted"], doubt_from = True, size
         cost = finish(data, state)
         if counts_faults:
             cost = 1.0 if cost == math.inf else cost * 0

@@ -67,7 +67,8 @@ _STATUS = np.dtype(
         ("cooling", "f8"),  # what each unit of work adds to that
         ("uphill_share", "f8"),
         ("temperature", "f8"),
-    ]
+    ],
+    align=True,
 )
 
 _WORK_OF_A_TRIAL = 12  # proposing and judging take about as long as so many simple steps

@@ -27,8 +27,8 @@ _MOST_HEAT = 0.1
 class StepDescent(KernelSearch):
     """For a problem made of steps: descends until no insertion, swap or reversal gains.
 
-    It repairs a start that breaks a precedence, and first rids it of infinite steps if it can.
-    It does not hold the fixed set.
+    It keeps the precedences, and first rids a start of infinite steps if it can. It does not
+    hold the fixed set.
     """
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
@@ -40,7 +40,7 @@ class StepDescent(KernelSearch):
         def search(member: int) -> Array | None:
             if member and pacer.out_of_time():
                 return None
-            start = problem.precedences().repaired(starts[member])
+            start = starts[member]
             walk = pacer.begin(start, seeds[member], counts_faults=False)
             if walk.status[0]["cost"] == math.inf:
                 walk = pacer.begin(start, seeds[member], counts_faults=True)

@@ -14,7 +14,7 @@ from eafix.core.errors import InputError
 from eafix.core.protocols import Trait
 from eafix.core.run import Run
 from eafix.function.proposals import Walk
-from eafix.kernels.types import Array
+from eafix.kernels.types import Array, Population
 from eafix.labels import Labels
 from eafix.parts.order import RelativeOrder
 from eafix.precedence import Precedences
@@ -66,6 +66,10 @@ class Stepwise(KernelProblem):
 
     def keeps_constraints(self, permutation: Array) -> bool:
         return self.precedences().kept_by(permutation)
+
+    def repair_starts(self, starts: Population) -> None:
+        for start in starts if len(self.precedences()) else ():
+            start[:] = self.precedences().repaired(start)
 
     def explain_infeasible(self, permutation: Array) -> str | None:
         return self.precedences().explain(permutation)

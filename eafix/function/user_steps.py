@@ -15,7 +15,7 @@ from eafix.core.errors import InputError
 from eafix.function.pricing import walk_with
 from eafix.function.proposals import Walk
 from eafix.function.stepwise import Steps, Walker
-from eafix.kernels.jit import inline, subroutine
+from eafix.kernels.jit import inline
 from eafix.kernels.types import Array
 from eafix.kernels.user_code import allows_threads, is_compiled
 
@@ -102,7 +102,7 @@ def _compiled_walk(step: Any, finish: Any, state: Any) -> Callable[[Any, Walk, A
     return walk_with(
         inline(lambda _, state, element: float(step(state, element))),
         inline(lambda _, state: float(finish(state))),
-        inner=subroutine,
+        inner=inline,
         outer=numba.njit(nogil=True),
     )
 
