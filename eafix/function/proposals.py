@@ -75,7 +75,6 @@ _WORK_OF_A_TRIAL = 12  # proposing and judging take about as long as so many sim
 _TICKETS = 256  # trials between two reviews of the families
 _FADING = 0.99
 _ALLOWANCE = 0.3  # of the mean payoff, granted to every family so that none starves
-_LAST_HEAT = 0.0005
 _THERMOSTAT_GAIN = 0.03
 _ROUNDING = 1e-14
 
@@ -187,8 +186,7 @@ def _drawn_move(walk: Walk, status: Any) -> tuple[int, int, int]:
     size, random = walk.orders.shape[1], walk.random
     if status["trials"] % _TICKETS == 1:
         _review(walk.families, walk.tickets, random)
-        last_share = min(1.0, _LAST_HEAT / status["heat"])
-        status["uphill_share"] = status["heat"] * last_share ** status["cooled"]
+        status["uphill_share"] = status["heat"] * (1 - status["cooled"]) ** 2
     status["family"] = walk.tickets[random_below(random, _TICKETS)]
     family = walk.families[status["family"]]
     span = family["least_span"] + random_below(random, family["spans"])

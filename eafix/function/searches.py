@@ -18,10 +18,13 @@ from eafix.kernels.types import Array, Population
 
 _STINT_SECONDS = 0.005
 _FADING = 0.9
-_FIRST_EFFORT = 3.0
+_FIRST_EFFORT = 1.0
 _GROWTH = 3.0
-_HEAT_PER_EFFORT = 0.001  # an annealing with little work cannot afford to go uphill much
-_MOST_HEAT = 0.1
+_HEAT_PER_EFFORT = 0.003  # an annealing with little work cannot afford to go uphill much
+_MOST_HEAT = 0.25
+# One long annealing beats several short ones, unless there is time to breed those of full effort.
+_FULL_EFFORTS_TO_BREED = 12
+_LAST_TO_EARLIER_LENGTH = 60
 
 
 class StepDescent(KernelSearch):
@@ -65,7 +68,7 @@ class StepDescent(KernelSearch):
 class StepAnnealing(StepDescent):
     """For a problem made of steps: simulated annealing that sets its own temperature.
 
-    Its moves are those of `StepDescent`, and exchanges of blocks. Each start gets 3 n² steps in
+    Its moves are those of `StepDescent`, and exchanges of blocks. Each start gets n² steps in
     the first generation and three times as many in each that follows, up to `effort` × n². Under
     a time limit, the last annealing is fitted to end with it.
     """
@@ -83,11 +86,15 @@ class StepAnnealing(StepDescent):
             status["cooling"] = (1 - status["cooled"]) / max(work_left, 1)
             status["heat"] = min(_MOST_HEAT, _HEAT_PER_EFFORT / status["cooling"] / pairs)
 
+        last_below = 2 * planned
+        if planned < pairs * self.effort:
+            breeding = _FULL_EFFORTS_TO_BREED * pairs * self.effort
+            last_below = min(breeding, _LAST_TO_EARLIER_LENGTH * planned)
         plan(planned)
         fitted = False
         while pacer.may_go_on(walk):
             affordable, wanted = pacer.work_left(), planned * (1 - status["cooled"])
-            is_last = affordable < wanted + planned
+            is_last = affordable < last_below - planned + wanted
             if is_last or fitted:  # without a time limit, timing must not touch the walk
                 plan(affordable if is_last else wanted)
             fitted = is_last
