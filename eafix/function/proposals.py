@@ -223,7 +223,8 @@ def _review(families: Array, tickets: Array, random: Array) -> None:
 
 @inline
 def _claim(family: Any, allowance: float) -> float:
-    work_share: float = family["payoff"] / family["work"] + allowance
+    # Without the root, short moves take over, and the temperature falls too low for long ones.
+    work_share: float = (family["payoff"] / family["work"] + allowance) * math.sqrt(family["spans"])
     trials_for_work: float = family["trials"] / family["work"]
     return work_share * trials_for_work
 

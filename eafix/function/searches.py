@@ -21,7 +21,7 @@ _FADING = 0.9
 _FIRST_EFFORT = 1.0
 _GROWTH = 3.0
 _HEAT_PER_EFFORT = 0.003  # an annealing with little work cannot afford to go uphill much
-_MOST_HEAT = 0.25
+_MOST_HEAT = 0.08
 # One long annealing beats several short ones, unless there is time to breed those of full effort.
 _FULL_EFFORTS_TO_BREED = 12
 _LAST_TO_EARLIER_LENGTH = 60
