@@ -10,11 +10,18 @@ from eafix.parts.adaptive import AdaptiveFixing
 from eafix.parts.mating import SharedWithMate
 from eafix.parts.survival import EliteSurvival
 
+# Without a time limit, the steps of one annealing: the wait for stagnation has to stay bearable.
+_COMPILED_STEPS, _PYTHON_STEPS = 5_000_000, 30_000
 
-def step_parts(size: int, limits: Limits, first: Sampler | None = None) -> Parts:
+
+def step_parts(
+    size: int, limits: Limits, first: Sampler | None = None, compiled: bool = True
+) -> Parts:
     """Anneal the children of an elite, which keep what it agrees on and what two parents share."""
-    # Without a time limit, the wait for a generation has to stay bearable.
-    annealing = StepAnnealing() if limits.time_limit is not None else StepAnnealing(effort=200)
+    annealing = StepAnnealing()
+    if limits.time_limit is None:
+        affordable = (_COMPILED_STEPS if compiled else _PYTHON_STEPS) // size**2
+        annealing = StepAnnealing(min(max(affordable, 3), annealing.effort))
     return Parts(
         fixing=AdaptiveFixing(0.5, phi=0.6),
         sampler=SharedWithMate(inherit=1, free=0, first=first),

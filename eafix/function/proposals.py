@@ -191,8 +191,9 @@ def _drawn_move(walk: Walk, status: Any) -> tuple[int, int, int]:
     family = walk.families[status["family"]]
     span = family["least_span"] + random_below(random, family["spans"])
     first = random_below(random, size - span + 1)
+    temperature = status["temperature"] * (1 - status["cooled"])  # the thermostat alone lags
     # Metropolis' rule, drawn beforehand so that pricing knows when a move is lost.
-    status["allowance"] = -status["temperature"] * math.log(1 - random_unit(random))
+    status["allowance"] = -temperature * math.log(1 - random_unit(random))
     status["doubt_from"] = first + span + int(status["patience"])
     status["audited"], status["doubted"] = status["trials"] % (8 + size // 4) == 0, False
     return family["kind"], first, first + span

@@ -18,13 +18,12 @@ from eafix.kernels.types import Array, Population
 
 _STINT_SECONDS = 0.005
 _FADING = 0.9
-_FIRST_EFFORT = 1.0
+_FIRST_SHARE_OF_TIME = 0.1
 _GROWTH = 3.0
-_HEAT_PER_EFFORT = 0.003  # an annealing with little work cannot afford to go uphill much
-_MOST_HEAT = 0.08
+_EFFORT_FOR_HEAT = 100  # an annealing with less cannot afford to go uphill much
 # One long annealing beats several short ones, unless there is time to breed those of full effort.
 _FULL_EFFORTS_TO_BREED = 12
-_LAST_TO_EARLIER_LENGTH = 60
+_LAST_TO_EARLIER_LENGTH = 150
 
 
 class StepDescent(KernelSearch):
@@ -68,28 +67,41 @@ class StepDescent(KernelSearch):
 class StepAnnealing(StepDescent):
     """For a problem made of steps: simulated annealing that sets its own temperature.
 
-    Its moves are those of `StepDescent`, and exchanges of blocks. Each start gets n² steps in
-    the first generation and three times as many in each that follows, up to `effort` × n². Under
-    a time limit, the last annealing is fitted to end with it.
+    Its moves are those of `StepDescent`, and exchanges of blocks. Under a time limit, the last
+    annealing is fitted to end with it. No minimum is worse than its start.
+
+    Parameters
+    ----------
+    effort
+        Each start gets n² steps in the first generation and three times as many in each that
+        follows, up to `effort` × n².
+    heat
+        The share of the moves for the worse that a long annealing takes at first.
     """
 
-    def __init__(self, effort: float = 2000) -> None:
+    def __init__(self, effort: float = 2000, heat: float = 0.1) -> None:
         if not (isinstance(effort, numbers.Real) and 0 < effort < math.inf):
             raise InputError(f"effort must be a number above 0, not {effort!r}")
+        if not (isinstance(heat, numbers.Real) and 0 < heat < 1):
+            raise InputError(f"heat must be a number above 0 and below 1, not {heat!r}")
         self.effort: float = effort
+        self.heat: float = heat
 
     def _walk(self, run: Run, walk: Walk, pacer: _Pacer) -> None:
         pairs, status = run.problem.size**2, walk.status[0]
-        planned = pairs * min(self.effort, _FIRST_EFFORT * _GROWTH ** min(run.generation, 40))
+        full = pairs * self.effort
+        planned = min(full, pairs * _GROWTH ** min(run.generation, 40))
+        last_below = 2 * planned
+        if not run.generation:  # however short the time, there is to be a vote
+            planned = min(planned, _FIRST_SHARE_OF_TIME * pacer.work_left() / run.population)
+            last_below = 0
+        elif planned < full:
+            last_below = min(_FULL_EFFORTS_TO_BREED * full, _LAST_TO_EARLIER_LENGTH * planned)
 
         def plan(work_left: float) -> None:
             status["cooling"] = (1 - status["cooled"]) / max(work_left, 1)
-            status["heat"] = min(_MOST_HEAT, _HEAT_PER_EFFORT / status["cooling"] / pairs)
+            status["heat"] = self.heat * min(1, 1 / status["cooling"] / pairs / _EFFORT_FOR_HEAT)
 
-        last_below = 2 * planned
-        if planned < pairs * self.effort:
-            breeding = _FULL_EFFORTS_TO_BREED * pairs * self.effort
-            last_below = min(breeding, _LAST_TO_EARLIER_LENGTH * planned)
         plan(planned)
         fitted = False
         while pacer.may_go_on(walk):

@@ -123,7 +123,8 @@ class StepProblem(Stepwise):
         return StepDescent()
 
     def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
-        return step_parts(self.size, limits) if name == "auto" else None
+        compiled = self._user_steps.is_compiled
+        return step_parts(self.size, limits, compiled=compiled) if name == "auto" else None
 
 
 def _check_function(function: Any, name: str, *parameters: str) -> None:

@@ -32,6 +32,8 @@ class UserSteps(Steps):
 
     def __init__(self, step: Step, first_state: Array, finish: Finish | None) -> None:
         self._step, self.first_state, self._finish = step, first_state, finish
+        self._functions = [step] if finish is None else [step, finish]
+        self.is_compiled = all(map(is_compiled, self._functions))
 
     def costs_along(self, order: Array) -> list[float]:
         """What each element adds, and last what the finish does."""
@@ -47,17 +49,11 @@ class UserSteps(Steps):
         return np.array([self._finished(state) for state in states], object)
 
     def walker(self) -> Walker:
-        functions = [self._step] if self._finish is None else [self._step, self._finish]
-        if all(map(is_compiled, functions)):
+        if self.is_compiled:
             go = _compiled_walk(self._step, self._finish, numba.typeof(self.first_state.copy()))
         else:
-            go = walk_with(
-                lambda _, state, element: _checked(self._step(state, int(element)), element),
-                lambda _, state: self._finished(state),
-                inner=lambda function: function,
-                outer=lambda function: function,
-            )
-        threaded = all(map(allows_threads, functions))
+            go = self._python_walk()
+        threaded = all(map(allows_threads, self._functions))
         return Walker(functools.partial(go, None), self.first_state, threaded)
 
     def refuse_lost_fractions(self, size: int) -> None:
@@ -75,6 +71,18 @@ class UserSteps(Steps):
             ) from None
         except Exception:  # it may run only when compiled; if it is at fault, pricing will tell
             return
+
+    def _python_walk(self) -> Callable[[Any, Walk, Array], None]:
+        step = self._step
+
+        def in_floats(_: None, state: Array, element: int) -> float:
+            value = step(state, int(element))
+            try:  # quicker than the full check, which NaN will bring about
+                return float(value)
+            except (TypeError, ValueError):
+                return math.nan
+
+        return walk_with(in_floats, lambda _, state: self._finished(state), _as_it_is, _as_it_is)
 
     def _finished(self, state: Array) -> float:
         return 0 if self._finish is None else _checked(self._finish(state), None)
@@ -105,6 +113,10 @@ def _compiled_walk(step: Any, finish: Any, state: Any) -> Callable[[Any, Walk, A
         inner=inline,
         outer=numba.njit(nogil=True),
     )
+
+
+def _as_it_is(function: Any) -> Any:
+    return function
 
 
 @inline

@@ -2,6 +2,7 @@
 
 from eafix.scheduling.dispatch import DispatchSampler
 from eafix.scheduling.flowshop.completion import BeamCompletion
+from eafix.scheduling.flowshop.flow_time_sampler import FlowTimeBeam
 from eafix.scheduling.flowshop.greedy_search import FlowShopSearch
 from eafix.scheduling.flowshop.problem import FlowShop
 from eafix.scheduling.flowshop.windows import WindowFixing
@@ -14,6 +15,7 @@ __all__ = [
     "DispatchSampler",
     "FlowShop",
     "FlowShopSearch",
+    "FlowTimeBeam",
     "Schedule",
     "TardinessSearch",
     "WeightedTardiness",

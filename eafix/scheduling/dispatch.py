@@ -21,13 +21,15 @@ from eafix.scheduling.line import Line, ready_at, step
 
 _OPERATIONS = 10_000_000  # for one start: beyond that, only the first few jobs compete for a place
 _FEWEST_RIVALS = 20
+_HORIZON = 0.025  # of the jobs; the best on 500 and 2,000 of them, with and without set-ups
+_JOBS_FOR_FULL_NOISE = 100  # so that noise shifts a job by about as many places at any size
 
 
 class DispatchSampler(Sampler):
     """For a schedule: starts that always take the most urgent job next, with some noise.
 
-    Urgency is the weighted modified due date of Kanet and Li (2004), in which the time that
-    machines stand idle for a job counts as its own. The fixed set is not used.
+    Urgency is a job's weight for the machine time that it takes, with set-ups and idle time, and
+    falls with its slack. The fixed set is not used.
     """
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
@@ -42,12 +44,15 @@ class DispatchSampler(Sampler):
         with np.errstate(divide="ignore", invalid="ignore"):
             by_ratio = line.times.sum(axis=1) / line.weights
         order = before.repaired(np.lexsort((by_ratio, np.maximum(line.due, line.release))))
+        horizon = max(1, _HORIZON * problem.size) * float(line.times.mean())
         starts = np.tile(order, (run.population, 1))
 
         def build(member: int) -> None:
             waits_for, state = np.diff(before.predecessors.bounds), steps.first_state.astype(float)
             work = _Workspace(line, before.successors, waits_for, state, np.empty(problem.size))
-            _dispatch(work, starts[member], rivals, seeds[member : member + 1], run.stop_flag)
+            _dispatch(
+                work, starts[member], rivals, horizon, seeds[member : member + 1], run.stop_flag
+            )
 
         run.map(build, range(len(starts)))
         return starts
@@ -62,11 +67,14 @@ class _Workspace(NamedTuple):
 
 
 @kernel
-def _dispatch(work: _Workspace, order: Array, rivals: int, random: Array, stop: Array) -> None:
+def _dispatch(
+    work: _Workspace, order: Array, rivals: int, horizon: float, random: Array, stop: Array
+) -> None:
     """The order keeps the precedences throughout, so the first job left waits for no other."""
     line, (bounds, members), waits_for, state, weights = work
+    noise = min(1.0, _JOBS_FOR_FULL_NOISE / len(order))
     for job in range(len(order)):
-        weights[job] = line.weights[job] * (1 + random_unit(random))
+        weights[job] = line.weights[job] * (1 + noise * random_unit(random))
     for place in range(len(order)):
         if stop[0]:
             return
@@ -74,7 +82,7 @@ def _dispatch(work: _Workspace, order: Array, rivals: int, random: Array, stop: 
         for other in range(place, min(place + rivals, len(order))):
             job = widen(order[unsigned(other)])
             if not waits_for[unsigned(job)]:
-                urgency = weights[unsigned(job)] / _time_in_hand(line, state, job)
+                urgency = weights[unsigned(job)] / _reluctance(line, state, job, horizon)
                 if urgency > highest:
                     chosen, highest = other, urgency
         move_job(order, chosen, place)
@@ -85,8 +93,8 @@ def _dispatch(work: _Workspace, order: Array, rivals: int, random: Array, stop: 
 
 
 @inline
-def _time_in_hand(line: Line, state: Array, job: int) -> float:
-    """What the job would take of a machine, on average, and the slack that it would then have."""
+def _reluctance(line: Line, state: Array, job: int, horizon: float) -> float:
+    """The machine time that the job would take: twice over if it then had `horizon` to spare."""
     machines, at = line.times.shape[1], unsigned(job)
     end, taken, worked = ready_at(line, state, job), 0.0, 0.0
     for machine in range(machines):
@@ -95,4 +103,4 @@ def _time_in_hand(line: Line, state: Array, job: int) -> float:
         worked += line.times[at, machine]
     if line.is_makespan:  # only idle time matters
         return larger(taken - 0.9 * worked, 1e-300)  # type: ignore[no-any-return]
-    return larger(taken / machines + larger(line.due[at] - end, 0.0), 1e-300)  # type: ignore[no-any-return]
+    return larger(taken * (horizon + larger(line.due[at] - end, 0.0)), 1e-300)  # type: ignore[no-any-return]

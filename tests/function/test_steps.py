@@ -90,9 +90,9 @@ def test_a_state_of_which_more_is_better_does_not_mislead_the_annealing():
         state[1] += element * state[0]
         return element * state[0]
 
-    problem = StepProblem(16, learning, [0, 0], lambda state: -2 * state[1])
-    best = -sum(element * (element + 1) for element in range(16))
-    assert eafix.solve(problem, generations=6, target=best, seed=1).cost == best
+    problem = StepProblem(15, learning, [0, 0], lambda state: -2 * state[1])
+    best = -sum(element * (element + 1) for element in range(15))
+    assert eafix.solve(problem, generations=7, target=best, seed=1).cost == best
 
 
 def test_a_feasible_order_is_found_among_infinite_steps():

@@ -83,3 +83,15 @@ def test_the_example_is_short_and_beats_sorting_by_due_date(capsys):
     by_due, by_eafix = (int(line.split()[-1]) for line in capsys.readouterr().out.splitlines()[:2])
     assert by_eafix < by_due
     assert len(example.read_text(encoding="utf-8").splitlines()) < 80
+
+
+@pytest.mark.parametrize("kind", ["tardiness", "setups"])
+def test_a_short_reach_comes_near_the_full_descent(kind):
+    problem = random_problem(kind, 120)
+    full, short = (
+        eafix.Evolver(problem, **problem.preset() | {"local_search": search}).run(
+            generations=4, seed=1
+        )
+        for search in (eafix.TardinessSearch(), eafix.TardinessSearch(reach=10))
+    )
+    assert short.cost == problem.cost(short.permutation) <= 1.1 * full.cost

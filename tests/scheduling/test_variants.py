@@ -35,7 +35,7 @@ def test_every_combination_agrees_with_brute_force(has, whole):
     assert problem.costs(orders) == pytest.approx(costs)
     assert problem.schedule(orders[77]).end == pytest.approx(simulated([*orders[77]], **data)[1])
 
-    proved = eafix.solve(problem, time_limit=60, seed=1)
+    proved = eafix.solve(problem, generations=1, seed=1)
     assert proved.stop_reason == "optimal"
     assert isinstance(proved.cost, int) == whole
     searched = eafix.Evolver(problem, local_search=eafix.StepAnnealing(), population=8)

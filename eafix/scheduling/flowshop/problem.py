@@ -21,6 +21,7 @@ from eafix.precedence import Pairs
 from eafix.scheduling.checks import as_numbers, check_entries, job_labels, total
 from eafix.scheduling.dispatch import DispatchSampler
 from eafix.scheduling.flowshop.bound import makespan_bound
+from eafix.scheduling.flowshop.flow_time_sampler import FlowTimeBeam
 from eafix.scheduling.flowshop.greedy_search import FlowShopSearch
 from eafix.scheduling.flowshop.presets import flow_shop_parts
 from eafix.scheduling.flowshop.shop import Shop
@@ -29,6 +30,8 @@ from eafix.scheduling.line import LineSteps
 from eafix.scheduling.terms import Objective, checked_terms
 
 _RELEASE_DATES_TO_TRY = 16
+_ALWAYS_ENUMERATED = 8
+_BEAM_SHARE = 0.7
 
 
 class FlowShop(Shop):
@@ -156,9 +159,13 @@ class FlowShop(Shop):
     def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
         if name != "auto":
             return None
-        if self.beyond_makespan:
-            return step_parts(self.size, limits, first=DispatchSampler())
-        return flow_shop_parts(self)
+        if not self.beyond_makespan:
+            return flow_shop_parts(self)
+        parts, terms = step_parts(self.size, limits, first=DispatchSampler()), self.job_terms
+        plain = terms.weights is None and not terms.constraints()
+        if terms.objective == "flowtime" and plain and self.size > _ALWAYS_ENUMERATED:
+            parts["sampler"] = FlowTimeBeam(then=parts["sampler"], share=_BEAM_SHARE)
+        return parts
 
 
 def _bound_with_release(times: Array, release: Array) -> float:

@@ -50,6 +50,20 @@ def block_descent(jobs: Jobs, order: Array, line: Timeline, to_beat: float, stop
 
 
 @subroutine
+def block_pass(jobs: Jobs, order: Array, line: Timeline, stop: Array) -> float:
+    """Make the best exchange that starts at each place, once; return the cost."""
+    cost = measure(jobs, order, line)
+    for first in range(len(order)):
+        if stop[0]:
+            break
+        change, cuts = _best_block_move(jobs, order, line, first)
+        if change < 0:
+            exchange_blocks(order, cuts)
+            cost = measure(jobs, order, line)
+    return cost
+
+
+@subroutine
 def _best_block_move(jobs: Jobs, order: Array, line: Timeline, first: int) -> tuple[float, Cuts]:
     """The best exchange of neighbouring blocks that adds little set-up time."""
     size, limit, setups, head = len(order), line.window[1], jobs.setups, _job(order, first)

@@ -15,28 +15,34 @@ from eafix.kernels.jit import kernel, subroutine
 from eafix.kernels.random import random_below
 from eafix.kernels.types import Array, Population
 from eafix.scheduling.job_moves import copy_order, exchange_blocks
-from eafix.scheduling.tardiness.block_exchange import SHORT_BLOCK, block_descent
+from eafix.scheduling.tardiness.block_exchange import SHORT_BLOCK, block_descent, block_pass
 from eafix.scheduling.tardiness.dynasearch import Table, dynasearch
+from eafix.scheduling.tardiness.far_moves import move_each_job
 from eafix.scheduling.tardiness.lateness import Jobs, Timeline
 from eafix.scheduling.tardiness.machine import kernel_jobs
 
 _SWAPS_IN_A_KICK = 6
+_FAR_PASSES = 3
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 20, 100  # a kick and its descent stay in one, to be cheap
 
 
 class TardinessSearch(KernelSearch):
     """For weighted tardiness: dynasearch or, with set-up times, a descent that moves blocks.
 
-    In its minima no swap of two jobs and no move of one gains. It does not hold the fixed set.
-    A cost of 0 ends the run as "optimal".
+    In its minima no swap of two jobs and no move of one gains, unless it has a `reach`. It does
+    not hold the fixed set. A cost of 0 ends the run as "optimal".
 
     Parameters
     ----------
     kicks
         How often to go on from the best minimum by a few random moves and another descent.
+    reach
+        For long orders, whose full descent takes seconds: make a few passes of moves at any
+        distance, and then descend only in windows that overlap by so many places.
     """
 
-    def __init__(self, kicks: int = 0) -> None:
+    def __init__(self, kicks: int = 0, reach: int | None = None) -> None:
+        self.reach = None if reach is None else whole_number(reach, "reach", least=1)
         self.kicks = whole_number(kicks, "kicks", least=0)
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
@@ -45,7 +51,7 @@ class TardinessSearch(KernelSearch):
         def search(rows: slice) -> None:
             trial = np.empty(size, np.int32)
             work = _Workspace(jobs, Timeline.of(size), Table.of(size), trial, run.stop_flag)
-            _iterate(work, starts[rows], self.kicks, seeds[rows])
+            _iterate(work, starts[rows], self.kicks, min(self.reach or size, size), seeds[rows])
 
         run.split(search, len(starts))
         costs = run.problem.costs(starts)
@@ -63,11 +69,11 @@ class _Workspace(NamedTuple):
 
 
 @kernel
-def _iterate(work: _Workspace, orders: Population, kicks: int, seeds: Array) -> None:
+def _iterate(work: _Workspace, orders: Population, kicks: int, reach: int, seeds: Array) -> None:
     size, window = orders.shape[1], work.line.window
     for member in range(len(orders)):
         best, state = orders[member], seeds[member : member + 1]
-        best_cost = _descend(work, best, np.inf)
+        best_cost = _sweep(work, best, reach)
         for _ in range(kicks):
             if work.stop_flag[0] or best_cost == 0:
                 break
@@ -81,9 +87,26 @@ def _iterate(work: _Workspace, orders: Population, kicks: int, seeds: Array) -> 
             if cost <= best_cost:
                 best_cost = cost
                 copy_order(work.trial, best)
-        window[0], window[1] = 0, size
         if kicks:
-            _descend(work, best, np.inf)
+            _sweep(work, best, reach)
+
+
+@subroutine
+def _sweep(work: _Workspace, order: Array, reach: int) -> float:
+    """Descend in the whole order or, if it is long, by a pass of far moves and then in windows."""
+    size, window, cost = len(order), work.line.window, np.inf
+    window[0], window[1] = 0, size
+    if size > 2 * reach and len(work.jobs.setups):
+        block_pass(work.jobs, order, work.line, work.stop_flag)
+    elif size > 2 * reach:
+        for _ in range(_FAR_PASSES):
+            before, cost = cost, move_each_job(work.jobs, order, work.line, work.stop_flag)
+            if cost >= before:
+                break
+    for first in range(0, max(size - reach, 1), reach):
+        window[0], window[1] = first, min(first + 2 * reach, size)
+        cost = _descend(work, order, np.inf)
+    return cost
 
 
 @subroutine

@@ -13,16 +13,19 @@ from eafix.scheduling.dispatch import DispatchSampler
 from eafix.scheduling.tardiness.iterated_search import TardinessSearch
 from eafix.scheduling.tardiness.machine import OneMachine
 
+_MOST_FOR_FULL_DESCENTS = 1000  # beyond that, one of them takes seconds
+
 
 def tardiness_parts(problem: OneMachine) -> Parts:
     """Breed an elite by relative order, and search each child for a short while."""
-    search = TardinessSearch(kicks=min(20, 4000 // problem.size))
+    long = problem.size > _MOST_FOR_FULL_DESCENTS
+    search = TardinessSearch(kicks=min(20, 4000 // problem.size), reach=30 if long else None)
     return Parts(
         trait=RelativeOrder(),
         fixing=AdaptiveFixing(0.7),
         sampler=SharedWithMate(inherit=1, free=0, first=DispatchSampler()),
         local_search=exact_if_tiny(problem.size, search),
         survival=EliteSurvival(5, spacing=0.05),
-        population=4,
+        population=2 if long else 4,
         default_limits=Limits(stagnation=20),
     )
