@@ -109,6 +109,18 @@ def _indices(before: Any, labels: Labels) -> Array:
         )
     if hasattr(before, "to_numpy"):  # iterating over a data frame would give its columns
         before = cast(Any, before).to_numpy()
+    pairs = before if _are_indices(before, labels) else _looked_up(before, labels)
+    codes = np.unique(pairs[:, 0] * labels.size + pairs[:, 1])
+    return np.column_stack(np.divmod(codes, labels.size)).astype(np.int32)
+
+
+def _are_indices(before: Any, labels: Labels) -> bool:
+    """An array that needs no look-up, pair by pair."""
+    plain = isinstance(before, np.ndarray) and before.dtype == np.int64 and labels.names is None
+    return plain and before.shape[1:] == (2,) and ((before >= 0) & (before < labels.size)).all()
+
+
+def _looked_up(before: Any, labels: Labels) -> Array:
     if isinstance(before, np.ndarray):
         before = before.tolist()
     rows = []
@@ -118,9 +130,7 @@ def _indices(before: Any, labels: Labels) -> Array:
         if len(ends) != 2:
             raise InputError(f"before[{number}] must be a pair (first, second), not {pair!r}")
         rows.append([labels.index(end, f"before[{number}]") for end in ends])
-    pairs = np.array(rows, np.int64).reshape(-1, 2)
-    codes = np.unique(pairs[:, 0] * labels.size + pairs[:, 1])
-    return np.column_stack(np.divmod(codes, labels.size)).astype(np.int32)
+    return np.array(rows, np.int64).reshape(-1, 2)
 
 
 def _grouped(pairs: Array, size: int) -> Lists:

@@ -6,10 +6,12 @@ from eafix.core.protocols import LocalSearch, Parts, Sampler
 from eafix.core.stopping import Limits
 from eafix.function.enumeration import MOST_TO_ENUMERATE, StepEnumeration
 from eafix.function.searches import StepAnnealing
+from eafix.function.splicing import OrderSplicing
 from eafix.parts.adaptive import AdaptiveFixing
 from eafix.parts.mating import SharedWithMate
 from eafix.parts.survival import EliteSurvival
 
+MOST_TO_BREED_BY_PAIRS = 500  # sorting out conflicting pairs takes n², and cannot be interrupted
 # Without a time limit, the steps of one annealing: the wait for stagnation has to stay bearable.
 _COMPILED_STEPS, _PYTHON_STEPS = 5_000_000, 30_000
 
@@ -24,12 +26,18 @@ def step_parts(
         annealing = StepAnnealing(min(max(affordable, 3), annealing.effort))
     return Parts(
         fixing=AdaptiveFixing(0.5, phi=0.6),
-        sampler=SharedWithMate(inherit=1, free=0, first=first),
+        sampler=order_breeder(size, first),
         local_search=exact_if_tiny(size, annealing),
         survival=EliteSurvival(5, spacing=0.05),
         population=4,
         default_limits=Limits(stagnation=15),
     )
+
+
+def order_breeder(size: int, first: Sampler | None) -> Sampler:
+    if size > MOST_TO_BREED_BY_PAIRS:
+        return OrderSplicing(first)
+    return SharedWithMate(inherit=1, free=0, first=first)
 
 
 def exact_if_tiny(size: int, search: LocalSearch) -> LocalSearch:

@@ -21,17 +21,22 @@ from eafix.kernels.types import Array
 Decorator = Callable[[Any], Any]
 
 
+def _as_it_is(function: Any) -> Any:
+    return function
+
+
 def walk_with(
     step: Callable[[Any, Array, int], float],
     finish: Callable[[Any, Array], float],
-    inner: Decorator,
-    outer: Decorator,
+    inner: Decorator = _as_it_is,
+    outer: Decorator = _as_it_is,
 ) -> Callable[[Any, Walk, Array], None]:
     """The loop `go(data, walk, stop)`, whose parts the decorators may compile.
 
     Its first call only prices the start. A step of NaN or minus infinity ends the walk with a cost
     of NaN, and leaves the order that has it in TRIAL.
     """
+    index = int if inner is _as_it_is else unsigned  # in Python, numpy's integers are slow
 
     @inner
     def price(data: Any, walk: Walk) -> tuple[float, int]:
@@ -43,23 +48,23 @@ def walk_with(
         for entry in range(len(state)):
             state[entry] = states[first, entry]
         for place in range(first, size):
-            cost = step(data, state, trial[unsigned(place)])
+            cost = step(data, state, trial[index(place)])
             if counts_faults:
                 cost = 1.0 if cost == math.inf else cost * 0
-            old = added[unsigned(place)]
+            old = added[index(place)]
             change += cost - old
             if not change < math.inf:
                 return change, place + 1 - first
             # States are compared only where there is reason to: it takes longer than a step.
             if cost == old and place + 1 >= end:
                 for entry in range(len(state)):
-                    if state[entry] != states[unsigned(place + 1), entry]:
+                    if state[entry] != states[index(place + 1), entry]:
                         break
                 else:
                     return change, place + 1 - first
             if place >= doubt_from and change > allowance:
                 for entry in range(len(state)):
-                    if state[entry] < states[unsigned(place + 1), entry]:
+                    if state[entry] < states[index(place + 1), entry]:
                         break
                 else:
                     if not status["audited"]:

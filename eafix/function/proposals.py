@@ -75,6 +75,7 @@ _WORK_OF_A_TRIAL = 12  # proposing and judging take about as long as so many sim
 _TICKETS = 256  # trials between two reviews of the families
 _FADING = 0.99
 _ALLOWANCE = 0.3  # of the mean payoff, granted to every family so that none starves
+_FIRST_PATIENCE = 12
 _THERMOSTAT_GAIN = 0.03
 _ROUNDING = 1e-14
 
@@ -100,7 +101,7 @@ class Walk(NamedTuple):
         while math.gcd(stride, slots) != 1:
             stride += 1
         status["stride"], status["cursor"] = stride, int(seed) % slots
-        status["ended"] = size < 2
+        status["ended"], status["patience"] = size < 2, _FIRST_PATIENCE
         orders = np.array([start, start, start, np.full(size, -1)], np.int64)
         states, families = np.tile(first_state, (size + 2, 1)), _families(size).copy()
         tickets, random = np.zeros(_TICKETS, np.uint8), np.array([seed])

@@ -91,6 +91,8 @@ class StepAnnealing(StepDescent):
         pairs, status = run.problem.size**2, walk.status[0]
         full = pairs * self.effort
         planned = min(full, pairs * _GROWTH ** min(run.generation, 40))
+        if status["counts_faults"]:  # which ends as soon as there are none
+            planned = full
         last_below = 2 * planned
         if not run.generation:  # however short the time, there is to be a vote
             planned = min(planned, _FIRST_SHARE_OF_TIME * pacer.work_left() / run.population)

@@ -82,7 +82,7 @@ class UserSteps(Steps):
             except (TypeError, ValueError):
                 return math.nan
 
-        return walk_with(in_floats, lambda _, state: self._finished(state), _as_it_is, _as_it_is)
+        return walk_with(in_floats, lambda _, state: self._finished(state))
 
     def _finished(self, state: Array) -> float:
         return 0 if self._finish is None else _checked(self._finish(state), None)
@@ -113,10 +113,6 @@ def _compiled_walk(step: Any, finish: Any, state: Any) -> Callable[[Any, Walk, A
         inner=inline,
         outer=numba.njit(nogil=True),
     )
-
-
-def _as_it_is(function: Any) -> Any:
-    return function
 
 
 @inline

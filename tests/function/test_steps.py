@@ -8,6 +8,7 @@ import pytest
 import eafix
 import eafix.testing
 from eafix import StepProblem
+from eafix.function import OrderSplicing
 from shops import moved, swapped
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -92,7 +93,7 @@ def test_a_state_of_which_more_is_better_does_not_mislead_the_annealing():
 
     problem = StepProblem(15, learning, [0, 0], lambda state: -2 * state[1])
     best = -sum(element * (element + 1) for element in range(15))
-    assert eafix.solve(problem, generations=7, target=best, seed=1).cost == best
+    assert eafix.solve(problem, generations=6, target=best, seed=1).cost == best
 
 
 def test_a_feasible_order_is_found_among_infinite_steps():
@@ -179,6 +180,11 @@ def test_a_policy_is_in_charge_of_auto():
         )
 
     assert fixed_share(0.5) > fixed_share(1) > 0
+
+
+def test_spliced_starts_keep_the_fixed_pairs():
+    parts = {"fixing": eafix.ThresholdFixing(0.4), "keeps_fixed": True}
+    eafix.testing.check_sampler(compiled(20), OrderSplicing(), **parts)
 
 
 def test_the_problem_and_its_searches_pass_the_authors_checks():

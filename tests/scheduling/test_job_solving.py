@@ -86,12 +86,11 @@ def test_the_example_is_short_and_beats_sorting_by_due_date(capsys):
 
 
 @pytest.mark.parametrize("kind", ["tardiness", "setups"])
-def test_a_short_reach_comes_near_the_full_descent(kind):
-    problem = random_problem(kind, 120)
-    full, short = (
-        eafix.Evolver(problem, **problem.preset() | {"local_search": search}).run(
-            generations=4, seed=1
-        )
-        for search in (eafix.TardinessSearch(), eafix.TardinessSearch(reach=10))
-    )
-    assert short.cost == problem.cost(short.permutation) <= 1.1 * full.cost
+def test_a_short_reach_grows_into_the_full_descent(kind):
+    problem, search = random_problem(kind, 40), eafix.TardinessSearch(reach=4)
+    parts = {"local_search": search, "sampler": eafix.BestSoFar(), "population": 1}
+    result = eafix.Evolver(problem, fixing=eafix.NoFixing(), **parts).run(generations=4, seed=1)
+    pairs = itertools.permutations(range(40), 2)
+    neighbours = np.array([moved(result.permutation, *pair) for pair in pairs])
+    assert problem.costs(neighbours).min() >= result.cost
+    assert result.history[0].best_cost < problem.cost(np.argsort(problem.due))

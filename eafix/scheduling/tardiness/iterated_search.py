@@ -38,7 +38,8 @@ class TardinessSearch(KernelSearch):
         How often to go on from the best minimum by a few random moves and another descent.
     reach
         For long orders, whose full descent takes seconds: make a few passes of moves at any
-        distance, and then descend only in windows that overlap by so many places.
+        distance, and then descend only in windows that overlap by so many places. It doubles with
+        each generation, until the descent is the full one.
     """
 
     def __init__(self, kicks: int = 0, reach: int | None = None) -> None:
@@ -47,11 +48,12 @@ class TardinessSearch(KernelSearch):
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
         jobs, seeds, size = kernel_jobs(run, self), run.seeds(), run.problem.size
+        reach = min((self.reach or size) << min(run.generation, 32), size)
 
         def search(rows: slice) -> None:
             trial = np.empty(size, np.int32)
             work = _Workspace(jobs, Timeline.of(size), Table.of(size), trial, run.stop_flag)
-            _iterate(work, starts[rows], self.kicks, min(self.reach or size, size), seeds[rows])
+            _iterate(work, starts[rows], self.kicks, reach, seeds[rows])
 
         run.split(search, len(starts))
         costs = run.problem.costs(starts)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from eafix.core.protocols import Parts
 from eafix.core.stopping import Limits
-from eafix.function.presets import exact_if_tiny
+from eafix.function.presets import MOST_TO_BREED_BY_PAIRS, exact_if_tiny, order_breeder
 from eafix.parts.adaptive import AdaptiveFixing
-from eafix.parts.mating import SharedWithMate
 from eafix.parts.order import RelativeOrder
 from eafix.parts.survival import EliteSurvival
 from eafix.scheduling.dispatch import DispatchSampler
@@ -22,8 +21,8 @@ def tardiness_parts(problem: OneMachine) -> Parts:
     search = TardinessSearch(kicks=min(20, 4000 // problem.size), reach=30 if long else None)
     return Parts(
         trait=RelativeOrder(),
-        fixing=AdaptiveFixing(0.7),
-        sampler=SharedWithMate(inherit=1, free=0, first=DispatchSampler()),
+        fixing=AdaptiveFixing(0.7, phi=0.6 if problem.size > MOST_TO_BREED_BY_PAIRS else 0.1),
+        sampler=order_breeder(problem.size, DispatchSampler()),
         local_search=exact_if_tiny(problem.size, search),
         survival=EliteSurvival(5, spacing=0.05),
         population=2 if long else 4,
