@@ -19,6 +19,7 @@ from eafix.kernels.types import Array, Population
 _STINT_SECONDS = 0.005
 _FADING = 0.9
 _FIRST_SHARE_OF_TIME = 0.1
+_DESCENT_SHARE = 0.25  # a descent's pass of n³ steps follows an annealing if it adds no more
 _GROWTH = 3.0
 _EFFORT_FOR_HEAT = 100  # an annealing with less cannot afford to go uphill much
 # One long annealing beats several short ones, unless there is time to breed those of full effort.
@@ -46,10 +47,9 @@ class StepDescent(KernelSearch):
             walk = pacer.begin(start, seeds[member], counts_faults=False)
             if walk.status[0]["cost"] == math.inf:
                 walk = pacer.begin(start, seeds[member], counts_faults=True)
-                self._walk(run, walk, pacer)
-                walk = pacer.begin(walk.best, seeds[member], counts_faults=False)
-            self._walk(run, walk, pacer)
-            return walk.best.astype(np.int32)
+                start = self._walk(run, walk, pacer)
+                walk = pacer.begin(start, seeds[member], counts_faults=False)
+            return self._walk(run, walk, pacer).astype(np.int32)
 
         members = range(len(starts))
         done = run.map(search, members) if pacer.allows_threads else map(search, members)
@@ -59,9 +59,10 @@ class StepDescent(KernelSearch):
             claim_optimum(run)
         return minima, costs
 
-    def _walk(self, run: Run, walk: Walk, pacer: _Pacer) -> None:
+    def _walk(self, run: Run, walk: Walk, pacer: _Pacer) -> Array:
         while pacer.may_go_on(walk):
             pacer.go_on(walk)
+        return walk.best
 
 
 class StepAnnealing(StepDescent):
@@ -87,7 +88,7 @@ class StepAnnealing(StepDescent):
         self.effort: float = effort
         self.heat: float = heat
 
-    def _walk(self, run: Run, walk: Walk, pacer: _Pacer) -> None:
+    def _walk(self, run: Run, walk: Walk, pacer: _Pacer) -> Array:
         pairs, status = run.problem.size**2, walk.status[0]
         full = pairs * self.effort
         planned = min(full, pairs * _GROWTH ** min(run.generation, 40))
@@ -113,6 +114,10 @@ class StepAnnealing(StepDescent):
                 plan(affordable if is_last else wanted)
             fitted = is_last
             pacer.go_on(walk)
+        if run.problem.size**3 > _DESCENT_SHARE * planned or pacer.out_of_time():
+            return walk.best
+        descent = pacer.begin(walk.best, walk.random[0], bool(status["counts_faults"]))
+        return super()._walk(run, descent, pacer)
 
 
 class _Pacer:

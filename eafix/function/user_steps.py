@@ -32,7 +32,7 @@ class UserSteps(Steps):
 
     def __init__(self, step: Step, first_state: Array, finish: Finish | None) -> None:
         self._step, self.first_state, self._finish = step, first_state, finish
-        self._functions = [step] if finish is None else [step, finish]
+        self._functions: list[Any] = [step] if finish is None else [step, finish]
         self.is_compiled = all(map(is_compiled, self._functions))
 
     def costs_along(self, order: Array) -> list[float]:
@@ -91,7 +91,7 @@ class UserSteps(Steps):
 def _checked(value: Any, element: int | None) -> float:
     if isinstance(value, _FROM_NUMPY) and not value.ndim:
         value = value.item()
-    if isinstance(value, _NUMBERS) and value > -math.inf:
+    if isinstance(value, _NUMBERS) and value > -math.inf:  # type: ignore[operator]
         return value  # type: ignore[return-value]
     shown = "NaN" if isinstance(value, float) and math.isnan(value) else repr(value)
     source = "finish" if element is None else f"the step for element {element}"
@@ -124,7 +124,7 @@ class _LostFraction(Exception):  # noqa: N818
     pass
 
 
-class _Watched(np.ndarray):  # type: ignore[type-arg]
+class _Watched(np.ndarray):
     def __setitem__(self, index: Any, value: Any) -> None:
         if np.any(np.asarray(value) % 1):
             raise _LostFraction(value)

@@ -83,7 +83,7 @@ def _converted(line: Line, dtype: Any) -> Line:
     arrays = [array.astype(dtype, copy=False).view() for array in line[:-1]]
     for array in arrays:
         array.flags.writeable = False
-    return Line(*arrays, line.is_makespan)  # type: ignore[call-arg]
+    return Line(*arrays, line.is_makespan)  # type: ignore[call-arg, arg-type]
 
 
 @inline

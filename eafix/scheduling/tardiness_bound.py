@@ -37,10 +37,13 @@ def tardiness_bound(line: Line, run: Run, seconds: float) -> float:
     begins[0] = np.maximum(release - setup, 0).min()
     slack = due[:, None] - (done[:, -1:] - done) - begins
     times[:, 0] += setup
-    machines = list(zip(times.T, slack.T, strict=True))
-    plain = [weights @ _lateness(*machine, weights) for machine in machines]
+    plain = [
+        weights @ _lateness(own, by, weights) for own, by in zip(times.T, slack.T, strict=True)
+    ]
     for machine in np.argsort(plain)[::-1][:_MACHINES_TO_REFINE]:
-        bound = max(bound, _machine_bound(*machines[machine], weights, run, deadline))
+        bound = max(
+            bound, _machine_bound(times[:, machine], slack[:, machine], weights, run, deadline)
+        )
 
     scale = weights @ (times.sum() + release.max() - np.minimum(due, 0))
     bound = max(0.0, bound - 8 * sum(times.shape) * float(np.finfo(float).eps) * float(scale))
