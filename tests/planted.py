@@ -1,4 +1,4 @@
-"""Constrained routes that are known to be feasible, and an oracle that shares nothing with eafix."""
+"""Constrained routes known to be feasible, and an oracle that shares nothing with eafix."""
 
 import itertools
 import math

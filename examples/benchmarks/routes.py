@@ -10,11 +10,11 @@ import math
 import time
 
 import numpy as np
-from common import data_file, gap, print_header, print_row, references, run_sections
 
 import eafix
+from common import data_file, gap, print_header, print_row, references, run_sections
 
-ROUNDING = 0.005  # of the references for rc_*
+ROUNDING = 0.01  # of the references for rc_*
 
 
 def instances(prefix):

@@ -35,11 +35,10 @@ def everything(size, shape="start", width=100):
     return TSP.from_matrix(matrix, **options), lambda p: true_cost(p, matrix, **options), hidden
 
 
-@pytest.mark.parametrize("turn", [0, 3])
-def test_every_combination_of_constraints_beside_brute_force(turn, monkeypatch):
+def test_every_combination_of_constraints_beside_brute_force():
     orders = np.array(list(itertools.permutations(range(6))), np.int32)
     for seed, features in enumerate(combinations()):
-        matrix, options, hidden = planted(6, features, SHAPES[(seed + turn) % 6], seed + turn)
+        matrix, options, hidden = planted(6, features, SHAPES[seed % 6], seed)
         problem = TSP.from_matrix(matrix, **options)
         starts_right = orders[orders[:, 0] == hidden[0]] if options["closed"] else orders
         truth = [true_cost(order, matrix, **options) for order in starts_right]

@@ -41,7 +41,7 @@ _REACH_OF_MENDING = 30
 _FIRST_PRICE = 10.0  # a usual step's time of lateness costs so many usual steps
 _STEPS_LATE_FOR_A_WRONG_EDGE = 4.0
 _TURNS, _SHIFTS, _SHIFTS_IF_LATE = 0.15, 0.1, 0.5  # shares of the tries; the rest exchange
-_WARMING, _COOLING, _MENDING = range(3)
+_WARMING, _COOLING, _SHORTENING, _MENDING = range(4)
 NO_STEPS = np.empty((0, 2), np.int64)
 
 
@@ -81,20 +81,24 @@ class Annealer:
             self.cool(3, 1)
 
     def mend(self, sweeps: float) -> bool:
-        """Make the walk feasible by a descent or else by annealing, and say whether it is."""
-        for effort, hot in ((20, False), (sweeps, True)):
-            if not self._course.standing(self.best).feasible:
-                self._chase_faults(effort, hot)
-        return self._course.standing(self.best).feasible
+        """Make the walk feasible, and say whether it is.
 
-    def _chase_faults(self, sweeps: float, hot: bool) -> None:
-        """Lateness and wrong edges are what counts here. Cost only breaks ties."""
-        late_by_a_step = self._course.network.penalty / _STEPS_LATE_FOR_A_WRONG_EDGE
-        self._status["price"] = late_by_a_step / self._course.usual_time
-        self._status["heat"] = late_by_a_step * hot
-        self._run(_MENDING, self._rounds(sweeps, NO_STEPS), NO_STEPS, fall=20)
-        self._order[:], self._status["cost"] = self.best, self._status["best_cost"]
-        self._guess_heat_and_price()
+        A long route is mostly late for being long, so moves that shorten it go first. Then the
+        faults alone count, with the cost to break ties: in a descent, and then in an annealing.
+        """
+        course, status = self._course, self._status
+        late_by_a_step = course.network.penalty / _STEPS_LATE_FOR_A_WRONG_EDGE
+        stages = (_SHORTENING, 8, 0), (_MENDING, 20, 0), (_MENDING, sweeps, late_by_a_step)
+        for phase, effort, heat in stages:
+            if course.standing(self.best).feasible:
+                break
+            status["heat"] = heat
+            if phase == _MENDING:
+                status["price"] = late_by_a_step / course.usual_time
+            self._run(phase, self._rounds(effort, NO_STEPS), NO_STEPS, fall=20)
+            self._order[:], status["cost"] = self.best, status["best_cost"]
+            self._guess_heat_and_price()
+        return course.standing(self.best).feasible
 
     def _guess_heat_and_price(self) -> None:
         cost, time = self._course.usual_cost, self._course.usual_time
@@ -142,15 +146,13 @@ def _anneal(
                 i = i + 1 if i + 1 < cuts else 0
                 if walk.gain[i] != HELD:
                     break
-            is_mended = mending and not status.late and status.cost < network.ceiling
+            is_mended = phase >= _SHORTENING and not status.late and status.cost < network.ceiling
             if stop[0] or is_mended or walk.gain[i] == HELD:
                 return
-            allowed = -status.heat * math.log(1 - random_unit(random))
-            is_hot = mending and (status.cost >= network.ceiling or _is_near_lateness(walk, i))
-            allowed *= is_hot or not mending
-            count = _propose(
-                network, near, walk, i, allowed, is_hot and allowed > 0, status, moves, random
-            )
+            allowed, aim = -status.heat * math.log(1 - random_unit(random)), phase
+            if mending and status.cost < network.ceiling and not _is_near_lateness(walk, i):
+                allowed, aim = 0.0, _SHORTENING if random_below(random, 8) else phase
+            count = _propose(network, near, walk, i, allowed, aim, status, moves, random)
             if count:
                 rise = _take_one(network, near, walk, moves, count, allowed, status, best, random)
                 uphill += rise > 0
@@ -183,19 +185,21 @@ def _propose(
     walk: Walk,
     i: int,
     allowed: float,
-    mending: bool,
+    phase: int,
     status: np.record,
     moves: Array,
     random: Array,
 ) -> int:
     """Moves of one kind at cut i. They may also spend what an earlier departure would gain."""
-    excess = max(walk.begin[i] + walk.drive[i] - walk.latest[i + 1], 0.0) if status.late else 0.0
+    excess, is_blind = 0.0, phase == _MENDING and allowed > 0  # to costs
+    if status.late and phase != _SHORTENING:
+        excess = max(walk.begin[i] + walk.drive[i] - walk.latest[i + 1], 0.0)
     slack = int(min(allowed + status.price * excess, 4.0 * network.penalty))
     kind = random_unit(random)
-    if kind > _TURNS + (_SHIFTS_IF_LATE if excess or mending else _SHIFTS):
-        if len(near.successors.members) and not mending and random_below(random, 2):
+    if kind > _TURNS + (_SHIFTS_IF_LATE if excess or is_blind else _SHIFTS):
+        if len(near.successors.members) and not is_blind and random_below(random, 2):
             return proposals.scans(network, near, walk, i, slack, moves)
-        only = random_below(random, near.costs.shape[1]) if mending else -1
+        only = random_below(random, near.costs.shape[1]) if is_blind else -1
         return proposals.exchanges(network, near, walk, i, slack, only, moves)
     if kind < _TURNS:
         count = proposals.turns(network, near, walk, i, slack, moves)

@@ -30,7 +30,7 @@ def constrained_preset(route: Route, name: str) -> Parts | None:
     return Parts(
         local_search=RouteAnnealing(),
         sampler=SplicingSampler(),
-        fixing=AdaptiveFixing(0.5, phi=0.6),
+        fixing=AdaptiveFixing(0.7, phi=0.6),
         population=8 if route.size <= _MOST_CITIES_FOR_EIGHT else 4,
         default_limits=Limits(stagnation=10),
     )

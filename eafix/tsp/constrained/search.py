@@ -19,9 +19,9 @@ from eafix.tsp.constrained.splicing import spliced
 # Set on TSPLIB's SOP and Ohlmann and Thomas's windows. Instances differ in the warmth that suits
 # them, so each annealing draws its own: the share of tries that go uphill at first.
 _HOTTEST, _MILDEST, _FROZEN = 0.3, 0.02, 0.008
-_SWEEPS_ADDED = 60  # in each generation, and fewer in proportion beyond so many cities:
-_CITIES_AT_FULL_EFFORT = 500
-_SWEEPS_TO_BEAR_ANY_HEAT = 100
+# The most that a generation adds to an annealing. Short routes gain more from fresh starts.
+_SWEEPS_ADDED, _TRIES_ADDED = 60, 30_000
+_SWEEPS_TO_BEAR_ANY_HEAT = 30
 _ATTEMPT = "RouteSearch.attempt"
 
 
@@ -71,8 +71,9 @@ class RouteDescent(_RouteSearch):
 class RouteAnnealing(_RouteSearch):
     """For routes with precedence or windows: anneals with the moves of `RouteDescent`.
 
-    It sets its own temperature. Fixed edges are held until the route has frozen, so the heat goes
-    where the population disagrees. The outcome is spliced with its start, and is never worse.
+    It sets its own temperature. Each annealing holds a random part of the fixed edges until the
+    route has frozen, so the heat goes where the population disagrees. The outcome is spliced with
+    its start, and is never worse.
 
     Parameters
     ----------
@@ -88,7 +89,7 @@ class RouteAnnealing(_RouteSearch):
     ) -> Array:
         rng = run.rng(member)
         annealer = Annealer(course, order, int(rng.integers(2**63)), run.stop_flag)
-        added = _SWEEPS_ADDED * min(1, _CITIES_AT_FULL_EFFORT / len(order))
+        added = min(_SWEEPS_ADDED, len(order) / 2, _TRIES_ADDED / len(order))
         sweeps = min(self.sweeps, added * (run.generation + 0.5))
         if annealer.mend(max(5 * sweeps, 50)):
             own = run.trait.features(course.permutation(order)[None])[0]
@@ -97,6 +98,7 @@ class RouteAnnealing(_RouteSearch):
                 annealer.descend()
             order = annealer.best.copy()
             held = NO_STEPS if is_new else _fixed_steps(run, course, fixed)
+            held = held[rng.random(len(held)) < rng.random()]
             hottest = max(_MILDEST, _HOTTEST * min(1, sweeps / _SWEEPS_TO_BEAR_ANY_HEAT))
             annealer.warm(hottest * (_MILDEST / hottest) ** (0 if is_new else rng.random()), held)
             annealer.forget()

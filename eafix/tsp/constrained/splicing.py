@@ -13,6 +13,7 @@ from eafix.tsp.constrained.insertion import inserted
 from eafix.tsp.constrained.network import steps_between
 
 _LONGEST_FROM_A_MATE = 0.5  # of the route: more would make copies of the best
+_SHARE_TO_DRAW = 0.1  # of the time left: the search of a long route needs the rest
 _MOST_CITIES_BY_CHANCE = 100  # an annealing soon forgets where so short a route began
 
 
@@ -52,6 +53,7 @@ class SplicingSampler(Sampler):
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         course, rng = course_of(run, self), run.rng(0)
+        began = run.seconds
         parents = [course.order(row) for row in minima.permutations[: run.population]]
         starts: dict[bytes, Array] = {}
         for member, parent in enumerate(parents):
@@ -66,13 +68,17 @@ class SplicingSampler(Sampler):
             starts.setdefault(start.tobytes(), start)
         permutations = [course.permutation(start) for start in starts.values()]
 
+        def is_hurried() -> bool:
+            spent = run.seconds - began
+            return run.limits.generations is None and spent > _SHARE_TO_DRAW * run.seconds_left
+
         def draw(member: int) -> Array:
             if run.problem.size <= _MOST_CITIES_BY_CHANCE:
                 return run.rng(member).permutation(run.problem.size)
             return course.permutation(inserted(course, run.rng(member), run.stop_flag))
 
         for first in range(len(starts), run.population, run.threads):
-            if permutations and run.should_stop:
+            if permutations and (run.should_stop or (len(permutations) > 1 and is_hurried())):
                 break
             permutations += run.map(draw, range(first, min(first + run.threads, run.population)))
         return np.array(permutations, np.int32)
