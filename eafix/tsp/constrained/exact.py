@@ -66,7 +66,8 @@ class _Programme:
     def __init__(self, course: Course) -> None:
         network, route, self.anchor = course.network, course.route, course.anchor
         self.costs, self.fault = _exact_costs(course)
-        self.times = (network.times if network.timed else np.zeros(network.costs.shape)).tolist()
+        times = network.times if network.timed else np.zeros(network.costs.shape)
+        self.times: list[list[float]] = times.tolist()
         self.earliest, self.deadline = network.earliest.tolist(), network.deadline.tolist()
         self.everything = (1 << route.stops) - 1
         self.waits_for = [0] * route.stops

@@ -80,11 +80,12 @@ class Implications:
             direct = np.isin(pack(tails, heads), pack(*self.precedences.pairs.T))
             allowed &= ~self._follows(heads, tails) & (direct | ~self._follows(tails, heads))
         allowed |= (tails == self.anchor) | (heads == self.anchor)
-        return allowed & (tails != heads)
+        allowed &= tails != heads
+        return allowed
 
     def _follows(self, first: Array, second: Array) -> Array:
         assert self._followers is not None
-        return (self._followers[first, second >> 3] >> (second & 7) & 1).astype(np.bool_)
+        return np.asarray(self._followers[first, second >> 3] >> (second & 7) & 1, np.bool_)
 
     def roughly_in_time(self, cities: Array) -> Array:
         """The same order, unless a city closes before an earlier one opens.

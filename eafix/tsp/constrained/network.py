@@ -83,9 +83,10 @@ def network_of(rules: Rules, matrix: Array | None, formula: int, points: Array) 
     marked, first = np.unique(pack(*np.vstack([forbidden, required]).T), return_index=True)
     surcharges = np.where(first < len(forbidden), penalty, -penalty)
     ceiling = penalty * (1 - len(np.unique(route.features(route.required))))
-    geometry = np.array(points, order="C"), formula, scale, timing.speed if timing else 1.0
+    points, speed = np.array(points, order="C"), timing.speed if timing else 1.0
     edges = marked, surcharges, penalty, ceiling, one_way
-    return Network(costs, times, *geometry, *edges, bool(timing), earliest, deadline, service)
+    clock = bool(timing), earliest, deadline, service
+    return Network(costs, times, points, formula, scale, speed, *edges, *clock)
 
 
 def lengths(formula: int, points: Array, tails: Array, heads: Array) -> Array:

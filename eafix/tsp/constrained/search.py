@@ -91,7 +91,8 @@ class RouteAnnealing(_RouteSearch):
         annealer = Annealer(course, order, int(rng.integers(2**63)), run.stop_flag)
         added = min(_SWEEPS_ADDED, len(order) / 2, _TRIES_ADDED / len(order))
         sweeps = min(self.sweeps, added * (run.generation + 0.5))
-        if annealer.mend(max(5 * sweeps, 50)):
+        # Where mending fails, every other member still anneals: a shorter route may be in time.
+        if annealer.mend(max(5 * sweeps, 20)) or member % 2:
             own = run.trait.features(course.permutation(order)[None])[0]
             is_new = np.mean(run.votes.share_of(own) > 0) < 0.8
             if is_new:  # so that a limit which falls in the heat still finds a fair route
@@ -105,7 +106,8 @@ class RouteAnnealing(_RouteSearch):
             annealer.cool(2 * sweeps, 100, held, _FROZEN)
             annealer.cool(sweeps / 10, 2)
             annealer.descend()
-        return spliced(course, *sorted([annealer.best, order], key=course.standing))
+        better, worse = sorted([annealer.best, order], key=course.standing)
+        return spliced(course, better, worse)
 
 
 def _fixed_steps(run: Run, course: Course, fixed: FixedSet) -> Array:

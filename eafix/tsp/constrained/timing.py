@@ -66,7 +66,7 @@ class Timing:
 
     def late(self, visits: Array, arrivals: Array) -> Array:
         """A mask of the visits that miss their window, or that a step never reaches."""
-        return (arrivals > self.deadline[visits]) | np.isinf(arrivals)  # type: ignore[no-any-return]
+        return (arrivals > self.deadline[visits]) | np.isinf(arrivals)
 
     def schedule(self, visits: Array, legs: Array) -> RouteSchedule:
         times, size = self.arrivals(visits, legs), len(self.earliest)
@@ -84,7 +84,8 @@ def arrival_times(opens: Array, durations: Array) -> Array:
     elapsed = np.zeros(opens.shape)  # since the start, if there were no waiting
     np.cumsum(durations, axis=-1, out=elapsed[..., 1:])
     delay = np.maximum.accumulate(opens - elapsed, axis=-1)
-    return elapsed + np.concatenate([delay[..., :1], delay[..., :-1]], axis=-1)
+    elapsed += np.concatenate([delay[..., :1], delay[..., :-1]], axis=-1)
+    return elapsed
 
 
 def timing_from(options: Mapping[str, Any], labels: Labels, costs: Array | None) -> Timing | None:

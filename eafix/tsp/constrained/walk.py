@@ -42,8 +42,9 @@ class Walk(NamedTuple):
 
 def new_walk(order: Array, held: Array) -> Walk:
     position, moved = np.zeros((2, len(order)), np.int32)
-    clock = np.zeros((4, len(order)))
-    return Walk(order, position, held, np.zeros(len(order), np.int64), *clock, moved)
+    drive, begin, warp, latest = np.zeros((4, len(order)))
+    gain = np.zeros(len(order), np.int64)
+    return Walk(order, position, held, gain, drive, begin, warp, latest, moved)
 
 
 @inline
