@@ -191,7 +191,7 @@ def test_a_linear_solver_that_lies_cannot_spoil_a_proof(monkeypatch):
         if found.success:
             for rows in (found.eqlin, found.ineqlin):
                 rows.marginals = rows.marginals + rng.normal(0, 3e4, len(rows.marginals))
-            found.success = rng.random() < 0.9
+            found.success = rng.random() < 0.8
         return found
 
     monkeypatch.setattr(scipy.optimize, "linprog", lying)

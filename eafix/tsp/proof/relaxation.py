@@ -20,7 +20,7 @@ from eafix.tsp.proof.network import Network
 _BITS = 52  # of the best cycle's length in fixed point
 _BITS_FOR_HIGHS = 22  # its tolerances are absolute, 1e-7, and it dislikes costs far above 1e6
 _PENALTY = 2.0 ** (_BITS_FOR_HIGHS + 1)  # for breaking a row by 1
-_INFEASIBLE = 2  # linprog's status
+_OUT_OF_TIME = 1  # linprog's status
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,8 @@ class Relaxation:
                 method="highs-ds",
                 options={"presolve": False, "time_limit": max(seconds, 1e-3)},
             )
-            if found.status != _INFEASIBLE:
+            # Older versions of HiGHS call many an infeasible programme "unknown".
+            if found.success or found.status == _OUT_OF_TIME:
                 break
         return found if found.success else None
 
