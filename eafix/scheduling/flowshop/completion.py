@@ -80,7 +80,7 @@ class _Beams:
         jobs, machines = self.times.shape
         by_slope = np.argsort(self.times @ np.linspace(1, -1, machines), kind="stable")
         goal = Goal(self.times, by_slope, slice(0, jobs), _EXACT_BELOW)
-        width = Pace.of(run).width(jobs, machines, FIRST_SECONDS)
+        width = Pace.of(run).width(self.times.shape, FIRST_SECONDS)
         return np.array(_orders(_search(run, goal, width, run.population)) or [by_slope])
 
     def new_bests(self, run: Run, order: Array, window: slice, best: Array) -> list[Array]:
@@ -113,12 +113,12 @@ class _Beams:
     def _next_beams(self, run: Run, goal: Goal) -> list[Outcome]:
         """One beam or, if only time ends the run, one on each thread."""
         pace, spent = Pace.of(run), run.state.get(_SPENT, 4 * FIRST_SECONDS)
-        ample = min(_GROWTH_TO_AMPLE * spent, pace.seconds(*self.times.shape, _AMPLE_WIDTH))
+        ample = min(_GROWTH_TO_AMPLE * spent, pace.seconds(self.times.shape, _AMPLE_WIDTH))
         longest = _MOST_OF_LIMIT * pace.limit if pace.timed else _UNTIMED_SECONDS
         shape = self.times[goal.window].shape
-        width = pace.width(*shape, min(max(ample, _LATER_GROWTH * spent), longest))
-        run.state[_SPENT] = spent + pace.seconds(*shape, width)
-        with pace.timing(pace.seconds(*shape, width)):
+        width = pace.width(shape, min(max(ample, _LATER_GROWTH * spent), longest))
+        run.state[_SPENT] = spent + pace.seconds(shape, width)
+        with pace.timing(pace.seconds(shape, width)):
             return _search(run, goal, width, pace.side_by_side)
 
     def _makespan(self, order: Array) -> int:

@@ -57,14 +57,14 @@ class FlowTimeBeam(Sampler):
 
         found = []
         if not len(minima.costs):
-            found = beams(pace.width(*shape, FIRST_SECONDS), run.population)
+            found = beams(pace.width(shape, FIRST_SECONDS), run.population)
         else:
             limit = pace.limit if pace.timed else _UNTIMED_SECONDS
             spent = run.state.get(_SPENT, 0.0)
-            width = pace.width(*shape, (self.share * limit - spent) / 2)
+            width = pace.width(shape, (self.share * limit - spent) / 2)
             if width >= _NARROWEST:
-                run.state[_SPENT] = spent + pace.seconds(*shape, width)
-                with pace.timing(pace.seconds(*shape, width)):
+                run.state[_SPENT] = spent + pace.seconds(shape, width)
+                with pace.timing(pace.seconds(shape, width)):
                     found = beams(width, pace.side_by_side)
         if len(found) < run.population:
             found += list(

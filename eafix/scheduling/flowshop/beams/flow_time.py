@@ -79,9 +79,8 @@ def _search(nodes: _Nodes, pool: Pool, tree: Tree) -> int:
         for node in range(count):
             if tree.stop_flag[0]:
                 return -1
-            offer_children(
-                pool, tree, level, node, np.float32(_probe(nodes, pool, level, node) - leader)
-            )
+            base = np.float32(_probe(nodes, pool, level, node) - leader)
+            offer_children(pool, tree, level, node, base)  # type: ignore[arg-type]
         cut_to_shortlist(tree)
         count = end_level(tree, level)
         for node in range(count):

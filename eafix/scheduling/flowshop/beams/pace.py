@@ -34,16 +34,17 @@ class Pace:
         pace: Pace = run.scratch.setdefault(cls, cls(run))
         return pace
 
-    def width(self, jobs: int, machines: int, seconds: float) -> int:
+    def width(self, shape: tuple[int, ...], seconds: float) -> int:
         """The width that takes about so long, and ends before the time limit. At least 1."""
+        jobs, machines = shape
         if self.timed:
             seconds = min(seconds, 0.7 * self._run.seconds_left)
         in_time = seconds * self._speed / _effort(jobs, machines) - _NODES_PER_LEVEL
         return int(max(1, min(in_time, _MOST_BYTES / (6 * jobs + 80 * machines + 120))))
 
-    def seconds(self, jobs: int, machines: int, width: int) -> float:
-        """How long a beam should take."""
-        return (width + _NODES_PER_LEVEL) * _effort(jobs, machines) / self._speed
+    def seconds(self, shape: tuple[int, ...], width: int) -> float:
+        """How long a beam should take on times of this shape."""
+        return (width + _NODES_PER_LEVEL) * _effort(*shape) / self._speed
 
     @contextlib.contextmanager
     def timing(self, seconds: float) -> Iterator[None]:
