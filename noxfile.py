@@ -10,8 +10,9 @@ import nox
 nox.options.sessions = ["check"]
 
 ROOT = Path(__file__).parent
-PEERS = ["elkai", "fast-tsp", "ortools", "pymoo"]
-BENCHMARKS = ["paper", "tsp", "tsp_scaling", "qap", "scheduling", "function", "ranks", "reading"]
+PEERS = ["elkai", "fast-tsp", "ortools", "pymoo", "pyvrp"]
+SCRIPTS = sorted((ROOT / "examples" / "benchmarks").glob("*.py"))
+BENCHMARKS = [path.stem for path in SCRIPTS if "    run_sections(" in path.read_text("utf-8")]
 
 
 def pytest(session, *arguments, **variables):

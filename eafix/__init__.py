@@ -17,7 +17,7 @@ from eafix.core.stopping import Limits
 from eafix.core.topology import Topology
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.formats import read, read_solution, write
-from eafix.function import StepAnnealing, StepDescent, StepEnumeration, StepProblem
+from eafix.function import OrderSplicing, StepAnnealing, StepDescent, StepEnumeration, StepProblem
 from eafix.function.problem import FunctionProblem
 from eafix.parts.adaptive import AdaptiveFixing
 from eafix.parts.mating import SharedWithMate
@@ -46,6 +46,7 @@ from eafix.scheduling import (
     DispatchSampler,
     FlowShop,
     FlowShopSearch,
+    FlowTimeBeam,
     Schedule,
     TardinessSearch,
     WeightedTardiness,
@@ -94,6 +95,7 @@ __all__ = [
     "FixingPolicy",
     "FlowShop",
     "FlowShopSearch",
+    "FlowTimeBeam",
     "FunctionProblem",
     "GreedySampler",
     "GrowingEAX",
@@ -112,6 +114,7 @@ __all__ = [
     "Neighbours",
     "NoFixing",
     "OldestRegion",
+    "OrderSplicing",
     "ParentSolution",
     "PartSearch",
     "Parts",

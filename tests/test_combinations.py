@@ -1,0 +1,130 @@
+"""Every exported part in every preset of every problem works, or says at once why it cannot."""
+
+import contextlib
+import functools
+import inspect
+
+import numpy as np
+import pytest
+
+import eafix
+from eafix.core.settings import Part
+
+
+def numbers(*shape):
+    return np.random.default_rng(shape).integers(1, 60, shape)
+
+
+def mesh(side):
+    sites = np.indices((side, side)).reshape(2, -1).T
+    return np.abs(sites[:, None] - sites).sum(axis=2)
+
+
+def waiting(state, job):
+    state[0] += job % 7 + 1
+    return state[0] * (job % 3)
+
+
+WINDOWS = np.column_stack([np.arange(24) * 10, np.arange(24) * 60 + 2000])
+PROBLEMS = {
+    "tour": lambda: eafix.TSP.from_matrix(numbers(60, 60) + numbers(60, 60).T),
+    "tiny tour": lambda: eafix.TSP.from_coordinates(numbers(6, 2)),
+    "asymmetric path": lambda: eafix.TSP.from_matrix(numbers(40, 40), start=3, closed=False),
+    "route with times": lambda: eafix.TSP.from_matrix(
+        numbers(24, 24), windows=WINDOWS, before=[(5, 2)]
+    ),
+    "qap": lambda: eafix.QAP(numbers(16, 16), mesh(4), pinned={2: 5}),
+    "sparse qap": lambda: eafix.QAP(1 * (mesh(7) == 1), mesh(7)),
+    "flow shop": lambda: eafix.FlowShop(numbers(30, 15)),
+    "flow time": lambda: eafix.FlowShop(numbers(20, 4), objective="flowtime", before=[(5, 2)]),
+    "tardiness": lambda: eafix.WeightedTardiness(numbers(24), numbers(24)[::-1], numbers(24) * 5),
+    "steps": lambda: eafix.StepProblem(12, waiting, [0]),
+    "function": lambda: eafix.FunctionProblem(9, numbers(9).dot),
+}
+ROLES = {
+    "local_search": eafix.LocalSearch,
+    "fixing": eafix.FixingPolicy,
+    "sampler": eafix.Sampler,
+    "survival": eafix.Survival,
+    "trait": eafix.Trait,
+}
+INNER = {"local_search": eafix.LinKernighan(), "sampler": eafix.EAXSampler(), "population": 4}
+ARGUMENTS = {
+    "parts": lambda: lambda _: INNER,
+    "problem": lambda: problem_named("sparse qap"),
+    "sampler": eafix.UniformSampler,
+    "search": eafix.MoveDescent,
+}
+EXPORTED = [
+    (role, kind)
+    for kind in (getattr(eafix, name) for name in eafix.__all__)
+    for role, protocol in ROLES.items()
+    if isinstance(kind, type) and protocol in kind.__mro__[1:]
+]
+pytestmark = pytest.mark.filterwarnings("ignore:.*only one voter")
+
+
+@functools.cache
+def problem_named(name):
+    return PROBLEMS[name]()
+
+
+def instance(kind):
+    parameters = inspect.signature(kind).parameters.values()
+    needed = [p for p in parameters if p.default is p.empty and p.kind is p.POSITIONAL_OR_KEYWORD]
+    return kind(*(ARGUMENTS[parameter.name]() for parameter in needed))
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize(("role", "kind"), EXPORTED, ids=[kind.__name__ for _, kind in EXPORTED])
+def test_a_part_works_in_every_preset_or_refuses_at_once(name, role, kind):
+    problem = problem_named(name)
+    for preset in ("auto", "paper", "edges"):
+        parts, seen = problem.preset(preset) | {role: instance(kind), "population": 2}, []
+        with contextlib.suppress(eafix.InfeasibleError):  # a blind part may miss the constraints
+            try:
+                evolver = eafix.Evolver(problem, **parts)
+                result = evolver.run(generations=3, seed=1, threads=1, callback=seen.append)
+            except eafix.InputError as error:
+                assert not seen, f"{preset}: refused late: {error}"  # noqa: PT017
+                continue
+            assert result.cost == problem.cost(result.permutation), preset
+            assert result.cost == pytest.approx(result.history[-1].best_cost), preset
+            assert all(0 <= record.fixed_share <= 1 for record in result.history), preset
+
+
+def parts_within(value):
+    if Part in type(value).__mro__:
+        yield value
+        for setting in getattr(value, "__dict__", {}).values():
+            yield from parts_within(setting)
+
+
+@pytest.mark.parametrize("limits", [eafix.Limits(), eafix.Limits(time_limit=5)])
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_preset_is_made_of_exported_parts_that_show_their_settings(name, limits):
+    for outer in problem_named(name).preset("auto", limits).values():
+        for part in parts_within(outer):
+            assert getattr(eafix, type(part).__name__) is type(part)
+            assert " at 0x" not in repr(part)
+
+
+@pytest.mark.parametrize("name", [name for name in PROBLEMS if name != "tiny tour"])
+def test_a_users_policy_hears_a_population_and_a_lower_phi_fixes_more(name):
+    voters = []
+
+    class Listening(eafix.ThresholdFixing):
+        def update(self, run, fixed, votes):
+            voters.append(votes.voters)
+            return super().update(run, fixed, votes)
+
+    def course(phi):
+        problem = problem_named(name)
+        parts = problem.preset("auto", eafix.Limits(generations=4)) | {"fixing": Listening(phi, 0)}
+        return eafix.Evolver(problem, **parts).run(generations=4, seed=1, threads=1).history
+
+    low, high = course(0.2), course(1.0)
+    assert max(voters) > 1
+    assert sum(record.fixed_share for record in low) > sum(record.fixed_share for record in high)
+    assert any(record.mean_cost > record.best_cost for record in low)
+    assert [record.mean_cost for record in low] != [record.mean_cost for record in high]
