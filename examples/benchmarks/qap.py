@@ -148,7 +148,7 @@ def policies():
 
 
 def ablation():
-    """With one survivor there is no mate, so every start is drawn afresh or is the best."""
+    """With one survivor there is no mate, so every start is drawn afresh."""
     nothing, alone = eafix.NoFixing(), eafix.EliteSurvival(1)
     table(
         "What the votes earn: % above the reference, 1.5 s, five seeds",

@@ -191,6 +191,29 @@ def test_a_lower_phi_fixes_more(parts):
     assert shares[0] > shares[1] >= shares[2]
 
 
+@pytest.mark.parametrize("side", [0, 1])
+def test_a_search_that_holds_keeps_the_fixed_neighbours_of_each_start(side):
+    class Watched(eafix.TabuSearch):
+        def improve(self, run, starts, fixed):
+            before = [np.intersect1d(row, fixed.features) for row in run.trait.features(starts)]
+            ends, costs = super().improve(run, starts, fixed)
+            kept.extend(map(np.isin, before, run.trait.features(ends)))
+            return ends, costs
+
+    problem, kept = thinned("pinned", 20, side), []
+    parts = network_parts(problem) | {"local_search": Watched(1, hold=True)}
+    eafix.Evolver(problem, population=4, **parts).run(generations=3, seed=1)
+    assert len(np.concatenate(kept)) > 0
+    assert np.concatenate(kept).all()
+
+
+@pytest.mark.parametrize("trait", [eafix.Positions(), eafix.Edges()])
+def test_the_sparse_preset_takes_other_traits(trait):
+    problem = mesh(8, 9)
+    evolver = eafix.Evolver(problem, **problem.preset("auto", eafix.Limits(0.1)) | {"trait": trait})
+    assert evolver.run(generations=2, seed=1).cost == problem.flow.sum()
+
+
 def test_a_product_is_that_of_numpy():
     left, right = np.random.default_rng(1).integers(-1, 2, (2, 70, 70))
     assert (product(compressed(left), right, np.zeros(1, np.uint8)) == left @ right).all()
@@ -199,7 +222,6 @@ def test_a_product_is_that_of_numpy():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: {"sampler": GrownLayout(), "population": 2}, "needs trait=Neighbours"),
         (lambda: {"trait": Neighbours(mesh(3, 3))}, "another problem"),
         (lambda: {"trait": Neighbours(None)}, "needs a QAP"),
         (lambda: {"local_search": AllAssignments()}, "too large"),

@@ -144,3 +144,17 @@ def checked_pins(
                 f"{facilities.name(facility)!r} at location {locations.name(location)!r}"
             )
     return FrozenPins(sorted(pins.items()))
+
+
+def checked_range(ends: tuple[float, float], name: str) -> tuple[float, float]:
+    """Check that an option is two lengths in order."""
+    if np.shape(ends) != (2,) or checked_length(ends[0], name) > checked_length(ends[1], name):
+        raise InputError(f"{name} must be a pair (least, most), not {ends!r}")
+    return ends
+
+
+def checked_length(value: object, name: str) -> float:
+    """Check that an option is a number that is not negative."""
+    if not isinstance(value, numbers.Real) or not float(value) >= 0:
+        raise InputError(f"{name} must be a number of at least 0, not {value!r}")
+    return float(value)

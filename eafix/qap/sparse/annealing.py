@@ -14,12 +14,12 @@ from eafix.core.votes import FixedSet
 from eafix.kernels.jit import inline, kernel, unsigned, widen
 from eafix.kernels.random import random_below, random_unit
 from eafix.kernels.types import Array, Population
+from eafix.qap.model.inputs import checked_length, checked_range
 from eafix.qap.model.products import Rows
 from eafix.qap.model.statement import statement_of
 from eafix.qap.model.terms import mended, pins_of
 from eafix.qap.sparse.neighbours import run_view
 from eafix.qap.sparse.network import Network, entries
-from eafix.qap.swaps.searches import checked_length, checked_range
 
 _LAST_HEAT = 0.02
 _FORBIDDING = 50  # times the lower quartile: such a loss is a penalty, and must not set the heat

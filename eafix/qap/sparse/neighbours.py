@@ -14,13 +14,14 @@ from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Features, Population
 from eafix.parts.adaptive import checked_share
+from eafix.parts.mating import SharedWithMate
 from eafix.parts.traits import checked_pairs
+from eafix.qap.model.inputs import checked_length
 from eafix.qap.model.products import Rows
 from eafix.qap.model.statement import Statement, statement_of
 from eafix.qap.model.terms import mended, pins_of, run_terms, terms_of
 from eafix.qap.sparse.growth import grow
 from eafix.qap.sparse.network import Network, View, row_numbers, spread_from, view_of
-from eafix.qap.swaps.searches import checked_length
 
 _WORK_OF_A_TRY = 3  # times size², on a mesh
 _PULL_OF_AGREEMENT = 2
@@ -73,6 +74,12 @@ class Neighbours(Trait):
         layouts = [grow(network, network.pins, 0, seed[None], never) for seed in seeds]
         return self.view.turned(np.array(layouts))
 
+    def paired(self, permutation: Array, features: Features) -> Array:
+        """A mask of the facilities that are in one of these pairs, of those that it has."""
+        present = np.intersect1d(features, self.features(permutation[None]))
+        nodes = permutation if self.view.inverted else np.arange(len(permutation))
+        return np.isin(nodes, unpack(present))
+
     def _network(self, size: int) -> Network:
         if size != self.problem.size:
             raise InputError(f"{self!r} was made for another problem than this one of size {size}")
@@ -96,7 +103,7 @@ class GrownLayout(Sampler):
     Next comes the facility whose best location is clearest, given its partners so far. A start
     grows round a patch of one minimum: facilities joined by pairs that are fixed, or that a mate
     has too. Or it grows from a new seed, and such pairs pull harder. That takes the trait
-    `Neighbours`; as the `first` of another sampler it works with any.
+    `Neighbours`; under another, only the first starts grow, and `SharedWithMate` breeds the rest.
 
     Parameters
     ----------
@@ -118,9 +125,7 @@ class GrownLayout(Sampler):
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         problem, breeding = statement_of(run, self), len(minima.costs) > 1
         if breeding and not isinstance(run.trait, Neighbours):
-            raise InputError(
-                f"{type(self).__name__} needs trait=Neighbours(problem), not {run.trait!r}"
-            )
+            return SharedWithMate(inherit=1, free=0.2).sample(run, fixed, votes, minima)
         if self.first is not None and not len(minima.costs):
             return self.first.sample(run, fixed, votes, minima)
         if run.should_stop:

@@ -14,14 +14,16 @@ from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Population
 from eafix.parts.traits import Positions
+from eafix.qap.model.inputs import checked_length
 from eafix.qap.model.products import compressed, magnitude, product
 from eafix.qap.model.statement import Statement, statement_of
 from eafix.qap.model.terms import Terms, free_and_vacant, pins_of, run_terms
 from eafix.qap.swaps import tabu
 from eafix.qap.swaps.deltas import new_table
 from eafix.qap.swaps.instance import in_lanes
-from eafix.qap.swaps.searches import SwapDescent, TabuSearch, checked_length
+from eafix.qap.swaps.searches import SwapDescent, TabuSearch
 
+_MOST_OF_TIME_LEFT = 0.25  # for drawing starts
 _ODDS_OF_THE_FIXED = 0.25  # to be the centre of a part, against 1 for the others
 
 
@@ -53,9 +55,9 @@ class AlikeTogether(Sampler):
         if self.first is not None:
             return self.first.sample(run, fixed, votes, minima)
         pins = pins_of(problem)
-        drawn: list[Array] = []
-        costs = []
-        while not drawn or (len(drawn) < self.tries * run.population and not run.should_stop):
+        drawn, costs = [], []
+        deadline = run.seconds + run.seconds_left * _MOST_OF_TIME_LEFT
+        for _ in range(self.tries * run.population):
             strings = [rng.permutation(elements) for elements in free_and_vacant(pins)]
             if not run.should_stop:
                 for string, ranks in zip(strings, _likeness(run, problem), strict=True):
@@ -64,6 +66,8 @@ class AlikeTogether(Sampler):
             start[strings[0]] = strings[1]
             drawn.append(start)
             costs.append(problem.costs(start[None])[0])
+            if run.should_stop or run.seconds > deadline:
+                break
         return np.array(drawn)[np.argsort(costs, kind="stable")[: run.population]]
 
 

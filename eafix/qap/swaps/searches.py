@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 
 import numpy as np
 
@@ -16,8 +15,10 @@ from eafix.core.votes import FixedSet
 from eafix.kernels.types import Array, Population
 from eafix.parts.adaptive import checked_share
 from eafix.parts.traits import Positions
+from eafix.qap.model.inputs import checked_length, checked_range
 from eafix.qap.model.statement import Statement, statement_of
 from eafix.qap.model.terms import mended, pins_of, run_terms
+from eafix.qap.sparse.neighbours import Neighbours
 from eafix.qap.swaps import tabu
 from eafix.qap.swaps.deltas import new_table
 from eafix.qap.swaps.instance import NEVER, Instance, in_lanes
@@ -41,9 +42,24 @@ class SwapDescent(KernelSearch):
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
         problem = statement_of(run, self)
-        if self.hold and not isinstance(run.trait, Positions):
-            raise InputError(f"{type(self).__name__} can hold only the trait Positions")
-        placed = _placed(problem, fixed if self.hold else FixedSet())
+        if not self.hold or isinstance(run.trait, Positions):
+            placed = _placed(problem, fixed if self.hold else FixedSet())
+            return self._improve_the_rest(run, problem, starts, placed)
+        if not isinstance(run.trait, Neighbours):
+            raise InputError(
+                f"{type(self).__name__} can hold only the trait Positions or Neighbours"
+            )
+        # Each start has the fixed pairs at locations of its own.
+        pins = pins_of(problem)
+        for start in mended(starts, pins):
+            if not run.should_stop:
+                placed = np.where(run.trait.paired(start, fixed.features), start, pins)
+                start[:] = self._improve_the_rest(run, problem, start[None], placed)[0][0]
+        return starts, problem.costs(starts)
+
+    def _improve_the_rest(
+        self, run: Run, problem: Statement, starts: Population, placed: Array
+    ) -> tuple[Population, Array]:
         starts = mended(starts, placed)
         free = np.flatnonzero(placed < 0)
         if len(free) > 1 and not run.should_stop:
@@ -142,20 +158,6 @@ class AllAssignments(KernelSearch):
         costs = problem.costs(population)
         claim_optimum(run)
         return population[costs.argmin(), None], costs[costs.argmin(), None]
-
-
-def checked_range(ends: tuple[float, float], name: str) -> tuple[float, float]:
-    """Check that an option is two lengths in order."""
-    if np.shape(ends) != (2,) or checked_length(ends[0], name) > checked_length(ends[1], name):
-        raise InputError(f"{name} must be a pair (least, most), not {ends!r}")
-    return ends
-
-
-def checked_length(value: object, name: str) -> float:
-    """Check that an option is a number that is not negative."""
-    if not isinstance(value, numbers.Real) or not float(value) >= 0:
-        raise InputError(f"{name} must be a number of at least 0, not {value!r}")
-    return float(value)
 
 
 def _placed(problem: Statement, fixed: FixedSet) -> Array:
