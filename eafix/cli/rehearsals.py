@@ -63,7 +63,7 @@ def _tours() -> Iterator[Rehearsal]:
                 yield Rehearsal(problem, bound=True)
     for count in (10, 250, 2000, 7000):
         yield Rehearsal(TSP.from_coordinates(_points(count)))
-    yield Rehearsal(TSP.from_coordinates(_points(9000).reshape(-1, 3)))
+    yield Rehearsal(TSP.from_coordinates(_points(9300).reshape(-1, 3)))  # too many to compare all
     yield Rehearsal(TSP.from_latlon(_points(450) * 60, start=0, closed=False))
 
 
