@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,7 +67,7 @@ class _Programme:
         network, route, self.anchor = course.network, course.route, course.anchor
         self.costs, self.fault = _exact_costs(course)
         times = network.times if network.timed else np.zeros(network.costs.shape)
-        self.times: list[list[float]] = times.tolist()
+        self.times: Any = times.tolist()
         self.earliest, self.deadline = network.earliest.tolist(), network.deadline.tolist()
         self.everything = (1 << route.stops) - 1
         self.waits_for = [0] * route.stops
