@@ -18,10 +18,15 @@ from eafix.tsp.regions.policy import OldestRegion
 from eafix.tsp.search.greedy import GreedySampler
 from eafix.tsp.search.lin_kernighan import LinKernighan, optimise
 
+# One population beat regions on tours of 7,000 and 10,000 cities, given the time to draw one.
+_LARGEST_TIMED_POPULATION, _CITIES_PER_SECOND = 11_000, 10_000
+
 
 def search_parts(problem: Problem, limits: Limits) -> Parts:
-    """They plan by the run's own limits, which need not be those that the preset was asked for."""
-    return _one_population(problem) if problem.size <= LARGEST_REGION else _regions(problem)
+    """The parts plan by the run's own limits, which need not be these."""
+    seconds = (limits.time_limit or 0) if limits.generations is None else 0
+    whole = max(LARGEST_REGION, min(_LARGEST_TIMED_POPULATION, seconds * _CITIES_PER_SECOND))
+    return _one_population(problem) if problem.size <= whole else _regions(problem)
 
 
 def search_is_compiled() -> bool:
