@@ -43,7 +43,7 @@ def held_karp_bound(terrain: Terrain, start: Array, run: Run, deadline: float) -
     steps = min(_MOST_STEPS, max(_MOST_NODE_STEPS / terrain.nodes, _FEWEST_STEPS))
     stages = int(min(_STAGES, steps / 30, seconds / checking / (1 + _CLIMBING_FOR_EACH_CHECK)))
     climb, taken, progress = _Climb(trees, start), 0, 0.0
-    for end in np.linspace(0, 1, max(stages, 2) + 1)[1:] ** 1.5:  # early stages lack more edges
+    for end in np.linspace(0, 1, max(stages, 1) + 1)[1:] ** 1.5:  # early stages lack more edges
         guess, summit = -math.inf, start
         while progress < end and not run.should_stop:
             here = climb.potentials.copy()
