@@ -94,7 +94,7 @@ def test_no_module_uses_the_underscored_names_of_another():
                     (module, a.name) for a in node.names if re.match("_[a-z]", a.name, re.I)
                 }
             elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
-                own = getattr(node.value, "id", "") in ("self", "cls")
+                own = ast.unparse(node.value) in ("self", "cls", "super()", "os")  # os._exit
                 # Named tuples have underscores in their public names; numba leaves no other way.
                 excused = (
                     node.attr in ("_replace", "_asdict", "_fields") or room(module) == "kernels"

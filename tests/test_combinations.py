@@ -34,12 +34,12 @@ PROBLEMS = {
         numbers(24, 24), windows=WINDOWS, before=[(5, 2)]
     ),
     "qap": lambda: eafix.QAP(numbers(16, 16), mesh(4), pinned={2: 5}),
-    "sparse qap": lambda: eafix.QAP(1 * (mesh(7) == 1), mesh(7)),
+    "sparse qap": lambda: eafix.QAP(1 * (mesh(9) == 1), mesh(9)),
     "flow shop": lambda: eafix.FlowShop(numbers(30, 15)),
     "flow time": lambda: eafix.FlowShop(numbers(20, 4), objective="flowtime", before=[(5, 2)]),
     "tardiness": lambda: eafix.WeightedTardiness(numbers(24), numbers(24)[::-1], numbers(24) * 5),
     "steps": lambda: eafix.StepProblem(12, waiting, [0]),
-    "function": lambda: eafix.FunctionProblem(9, numbers(9).dot),
+    "function": lambda: eafix.FunctionProblem(12, numbers(12).dot),
 }
 ROLES = {
     "local_search": eafix.LocalSearch,
@@ -54,6 +54,7 @@ ARGUMENTS = {
     "problem": lambda: problem_named("sparse qap"),
     "sampler": eafix.UniformSampler,
     "search": eafix.MoveDescent,
+    "then": eafix.UniformSampler,
 }
 EXPORTED = [
     (role, kind)
@@ -61,6 +62,7 @@ EXPORTED = [
     for role, protocol in ROLES.items()
     if isinstance(kind, type) and protocol in kind.__mro__[1:]
 ]
+BRIEFLY = {"generations": 3, "time_limit": 0.1, "seed": 1, "threads": 1}
 pytestmark = pytest.mark.filterwarnings("ignore:.*only one voter")
 
 
@@ -84,7 +86,7 @@ def test_a_part_works_in_every_preset_or_refuses_at_once(name, role, kind):
         with contextlib.suppress(eafix.InfeasibleError):  # a blind part may miss the constraints
             try:
                 evolver = eafix.Evolver(problem, **parts)
-                result = evolver.run(generations=3, seed=1, threads=1, callback=seen.append)
+                result = evolver.run(**BRIEFLY, callback=seen.append)
             except eafix.InputError as error:
                 assert not seen, f"{preset}: refused late: {error}"  # noqa: PT017
                 continue
