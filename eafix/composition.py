@@ -20,6 +20,8 @@ DEFAULT_LIMITS = Limits(stagnation=30)
 class EvolverLoop(Loop):
     """The parts and the loop over them. `eafix.Evolver` adds signals, files and the screen."""
 
+    problem: Problem
+
     def __init__(
         self,
         problem: protocols.Problem,

@@ -20,11 +20,12 @@ def mesh(side):
     return np.abs(sites[:, None] - sites).sum(axis=2)
 
 
-def waiting(state, job):
-    state[0] += job % 7 + 1
-    return state[0] * (job % 3)
+def changeover(state, job):
+    last, state[0] = state[0], job
+    return TABLE[last, job]
 
 
+TABLE = numbers(20, 20)
 WINDOWS = np.column_stack([np.arange(24) * 10, np.arange(24) * 60 + 2000])
 PROBLEMS = {
     "tour": lambda: eafix.TSP.from_matrix(numbers(60, 60) + numbers(60, 60).T),
@@ -34,12 +35,14 @@ PROBLEMS = {
         numbers(24, 24), windows=WINDOWS, before=[(5, 2)]
     ),
     "qap": lambda: eafix.QAP(numbers(16, 16), mesh(4), pinned={2: 5}),
-    "sparse qap": lambda: eafix.QAP(1 * (mesh(9) == 1), mesh(9)),
+    "sparse qap": lambda: eafix.QAP(1 * (numbers(81, 81) < 3), mesh(9)),
     "flow shop": lambda: eafix.FlowShop(numbers(30, 15)),
     "flow time": lambda: eafix.FlowShop(numbers(20, 4), objective="flowtime", before=[(5, 2)]),
-    "tardiness": lambda: eafix.WeightedTardiness(numbers(24), numbers(24)[::-1], numbers(24) * 5),
-    "steps": lambda: eafix.StepProblem(12, waiting, [0]),
-    "function": lambda: eafix.FunctionProblem(12, numbers(12).dot),
+    "tardiness": lambda: eafix.WeightedTardiness(
+        numbers(24), numbers(24)[::-1], numbers(24) * 5, setups=numbers(24, 24)
+    ),
+    "steps": lambda: eafix.StepProblem(20, changeover, [0]),
+    "function": lambda: eafix.FunctionProblem(12, lambda order: TABLE[order[:-1], order[1:]].sum()),
 }
 ROLES = {
     "local_search": eafix.LocalSearch,
@@ -54,7 +57,6 @@ ARGUMENTS = {
     "problem": lambda: problem_named("sparse qap"),
     "sampler": eafix.UniformSampler,
     "search": eafix.MoveDescent,
-    "then": eafix.UniformSampler,
 }
 EXPORTED = [
     (role, kind)
@@ -74,7 +76,8 @@ def problem_named(name):
 def instance(kind):
     parameters = inspect.signature(kind).parameters.values()
     needed = [p for p in parameters if p.default is p.empty and p.kind is p.POSITIONAL_OR_KEYWORD]
-    return kind(*(ARGUMENTS[parameter.name]() for parameter in needed))
+    inner = "search" if eafix.LocalSearch in kind.__mro__ else "sampler"
+    return kind(*(ARGUMENTS[inner if p.name == "then" else p.name]() for p in needed))
 
 
 @pytest.mark.parametrize("name", PROBLEMS)

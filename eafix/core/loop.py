@@ -18,8 +18,6 @@ from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Array, Population
 from eafix.kernels.workers import Workers
 
-_PATIENCE_WITH_ONE_VOTER = 25  # generations in which an elite may still be filling up
-
 
 class Loop:
     """The loop over parts that have been checked. `eafix.composition` supplies them."""
@@ -77,13 +75,20 @@ class Loop:
     def _fix_set(self, run: Run) -> FixedSet:
         run.step = "update"
         fixed = self.fixing.update(run, run.fixed, run.votes)
-        if run.ledger.lone_ballots == (2 if self.survival is None else _PATIENCE_WITH_ONE_VOTER):
+        if run.ledger.lone_ballots == self._patience_with_one_voter():
             warnings.warn(
                 f"{type(self.fixing).__name__} counts votes, but has only one voter, so every "
                 "vote is unanimous and phi has no effect; use a larger population",
                 stacklevel=4,
             )
         return guards.checked_fixed(run, fixed, self.fixing)
+
+    def _patience_with_one_voter(self) -> int | None:
+        """An elite with room for more is alone only because all minima are the same."""
+        if self.survival is None:
+            return 2
+        room = getattr(self.survival, "size", None) or self.population
+        return 10 if room == 1 else None
 
     def _end_generation(self, run: Run, minima: Minima, monitors: Sequence[Monitor]) -> None:
         run.generation += 1

@@ -27,7 +27,7 @@ PROBLEMS = {
     "qap": lambda: eafix.QAP(numbers(16, 16), numbers(16, 16).T),
     "flowshop": lambda: eafix.FlowShop(numbers(14, 5)),
     "tardiness": lambda: eafix.WeightedTardiness(numbers(20), numbers(20)[::-1], numbers(20) * 5),
-    "function": lambda: eafix.FunctionProblem(8, lambda p: int(numbers(8) @ p)),
+    "function": lambda: eafix.FunctionProblem(8, numbers(8).dot),
 }
 
 
@@ -214,10 +214,10 @@ def test_another_number_of_ranks_takes_over_the_elite(tmp_path):
         )
         answer = inherited
     """
-    answers(2, tmp_path, body)
+    answers(4, tmp_path, body)
     elite = archive.load(tmp_path / "run").arrays["minima/costs"].tolist()
-    assert len(elite) == 2 * 8  # it grows with the ranks
-    assert answers(3, tmp_path, body) == [[elite]] * 3
+    assert len(elite) == 2 * 8  # it grows with every second rank
+    assert answers(5, tmp_path, body) == [[elite]] * 5
 
 
 @pytest.mark.parametrize("ranks", [0, 2])

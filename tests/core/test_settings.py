@@ -39,6 +39,8 @@ def test_a_constant_that_the_part_reads_is_no_misspelling():
 def test_a_lone_voter_is_warned_of():
     with pytest.warns(UserWarning, match="ThresholdFixing counts votes, but has only one voter"):
         shares(eafix.ThresholdFixing(), population=1)
+    with pytest.warns(UserWarning, match="only one voter"):
+        eafix.Evolver(random_tsp(40), survival=eafix.EliteSurvival(1)).run(generations=12)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert not any(shares(eafix.NoFixing(), population=1))

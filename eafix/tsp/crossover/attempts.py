@@ -68,6 +68,7 @@ class GrowingEAX(Sampler):
         whole_number(self.children, "children", least=1)
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
+        graph_of(run).check_trait(run)
         phase, kept = run.state.get(_PHASE, _CONVERGED), minima.permutations[: run.population]
         if phase in (_DRAWN, _BREEDING) and can_breed(run, kept):
             return self._bred(run, votes, kept)

@@ -10,6 +10,7 @@ from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Population
 from eafix.tsp.crossover.breeding import ROUNDS_BETWEEN_MEETINGS, Breeding, can_breed
+from eafix.tsp.model.graph import graph_of
 from eafix.tsp.search.greedy import GreedySampler
 
 
@@ -32,6 +33,7 @@ class EAXSampler(Sampler):
         whole_number(self.children, "children", least=1)
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
+        graph_of(run).check_trait(run)
         if can_breed(run, members := minima.permutations[: run.population]):
             breeding, changed = Breeding(run, votes, members, self.children), 0
             for done in range(0, self.rounds, ROUNDS_BETWEEN_MEETINGS):

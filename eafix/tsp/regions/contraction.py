@@ -50,6 +50,7 @@ class ContractAndEvolve(KernelSearch):
         self.regions = regions
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
+        graph_of(run).check_trait(run)
         if self.regions is not None:
             return self._sweep_on(run, starts, self.regions)
         if not len(run.minima.costs):

@@ -32,7 +32,8 @@ class GreedySampler(Sampler):
     """Keeps the fixed edges, adds the shortest candidate edges that fit, and joins the paths.
 
     Each member sees each length multiplied by its own random factor, from 1 to 1 + `noise`.
-    With `keep` below 1, it takes each fixed edge first only by that chance.
+    With `keep` below 1, it takes each fixed edge first only by that chance. Under a trait other
+    than the edges, the trait itself completes what is fixed.
     """
 
     noise: float = 1.0
@@ -45,6 +46,8 @@ class GreedySampler(Sampler):
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         graph, seeds = graph_of(run), run.seeds()
+        if len(fixed) and run.trait != graph.trait:
+            return run.trait.complete(fixed.features, run.problem.size, seeds)
         ground = ground_of(graph, run)
         if run.should_stop:
             return _in_node_order(graph)
