@@ -124,12 +124,19 @@ def test_a_users_policy_hears_a_population_and_a_lower_phi_fixes_more(name):
             return super().update(run, fixed, votes)
 
     def course(phi):
-        problem = problem_named(name)
-        parts = problem.preset("auto", eafix.Limits(generations=4)) | {"fixing": Listening(phi, 0)}
-        return eafix.Evolver(problem, **parts).run(generations=4, seed=1, threads=1).history
+        problem, drawn = problem_named(name), []
+        parts = problem.preset("auto", eafix.Limits(generations=5)) | {"fixing": Listening(phi, 0)}
 
-    low, high = course(0.2), course(1.0)
+        class Watched(eafix.LocalSearch):
+            def improve(self, run, starts, fixed):
+                drawn.append(starts.tolist())
+                return parts["local_search"].improve(run, starts, fixed)
+
+        evolver = eafix.Evolver(problem, **parts | {"local_search": Watched()})
+        return evolver.run(generations=5, seed=1, threads=1).history, drawn
+
+    (low, low_starts), (high, high_starts) = course(0.2), course(1.0)
     assert max(voters) > 1
     assert sum(record.fixed_share for record in low) > sum(record.fixed_share for record in high)
     assert any(record.mean_cost > record.best_cost for record in low)
-    assert [record.mean_cost for record in low] != [record.mean_cost for record in high]
+    assert low_starts != high_starts

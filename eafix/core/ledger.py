@@ -56,6 +56,8 @@ class Ledger:
         The caller's `initial=`, with its exact cost.
     lone_ballots
         How many votes in a row the policy has heard from a single voter; -1 after a real one.
+    awaits_voters
+        Whether an elite has only one member so far, as at first or after a restart.
     """
 
     def __init__(self, topology: Topology, limits: Limits, alarm: Alarm) -> None:
@@ -69,6 +71,7 @@ class Ledger:
         self.stop_reason: StopReason | None = None
         self.warm_start: Solution | None = None
         self.lone_ballots = 0
+        self.awaits_voters = False
 
     @property
     def best(self) -> Solution:

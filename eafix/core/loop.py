@@ -74,8 +74,9 @@ class Loop:
 
     def _fix_set(self, run: Run) -> FixedSet:
         run.step = "update"
+        run.ledger.awaits_voters = len(run.minima.costs) == 1 and self._elite_has_room()
         fixed = self.fixing.update(run, run.fixed, run.votes)
-        if run.ledger.lone_ballots == self._patience_with_one_voter():
+        if run.ledger.lone_ballots == 2 and not run.ledger.awaits_voters:
             warnings.warn(
                 f"{type(self.fixing).__name__} counts votes, but has only one voter, so every "
                 "vote is unanimous and phi has no effect; use a larger population",
@@ -83,12 +84,9 @@ class Loop:
             )
         return guards.checked_fixed(run, fixed, self.fixing)
 
-    def _patience_with_one_voter(self) -> int | None:
-        """An elite with room for more is alone only because all minima are the same."""
-        if self.survival is None:
-            return 2
+    def _elite_has_room(self) -> bool:
         room = getattr(self.survival, "size", None) or self.population
-        return 10 if room == 1 else None
+        return self.survival is not None and room != 1
 
     def _end_generation(self, run: Run, minima: Minima, monitors: Sequence[Monitor]) -> None:
         run.generation += 1

@@ -84,6 +84,8 @@ class FixingPolicy(Part, Protocol):
                 f"{type(self).__name__} needs 0 < phi <= 1 and gamma >= 0, "
                 f"but gave {phi} and {gamma} in generation {run.generation}"
             )
+        if run.ledger.awaits_voters:  # it would fix the whole of one minimum, for generations
+            return FixedSet()
         return self.insert(run, self.release(self.age(fixed), gamma), votes, phi)
 
     def age(self, fixed: FixedSet) -> FixedSet:

@@ -46,6 +46,13 @@ def test_a_lone_voter_is_warned_of():
         assert not any(shares(eafix.NoFixing(), population=1))
 
 
+def test_the_first_member_of_an_elite_is_no_consensus():
+    first, second, *_ = shares(
+        eafix.ThresholdFixing(), population=1, survival=eafix.EliteSurvival(5)
+    )
+    assert first == 0 < second < 1
+
+
 def test_the_share_of_fixed_pairs_is_a_share_and_falls_as_phi_rises():
     low, high = (
         shares(eafix.ThresholdFixing(p, 0), trait=eafix.RelativeOrder()) for p in (0.1, 0.9)
