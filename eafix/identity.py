@@ -32,7 +32,7 @@ class Identity(NamedTuple):
         if not by_default and not problem.cost_is_overridden():
             return cls(problem.fingerprint())
         deadline, costs = checking_deadline(run), []
-        for probe in probes(problem.size):
+        for probe in probes(problem):
             costs.append(problem.cost(probe))
             if len(costs) >= _FIRST_PROBES and run.seconds > deadline:
                 break
@@ -62,7 +62,7 @@ def _short_digest(size: int, costs: list[float]) -> str:
 
 class _ThreeProbes(Problem):
     def fingerprint(self) -> str:
-        first = itertools.islice(probes(self.size), _FIRST_PROBES)
+        first = itertools.islice(probes(self), _FIRST_PROBES)
         return _short_digest(self.size, [self.cost(probe) for probe in first])
 
 

@@ -50,16 +50,22 @@ class Problem(protocols.Problem, Protocol):
 
     def fingerprint(self) -> str:
         """Tells problems apart, for checkpoints and between ranks. By default, by their costs."""
-        return digest(self.size, [f"{self.cost(probe):.9g}" for probe in probes(self.size)])
+        return digest(self.size, [f"{self.cost(probe):.9g}" for probe in probes(self)])
 
 
-def probes(size: int) -> Iterator[Array]:
+def probes(problem: protocols.Problem) -> Iterator[Array]:
     """Permutations to tell costs apart by. Each element leads one and ends one, up to a limit.
 
     A release date shows when its job comes first, and a due date when it comes last.
     """
+    for order in _scattered_orders(problem.size):
+        problem.repair_starts(order[None])  # or nearly all would cost infinity
+        yield order
+
+
+def _scattered_orders(size: int) -> Iterator[Array]:
     order = np.arange(size, dtype=np.int32)
-    yield from (order, order[::-1].copy(), np.argsort(order * 0.618 % 1).astype(np.int32))
+    yield from (order.copy(), order[::-1].copy(), np.argsort(order * 0.618 % 1).astype(np.int32))
     for first in range(min(size, _MOST_PROBES)):
         keys = member_seeds(("probe", first), 0, size)
         keys[first - 1], keys[first] = 2**64 - 1, 0

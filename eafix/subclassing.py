@@ -83,7 +83,7 @@ class KernelProblem(Problem):
     def check_overrides(self) -> None:
         """Searches and results go by `cost`, so `costs` alone must not say anything else."""
         if self._overrides("costs") and not self.cost_is_overridden():
-            sample = np.array(list(itertools.islice(probes(self.size), 3)))
+            sample = np.array(list(itertools.islice(probes(self), 3)))
             if not np.allclose(self.costs(sample), [self.cost(row) for row in sample], rtol=1e-6):
                 raise InputError(
                     f"{type(self).__name__} overrides costs but not cost, and the two disagree; "

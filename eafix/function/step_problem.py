@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eafix.core.arrays import as_permutation, digest, whole_number
+from eafix.core.arrays import as_permutation, whole_number
 from eafix.core.errors import InputError
 from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.stopping import Limits
@@ -105,13 +105,6 @@ class StepProblem(Stepwise):
         if faulty:
             return f"the step is infinite for {', '.join(faulty)}"
         return "finish is infinite" if last == math.inf else None
-
-    def fingerprint(self) -> str:
-        """Also from single steps, which tell problems apart where whole orders are infeasible."""
-        order = self._precedences.repaired(np.argsort(np.arange(self.size) * 0.618 % 1))
-        added = [f"{float(cost):.9g}" for cost in self._user_steps.costs_along(order)]
-        first_state, pairs = self._user_steps.first_state, self._precedences.pairs
-        return digest(super().fingerprint(), first_state, pairs, added)
 
     def as_steps(self) -> UserSteps:
         return self._user_steps

@@ -33,7 +33,7 @@ def cold_and_warm(python, *arguments, processes=""):
 def compiling():
     title = f"A first route with time_limit=0.5, on {os.cpu_count()} cores"
     print_header(title, "cities", "version", "cold s", "warm s", "cold / the release's")
-    for cities in ("200", "5000"):
+    for cities in ("500",):
         rows = {}
         if release := os.environ.get("EAFIX_RELEASE"):
             rows["release"] = cold_and_warm(release, "-c", ROUTE, cities)

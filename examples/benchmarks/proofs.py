@@ -45,7 +45,12 @@ def first():
         with tempfile.TemporaryDirectory() as cache:
             began, cold = time.time(), os.environ | {"NUMBA_CACHE_DIR": cache}
             reason = subprocess.check_output([sys.executable, "-c", code], env=cold, text=True)
-            print_row(name, time.time() - began, reason.strip(), any(Path(cache).rglob("*.nbc")))
+            print_row(
+                name,
+                time.time() - began,
+                reason.strip(),
+                any(path.is_file() for path in Path(cache).rglob("*")),
+            )
 
 
 def loop_median():

@@ -13,7 +13,6 @@ import eafix
 from common import data_file, gap, print_header, print_row, run_sections, under_mpi
 
 SETS = {
-    "QAP": [f"qaplib/{name}.dat" for name in ("tai50a", "sko72", "tai80b", "sko100a")],
     "flow shop": [f"flowshop/tai{size}.txt" for size in ("50_10", "50_20", "100_20", "200_20")],
 }
 WORKS = {  # file, preset, generations

@@ -102,9 +102,9 @@ def ortools(matrix, windows, seconds, target):
 
 
 def consensus():
-    names = [f"harder/sop/{name}.sop" for name in ("prob.100", "kro124p.3", "rbg378a")]
+    names = [f"harder/sop/{name}.sop" for name in ("prob.100", "kro124p.3")]
     print_header("Policies, 2 s, 5 seeds: % above the reference", "Policy", *names)
-    policies = [eafix.NoFixing(), eafix.ThresholdFixing(0.6), eafix.ThresholdFixing(1.0)]
+    policies = [eafix.NoFixing()]
     for policy in [read(names[0]).preset()["fixing"], *policies]:
         costs = [[solved(name, 2, seed, fixing=policy).cost for seed in range(5)] for name in names]
         print_row(policy, *map(gap, np.mean(costs, axis=1), names))

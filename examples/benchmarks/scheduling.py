@@ -1,4 +1,4 @@
-"""Flow shops beside a plain iterated greedy and a release, the tardiness set, and the ablation.
+"""Flow shops beside a plain iterated greedy and a release, policies, and the tardiness set.
 
 Every run has one thread and ends early if it reaches the reference.
 """
@@ -16,15 +16,6 @@ from common import data_file, gap, print_header, print_row, references, released
 SEED = 1
 TAILLARD = "20_5 20_10 20_20 50_5 50_10 50_20 100_5 100_10 100_20 200_10 200_20 500_20"
 LARGE = "100_20 100_60 200_20 200_60 400_20 400_60 800_20 800_60"
-ABLATION = [  # file, instance, seconds
-    ("flowshop/tai50_20.txt", 1, 3),
-    ("flowshop/tai100_20.txt", 1, 3),
-    ("flowshop/tai200_20.txt", 1, 3),
-    ("tardiness/wt100.txt", 42, 1),
-    ("tardiness/wt100.txt", 81, 1),
-    ("tardiness/wt100.txt", 118, 1),
-    ("tardiness/wt_sds_41.instance", 1, 1),
-]
 
 
 @numba.njit
@@ -180,27 +171,9 @@ def tardiness():
         print_row(name, f"{(gaps <= 0).sum()} of 125", gaps.max(), used.mean(), used.max())
 
 
-def ablation():
-    """The search is always auto's. "Restarts" also does without auto's sampler and elite."""
-    title = "What fixing earns: the cost (seconds used)"
-    columns = "restarts", "no fixing", "paper's thresholds", "auto"
-    print_header(title, "instance", "reference", *columns)
-    for name, instance, seconds in ABLATION:
-        problem = eafix.read(data_file(name), instance=instance)
-        auto, target = problem.preset(), references().get((name, instance))
-        variants = [
-            {"local_search": auto["local_search"], "fixing": eafix.NoFixing(), "population": 8},
-            auto | {"fixing": eafix.NoFixing()},
-            auto | {"fixing": eafix.ThresholdFixing()},
-            auto,
-        ]
-        cells = ["{} ({:.2f})".format(*run(problem, parts, seconds, target)) for parts in variants]
-        print_row(f"{name} no. {instance}", target or "none", *cells)
-
-
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--auto-cost"]:
         print(json.dumps(auto_cost(*sys.argv[2:])))
     else:
-        sections = flowshop, large, huge, policies, tardiness, ablation
+        sections = flowshop, large, huge, policies, tardiness
         run_sections(**{section.__name__: section for section in sections})

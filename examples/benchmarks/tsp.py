@@ -20,13 +20,12 @@ LARGE = ["tsplib/usa13509.tsp", "tsplib/d18512.tsp"]
 WATERLOO = "pia3056 fqm5087 tz6117 xsc6880 ar9152 ja9847 xmc10150"
 LARGER_WATERLOO = "sw24978 bby34656 ch71009 mona-lisa100K sra104815"
 HUGE = "tsplib/pla85900.tsp"
-FIGURE = Path(__file__).parents[2] / "docs" / "images" / "gap-against-time.png"
 
 
 def trials(solver, name, seconds):
-    """The gap and the time of each run. A solver that takes no seed runs once."""
+    """The gap and the time of each run. The slower solvers run once."""
     problem, found = eafix.read(data_file(name)), []
-    for seed in SEEDS if solver in SEEDED else SEEDS[:1]:
+    for seed in SEEDS if solver == "eafix" or (solver == "release" and seconds <= 1) else SEEDS[:1]:
         tour, took = (SEEDED | UNSEEDED)[solver](name, seconds, seed)
         found.append(
             (gap(problem.cost(tour), name) if len(tour) == problem.size else math.nan, took)
@@ -37,7 +36,6 @@ def trials(solver, name, seconds):
 
 
 def compare(title, names, seconds, solvers):
-    """Print a row for each instance, and return each solver's mean gap."""
     print_header(
         f"{title}, {seconds} s: % above the optimum (longest run, s)", "instance", *solvers
     )
@@ -53,7 +51,6 @@ def compare(title, names, seconds, solvers):
     gaps = {solver: mean(found or [math.nan]) for solver, found in toured.items()}
     print_row("**mean** of the tours", *(f"{g:.4f}".replace("nan", "") for g in gaps.values()))
     print_row("optimal runs", *(f"{sum(g <= 0 for g, _ in r)}/{len(r)}" for r in runs.values()))
-    return gaps
 
 
 def small():
@@ -61,28 +58,12 @@ def small():
 
 
 def middle():
-    solvers = [*SEEDED, *UNSEEDED]
-    plot({seconds: compare("The middle set", MIDDLE, seconds, solvers) for seconds in (1, 3, 10)})
-
-
-def plot(means):
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(6, 4.2), layout="constrained")
-    axes = figure.subplots()
-    for solver in [*SEEDED, *UNSEEDED]:
-        axes.loglog(list(means), [gaps[solver] for gaps in means.values()], "o-", label=solver)
-    axes.set(xlabel="time limit, s", ylabel="% above the optimum, mean of the tours")
-    axes.set_title("Nine instances of 1,002 to 5,915 cities, one thread")
-    axes.set_xticks(list(means), [str(seconds) for seconds in means])
-    axes.tick_params(axis="x", which="minor", labelbottom=False)
-    axes.yaxis.set_major_formatter("{x:g}")
-    figure.legend(loc="outside lower center", ncols=5, frameon=False)
-    figure.savefig(FIGURE, dpi=110)
+    for seconds in (1, 5):
+        compare("The middle set", MIDDLE, seconds, [*SEEDED, *UNSEEDED])
 
 
 def large():
-    compare("Large instances", LARGE, 30, [*SEEDED, "fast-tsp"])
+    compare("Large instances", LARGE, 10, [*SEEDED, "fast-tsp"])
 
 
 def asymmetric():
@@ -94,7 +75,7 @@ def waterloo():
     print_header(
         "Twice as fast? % above the reference", "instance", "T, s", "eafix, T/2", "release, T"
     )
-    for stems, seconds, seeds in (WATERLOO, 5, SEEDS), (LARGER_WATERLOO, 30, SEEDS[:1]):
+    for stems, seconds, seeds in (WATERLOO, 5, SEEDS[:2]), (LARGER_WATERLOO, 30, SEEDS[:1]):
         rows = []
         for stem in stems.split():
             name = f"harder/waterloo/{stem}.tsp"
@@ -113,7 +94,7 @@ def families():
     print_header("Random families: % above eafix's own 5 s result", "family", "s", *SEEDED)
     for name, seconds in ("clusters", 0.5), ("asymmetric", 3), ("symmetric", 3), ("vectors", 3):
         solvers = [solver for solver in SEEDED if (solver, name) != ("LKH", "clusters")]
-        costs = [mean(cost(solver, name, seconds, seed) for seed in SEEDS) for solver in solvers]
+        costs = [cost(solver, name, seconds, 1) for solver in solvers]
         reference = cost("eafix", name, 5, 0)
         print_row(name, seconds, *(f"{100 * (found / reference - 1):.4f}" for found in costs))
 
@@ -126,7 +107,10 @@ def vary(title, variants, works, seeds):
         for parts in variants.values():
             options = {"time_limit": seconds, "target": references()[name, 1], "threads": 1}
             problems = [instance(name) for _ in seeds]
-            evolvers = [eafix.Evolver(problem, **problem.preset() | parts) for problem in problems]
+            evolvers = [
+                eafix.Evolver(problem, **problem.preset("auto", eafix.Limits(seconds)) | parts)
+                for problem in problems
+            ]
             results = [e.run(seed=seed, **options) for e, seed in zip(evolvers, seeds, strict=True)]
             gaps.append(mean(gap(result.cost, name) for result in results))
         print_row(f"{Path(name).stem}, {seconds} s", *gaps)
@@ -152,14 +136,17 @@ def ablation():
     }
     works = [(name, 1) for name in (MIDDLE[4], MIDDLE[7], MIDDLE[8], "harder/waterloo/pia3056.tsp")]
     vary("What consensus and crossover earn", whole, works, range(1, 6))
+
+
+def regions():
     planner = SweepPlanner()
-    regions = eafix.OldestRegion(planner.region_size)
+    oldest = eafix.OldestRegion(planner.region_size)
     large = {
         "`auto`": {},
         "no fixing inside": {"fixing": eafix.NoFixing()},
         "no long edges or polish": {
             "local_search": eafix.ContractAndEvolve(planner.parts),
-            "fixing": regions,
+            "fixing": oldest,
         },
         "no regions": instance(MIDDLE[0]).preset(),
     }
@@ -178,4 +165,5 @@ if __name__ == "__main__":
         families=families,
         policies=policies,
         ablation=ablation,
+        regions=regions,
     )

@@ -1,14 +1,12 @@
 """The default TSP solver at scale: size, threads and ranks, time limits, overheads and memory."""
 
 import cProfile
-import json
 import math
 import multiprocessing
 import os
 import pstats
 import resource
 import signal
-import subprocess
 import sys
 import tempfile
 import threading
@@ -73,20 +71,10 @@ def cores():
     print_header("A second core: % above the optimum, five seeds", "instance", "T, s", *columns)
     budgets = (1, 1), (1.6, 1), (1, 2)  # times T, threads
     works = {"tsplib/fnl4461": 1, "tsplib/rl5915": 1, "harder/waterloo/fqm5087": 1}
-    for path, seconds in (works | {"tsplib/usa13509": 3}).items():
+    for path, seconds in (works).items():
         name, stem = f"{path}.tsp", Path(path).name
         gaps = [mean_gap(name, seconds * more, n) for more, n in budgets]
         print_row(stem, seconds, *gaps, under_mpi(2, __file__, "--rank", name, seconds, 1))
-
-
-def loop():
-    sizes = np.random.default_rng(0).integers(20, 61, 300)
-    times = []
-    for seed, size in enumerate(sizes):
-        began = time.perf_counter()
-        eafix.solve(eafix.TSP.from_coordinates(np.random.default_rng(seed).random((size, 2))))
-        times.append(time.perf_counter() - began)
-    print(f"\n300 tours of 20 to 60 cities, no limits: median {1e3 * np.median(times):.0f} ms")
 
 
 def limits():
@@ -109,11 +97,6 @@ def overheads():
         if "eafix" in file and Path(file).read_text().splitlines()[line - 1] == "@kernel":
             in_kernels += own_time
     print(f"\nShare of a 10 s run on fnl4461 in kernels: {in_kernels / stats.total_tt:.1%}")
-    with tempfile.TemporaryDirectory() as cache:
-        command = [sys.executable, "-m", "eafix", "solve", data_file("tsplib/pr2392.tsp"), "--json"]
-        cold = os.environ | {"NUMBA_CACHE_DIR": cache}
-        printed = subprocess.run([*command, "--time-limit", "1"], env=cold, capture_output=True)
-    print(f"Compiling the default path: {json.loads(printed.stdout)['compile_seconds']:.1f} s")
 
 
 def memory():
@@ -142,7 +125,6 @@ if __name__ == "__main__":
             huge=huge,
             growth=growth,
             cores=cores,
-            loop=loop,
             limits=limits,
             overheads=overheads,
             memory=memory,
