@@ -27,6 +27,10 @@ class Launch(NamedTuple):
         """On this host, if MPICH's launcher started them; else 0."""
         return _number("MPI_LOCALNRANKS") or 0
 
+    @property
+    def local_open_mpi_ranks(self) -> int:
+        return _number("OMPI_COMM_WORLD_LOCAL_SIZE") or 0
+
 
 def launch() -> Launch:
     pmix_rank = _number("PMIX_RANK")

@@ -53,18 +53,19 @@ def _lone_rank(library: str) -> str:
 
 @contextlib.contextmanager
 def _lookout() -> Iterator[None]:
-    """MPICH's launcher lets ranks wait for one that has left. Other launchers end the job."""
-    channel, neighbours = os.environ.get("PMI_FD", ""), launch().local_ranks
+    """Launchers let ranks wait for one that has left: Open MPI's, if it left with status 0."""
+    channel = os.environ.get("PMI_FD", "")
+    neighbours = launch().local_ranks if channel else launch().local_open_mpi_ranks
     child = None
-    if sys.platform == "linux" and channel and neighbours > 1 and "mpi4py.MPI" not in sys.modules:
+    if sys.platform == "linux" and neighbours > 1 and "mpi4py.MPI" not in sys.modules:
         script = Path(__file__).with_name("lookout.py")
-        arguments = map(str, (script, os.getpid(), channel, neighbours))
+        arguments = map(str, (script, os.getpid(), channel or -1, neighbours))
         with contextlib.suppress(OSError, ValueError):
             child = subprocess.Popen(
                 [sys.executable, "-I", "-S", *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
-                pass_fds=[int(channel)],
+                pass_fds=[int(channel)] if channel else [],
             )
     try:
         yield

@@ -13,13 +13,21 @@ import time
 from pathlib import Path
 
 _SECONDS_BETWEEN_LOOKS = 2.0
+_OPEN_MPI = ("prte", "prted", "prterun", "orted", "orterun", "mpirun", "mpiexec")
 
 
-def _launcher(channel: int) -> int:
+def _hydra_launcher(channel: int) -> int:
     """The process that started this host's ranks made the socket on which they ask it things."""
     with socket.socket(fileno=channel) as connection:
         peer = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, struct.calcsize("3i"))
     return int(struct.unpack("3i", peer)[0])
+
+
+def _open_mpi_launcher(process: int) -> int:
+    """The nearest ancestor of such a name. Raises OSError if there is none."""
+    while Path(f"/proc/{process}/comm").read_text().strip() not in _OPEN_MPI:
+        process = int(Path(f"/proc/{process}/stat").read_bytes().rpartition(b")")[2].split()[1])
+    return process
 
 
 def _living_children(parent: int) -> int:
@@ -34,7 +42,7 @@ def _living_children(parent: int) -> int:
 def _watch(rank: int, channel: int, neighbours: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     with contextlib.suppress(OSError):
-        launcher = _launcher(channel)
+        launcher = _hydra_launcher(channel) if channel >= 0 else _open_mpi_launcher(rank)
         while True:
             time.sleep(_SECONDS_BETWEEN_LOOKS)
             if os.getppid() != rank:
