@@ -58,12 +58,12 @@ def small():
 
 
 def middle():
-    for seconds in (1, 5):
-        compare("The middle set", MIDDLE, seconds, [*SEEDED, *UNSEEDED])
+    compare("The middle set", MIDDLE, 1, [*SEEDED, *UNSEEDED])
+    compare("The middle set", MIDDLE, 5, ["eafix", "LKH", "fast-tsp"])
 
 
 def large():
-    compare("Large instances", LARGE, 10, [*SEEDED, "fast-tsp"])
+    compare("Large instances", LARGE[:1], 10, ["eafix", "LKH", "fast-tsp"])
 
 
 def asymmetric():
