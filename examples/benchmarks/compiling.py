@@ -18,10 +18,10 @@ eafix.solve(eafix.TSP.from_coordinates(cities), time_limit=0.5, seed=1)
 """
 
 
-def cold_and_warm(python, *arguments, processes=""):
+def cold_and_warm(python, *arguments):
     """Seconds with an empty cache, and then with the one that this filled."""
     with tempfile.TemporaryDirectory() as cache:
-        variables = os.environ | {"NUMBA_CACHE_DIR": cache, "EAFIX_COMPILE_PROCESSES": processes}
+        variables = os.environ | {"NUMBA_CACHE_DIR": cache, "EAFIX_COMPILE_PROCESSES": ""}
         seconds = []
         for _ in range(2):
             began = time.perf_counter()
@@ -37,7 +37,6 @@ def compiling():
         rows = {}
         if release := os.environ.get("EAFIX_RELEASE"):
             rows["release"] = cold_and_warm(release, "-c", ROUTE, cities)
-        rows["one process"] = cold_and_warm(sys.executable, "-c", ROUTE, cities, processes="1")
         rows["side by side"] = cold_and_warm(sys.executable, "-c", ROUTE, cities)
         for version, (cold, warm) in rows.items():
             print_row(cities, version, cold, warm, cold / rows["release"][0] if release else "")
