@@ -86,6 +86,7 @@ def lkh(name, seconds, seed):
     """
     problem = instance(name)
     suited = ["POPMUSIC", "Delaunay", "quadrant"] if problem.matrix is None else ["POPMUSIC"]
+    suited = suited if problem.symmetric else []  # LKH has none of these for asymmetric costs
     best = math.inf, [], seconds
     for setting in suited + ["default"] * (problem.size < 3000):
         command = [sys.executable, __file__, "LKH", name, str(seconds), str(seed), setting]
