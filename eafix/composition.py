@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 
-from eafix.core import guards, protocols
+from eafix.core import guards
 from eafix.core.arrays import whole_number
 from eafix.core.loop import Loop
 from eafix.core.protocols import FixingPolicy, KernelSearch, LocalSearch, Sampler, Survival, Trait
@@ -24,7 +24,7 @@ class EvolverLoop(Loop):
 
     def __init__(
         self,
-        problem: protocols.Problem,
+        problem: Problem,
         *,
         local_search: LocalSearch | None = None,
         fixing: FixingPolicy | None = None,

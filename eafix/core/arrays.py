@@ -18,7 +18,8 @@ FEW_ELEMENTS = 256
 
 def pack(first: ArrayLike, second: ArrayLike) -> Features:
     """Make one feature of two indices, such as an element and its position."""
-    return np.asarray(first, dtype=np.int64) << 32 | np.asarray(second, dtype=np.int64)
+    features: Features = np.asarray(first, np.int64) << 32 | np.asarray(second, np.int64)
+    return features
 
 
 def unpack(features: Features) -> tuple[Features, Features]:

@@ -68,7 +68,7 @@ def refuse(faulty: Array, array: Array, name: str, cause: str) -> None:
 
 def total(array: Array) -> float:
     """A sum in Python's numbers, which do not wrap round."""
-    return sum(array.ravel().tolist())  # type: ignore[no-any-return]
+    return sum(array.ravel().tolist())
 
 
 def check_no_overflow(largest: float, what: str) -> None:

@@ -379,7 +379,7 @@ class TSP(KernelProblem, OnAGraph, OnACourse):
 def _exact_sum(legs: Array) -> float:
     """The same for any rotation or direction, and never wrapped around."""
     if legs.dtype.kind != "f":
-        return sum(legs.tolist())  # type: ignore[no-any-return]
+        return sum(legs.tolist())
     try:
         return math.fsum(legs.tolist())
     except OverflowError:

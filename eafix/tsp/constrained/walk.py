@@ -101,7 +101,7 @@ def added_warp(
     now, last = walk.begin[i], walk.order[i]
     for place in range(i + 1, k + 1):
         if added > most:
-            return added  # type: ignore[no-any-return]
+            return added
         stop = walk.order[_source(i, j, k, turn, place)]
         now = max(now + step_time(network, last, stop), network.earliest[unsigned(stop)])
         if now > network.deadline[unsigned(stop)]:
@@ -109,7 +109,7 @@ def added_warp(
             now = network.deadline[unsigned(stop)]
         last = stop
     arrival = now + step_time(network, last, walk.order[k + 1])
-    return added + max(arrival - walk.latest[k + 1], 0.0)  # type: ignore[no-any-return]
+    return added + max(arrival - walk.latest[k + 1], 0.0)
 
 
 @inline

@@ -33,7 +33,7 @@ def changes_between(old: Array, new: Array) -> Array:
     dropped = np.ones(size, np.bool_)  # by the edge's first node
     dropped[new[steps == 1]] = dropped[onward[steps == size - 1]] = False
     tails, came = np.flatnonzero(dropped), (steps != 1) & (steps != size - 1)
-    return old[np.column_stack([tails, (tails + 1) % size, new[came], onward[came]])]  # type: ignore[no-any-return]
+    return old[np.column_stack([tails, (tails + 1) % size, new[came], onward[came]])]
 
 
 def splice(ground: Ground, tour: Array, regions: Sequence[Array]) -> Array:

@@ -15,7 +15,7 @@ All times are whole numbers below 2²⁴, which 32-bit floats hold exactly.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -138,7 +138,7 @@ def _harder_side(nodes: Nodes, pool: Pool, tree: Tree, level: int, scouts: int) 
             rank_block(pool, side, block, -weighted)
             for lane in range(min(BLOCK, pool.size[0])):
                 if tree.is_open[level & 1, scout, pool.jobs[block * BLOCK + lane]]:
-                    harm = min(pool.ranks[lane], nodes.to_beat)
+                    harm: Any = min(pool.ranks[lane], nodes.to_beat)
                     harm_at_back += harm if side else -harm
     return int(harm_at_back > 0)
 
