@@ -22,7 +22,7 @@ from eafix.kernels.clock import preparation
 from eafix.kernels.forecast import Job
 from eafix.kernels.store import store
 
-_FORMAT = 1  # to be raised when the same source is to give other code, or another kind of entry
+_FORMAT = 2  # to be raised when the same source is to give other code, or another kind of entry
 
 
 def is_supported() -> bool:

@@ -1,8 +1,8 @@
 """Spares the compiler work that it would do twice. This rests on numba's internals.
 
-numba makes machine code of every subroutine, then copies it into each caller, where it does so
-again. Only the kernel's copy ever runs. Optimising twice, however, pays: without the first time
-the flow shop's search is 65% slower.
+numba optimises every subroutine and makes machine code of it, then copies it into each caller,
+where it does both again. Only the kernel's copy ever runs. Optimising twice pays only in the
+innermost subroutines: without the first time the flow shop's search is 65% slower.
 """
 
 from __future__ import annotations
@@ -30,13 +30,26 @@ def options() -> dict[str, Any]:
 
 def _libraries() -> tuple[type, type]:
     class ForRunning(numba.core.codegen.JITCodeLibrary):  # type: ignore[misc]
-        def _optimize_functions(self, module: Any) -> None:
-            """The wrapper for Python is long, and the final pass is enough for it."""
-            module.data_layout = self._codegen._data_layout
-            if module.name != "wrapper":
-                super()._optimize_functions(module)
+        def add_ir_module(self, module: Any) -> None:
+            """The wrapper for Python is long, runs once in a call, and gains nothing."""
+            for function in module.functions if module.name == "wrapper" else ():
+                if function.name.startswith("_ZN7cpython"):
+                    function.attributes.add("noinline")
+                    function.attributes.add("optnone")
+            super().add_ir_module(module)
 
     class ForLinking(ForRunning):
+        def _optimize_final_module(self) -> None:
+            """Only for a subroutine that is not inlined, and has no other one linked in."""
+            not_inlined = [
+                function.linkage
+                for function in self.get_defined_functions()
+                if function.name.startswith("_ZN5eafix")
+                and b"alwaysinline" not in b" ".join(function.attributes)
+            ]
+            if not_inlined == [binding.Linkage.external]:
+                super()._optimize_final_module()
+
         def _finalize_final_module(self) -> None:
             """Make no machine code: numba needs only somewhere to note the function's globals."""
             whole, stub = self._final_module, self._codegen._create_empty_module(self.name)  # type: ignore[has-type]

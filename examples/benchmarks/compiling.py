@@ -9,6 +9,8 @@ import sys
 import tempfile
 import time
 
+import numpy as np
+
 from common import print_header, print_row, run_sections
 
 ROUTE = """
@@ -32,14 +34,17 @@ def cold_and_warm(python, *arguments):
 
 def compiling():
     title = f"A first route with time_limit=0.5, on {os.cpu_count()} cores"
-    print_header(title, "cities", "version", "cold s", "warm s", "cold / the release's")
-    for cities in ("500",):
-        rows = {}
-        if release := os.environ.get("EAFIX_RELEASE"):
-            rows["release"] = cold_and_warm(release, "-c", ROUTE, cities)
-        rows["side by side"] = cold_and_warm(sys.executable, "-c", ROUTE, cities)
-        for version, (cold, warm) in rows.items():
-            print_row(cities, version, cold, warm, cold / rows["release"][0] if release else "")
+    print_header(f"{title}: median of 3", "cities", "version", "cold s", "warm s")
+    pythons = {"eafix": sys.executable}
+    if release := os.environ.get("EAFIX_RELEASE"):
+        pythons["release"] = release
+    for cities in ("500", "20000"):
+        turns = [
+            [cold_and_warm(python, "-c", ROUTE, cities) for python in pythons.values()]
+            for _ in range(3)
+        ]
+        for version, seconds in zip(pythons, np.median(turns, axis=0), strict=True):
+            print_row(cities, version, *seconds)
 
 
 def warmup():

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.kernels.jit import kernel, subroutine
+from eafix.kernels.jit import inline, kernel, subroutine
 from eafix.kernels.random import random_below, random_unit, shuffle
 from eafix.kernels.types import Array, Population
 from eafix.scheduling.flowshop.makespan import larger, smaller
@@ -62,7 +62,7 @@ class Workspace(NamedTuple):
         )
 
 
-@subroutine
+@inline
 def _fill_lane_tails(work: Workspace, order: Array) -> None:
     """Each lane's tails, for `order` without the job at the lane's place `taken`."""
     times, lanes, narrow = work.times, work.lanes[0], work.times.dtype.type
