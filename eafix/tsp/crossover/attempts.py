@@ -28,7 +28,9 @@ SCOUTS = 6
 
 _FIRST_POPULATION = 24
 _ENOUGH_WITHOUT_LIMITS = 100
-_GENERATIONS_OF_BREEDING = 3
+_ROOM_FOR_A_MODEST_ATTEMPT = 14  # so many times its own size
+# Ending a generation sends each member through the search again, which repays only in a long run.
+_MOST_STAGES, _LEAST_SECONDS_FOR_A_STAGE = 3, 2.0
 
 # Measured on tours of 1,000 to 6,000 cities.
 _ROUNDS_PER_DIFFERING_EDGE = 0.125
@@ -104,7 +106,11 @@ class GrowingEAX(Sampler):
         affordable = run.share(left / each, min)
         # If that is a lot, a smaller attempt comes first, so as to have a good tour early.
         modest = 16 if phase == _SCOUTING else 4 * last
-        wanted = modest if affordable > 6 * modest else max(round(affordable), FEWEST_MEMBERS)
+        wanted = (
+            modest
+            if affordable > _ROOM_FOR_A_MODEST_ATTEMPT * modest
+            else max(round(affordable), FEWEST_MEMBERS)
+        )
         return min(wanted, run.population), False
 
     def deadline(self, run: Run) -> float:
@@ -119,8 +125,11 @@ class GrowingEAX(Sampler):
         if state[_PHASE] == _DRAWN:
             state.update({_PHASE: _BREEDING, _ROUNDS: _rounds_needed(votes), _ROUNDS_DONE: 0})
         # Where generations are counted, each second one should bring a finished tour.
-        in_stages = run.share(math.isfinite(deadline) and run.limits.stagnation is None, min)
-        stage = state[_ROUNDS] / _GENERATIONS_OF_BREEDING if in_stages else math.inf
+        in_stages = math.isfinite(deadline) and run.limits.stagnation is None
+        stages = run.share(
+            (deadline - run.seconds) / _LEAST_SECONDS_FOR_A_STAGE if in_stages else 0, min
+        )
+        stage = state[_ROUNDS] / min(stages, _MOST_STAGES) if stages > 1 else math.inf
         pause = state[_ROUNDS_DONE] + max(stage, 2 * ROUNDS_BETWEEN_MEETINGS)
         breeding = Breeding(run, votes, permutations, self.children)
         while state[_ROUNDS_DONE] < pause:
