@@ -175,7 +175,7 @@ def parts():
 def ranks():
     table(
         "Two ranks, 2 s, five seeds: % above the reference",
-        ["tai50a", "sko100a", "tai150b", "tai343e01"],
+        [*FOUR, "tai150b", "tai343e01"],
         independent=lambda name: under_mpi(2, __file__, "--rank", name, "Independent"),
         cooperative=lambda name: under_mpi(2, __file__, "--rank", name, "Cooperative"),
     )

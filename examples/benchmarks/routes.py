@@ -1,8 +1,8 @@
 """Routes with time windows and precedence, on one thread.
 
-    python routes.py [short] [windows] [peers] [precedence] [consensus] [large]
+    python routes.py [short] [windows] [precedence] [consensus] [large]
 
-`peers` runs PyVRP and OR-Tools too, where they are installed. Runs end at the reference.
+`windows` runs PyVRP and OR-Tools too, where they are installed. Runs end at the reference.
 """
 
 import contextlib
@@ -36,11 +36,11 @@ def excess(cost, name):
     return 0.0 if abs(cost - references()[name, 1]) <= ROUNDING else gap(cost, name)
 
 
-def table(title, prefix, seconds, peers=(), every=1):
+def table(title, prefix, seconds, peers=()):
     names = [peer.__name__ for peer in peers]
     print_header(f"{title}, {seconds} s: % above the reference", "Instance", "s", "eafix", *names)
     rows = []
-    for name in instances(prefix)[::every]:
+    for name in instances(prefix):
         result = solved(name, seconds)
         costs = [result.cost, *(_cost_by(peer, name, seconds) for peer in peers)]
         rows.append([result.seconds, *(excess(cost, name) for cost in costs)])
@@ -136,8 +136,7 @@ def large():
 if __name__ == "__main__":
     run_sections(
         short=lambda: table("Short routes with windows", "tsptw/rc_", 1),
-        windows=lambda: table("150 and 200 stops with windows", "tsptw/n", 4),
-        peers=lambda: table("Every fourth of those", "tsptw/n", 4, [pyvrp, ortools], every=4),
+        windows=lambda: table("150 and 200 stops with windows", "tsptw/n", 4, [pyvrp, ortools]),
         precedence=lambda: table("Precedence", "sop/", 4),
         consensus=consensus,
         large=large,

@@ -63,7 +63,7 @@ def middle():
 
 
 def large():
-    compare("Large instances", LARGE[:1], 10, ["eafix", "LKH", "fast-tsp"])
+    compare("Large instances", LARGE, 15, ["eafix", "LKH", "fast-tsp"])
 
 
 def asymmetric():
@@ -75,7 +75,7 @@ def waterloo():
     print_header(
         "Twice as fast? % above the reference", "instance", "T, s", "eafix, T/2", "release, T"
     )
-    for stems, seconds, seeds in (WATERLOO, 5, SEEDS[:1]), (LARGER_WATERLOO, 30, SEEDS[:1]):
+    for stems, seconds, seeds in (WATERLOO, 5, SEEDS), (LARGER_WATERLOO, 30, SEEDS[:1]):
         rows = []
         for stem in stems.split():
             name = f"harder/waterloo/{stem}.tsp"

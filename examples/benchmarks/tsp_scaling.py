@@ -1,6 +1,7 @@
 """The default TSP solver at scale: size, threads and ranks, time limits, overheads and memory."""
 
 import cProfile
+import itertools
 import math
 import multiprocessing
 import os
@@ -19,6 +20,8 @@ import numpy as np
 
 import eafix
 from common import data_file, gap, print_header, print_row, run_sections, under_mpi
+
+ONE_POPULATION = "tsplib/fnl4461", "tsplib/rl5915", "harder/waterloo/fqm5087"
 
 
 def uniform(size):
@@ -70,8 +73,7 @@ def cores():
     columns = "one thread, T", "1.6 T", "two threads, T", "two ranks, T"
     print_header("A second core: % above the optimum, five seeds", "instance", "T, s", *columns)
     budgets = (1, 1), (1.6, 1), (1, 2)  # times T, threads
-    works = {"tsplib/fnl4461": 1, "tsplib/rl5915": 1, "harder/waterloo/fqm5087": 1}
-    for path, seconds in (works).items():
+    for path, seconds in itertools.product(ONE_POPULATION, (1, 1.5)):
         name, stem = f"{path}.tsp", Path(path).name
         gaps = [mean_gap(name, seconds * more, n) for more, n in budgets]
         print_row(stem, seconds, *gaps, under_mpi(2, __file__, "--rank", name, seconds, 1))

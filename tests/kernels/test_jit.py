@@ -6,12 +6,13 @@ import os
 import shutil
 import signal
 import sys
+import time
 
 import numba
 import numpy as np
 import pytest
 
-from eafix.kernels import cache, identity, jit, store
+from eafix.kernels import cache, clock, identity, jit, store
 from eafix.kernels.user_code import allows_threads
 from launching import command, ended, script, wait_until
 
@@ -254,3 +255,19 @@ def test_small_problems_of_every_kind_run_without_the_compiler(tmp_path):
     """
     done = ended(command(0, "-Werror", script(tmp_path, body)), NUMBA_DISABLE_JIT="1")
     assert done.returncode == 0, done.stderr
+
+
+def test_the_compilers_garbage_is_collected_off_the_clock(toy, monkeypatch):
+    answer, collected = toy.load(), []
+
+    def collect(generation):
+        collected.append(generation)
+        with monkeypatch.context() as patch:
+            patch.setattr(clock, "perf_counter", lambda: time.perf_counter() + 100)
+            assert run_clock.seconds < 50
+
+    monkeypatch.setattr(cache.gc, "collect", collect)
+    run_clock = clock.Clock()
+    assert answer(INTEGERS) == 11
+    assert collected
+    assert cache.gc.isenabled()
