@@ -58,7 +58,7 @@ class Breeding:
     def __init__(self, run: Run, votes: Votes, permutations: Population, children: int) -> None:
         self._run, self._graph = run, graph_of(run)
         self._ground = ground_of(self._graph, run)
-        self._votes = edge_votes(self._graph.edges(run, votes.features), votes.counts, votes.voters)
+        self._votes = edge_votes(self._graph.ends(run, votes.features), votes.counts, votes.voters)
         tours = self._graph.tours(permutations.copy())
         self._brood = rounds.new_brood(tours, run.seeds())
         threads = min(len(tours) // _MEMBERS_PER_THREAD, tours.size // _NODES_PER_THREAD)

@@ -19,6 +19,7 @@ from eafix.tsp.model import formulas
 from eafix.tsp.model.metric import TOUR_BUDGET, Metric, fastest, general_metric, measure_tours
 from eafix.tsp.model.route import Route
 from eafix.tsp.model.scaling import scaled_table
+from eafix.tsp.model.twins import Twins, twins_among
 
 Lists = TypeVar("Lists")
 
@@ -27,12 +28,13 @@ Lists = TypeVar("Lists")
 class Graph:
     """Nodes, their distances, and the `bonds`: the k × 2 edges that every tour must have.
 
-    Without a `route`, the problem's elements are the nodes themselves.
+    Without a `route`, the problem's elements are the nodes themselves. `twins` share a node.
     """
 
     general: Metric
     bonds: Array
     route: Route | None = None
+    twins: Twins | None = None
     lists: dict[Any, Any] = field(default_factory=dict)  # neighbour lists, once they are built
 
     @property
@@ -79,7 +81,12 @@ class Graph:
             raise InputError(f"this part works on edges: it needs {self.trait}, not {run.trait}")
 
     def edges(self, run: Run, features: Features) -> Array:
-        """The k × 2 pairs of nodes for features of the run's trait, which must be the edges."""
+        """The k × 2 edges for features of the run's trait, without those between twins."""
+        ends = self.ends(run, features)
+        return ends if self.twins is None else ends[ends[:, 0] != ends[:, 1]]
+
+    def ends(self, run: Run, features: Features) -> Array:
+        """The two nodes of each feature of the run's trait, which must be the edges."""
         self.check_trait(run)
         if self.route is None:
             return np.column_stack(unpack(features))
@@ -96,6 +103,8 @@ class Graph:
         if self.route is None:
             return permutations
         cycles = self.route.as_cycles(permutations)
+        if self.twins:
+            cycles = self.twins.gathered(cycles)
         return np.stack([nodes.take(cycles) for nodes in self.nodes_of_stops], 2).reshape(
             len(cycles), -1
         )
@@ -104,11 +113,12 @@ class Graph:
         """The way back from `tours`, to the route's canonical form."""
         if (route := self.route) is None:
             return tours
-        permutations = np.empty((len(tours), route.size), np.int32)
+        cities = len(self.twins.leaders) if self.twins else route.size
+        permutations = np.empty((len(tours), cities), np.int32)
         anchor = self.nodes_of_stops[0][(route.start or 0) if route.closed else route.size]
         first, last = (-1 if city is None else city for city in (route.start, route.end))
         _read_routes(self.general, tours, int(anchor), (first, last), permutations)
-        return permutations
+        return self.twins.spread(permutations) if self.twins else permutations
 
     @cached_property
     def nodes_of_stops(self) -> Array:
@@ -116,7 +126,7 @@ class Graph:
         stop = self.general.stop
         nodes = np.empty((1 + self.general.directed, stop.max() + 1), np.int32)
         nodes[np.where(stop < 0, 0, -1), np.maximum(stop, ~stop)] = np.arange(self.size)
-        return nodes
+        return nodes[:, self.twins.leader_of] if self.twins else nodes
 
 
 class OnAGraph:
@@ -145,7 +155,8 @@ def matrix_graph(matrix: Array, route: Route) -> Graph:
 
 def coordinate_graph(formula: int, points: Array, route: Route) -> Graph:
     """Nodes are numbered along a space-filling curve, so that neighbours share cache lines."""
-    stop = np.append(spatial_order(points), np.arange(route.size, route.stops))
+    twins = twins_among(points, order := spatial_order(points), route)
+    stop = np.append(twins.leaders if twins else order, np.arange(route.size, route.stops))
     penalty = int(TOUR_BUDGET / min(route.stops, len(route.forbidden) + 1) / 2)
     scale = penalty / (route.stops + 1) / (formulas.longest_possible(formula, points) or 1.0)
     metric = general_metric(stop, route.size, penalty)._replace(
@@ -154,8 +165,9 @@ def coordinate_graph(formula: int, points: Array, route: Route) -> Graph:
         scale=scale if formula in formulas.FRACTIONAL else min(scale, 1.0),
         forbidden=np.unique(route.features(route.forbidden)),
     )
-    bonds = np.argsort(stop)[route.bonds] if len(route.bonds) else route.bonds
-    return Graph(metric, bonds, route)
+    nodes = np.empty(route.stops, np.int64)
+    nodes[stop] = np.arange(len(stop))
+    return Graph(metric, nodes[route.bonds], route, twins)
 
 
 def spatial_order(points: Array) -> Array:

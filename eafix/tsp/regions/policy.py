@@ -59,7 +59,7 @@ class OldestRegion(FixingPolicy):
 
     def _all_but_the_longest(self, run: Run, edges: Features) -> FixedSet:
         graph = graph_of(run)
-        lengths = edge_lengths(graph.metric, *graph.edges(run, edges).T)
+        lengths = edge_lengths(graph.metric, *graph.ends(run, edges).T)
         kept = edges[np.argsort(lengths, kind="stable")[: -self.long_edges]]
         return FixedSet(kept, np.ones(len(kept)), np.ones(len(kept), np.int64))
 
@@ -94,7 +94,8 @@ def _partition(graph: Graph, count: int, run: Run) -> Array:
     """Bisect again and again, across the line from a random city to the one farthest from it."""
     stop, rng = graph.general.stop, run.rng()
     region_of_city = np.zeros(run.problem.size, np.int32)
-    parts, regions = [(np.flatnonzero((stop >= 0) & ~graph.outside), count)], 0
+    nodes = np.flatnonzero((stop >= 0) & ~graph.outside)
+    parts, regions = [(nodes, min(count, len(nodes)))], 0
     while parts:
         nodes, count = parts.pop()
         if count == 1:
@@ -105,7 +106,9 @@ def _partition(graph: Graph, count: int, run: Run) -> Array:
         cut = len(nodes) * share // count
         order = np.argpartition(_along_random_line(graph, nodes, rng), cut)
         parts += [(nodes[order[:cut]], share), (nodes[order[cut:]], count - share)]
-    return region_of_city
+    return (
+        region_of_city[graph.twins.leader_of[: run.problem.size]] if graph.twins else region_of_city
+    )
 
 
 def _along_random_line(graph: Graph, nodes: Array, rng: np.random.Generator) -> Array:
