@@ -36,14 +36,14 @@ def excess(cost, name):
     return 0.0 if abs(cost - references()[name, 1]) <= ROUNDING else gap(cost, name)
 
 
-def table(title, prefix, seconds, peers=()):
+def table(title, prefix, seconds, peers=(), seeds=(1,)):
     names = [peer.__name__ for peer in peers]
     print_header(f"{title}, {seconds} s: % above the reference", "Instance", "s", "eafix", *names)
     rows = []
     for name in instances(prefix):
-        result = solved(name, seconds)
-        costs = [result.cost, *(_cost_by(peer, name, seconds) for peer in peers)]
-        rows.append([result.seconds, *(excess(cost, name) for cost in costs)])
+        results = [solved(name, seconds, seed) for seed in seeds]
+        own = np.mean([(result.seconds, excess(result.cost, name)) for result in results], axis=0)
+        rows.append([*own, *(excess(_cost_by(peer, name, seconds), name) for peer in peers)])
         print_row(name.rpartition("/")[2], *rows[-1])
     print_row("mean", *np.mean(rows, axis=0))
 
@@ -137,7 +137,7 @@ if __name__ == "__main__":
     run_sections(
         short=lambda: table("Short routes with windows", "tsptw/rc_", 1),
         windows=lambda: table("150 and 200 stops with windows", "tsptw/n", 4, [pyvrp, ortools]),
-        precedence=lambda: table("Precedence", "sop/", 4),
+        precedence=lambda: table("Precedence, three seeds", "sop/", 4, seeds=(1, 2, 3)),
         consensus=consensus,
         large=large,
     )
