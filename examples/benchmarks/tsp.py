@@ -16,7 +16,7 @@ MIDDLE = [
     f"tsplib/{name}.tsp"
     for name in "pr1002 pcb1173 d1291 fl1577 u2152 pr2392 pcb3038 fnl4461 rl5915".split()  # noqa: SIM905
 ]
-LARGE = ["tsplib/usa13509.tsp", "tsplib/d18512.tsp"]
+LARGE = ["tsplib/usa13509.tsp"]
 WATERLOO = "pia3056 fqm5087 tz6117 xsc6880 ar9152 ja9847 xmc10150"
 LARGER_WATERLOO = "sw24978 bby34656 ch71009 mona-lisa100K sra104815"
 HUGE = "tsplib/pla85900.tsp"

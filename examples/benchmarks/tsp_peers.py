@@ -17,6 +17,7 @@ from common import data_file, references, released
 
 LKH_SETTINGS = {
     "default": {},
+    "short ascent": {"INITIAL_PERIOD": 100, "PRECISION": 1},
     "POPMUSIC": {"CANDIDATE_SET_TYPE": "POPMUSIC", "INITIAL_PERIOD": 100},
     "Delaunay": {"CANDIDATE_SET_TYPE": "DELAUNAY"},
     "quadrant": {
@@ -86,11 +87,15 @@ def lkh(name, seconds, seed):
     """
     problem = instance(name)
     suited = ["POPMUSIC", "Delaunay", "quadrant"] if problem.matrix is None else ["POPMUSIC"]
-    suited = suited if problem.symmetric else []  # LKH has none of these for asymmetric costs
+    suited = suited if problem.symmetric else ["short ascent"]  # the others need symmetry
     best = math.inf, [], seconds
     for setting in suited + ["default"] * (problem.size < 3000):
         command = [sys.executable, __file__, "LKH", name, str(seconds), str(seed), setting]
-        printed = subprocess.run(command, stdout=subprocess.PIPE).stdout.splitlines()
+        try:
+            done = subprocess.run(command, stdout=subprocess.PIPE, timeout=2 * seconds + 20)
+        except subprocess.TimeoutExpired:  # its preprocessing can ignore the limit for minutes
+            continue
+        printed = done.stdout.splitlines()
         tour, took = json.loads(printed[-1]) if printed else ([], seconds)
         if sorted(tour) == list(range(problem.size)):
             best = min(best, (problem.cost(tour), tour, took))

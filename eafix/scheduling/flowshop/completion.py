@@ -55,6 +55,8 @@ class BeamCompletion(Sampler):
         parents = minima.permutations[ranking]
         free = np.delete(np.arange(shop.size), positions[agrees[ranking[0]]])
         window = slice(free[0], free[-1] + 1) if len(free) else slice(0, 0)
+        if run.generation % 2 and (fixed.age > 1).any():
+            window = slice(0, shop.size)  # ends that stay fixed would be hidden from every beam
         found = beams.new_bests(run, parents[0], window, run.best.permutation)
         held = [_holding(parent, jobs, positions) for parent in parents]
         return np.array((found + held)[: run.population])

@@ -38,8 +38,8 @@ class TardinessSearch(KernelSearch):
         How often to go on from the best minimum by a few random moves and another descent.
     reach
         For long orders, whose full descent takes seconds: make a few passes of moves at any
-        distance, and then descend only in windows that overlap by so many places. It doubles with
-        each generation, until the descent is the full one.
+        distance, and then descend only in windows that overlap by so many places. It grows fourfold
+        with each generation, until the descent is the full one.
     """
 
     def __init__(self, kicks: int = 0, reach: int | None = None) -> None:
@@ -48,7 +48,7 @@ class TardinessSearch(KernelSearch):
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
         jobs, seeds, size = kernel_jobs(run, self), run.seeds(), run.problem.size
-        reach = min((self.reach or size) << min(run.generation, 32), size)
+        reach = min((self.reach or size) << min(2 * run.generation, 32), size)
 
         def search(rows: slice) -> None:
             trial = np.empty(size, np.int32)
