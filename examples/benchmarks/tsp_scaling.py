@@ -82,7 +82,7 @@ def cores():
 def limits():
     print_header("Seconds taken, by time limit", "cities", "0.1", "1", "3", "after Ctrl-C")
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    for size in (100, 10_000, 100_000, 10**6):
+    for size in (1000, 10_000, 100_000, 10**6):  # a smaller tour would be proved and end early
         taken = [eafix.solve(uniform(size), time_limit=limit).seconds for limit in (0.1, 1, 3)]
         problem, began = uniform(size), time.perf_counter()
         threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()

@@ -70,3 +70,13 @@ def test_a_descent_makes_no_more_moves_than_it_is_allowed():
 def test_without_time_for_a_beam_jobs_with_rising_times_go_first():
     shop = eafix.FlowShop([[20 - job, job] for job in range(20)])
     assert eafix.solve(shop, time_limit=0).cost == shop.cost(np.arange(20)[::-1])
+
+
+def test_ends_that_stay_fixed_are_not_hidden_from_every_beam():
+    class LastingEnds(eafix.FixingPolicy):
+        def update(self, run, fixed, votes):
+            features = run.trait.features(run.best.permutation[None])[0]
+            return eafix.FixedSet(features, np.ones(40), np.full(40, 2))
+
+    result = evolve(8, fixing=LastingEnds(), local_search=eafix.FlowShopSearch())
+    assert result.cost < result.history[0].best_cost
