@@ -7,6 +7,8 @@ from eafix import startup  # noqa: F401
 
 # isort: split
 from eafix import plot, testing
+from eafix.base.problem import Problem
+from eafix.base.subclassing import ParentSolution
 from eafix.columns.source import InputWarning
 from eafix.core.arrays import pack, unpack
 from eafix.core.errors import InfeasibleError, InputError
@@ -28,7 +30,6 @@ from eafix.parts.policies import NoFixing, ThresholdFixing
 from eafix.parts.samplers import BestSoFar, UniformSampler
 from eafix.parts.survival import EliteSurvival
 from eafix.parts.traits import Edges, Positions
-from eafix.problem import Problem
 from eafix.qap import (
     QAP,
     AlikeTogether,
@@ -53,7 +54,6 @@ from eafix.scheduling import (
     WindowFixing,
 )
 from eafix.solving import Evolver, solve
-from eafix.subclassing import ParentSolution
 from eafix.topology import Cooperative, Independent, Serial
 from eafix.tsp import (
     TSP,

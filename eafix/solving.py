@@ -8,13 +8,13 @@ import secrets
 from collections.abc import Callable
 from typing import Any, TypedDict
 
-import numpy as np
 from typing_extensions import Unpack
 
+from eafix.base.composition import EvolverLoop
+from eafix.base.identity import Identity
+from eafix.base.problem import Problem
+from eafix.base.subclassing import KernelProblem
 from eafix.checkpoint import Checkpoint
-from eafix.columns.kinds.costs import warn_of_stand_in
-from eafix.compiling import compiling_for
-from eafix.composition import EvolverLoop
 from eafix.core import guards
 from eafix.core.arrays import whole_number
 from eafix.core.errors import InputError
@@ -24,12 +24,9 @@ from eafix.core.result import Progress, Result
 from eafix.core.run import Run
 from eafix.core.stopping import Alarm, Limits
 from eafix.core.topology import Topology
-from eafix.formats.views import is_route
-from eafix.identity import Identity
 from eafix.kernels.workers import Workers
-from eafix.problem import Problem
-from eafix.progress import ProgressBar
-from eafix.subclassing import KernelProblem
+from eafix.running.compiling import compiling_for
+from eafix.running.progress import ProgressBar
 from eafix.topology import topology_named
 
 _WRAP_UP_SECONDS_PER_ELEMENT = 5e-7  # reading out, checking and pricing the result
@@ -151,9 +148,8 @@ class Evolver(EvolverLoop):
             for monitor in monitors:
                 monitor.end(run)
         result = result_of(run, bound, bounding.bound)
-        costs = getattr(self.problem, "matrix", None)
-        if self.topology.rank == 0 and isinstance(costs, np.ndarray) and is_route(self.problem):
-            warn_of_stand_in(costs, self.problem.legs(result.permutation))
+        if self.topology.rank == 0:
+            self.problem.review_result(result.permutation)
         return result
 
     def _agreed_seed(self, seed: int | None) -> int:

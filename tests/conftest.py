@@ -1,10 +1,13 @@
 import csv
 import os
 import signal
+import threading
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from eafix.kernels.clock import Clock
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -14,6 +17,32 @@ settings.load_profile("seeded")
 def _ctrl_c_is_heard():
     """A job started in the background inherits an ignored SIGINT, which eafix would respect."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+class FakeClock:
+    """Stands still, unless a test adds to `now` or sets `tick`, which each reading then adds."""
+
+    def __init__(self):
+        self.now = self.tick = 0.0
+
+    def read(self):
+        if threading.current_thread() is threading.main_thread():  # the alarm's polls at random
+            self.now += self.tick
+        return self.now
+
+
+@pytest.fixture
+def fake_clock(monkeypatch):
+    """The clock of every run in this test. Use one thread."""
+    fake = FakeClock()
+
+    def start(self):
+        self.began = fake.now
+
+    monkeypatch.setattr(Clock, "__init__", start)
+    monkeypatch.setattr(Clock, "seconds", property(lambda self: fake.read() - self.began))
+    monkeypatch.setattr(Clock, "compile_seconds", 0.0)
+    return fake
 
 
 @pytest.fixture(scope="session")

@@ -11,9 +11,9 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 
 from eafix.cli.rehearsals import KINDS
-from eafix.compiling import classes_of
 from eafix.kernels import ahead, forecast, identity
 from eafix.kernels.forecast import Job
+from eafix.running.compiling import classes_of
 
 
 def facts_of(kind, number):

@@ -14,19 +14,17 @@ PACKAGE = Path(eafix.__file__).parent
 LAYERS = [
     {"kernels", "startup", "version"},
     {"core"},
-    {"labels"},
-    {"parts", "topology", "columns", "precedence"},
-    {"problem"},
-    {"composition", "identity"},
-    {"subclassing"},
+    {"elements"},
+    {"parts", "topology", "columns"},
+    {"base"},
     {"function"},
     {"tsp", "qap", "scheduling"},
-    {"formats", "demo"},
-    {"checkpoint", "compiling", "progress", "plot"},
+    {"formats"},
+    {"checkpoint", "running", "plot"},
     {"solving"},
     {"testing"},
 ]
-SOLVERS = set().union(*LAYERS[:9]) - {"topology"}
+SOLVERS = set().union(*LAYERS[:7]) - {"topology"}
 MAY_NAME_EACH_OTHER = ("eafix.core.protocols", "eafix.core.run")
 MOST_MODULES = 14
 

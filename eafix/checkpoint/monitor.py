@@ -14,6 +14,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from eafix.base.identity import Identity
 from eafix.checkpoint import archive, snapshot
 from eafix.checkpoint.archive import Archive
 from eafix.checkpoint.vetting import vetted
@@ -22,7 +23,6 @@ from eafix.core.loop import Loop
 from eafix.core.monitors import Monitor
 from eafix.core.run import Run
 from eafix.formats.output.atomic import check_writable, remove_drafts, write_atomically
-from eafix.identity import Identity
 
 _LEAST_INTERVAL_SECONDS = 1.0
 _MOST_SHARE_OF_TIME = 0.02

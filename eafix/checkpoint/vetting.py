@@ -7,11 +7,11 @@ import math
 import warnings
 from pathlib import Path
 
+from eafix.base.identity import Identity, checking_deadline, fingerprint_without_probes, same_cost
 from eafix.checkpoint.archive import Archive, damaged
 from eafix.core.arrays import as_permutation
 from eafix.core.errors import InputError
 from eafix.core.run import Run
-from eafix.identity import Identity, checking_deadline, fingerprint_without_probes, same_cost
 from eafix.kernels.types import Array
 
 _TOLERANCE = 1e-6  # searches add up their costs in an order of their own

@@ -9,6 +9,7 @@ from argparse import Namespace
 from collections.abc import Callable, Sequence
 
 from eafix import plot
+from eafix.base.problem import Problem
 from eafix.cli import arguments, ranks, screen
 from eafix.cli.signals import Signals
 from eafix.cli.summary import summary
@@ -18,7 +19,6 @@ from eafix.core.errors import InfeasibleError, InputError
 from eafix.core.result import Result
 from eafix.core.topology import Topology
 from eafix.formats.output.writing import result_as_json, write
-from eafix.problem import Problem
 from eafix.solving import solve
 from eafix.topology import Serial
 from eafix.topology.departure import OtherRankError

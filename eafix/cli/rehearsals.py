@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eafix.base.problem import Problem
 from eafix.core.protocols import Parts
 from eafix.core.stopping import Limits
 from eafix.function import StepProblem
 from eafix.function.problem import FunctionProblem
 from eafix.kernels.types import Array
-from eafix.problem import Problem
 from eafix.qap import QAP, AlikeTogether, PartSearch
 from eafix.scheduling import FlowShop, WeightedTardiness
 from eafix.solving import Evolver

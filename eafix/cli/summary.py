@@ -7,9 +7,9 @@ import shutil
 import sys
 import textwrap
 
+from eafix.base.problem import Problem
 from eafix.core.result import Result
 from eafix.formats import views
-from eafix.problem import Problem
 
 _SHORT_LIST = 100
 _MARGIN = 10

@@ -8,8 +8,9 @@ import os
 from argparse import Namespace
 from typing import NamedTuple
 
-from eafix import demo, plot
-from eafix.cli import screen
+from eafix import plot
+from eafix.base.problem import Problem
+from eafix.cli import demo, screen
 from eafix.columns.account import Wishes
 from eafix.core.errors import InputError
 from eafix.core.stopping import Limits
@@ -18,7 +19,6 @@ from eafix.formats.output.writing import check_output
 from eafix.formats.reading import read_with_notes
 from eafix.formats.solutions import Names
 from eafix.kernels.types import Array
-from eafix.problem import Problem
 from eafix.tsp import TSP
 
 

@@ -20,7 +20,7 @@ from eafix.kernels.workers import Workers
 
 
 class Loop:
-    """The loop over parts that have been checked. `eafix.composition` supplies them."""
+    """The loop over parts that have been checked. `eafix.base.composition` supplies them."""
 
     problem: Problem
     local_search: LocalSearch

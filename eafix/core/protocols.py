@@ -186,6 +186,10 @@ class Problem(Protocol):
         """Why a permutation costs infinity, for the error when nothing better is found."""
         return None
 
+    def review_result(self, permutation: Array) -> None:
+        """Warn if the best permutation suggests that the data do not mean what they say."""
+        return
+
     def cost_bound(self, run: Run, seconds: float) -> float | None:
         """A cost that no permutation beats, or None. Takes `seconds` at most: maybe infinite."""
         return None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -105,6 +105,21 @@ class Run:
     def seconds_left(self) -> float:
         """Infinite without a time limit."""
         return self.alarm.seconds_left
+
+    @property
+    def timed(self) -> bool:
+        """Whether a part may plan by the clock: there is a time limit, and no `generations=`.
+
+        Otherwise the run has to repeat, so the clock may end it but must decide nothing else.
+        """
+        return self.limits.timed
+
+    def cached(self, key: Hashable, build: Callable[[], Value]) -> Value:
+        """A work object that `build` makes on first use, and `scratch` keeps under `key`."""
+        if key not in self.scratch:
+            self.scratch[key] = build()
+        value: Value = self.scratch[key]
+        return value
 
     def stop(self, reason: StopReason) -> None:
         """End the run after this generation: "optimal", say, from a search that has a proof."""

@@ -52,6 +52,14 @@ class Limits:
         """Whether these alone will end a run. A target may never be reached."""
         return (self.time_limit, self.generations, self.stagnation) != (None, None, None)
 
+    @property
+    def timed(self) -> bool:
+        """Whether work may be sized to the time limit.
+
+        Not beside a count of generations: such a run has to repeat, on a machine of any speed.
+        """
+        return self.generations is None and self.time_limit not in (None, math.inf)
+
     def reached(self, generations: int, stagnant: int, cost: float) -> StopReason | None:
         if self.target is not None and cost <= self.target:
             return "target"

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any, cast
 
+from eafix.base.problem import Problem
 from eafix.columns.account import Statement
 from eafix.columns.names import by_label
 from eafix.kernels.types import Array
-from eafix.problem import Problem
 from eafix.scheduling import FlowShop, WeightedTardiness
 from eafix.tsp import TSP
 from eafix.tsp.model.inputs import checked_matrix

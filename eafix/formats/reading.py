@@ -9,9 +9,10 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from eafix.base.problem import Problem
 from eafix.columns import frames
 from eafix.columns.account import Wishes
-from eafix.columns.kinds.telling import statement_of
+from eafix.columns.kinds.detect import statement_of
 from eafix.columns.source import Source, listed
 from eafix.core.arrays import whole_number
 from eafix.core.errors import InputError
@@ -24,7 +25,6 @@ from eafix.formats.tables.table import Table
 from eafix.formats.tables.triangles import is_triangle, read_triangle
 from eafix.formats.text.decoding import Text, load
 from eafix.formats.text.stream import Stream
-from eafix.problem import Problem
 from eafix.scheduling import FlowShop, WeightedTardiness
 from eafix.tsp import TSP
 

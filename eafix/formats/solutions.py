@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from eafix.base.problem import Problem
 from eafix.columns import roles
 from eafix.columns.source import Fault, shown
 from eafix.core.arrays import as_permutation
@@ -26,7 +27,6 @@ from eafix.formats.text.decoding import Text, load
 from eafix.formats.text.rows import split_rows
 from eafix.formats.text.stream import Stream
 from eafix.kernels.types import Array
-from eafix.problem import Problem
 
 _ONLY_NUMBERS = re.compile(r"[-+\d\s.,;eE]+")
 _NAME_HEADINGS = ("label", "job", "location")

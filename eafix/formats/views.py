@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, Protocol, TypeGuard
 
 import numpy as np
 
+from eafix.base.problem import Problem
 from eafix.kernels.types import Array
-from eafix.problem import Problem
 
 _ON_A_GLOBE = ("great_circle", "GEO", "GEOM")
 

@@ -8,16 +8,16 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eafix.base.problem import Problem
 from eafix.core.arrays import as_permutation, whole_number
 from eafix.core.errors import InputError
 from eafix.core.guards import check_cost, conforming
 from eafix.core.protocols import Trait
+from eafix.elements.labels import Labels
 from eafix.kernels.types import Array
 from eafix.kernels.user_code import CostFunction, taking_int64
-from eafix.labels import Labels
 from eafix.parts.order import RelativeOrder
 from eafix.parts.traits import Edges, Positions
-from eafix.problem import Problem
 
 
 class FunctionProblem(Problem):

@@ -17,10 +17,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eafix.elements.precedence import Lists
 from eafix.kernels.jit import inline, kernel, subroutine, unsigned
 from eafix.kernels.random import random_below, random_unit
 from eafix.kernels.types import Array
-from eafix.precedence import Lists
 
 CURRENT, TRIAL, BEST, SEEN_IN = range(4)
 _FORWARD, _BACKWARD, _SWAP, _REVERSAL, _BLOCK_FORWARD, _BLOCK_BACKWARD, _EXCHANGE = range(7)

@@ -10,11 +10,11 @@ from eafix.core.guards import conforming
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
+from eafix.elements.labels import Labels
+from eafix.elements.precedence import Precedences
 from eafix.kernels.types import Population
-from eafix.labels import Labels
 from eafix.parts.order import RelativeOrder
 from eafix.parts.samplers import UniformSampler
-from eafix.precedence import Precedences
 
 
 class OrderSplicing(Sampler):

@@ -14,13 +14,13 @@ from eafix.core.arrays import as_permutation, whole_number
 from eafix.core.errors import InputError
 from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.stopping import Limits
+from eafix.elements.labels import Labels
+from eafix.elements.precedence import Pairs, Precedences
 from eafix.function.presets import step_parts
 from eafix.function.searches import StepDescent
 from eafix.function.stepwise import Stepwise
 from eafix.function.user_steps import Finish, Step, UserSteps
 from eafix.kernels.types import Array
-from eafix.labels import Labels
-from eafix.precedence import Pairs, Precedences
 
 _MOST_NAMES_SHOWN = 8
 

@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eafix.base.subclassing import KernelProblem
 from eafix.core.errors import InputError
 from eafix.core.protocols import Trait
 from eafix.core.run import Run
+from eafix.elements.labels import Labels
+from eafix.elements.precedence import Precedences
 from eafix.function.proposals import Walk
 from eafix.kernels.types import Array, Population
-from eafix.labels import Labels
 from eafix.parts.order import RelativeOrder
-from eafix.precedence import Precedences
-from eafix.subclassing import KernelProblem
 
 
 class Walker(NamedTuple):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeGuard
 
 import numpy as np
 
+from eafix.base.problem import Problem
 from eafix.core.arrays import unpack
 from eafix.core.errors import InputError
 from eafix.core.votes import FixedSet
@@ -13,7 +14,6 @@ from eafix.formats import views
 from eafix.kernels.types import Array
 from eafix.plot import canvas, layout
 from eafix.plot.canvas import BLUE, GREY, INK, MOST_LABELS, ORANGE, VERBATIM, Solution
-from eafix.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

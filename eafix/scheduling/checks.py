@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.core.errors import InputError
+from eafix.elements.labels import Labels
 from eafix.kernels.types import Array
-from eafix.labels import Labels
 
 
 def job_labels(labels: Iterable[Hashable] | None, table: object, size: int) -> Labels:

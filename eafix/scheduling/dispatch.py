@@ -10,10 +10,10 @@ from eafix.core.errors import InputError
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
+from eafix.elements.precedence import Lists
 from eafix.kernels.jit import inline, kernel, unsigned, widen
 from eafix.kernels.random import random_unit
 from eafix.kernels.types import Array, Population
-from eafix.precedence import Lists
 from eafix.scheduling.flowshop.makespan import larger
 from eafix.scheduling.job_moves import move_job
 from eafix.scheduling.jobs import JobProblem

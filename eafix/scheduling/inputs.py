@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from eafix.columns import frames
-from eafix.columns.kinds.telling import arguments_of
+from eafix.columns.kinds.detect import arguments_of
 
 
 def stated_shop(times: Any, objective: str | None, columns: Any, **given: Any) -> tuple[Any, ...]:

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from eafix.core.arrays import as_permutation
 from eafix.core.run import Run
+from eafix.elements.precedence import Precedences
 from eafix.function.stepwise import Stepwise
 from eafix.kernels.types import Array, Population
-from eafix.precedence import Precedences
 from eafix.scheduling.line import LineSteps
 from eafix.scheduling.tardiness_bound import tardiness_bound
 from eafix.scheduling.terms import Terms

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.core.errors import InputError
+from eafix.elements.labels import Labels
+from eafix.elements.precedence import Pairs, Precedences
 from eafix.kernels.types import Array
-from eafix.labels import Labels
-from eafix.precedence import Pairs, Precedences
 from eafix.scheduling.checks import as_numbers, check_entries, check_no_overflow, index_of, total
 
 Objective: TypeAlias = Literal["makespan", "flowtime", "tardiness"]

@@ -13,13 +13,13 @@ from typing import Any, cast
 import numpy as np
 from typing_extensions import Unpack
 
+from eafix.base.problem import Problem
 from eafix.core import guards
 from eafix.core.errors import InfeasibleError
 from eafix.core.protocols import FixingPolicy, LocalSearch, Parts, Sampler, Survival
 from eafix.core.result import Progress
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
-from eafix.problem import Problem
 from eafix.solving import Evolver
 from eafix.testing.verdicts import equal, examining, has_features, require, same_cost
 

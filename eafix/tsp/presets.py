@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Protocol
 
+from eafix.base.problem import PAPER_LIMITS, Problem
 from eafix.core.protocols import Parts
 from eafix.core.stopping import Limits
 from eafix.parts.policies import NoFixing
 from eafix.parts.samplers import UniformSampler
 from eafix.parts.traits import Positions
-from eafix.problem import PAPER_LIMITS, Problem
 from eafix.tsp.proof import held_karp
 from eafix.tsp.proof.parts import MOST_CITIES, ProofFirst, Proving
 from eafix.tsp.proof.statement import Stated, stops_of

@@ -11,16 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from typing_extensions import Self, Unpack
 
+from eafix.base.subclassing import KernelProblem
+from eafix.columns.kinds.costs import warn_of_stand_in
 from eafix.core.arrays import as_permutation, digest
 from eafix.core.errors import InputError
 from eafix.core.protocols import LocalSearch, Parts, Trait
 from eafix.core.run import Run
 from eafix.core.stopping import Limits
+from eafix.elements.labels import Labels
+from eafix.elements.numeric import exact_sum
+from eafix.elements.precedence import Precedences
 from eafix.kernels.types import Array, Population
-from eafix.labels import Labels
 from eafix.parts.traits import Edges
-from eafix.precedence import Precedences
-from eafix.subclassing import KernelProblem
 from eafix.tsp.constrained.course import Course, OnACourse
 from eafix.tsp.constrained.presets import constrained_preset
 from eafix.tsp.constrained.rules import Rules
@@ -251,7 +253,7 @@ class TSP(KernelProblem, OnAGraph, OnACourse):
         visits = self._visits(order)
         legs = self._legs(visits)
         broken = self._route.violation(order) or self.route_rules.violation(visits, legs)
-        return math.inf if broken else _exact_sum(legs)
+        return math.inf if broken else exact_sum(legs)
 
     def costs(self, population: Population) -> Array:
         visits = self._visits(np.asarray(population))
@@ -298,6 +300,10 @@ class TSP(KernelProblem, OnAGraph, OnACourse):
 
     def explain_infeasible(self, permutation: Array) -> str | None:
         return self._violation(permutation)
+
+    def review_result(self, permutation: Array) -> None:
+        if self.matrix is not None:
+            warn_of_stand_in(self.matrix, self.legs(permutation))
 
     def warm_start(self, initial: ArrayLike) -> Array:
         order = self.canonical(self.labels.permutation(initial, "initial"))
@@ -374,13 +380,3 @@ class TSP(KernelProblem, OnAGraph, OnACourse):
         if self.matrix is not None:
             return matrix_graph(self.matrix, self._route)
         return coordinate_graph(formulas.FORMULAS[self.metric], self._points, self._route)
-
-
-def _exact_sum(legs: Array) -> float:
-    """The same for any rotation or direction, and never wrapped around."""
-    if legs.dtype.kind != "f":
-        return sum(legs.tolist())
-    try:
-        return math.fsum(legs.tolist())
-    except OverflowError:
-        return math.inf

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
+from eafix.base.problem import Problem
 from eafix.core.protocols import Parts
 from eafix.core.stopping import Limits
 from eafix.kernels.jit import is_cached
 from eafix.parts.policies import ThresholdFixing
 from eafix.parts.samplers import BestSoFar
-from eafix.problem import Problem
 from eafix.tsp.crossover.attempts import GrowingEAX
 from eafix.tsp.crossover.rounds import mate
 from eafix.tsp.regions.contraction import ContractAndEvolve

@@ -11,8 +11,7 @@ import time
 import pytest
 
 import eafix
-from eafix import demo
-from eafix.cli import commands, main, task
+from eafix.cli import commands, demo, main, task
 from eafix.kernels import jit
 
 LINE = "name,x,y\nMill,2,0\nDépôt,0,0\nFarm,7,0\nInn,3,0\nQuay,4,0\n"

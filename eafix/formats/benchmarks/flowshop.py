@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from eafix.base.problem import Problem
 from eafix.columns.cells.numerals import Numbers
 from eafix.columns.source import MOST_ELEMENTS
 from eafix.formats.text.decoding import Text
 from eafix.formats.text.stream import Stream, line_pattern
-from eafix.problem import Problem
 from eafix.scheduling import FlowShop
 
 TAILLARD_HEADING = line_pattern(r"number of jobs[ \t,;]+number of machines.*")

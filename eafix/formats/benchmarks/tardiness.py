@@ -11,13 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
+from eafix.base.problem import Problem
 from eafix.columns.cells.numerals import Numbers
 from eafix.columns.source import MOST_MATRIX_ROWS
 from eafix.core.errors import InputError
 from eafix.formats.text.decoding import Text
 from eafix.formats.text.stream import Stream, line_pattern
 from eafix.kernels.types import Array
-from eafix.problem import Problem
 from eafix.scheduling import WeightedTardiness
 
 SETUPS_HEADING = line_pattern(r"(?:problem size[ \t]*:|begin problem specification)")

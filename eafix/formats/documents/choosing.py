@@ -6,7 +6,7 @@ import dataclasses
 from typing import Any
 
 from eafix.columns.account import Statement, Wishes
-from eafix.columns.kinds.telling import statement_of
+from eafix.columns.kinds.detect import statement_of
 from eafix.columns.source import Source
 from eafix.formats.documents import geojson, gpx, kml, osrm, parsing
 from eafix.formats.text.decoding import Text

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from eafix.base.problem import Problem
 from eafix.core.result import Result
 from eafix.formats import views
-from eafix.problem import Problem
 
 _GPX_ROOT = '<gpx version="1.1" creator="eafix" xmlns="http://www.topografix.com/GPX/1/1">'
 _NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")

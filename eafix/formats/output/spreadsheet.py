@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from eafix.base.problem import Problem
 from eafix.formats import views
 from eafix.kernels.types import Array
-from eafix.problem import Problem
 
 # A locale that splits at semicolons disregards our quotes, so a cell may begin inside a label.
 _CELL_START = r"(?:^|(?<=[;,\t\n\r]))"

@@ -11,13 +11,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from eafix.base.problem import Problem
 from eafix.core.arrays import as_permutation
 from eafix.core.errors import InputError
 from eafix.core.result import Result
 from eafix.formats import views
 from eafix.formats.output import geography, spreadsheet
 from eafix.formats.output.atomic import check_writable, write_atomically
-from eafix.problem import Problem
 
 _MAPS = {".geojson": "GeoJSON", ".gpx": "GPX"}
 

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eafix.base.subclassing import KernelProblem
 from eafix.core.arrays import as_permutation, as_population, digest
 from eafix.core.errors import InputError
 from eafix.core.run import Run
+from eafix.elements.labels import Labels
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Population
-from eafix.labels import Labels
 from eafix.qap.model import inputs
-from eafix.subclassing import KernelProblem
 
 
 class Statement(KernelProblem):

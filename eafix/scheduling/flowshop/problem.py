@@ -13,11 +13,11 @@ from eafix.core.arrays import as_permutation, as_population, digest
 from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.run import Run
 from eafix.core.stopping import Limits
+from eafix.elements.precedence import Pairs
 from eafix.function.presets import step_parts
 from eafix.function.searches import StepDescent
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Population
-from eafix.precedence import Pairs
 from eafix.scheduling.checks import as_numbers, check_entries, job_labels, total
 from eafix.scheduling.dispatch import DispatchSampler
 from eafix.scheduling.flowshop.bound import makespan_bound

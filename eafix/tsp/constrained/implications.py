@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from eafix.core.arrays import pack
+from eafix.elements.labels import Labels
+from eafix.elements.precedence import Precedences
 from eafix.kernels.types import Array
-from eafix.labels import Labels
-from eafix.precedence import Precedences
 from eafix.tsp.constrained.network import Network
 from eafix.tsp.constrained.rules import Rules
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.core.arrays import pack
+from eafix.elements.precedence import Lists
 from eafix.kernels.jit import inline, subroutine, unsigned, widen
 from eafix.kernels.types import Array
-from eafix.precedence import Lists
 from eafix.tsp.constrained.rules import Rules
 from eafix.tsp.model import formulas
 from eafix.tsp.model.metric import TOUR_BUDGET

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from eafix.core.errors import InputError
+from eafix.elements.precedence import Precedences
 from eafix.kernels.types import Array
-from eafix.precedence import Precedences
 from eafix.tsp.constrained.timing import Timing
 from eafix.tsp.model.route import Route
 

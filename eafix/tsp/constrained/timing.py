@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eafix.core.errors import InputError
+from eafix.elements.labels import Labels
 from eafix.kernels.types import Array
-from eafix.labels import Labels
 from eafix.tsp.model import inputs
 
 # 0.1 + 0.2 is not after 0.3. The grace is a share of the times' size, far above what rounding adds

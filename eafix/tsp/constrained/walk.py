@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eafix.elements.precedence import Lists
 from eafix.kernels.jit import inline, subroutine, unsigned, widen
 from eafix.kernels.types import Array
-from eafix.precedence import Lists
 from eafix.tsp.constrained.network import Neighbours, Network, step_cost, step_time
 
 STRAIGHT, TURN_A, TURN_B = range(3)

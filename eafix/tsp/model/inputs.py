@@ -10,8 +10,8 @@ import numpy as np
 
 from eafix.columns import frames, roles
 from eafix.columns.kinds import costs as suspicions
+from eafix.columns.kinds.detect import arguments_of
 from eafix.columns.kinds.edges import matrix_of_edges
-from eafix.columns.kinds.telling import arguments_of
 from eafix.columns.source import MOST_MATRIX_ROWS, Source
 from eafix.core.errors import InputError
 from eafix.kernels.types import Array

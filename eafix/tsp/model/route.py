@@ -12,8 +12,8 @@ import numpy as np
 
 from eafix.core.arrays import pack
 from eafix.core.errors import InputError
+from eafix.elements.labels import Labels
 from eafix.kernels.types import Array, Features, Population
-from eafix.labels import Labels
 from eafix.parts.traits import Edges
 
 

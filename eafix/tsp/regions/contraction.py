@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.composition import EvolverLoop
+from eafix.base.composition import EvolverLoop
 from eafix.core.arrays import digest
 from eafix.core.ledger import Solution, better
 from eafix.core.protocols import FixingPolicy, KernelSearch, LocalSearch, Parts

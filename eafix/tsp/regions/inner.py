@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from eafix.base.problem import Problem
 from eafix.core.monitors import Monitor
 from eafix.core.protocols import Trait
 from eafix.core.run import Run
 from eafix.core.topology import Serial
 from eafix.kernels.types import Array, Population
-from eafix.problem import Problem
 from eafix.tsp.model.graph import Graph, OnAGraph
 from eafix.tsp.model.metric import restricted
 

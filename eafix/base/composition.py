@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 
+from eafix.base.problem import Problem
 from eafix.core import guards
 from eafix.core.arrays import whole_number
 from eafix.core.loop import Loop
@@ -12,7 +13,6 @@ from eafix.core.stopping import Limits
 from eafix.core.topology import Serial, Topology
 from eafix.parts.policies import ThresholdFixing
 from eafix.parts.samplers import UniformSampler
-from eafix.problem import Problem
 
 DEFAULT_LIMITS = Limits(stagnation=30)
 

@@ -7,10 +7,10 @@ import itertools
 import math
 from typing import NamedTuple
 
+from eafix.base.problem import Problem, probes
 from eafix.core import protocols
 from eafix.core.arrays import digest
 from eafix.core.run import Run
-from eafix.problem import Problem, probes
 
 _FIRST_PROBES = 3
 _MOST_SECONDS, _MOST_SHARE_OF_TIME = 0.25, 0.03

@@ -10,7 +10,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from eafix.composition import EvolverLoop
+from eafix.base.composition import EvolverLoop
+from eafix.base.problem import Problem, generic_parts, probes
 from eafix.core.errors import InputError
 from eafix.core.protocols import LocalSearch, Parts, Sampler
 from eafix.core.run import Run
@@ -18,7 +19,6 @@ from eafix.core.stopping import Alarm, Limits
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Array, Population
 from eafix.parts.samplers import UniformSampler
-from eafix.problem import Problem, generic_parts, probes
 
 _FOLLOWERS_OF_COST = ("costs", "canonical", "cost_bound")
 _PARENT_SHARE_OF_TIME = 0.2

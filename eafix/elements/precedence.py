@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, TypeAlias, cast
 import numpy as np
 
 from eafix.core.errors import InputError
+from eafix.elements.labels import Labels
 from eafix.kernels.types import Array
-from eafix.labels import Labels
 
 Pairs: TypeAlias = Iterable[tuple[Hashable, Hashable]]
 

@@ -1,0 +1,1 @@
+"""What every problem is built on: its defaults, its identity, and what an override changes."""
