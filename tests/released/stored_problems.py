@@ -37,7 +37,35 @@ def first_tour():
     return eafix.TSP.from_coordinates(points, metric="EUC_2D")
 
 
-PROBLEMS = {
+def windows():
+    """Each is open round the time at which the route 0, 1, 2, ... arrives."""
+    costs = numbers(40, 40, below=30, salt=4)
+    arrival = np.cumsum([0, *(costs.diagonal(1) + 2)])
+    opening, closing = np.maximum(arrival - 90, 0), arrival + 90
+    closing[0] = 9999
+    return eafix.TSP.from_matrix(costs, windows=np.column_stack([opening, closing]), service=2)
+
+
+def steps():
+    minutes, due = numbers(24), numbers(24, below=400, salt=1)
+
+    def step(state, job):
+        state[0] += minutes[job]
+        return max(state[0] - due[job], 0)
+
+    return eafix.StepProblem(24, step, [0], before=[(4, 2)])
+
+
+def sparse_qap():
+    """A ring with chords, to be laid out on a grid."""
+    flow, facility = np.zeros((90, 90), int), np.arange(90)
+    flow[facility, (facility + 1) % 90] = numbers(90, below=9)
+    flow[facility, (7 * facility + 3) % 90] = numbers(90, below=9, salt=1)
+    grid = np.column_stack(np.divmod(facility, 10))
+    return eafix.QAP(flow + flow.T, np.abs(grid[:, None] - grid).sum(axis=2))
+
+
+FROM_689F620 = {
     "tour": lambda: eafix.TSP.from_coordinates(numbers(150, 2, below=1000)),
     "tiny-tour": lambda: eafix.TSP.from_latlon(numbers(8, 2)),
     "path": lambda: eafix.TSP.from_matrix(
@@ -57,3 +85,18 @@ PROBLEMS = {
     "own": lambda: Release(numbers(25, below=400, salt=3)),
     "own-fingerprint": lambda: Tagged(numbers(25, below=400, salt=3)),
 }
+
+FROM_5CF08CF = {
+    "windows": windows,
+    "precedence": lambda: eafix.TSP.from_matrix(
+        numbers(40, 40, below=999, salt=5), before=[(k, k + 7) for k in range(1, 30, 2)]
+    ),
+    "steps": steps,
+    "flow-time": lambda: eafix.FlowShop(numbers(30, 6, salt=6), objective="flowtime"),
+    "sparse-qap": sparse_qap,
+    # Written under a time limit, with which the parts keep a plan in `run.state`.
+    "timed-tour": lambda: eafix.TSP.from_coordinates(numbers(600, 2, below=9999, salt=7)),
+    "timed-flowshop": lambda: eafix.FlowShop(numbers(40, 15, salt=8)),
+}
+
+PROBLEMS = FROM_689F620 | FROM_5CF08CF

@@ -1,4 +1,8 @@
-"""Lists what programs can rely on. `python tests/released/surface.py` prints it, for a release."""
+"""Lists what programs can rely on.
+
+To pin a release, save what `python tests/released/surface.py` prints, with that release installed,
+as `surface-COMMIT.json`.
+"""
 
 import argparse
 import dataclasses
@@ -12,8 +16,30 @@ import numpy as np
 
 import eafix
 from eafix.cli.arguments import parser
+from eafix.columns.roles import ROLES
 
 MODULES = ["", ".plot", ".testing", ".topology", ".tsp", ".qap", ".scheduling", ".formats"]
+
+# These have no underscore because other modules use them, but neither the manual nor the help
+# offers them. A member is excluded in every class, or as Class.member in one.
+EXCLUDED = {
+    "the loop's own": "Run.alarm Run.ledger Run.step Run.workers",
+    "how a subclass's overrides are followed": (
+        "as_parent check_overrides kernel_class kernel_descent kernel_parts read_only"
+    ),
+    "a problem's data in the form that its searches need": (
+        "as_steps beyond_makespan precedences route_course route_rules search_graph"
+    ),
+    "the inner steps of a part": (
+        "AllAssignments.work GrowingEAX.converged GrowingEAX.deadline GrowingEAX.members "
+        "Neighbours.paired Neighbours.view SwapDescent.effort TabuSearch.effort"
+    ),
+}
+
+
+def is_offered(path):
+    excluded = " ".join(EXCLUDED.values()).split()
+    return not any(path.endswith(f".{member}") for member in excluded)
 
 
 def parameters(function):
@@ -48,12 +74,20 @@ def names():
 
 
 def samples():
+    places, windows = [(50, 8), (51, 9), (52, 8), (50, 7)], [(0, 9999)] * 4
     return {
-        "TSP": eafix.TSP.from_latlon([(50, 8), (51, 9), (52, 8), (50, 7)], labels="abcd"),
+        "TSP": eafix.TSP.from_latlon(places, labels="abcd"),
+        "TSP in the plane": eafix.TSP.from_coordinates(places),
+        "TSP from a matrix": eafix.TSP.from_matrix(np.arange(16).reshape(4, 4)),
+        "TSP with windows": eafix.TSP.from_latlon(places, windows=windows, service=5, speed=50),
         "QAP": eafix.QAP(np.ones((3, 3), int), np.arange(9).reshape(3, 3)),
         "FlowShop": eafix.FlowShop([[3, 1], [1, 4]]),
+        "FlowShop with due dates": eafix.FlowShop(
+            [[3, 1], [1, 4]], objective="tardiness", due=[4, 5]
+        ),
         "WeightedTardiness": eafix.WeightedTardiness([4, 2], [1, 3], [4, 3]),
         "FunctionProblem": eafix.FunctionProblem(3, lambda order: order[0]),
+        "StepProblem": eafix.StepProblem(3, lambda state, element: element, [0]),
     }
 
 
@@ -64,12 +98,25 @@ def attributes():
     }
 
 
+def commands():
+    named = next(a for a in parser()._actions if isinstance(a, argparse._SubParsersAction))
+    return {"": parser(), **named.choices}
+
+
 def flags():
-    commands = next(a for a in parser()._actions if isinstance(a, argparse._SubParsersAction))
     return {
         name: sorted(flag for action in command._actions for flag in action.option_strings)
-        for name, command in {"": parser(), **commands.choices}.items()
+        for name, command in commands().items()
     }
+
+
+def choices():
+    """The words that flags take, and the roles of `--column` and `columns=`."""
+    actions = commands()["solve"]._actions
+    found = {
+        action.option_strings[0]: sorted(action.choices) for action in actions if action.choices
+    }
+    return found | {"--column": sorted(ROLES)}
 
 
 def written(problem, name):
@@ -88,13 +135,19 @@ def fields():
         **{f"geojson {f['geometry']['type']}": list(f["properties"]) for f in places["features"]},
         **{f"csv {k}": written(p, "a.csv").split()[0].split(",") for k, p in samples().items()},
         **{kind.__name__: list(kind._fields) for kind in (eafix.Record, eafix.Minima)},
-        "Schedule": list(eafix.Schedule._fields),
-        "Result": [field.name for field in dataclasses.fields(eafix.Result)],
+        **{kind.__name__: list(kind._fields) for kind in (eafix.Schedule, eafix.RouteSchedule)},
+        **{
+            kind.__name__: [field.name for field in dataclasses.fields(kind)]
+            for kind in (eafix.Result, eafix.Limits, eafix.FixedSet, eafix.Votes)
+        },
     }
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part() for part in (names, attributes, flags, fields)}
+    parts = {part.__name__: part() for part in (names, attributes, flags, choices, fields)}
+    parts["names"] = {path: takes for path, takes in parts["names"].items() if is_offered(path)}
+    for kind, found in parts["attributes"].items():
+        found[:] = [name for name in found if is_offered(f"{kind}.{name}")]
     sections = (
         f'"{title}": {{\n' + ",\n".join(f'"{k}": {json.dumps(v)}' for k, v in part.items()) + "\n}"
         for title, part in parts.items()

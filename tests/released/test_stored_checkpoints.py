@@ -1,4 +1,4 @@
-"""These files are what users have on disk, written by release 689f620. Never write them again."""
+"""These files are what users have on disk, written by the releases. Never write them again."""
 
 import io
 import json
@@ -36,6 +36,20 @@ def test_a_version_1_file_resumes_with_its_best_cost_and_history(name, tmp_path)
     assert resumed.history[:done] == history
     assert resumed.cost <= opened.cost
     assert resumed.generations == done + 2 or resumed.stop_reason == "optimal"
+
+
+@pytest.mark.parametrize("name", ["timed-tour", "timed-flowshop"])
+def test_a_run_that_planned_by_the_clock_resumes_under_a_time_limit(name, tmp_path, fake_clock):
+    path = tmp_path / "checkpoint"
+    path.write_bytes(stored(name))
+    header = json.loads(zipfile.ZipFile(path).read("header.json"))
+    assert header["state"]
+    fake_clock.tick, done = 1e-3, header["generation"]
+    resumed = eafix.solve(
+        PROBLEMS[name](), time_limit=1, threads=1, checkpoint=path, callback=lambda _: True
+    )
+    assert resumed.cost <= header["cost"] * (1 + 1e-12)
+    assert (resumed.seed, resumed.generations) == (7, done + 1)
 
 
 def test_the_large_tour_was_stored_in_mid_sweep():

@@ -3,9 +3,11 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import eafix
+from eafix.cli.arguments import parser
 from released import surface
 
 RELEASES = sorted(Path(__file__).parent.glob("surface-*.json"))
@@ -18,7 +20,7 @@ def release(request):
 
 def test_every_name_is_there_and_takes_the_same_calls(release):
     today = surface.names()
-    assert release["names"].keys() <= today.keys()
+    assert not release["names"].keys() - today.keys()
     for name, before in release["names"].items():
         now = today[name]
         places = [parameter for parameter, by_place, _ in now if by_place]
@@ -30,11 +32,11 @@ def test_every_name_is_there_and_takes_the_same_calls(release):
         assert {parameter for parameter, _, needed in now if needed} <= required, name
 
 
-@pytest.mark.parametrize("part", [surface.attributes, surface.flags])
-def test_every_attribute_and_flag_is_there(release, part):
+@pytest.mark.parametrize("part", [surface.attributes, surface.flags, surface.choices])
+def test_every_attribute_flag_and_choice_is_there(release, part):
     today = part()
-    for owner, before in release[part.__name__].items():
-        assert set(before) <= set(today[owner]), owner
+    for owner, before in release.get(part.__name__, {}).items():
+        assert not set(before) - set(today[owner]), owner
 
 
 def test_fields_and_columns_keep_their_places(release):
@@ -51,3 +53,16 @@ def test_the_keywords_that_are_passed_on_are_still_taken():
     limits = {"time_limit": 9, "generations": 2, "target": 0, "stagnation": 2}
     options = {"seed": 1, "threads": 1, "initial": None, "callback": None, "checkpoint": None}
     assert eafix.solve(problem, **limits, **options, progress=False).labels == list("acdb")
+
+
+@pytest.mark.parametrize("timing", [{"speed": 1.0}, {"travel_times": np.ones((4, 4))}])
+def test_the_keywords_for_times_and_bounds_are_still_taken(timing):
+    rules = {"before": [(3, 1)], "windows": [(0, 999)] * 4, "service": 1, "columns": None}
+    problem = eafix.TSP.from_coordinates([(0, 0), (3, 0), (1, 0), (2, 0)], **rules, **timing)
+    result = eafix.solve(problem, generations=1, seed=1, bound=True)
+    assert (result.cost, result.lower_bound, result.gap) == (6, 6, 0)
+
+
+def test_warmup_takes_the_same_kinds():
+    kinds = ["tsp", "constrained-tsp", "qap", "flowshop", "tardiness", "function"]
+    assert parser().parse_args(["warmup", *kinds]).kinds == kinds
