@@ -66,7 +66,7 @@ def parser() -> argparse.ArgumentParser:
 
 
 def asks_for_serial(words: Sequence[str]) -> bool:
-    """Of a command line that may be wrong in other ways."""
+    """Whether a command line has `--topology serial`, even if it cannot be parsed."""
     return "--topology=serial" in words or ("--topology", "serial") in itertools.pairwise(words)
 
 

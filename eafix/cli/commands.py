@@ -57,7 +57,9 @@ def main(argv: Sequence[str] | None = None) -> int:
                 raise
         except OtherRankError:
             pass  # that rank has the status, or is about to abort the job
-        status, complaint = topology.combine((max(status, signals.status), complaint), _gravest)
+        status, complaint = topology.combine(
+            (max(status, signals.status), complaint), _worst_outcome
+        )
         if complaint and topology.rank == 0:
             screen.say(complaint)
         # A launcher kills the job when a rank exits with a failure, so all wait for rank 0.
@@ -65,14 +67,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parsed(words: Sequence[str]) -> Namespace | InputError:
-    """A complaint is kept until the ranks have met, so that it is one message."""
+    """An error is returned, not raised, so that the ranks can agree on one message."""
     try:
         return arguments.parser().parse_args(words)
     except InputError as error:
         return error
 
 
-def _gravest(first: tuple[int, str], second: tuple[int, str]) -> tuple[int, str]:
+def _worst_outcome(first: tuple[int, str], second: tuple[int, str]) -> tuple[int, str]:
     return max(first[0], second[0]), first[1] or second[1]
 
 
@@ -95,7 +97,7 @@ def _solve(flags: Namespace, topology: Topology, signals: Signals) -> int:
 
 
 def _deliver(problem: Problem, result: Result, flags: Namespace) -> bool:
-    """Save, print and draw, each whatever became of the others. Says whether all went well."""
+    """Save, print and draw, even if one of them fails. Returns whether all succeeded."""
     saved = not flags.output or _attempt(flags.output, lambda: write(flags.output, problem, result))
     in_file = saved and bool(flags.output)
     content = result_as_json(result) if flags.json else summary(problem, result, in_file)

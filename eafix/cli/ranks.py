@@ -25,7 +25,7 @@ def topology_for(flags: Namespace | InputError, words: Sequence[str]) -> Topolog
 
 
 def agreed(flags: Namespace | InputError, topology: Topology) -> Namespace:
-    """Collective. Only rank 0 reads and writes, so the others' tasks would be dropped unseen."""
+    """The flags, if all ranks have the same: only rank 0 reads and writes. All must call this."""
     complaint = topology.combine(flags, lambda a, b: a if isinstance(a, InputError) else b)
     if isinstance(complaint, InputError):
         raise complaint

@@ -33,7 +33,7 @@ def show_progress(message: str) -> None:
 
 
 def show(content: str) -> None:
-    """Print a result. That its reader has gone, as `head` does, is no error."""
+    """Print a result. A closed pipe, as after `head`, is no error."""
     if sys.stdout is None:
         return
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -17,7 +17,7 @@ _RETRY_SECONDS = 0.05
 
 
 class Signals:
-    """Notes a signal. It cuts reading short, but never the saving of a result."""
+    """Records a signal as the exit status. It interrupts reading, but never saving a result."""
 
     def __init__(self) -> None:
         self.status = 0

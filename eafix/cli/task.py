@@ -11,7 +11,7 @@ from typing import NamedTuple
 from eafix import plot
 from eafix.base.problem import Problem
 from eafix.cli import demo, screen
-from eafix.columns.account import Wishes
+from eafix.columns.column_roles import ReadOptions
 from eafix.core.errors import InputError
 from eafix.core.stopping import Limits
 from eafix.formats import read_solution
@@ -45,9 +45,11 @@ def _problem(flags: Namespace) -> Problem:
     columns: dict[str, list[str]] = {}
     for role, heading in flags.column or ():
         columns.setdefault(role, []).append(heading)
-    wishes = Wishes(flags.kind, columns, flags.objective, flags.speed, flags.unit, flags.origin)
+    options = ReadOptions(
+        flags.kind, columns, flags.objective, flags.speed, flags.unit, flags.origin
+    )
     problem, notes = read_with_notes(
-        flags.file, wishes, flags.instance, flags.encoding, flags.decimal
+        flags.file, options, flags.instance, flags.encoding, flags.decimal
     )
     if notes:
         screen.say("; ".join(notes))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from eafix.columns.cells.numerals import JOINT, Cells, Numbers
+from eafix.columns.cells.numerals import SEPARATOR, Numbers, TextCells
 from eafix.columns.sheet import SAMPLE_ROWS, Sheet
 from eafix.columns.source import Source
 from eafix.core.errors import InputError
@@ -36,15 +36,15 @@ class Frame(Sheet):
 
     def words(self, column: int) -> list[str]:
         values = self._data[column].tolist()
-        if set(map(type, values)) == {str} and JOINT not in "".join(values):
+        if set(map(type, values)) == {str} and SEPARATOR not in "".join(values):
             return list(map(str.strip, values))
         return list(map(as_text, values))
 
-    def cells(self, columns: Sequence[int], diagonal: bool = False) -> Cells:
+    def cells(self, columns: Sequence[int], diagonal: bool = False) -> TextCells:
         texts = [cell for row in zip(*map(self.words, columns), strict=True) for cell in row]
         if diagonal:
             texts[:: len(columns) + 1] = ["0"] * len(columns)
-        return Cells(self.source, [JOINT.join(texts)], self.fault_in(columns))
+        return TextCells(self.source, [SEPARATOR.join(texts)], self.fault_in(columns))
 
     def numbers(
         self, columns: Sequence[int], diagonal: bool = False, degrees: bool = False
@@ -89,7 +89,7 @@ def sheet_of(frame: Any, decimal: str | None = None) -> Frame:
 def as_text(value: Any) -> str:
     """A cell of a frame or a workbook, as a file would have it."""
     if isinstance(value, str):
-        return value.replace(JOINT, "").strip()
+        return value.replace(SEPARATOR, "").strip()
     if isinstance(value, float | np.floating):
         return "" if np.isnan(value) else repr(float(value)).removesuffix(".0")
     if value is None or type(value).__name__ in ("NAType", "NaTType"):

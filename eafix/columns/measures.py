@@ -10,7 +10,7 @@ import numpy as np
 
 from eafix.columns import roles
 from eafix.columns.cells import clock
-from eafix.columns.cells.numerals import Cells, Numbers, is_numeral, whole_if_possible
+from eafix.columns.cells.numerals import Numbers, TextCells, is_numeral, whole_if_possible
 from eafix.columns.cells.units import TIMES, Units, name_of, split_unit
 from eafix.columns.cells.values import is_no_value, is_value
 from eafix.columns.sheet import Sheet
@@ -63,15 +63,15 @@ def measured(
     cells = (cell for column in columns[:_SAMPLE_COLUMNS] for cell in sheet.filled(column))
     if may_be_blank or any(not is_numeral(cell) and is_value(cell) for cell in cells):
         blanks = [column in may_be_blank for column in columns]
-        return spelled_out(sheet.cells(columns, diagonal), headings, units, blanks)
+        return measured_by_cell(sheet.cells(columns, diagonal), headings, units, blanks)
     sizes = np.array([[units.get(roles.unit_in(heading), 0) for heading in headings]])
     return Measures(sheet.numbers(columns, diagonal), sizes, np.array(PLAIN))
 
 
-def spelled_out(
-    cells: Cells, headings: Sequence[str], units: Units, blanks: Sequence[bool]
+def measured_by_cell(
+    cells: TextCells, headings: Sequence[str], units: Units, blanks: Sequence[bool]
 ) -> Measures:
-    """The slow way, cell by cell."""
+    """`measured` for cells that may have units, times, dates or blanks. It is slower."""
     texts, width = cells.texts(), len(headings)
     sizes: Array = np.zeros(len(texts))
     forms: Array = np.full(len(texts), PLAIN)
@@ -107,7 +107,7 @@ def spelled_out(
 
 
 def _counts_minutes(heading: str) -> bool:
-    """Under such a heading, 4:30 is four minutes and a half."""
+    """Whether 4:30 under this heading is four and a half minutes, rather than hours."""
     if re.search(r"(?<![h:])\bm+(?:in)?:s", heading, re.I):
         return True
     return TIMES.get(roles.unit_in(heading)) == MINUTE and not roles.fits(heading, *MOMENTS)

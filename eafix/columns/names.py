@@ -10,62 +10,64 @@ from typing import Any
 import numpy as np
 
 from eafix.columns import roles
-from eafix.columns.account import Account
 from eafix.columns.cells.numerals import is_counting
 from eafix.columns.cells.values import is_amount, is_no_value
+from eafix.columns.column_roles import ColumnRoles
 from eafix.columns.source import Source, shown
 from eafix.kernels.types import Array
 
 PRECEDENCE = ("after", "before")
 
 
-def leading_names(account: Account) -> int | None:
+def leading_names(table: ColumnRoles) -> int | None:
     """The first column, if it has words or merely counts the rows."""
-    sheet = account.sheet
+    sheet = table.sheet
     first, cells = sheet.columns[0], sheet.filled(sheet.columns[0])
     if sheet.has_header:
         counts = roles.is_corner(sheet.headings[first])
     else:
         counts = len(sheet.columns) > 2 and len(cells) > 2 and is_counting(cells)
-    return first if (counts or not sheet.holds(first)) and first in account.free() else None
+    return first if (counts or not sheet.holds(first)) and first in table.unassigned() else None
 
 
-def take_names(account: Account) -> None:
-    """Call this when every other role has its column, and before any is read."""
-    sheet = account.sheet
-    is_named = sheet.index is not None or "labels" in account.wishes.given
-    if is_named and not account.chosen.keys() & {"name", "id", "job"}:
+def take_names(table: ColumnRoles) -> None:
+    """Take the column of names. Call it after all other roles are taken, before any reading."""
+    sheet = table.sheet
+    is_named = sheet.index is not None or "labels" in table.options.given
+    if is_named and not table.chosen.keys() & {"name", "id", "job"}:
         return
-    preferred = sorted(("name", "id"), key=lambda role: role not in account.chosen)
-    found = [*account.chosen.get("job", []), *map(account.find, preferred), leading_names(account)]
-    found += [c for c in account.free() if not sheet.has_header and not sheet.holds(c, is_amount)]
+    preferred = sorted(("name", "id"), key=lambda role: role not in table.chosen)
+    found = [*table.chosen.get("job", []), *map(table.find, preferred), leading_names(table)]
+    found += [
+        c for c in table.unassigned() if not sheet.has_header and not sheet.holds(c, is_amount)
+    ]
     if (column := next((column for column in found if column is not None), None)) is not None:
-        account.take("name", column)
-        sheet.will_need(column)
+        table.take("name", column)
+        sheet.prefetch_words(column)
 
 
-def labels_of(account: Account, values: Array) -> Sequence[Hashable] | None:
+def labels_of(table: ColumnRoles, values: Array) -> Sequence[Hashable] | None:
     """The names of the rows that hold `values`."""
-    sheet = account.sheet
-    if "name" not in account.taken:
+    sheet = table.sheet
+    if "name" not in table.taken:
         return sheet.index
-    column = account.taken["name"][0]
+    column = table.taken["name"][0]
     names = sheet.words(column)
     is_total = len(names) > 1 and roles.fits(names[-1], "total")
     if is_total and np.isclose(values[:-1].sum(axis=0, dtype=float), values[-1], atol=0).any():
         raise sheet.error("this is a row of totals; remove it", len(names) - 1, column)
-    chosen = [column] in account.chosen.values()
+    chosen = [column] in table.chosen.values()
     promised = chosen or not sheet.has_header or roles.fits(sheet.headings[column], "name")
     if "" in names and (chosen or (promised and sheet.needs_every_name)):
         raise sheet.error("the cell is empty", names.index(""), column)
     if "" in names or (not promised and len(set(names)) < len(names)):
-        del account.taken["name"]  # not names after all, but one more column to ignore
+        del table.taken["name"]  # not names after all, but one more column to ignore
         return None
-    return told_apart(names, sheet.source, sheet.place)
+    return made_unique(names, sheet.source, sheet.place)
 
 
-def told_apart(names: list[str], source: Source, place: Callable[[int], str]) -> list[str]:
-    """The names, of which a second Springfield becomes Springfield (2)."""
+def made_unique(names: list[str], source: Source, place: Callable[[int], str]) -> list[str]:
+    """Number repeated names, with a warning: a second Springfield becomes "Springfield (2)"."""
     if source.encoding_guessed and not all(map(str.isascii, names)):
         example = shown(next(name for name in names if not name.isascii()))
         source.warn(f"read as Windows-1252; if {example} is misspelt, give --encoding")
@@ -84,25 +86,25 @@ def told_apart(names: list[str], source: Source, place: Callable[[int], str]) ->
     return labels
 
 
-def take_precedence(account: Account) -> None:
+def take_precedence(table: ColumnRoles) -> None:
     for role in PRECEDENCE:
-        if (column := account.find(role)) is not None:
-            account.take(role, column)
+        if (column := table.find(role)) is not None:
+            table.take(role, column)
 
 
 def precedence(
-    account: Account, labels: Sequence[Hashable] | None, rows: Sequence[int] | None = None
+    table: ColumnRoles, labels: Sequence[Hashable] | None, rows: Sequence[int] | None = None
 ) -> dict[str, Any]:
     """The keyword `before`, as pairs of indices, from cells that list names or ids.
 
     `rows` gives the element of each row, where an element has several.
     """
-    sheet = account.sheet
+    sheet = table.sheet
     pairs: dict[tuple[int, int], None] = {}
-    for role in (role for role in PRECEDENCE if role in account.taken):
-        column = account.taken[role][0]
+    for role in (role for role in PRECEDENCE if role in table.taken):
+        column = table.taken[role][0]
         cells = sheet.words(column)
-        known = _references(account, labels, len(cells), by_id=rows is None)
+        known = _references(table, labels, len(cells), by_id=rows is None)
         for row, cell in enumerate(cells):
             own = row if rows is None else rows[row]
             for name in _names_in(cell, known):
@@ -124,14 +126,14 @@ def by_label(keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 def _references(
-    account: Account, labels: Sequence[Hashable] | None, size: int, by_id: bool
+    table: ColumnRoles, labels: Sequence[Hashable] | None, size: int, by_id: bool
 ) -> dict[str, int]:
     """The row for each name or id, or -1 if it has several. Without either, rows count from 1."""
-    sheet = account.sheet
+    sheet = table.sheet
     namings = [] if labels is None else [list(map(str, labels))]  # later ones outrank earlier
     for role in ("id", "name") if by_id else ():
-        if found := account.taken.get(role) or account.fitting(role):
-            account.take(role, found[0])
+        if found := table.taken.get(role) or table.fitting(role):
+            table.take(role, found[0])
             namings.append(sheet.words(found[0]))
     known: dict[str, int] = {}
     for form in (str.casefold, str):

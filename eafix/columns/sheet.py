@@ -6,7 +6,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 
-from eafix.columns.cells.numerals import Cells, Numbers, is_numeral
+from eafix.columns.cells.numerals import Numbers, TextCells, is_numeral
 from eafix.columns.cells.values import is_amount, is_no_value, is_value
 from eafix.columns.source import Source, shown
 from eafix.core.errors import InputError
@@ -17,14 +17,14 @@ _DECORATED_NUMBER = re.compile(r"[$€£]? ?[-+]?\d[\d., ]{0,30} ?(?:[%$€£]|k
 
 
 class Sheet(ABC):
-    """What a column holds is told from its first rows. The rest is read when it is asked for."""
+    """A table. Its first rows decide what a column holds; the rest is read on demand."""
 
     source: Source
     columns: Sequence[int]
     headings: list[str]  # by column, and empty where there is none
     has_header: bool
     index: list[Hashable] | None = None  # a frame's own names for its rows
-    needs_every_name = False  # or else a column of names with gaps is passed over
+    needs_every_name = False  # if so, a gap in the names is an error; if not, they are unused
 
     @abstractmethod
     def sample(self, column: int) -> list[str]:
@@ -35,12 +35,12 @@ class Sheet(ABC):
         """The stripped cells of every row."""
 
     @abstractmethod
-    def cells(self, columns: Sequence[int], diagonal: bool = False) -> Cells:
+    def cells(self, columns: Sequence[int], diagonal: bool = False) -> TextCells:
         """Some columns, row after row. With `diagonal`, the kth cell of the kth row is 0."""
 
     @abstractmethod
     def place(self, row: int | None) -> str:
-        """Where a row is, or for None the header, as its owner would look for it."""
+        """Where a row is, such as "line 7", for a message. None stands for the header."""
 
     @abstractmethod
     def is_longer_than_sample(self) -> bool: ...
@@ -50,8 +50,8 @@ class Sheet(ABC):
     ) -> Numbers:
         return self.cells(columns, diagonal).numbers(degrees)
 
-    def will_need(self, column: int) -> None:  # noqa: B027
-        """Say that `words` will be asked for, so that a file need be gone through only once."""
+    def prefetch_words(self, column: int) -> None:  # noqa: B027
+        """Collect a column's `words` during the next `cells`, to save a pass over the file."""
 
     def row_count(self) -> int:
         return len(self.words(self.columns[0]))
@@ -60,27 +60,27 @@ class Sheet(ABC):
         return [cell for cell in self.sample(column) if cell]
 
     def holds(self, column: int, test: Callable[[str], object] = is_value) -> bool:
-        """Whether at least half of the cells that say anything pass a test."""
+        """Whether at least half of the sampled cells that are not blank pass a test."""
         return _mostly(test, self.sample(column))
 
     def has_any(self, column: int, test: Callable[[str], object] = is_amount) -> bool:
-        """A plain number counts wherever it is. One cell such as 1d may be a name among others."""
+        """Whether any cell is a plain number, or most pass the test: one 1d may be a name."""
         return any(map(is_numeral, self.filled(column))) or self.holds(column, test)
 
     def is_numeric(self, column: int) -> bool:
-        """Whether its owner would call this a column of numbers, however far down they begin."""
+        """Whether it is mostly numbers, also with a % or a currency, or below many blanks."""
         cells = self.filled(column)
         if not cells and self.is_longer_than_sample():
             cells = list(filter(None, self.words(column)))[:SAMPLE_ROWS]
         return _mostly(lambda cell: is_value(cell) or _DECORATED_NUMBER.fullmatch(cell), cells)
 
-    def called(self, column: int) -> str:
+    def name_of(self, column: int) -> str:
         return shown(self.headings[column]) if self.headings[column] else f"column {column + 1}"
 
     def error(self, cause: str, row: int | None = None, column: int | None = None) -> InputError:
         place = [self.source.name, self.place(row)]
         if column is not None:
-            heading = f" ({self.called(column)})" if self.headings[column] else ""
+            heading = f" ({self.name_of(column)})" if self.headings[column] else ""
             place.append(f"column {column + 1}{heading if row is not None else ''}")
         return InputError(f"{', '.join(filter(None, place))}: {cause}")
 

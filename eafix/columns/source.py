@@ -1,4 +1,4 @@
-"""Where input comes from, and how its faults and our assumptions are told."""
+"""The source of some input, and the errors and warnings that name it."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ Fault = Callable[[int, str], InputError]
 
 
 class InputWarning(UserWarning):
-    """Input was read on an assumption that its owner should know of."""
+    """Input was read on an assumption that may be wrong. The message says how to overrule it."""
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.columns.account import Account
 from eafix.columns.cells import clock
 from eafix.columns.cells.numerals import Numbers, whole_if_possible
 from eafix.columns.cells.units import TIMES, name_of
 from eafix.columns.cells.values import is_no_value
+from eafix.columns.column_roles import ColumnRoles
 from eafix.columns.measures import (
     BLANK,
     CLOCK,
@@ -23,8 +23,8 @@ from eafix.columns.measures import (
     MOMENTS,
     Measures,
     measured,
+    measured_by_cell,
     smallest_unit,
-    spelled_out,
 )
 from eafix.columns.sheet import Sheet
 from eafix.columns.source import listed, shown
@@ -41,10 +41,10 @@ class Timetable(NamedTuple):
     unit: float | None
 
 
-def timetable(account: Account, wanted: Sequence[str], for_route: bool = False) -> Timetable:
+def timetable(table: ColumnRoles, wanted: Sequence[str], for_route: bool = False) -> Timetable:
     """Read the columns taken for some roles, which are all times but for "weight"."""
-    sheet = account.sheet
-    taken = [(role, column) for role in wanted for column in account.taken.get(role, ())]
+    sheet = table.sheet
+    taken = [(role, column) for role in wanted for column in table.taken.get(role, ())]
     role_of, columns = np.array([role for role, _ in taken]), [column for _, column in taken]
     blanks = [column for role, column in taken if role in _MAY_BE_BLANK]
     if "window" in role_of:
@@ -60,22 +60,22 @@ def timetable(account: Account, wanted: Sequence[str], for_route: bool = False) 
     if (misplaced := ((forms == DATE) & ~is_moment) | ((forms >= CLOCK) & is_weight)).any():
         raise measures.numbers.fault(int(misplaced.argmax()), "a date or time makes no sense here")
     measures = Measures(measures.numbers, measures.sizes * ~is_weight, forms)
-    unit = _unit(account, measures, columns, is_weight, for_route)
+    unit = _unit(table, measures, columns, is_weight, for_route)
     on_clock = (forms >= CLOCK) & is_moment
     if on_clock.any():
-        start = _start(account, measures, on_clock, role_of == "release", for_route)
+        start = _start(table, measures, on_clock, role_of == "release", for_route)
         shifted = (measures.values - on_clock * start).ravel()
         measures = Measures(Numbers(shifted, measures.numbers.fault), measures.sizes, forms)
-    elif account.wishes.origin is not None:
+    elif table.options.origin is not None:
         raise sheet.error("--origin is for a table with dates or clock times, and this has none")
     values = measures.in_unit(unit).values.reshape(forms.shape)
     values = whole_if_possible(values) if on_clock.any() else values
-    table = {str(role): values[:, role_of == role] for role in dict.fromkeys(role_of)}
-    for role in table.keys() & {"open", "release"}:
-        table[role] = np.maximum(table[role], 0)
-    if "close" in table and (blank := forms[:, role_of == "close"] == BLANK).any():
-        table["close"] = np.where(blank, math.inf, table["close"])
-    return Timetable({r: v if r == "machines" else v[:, 0] for r, v in table.items()}, unit)
+    by_role = {str(role): values[:, role_of == role] for role in dict.fromkeys(role_of)}
+    for role in by_role.keys() & {"open", "release"}:
+        by_role[role] = np.maximum(by_role[role], 0)
+    if "close" in by_role and (blank := forms[:, role_of == "close"] == BLANK).any():
+        by_role["close"] = np.where(blank, math.inf, by_role["close"])
+    return Timetable({r: v if r == "machines" else v[:, 0] for r, v in by_role.items()}, unit)
 
 
 def _with_window_split(
@@ -90,7 +90,7 @@ def _with_window_split(
             raise cells.fault(index, f"{shown(texts[index])} is not a window such as 08:00-12:00")
         texts[index : index + 2] = ends
     headings = [sheet.headings[column] for column in columns]
-    measures = spelled_out(cells.holding(texts), headings, TIMES, [True] * len(columns))
+    measures = measured_by_cell(cells.holding(texts), headings, TIMES, [True] * len(columns))
     return measures, np.array(role_of), columns
 
 
@@ -102,15 +102,15 @@ def window_in(cell: str) -> list[str]:
 
 
 def _unit(
-    account: Account,
+    table: ColumnRoles,
     measures: Measures,
     columns: list[int],
     is_weight: Array,
     for_route: bool,
 ) -> float | None:
-    """The user's, or the table's own, or for clock times and dates one that suits them."""
-    sheet, forms, values = account.sheet, measures.forms, measures.values
-    unit = TIMES.get(account.wishes.unit or "") or smallest_unit(measures, TIMES, sheet.source)
+    """The problem's unit of time: `unit=`, else the table's smallest, else one that suits."""
+    sheet, forms, values = table.sheet, measures.forms, measures.values
+    unit = TIMES.get(table.options.unit or "") or smallest_unit(measures, TIMES, sheet.source)
     bare = ((measures.sizes == 0) & (values != 0) & np.isfinite(values)).any(axis=0) & ~is_weight
     if len(seconds := values[forms >= CLOCK]):
         if unit is None:
@@ -121,22 +121,22 @@ def _unit(
                 unit = MINUTE
             else:
                 unit = HOUR if bare.any() or HOUR in whole else whole[-1] if whole else 1
-        if bare.any() and account.wishes.unit is None:
-            names = listed([sheet.called(c) for c in np.array(columns)[bare].tolist()], " and")
+        if bare.any() and table.options.unit is None:
+            names = listed([sheet.name_of(c) for c in np.array(columns)[bare].tolist()], " and")
             sheet.source.warn(
                 f"the plain numbers in {names} are taken as {name_of(unit, TIMES)}; "
                 "if they are not, give --unit (unit= in Python)"
             )
     if unit is not None:
-        account.remarks.append(f"times in {name_of(unit, TIMES)}")
+        table.remarks.append(f"times in {name_of(unit, TIMES)}")
     return unit
 
 
 def _start(
-    account: Account, measures: Measures, on_clock: Array, is_release: Array, for_route: bool
+    table: ColumnRoles, measures: Measures, on_clock: Array, is_release: Array, for_route: bool
 ) -> float:
     """The user's, or the first release, or else the midnight before the first time."""
-    sheet, values, given = account.sheet, measures.values, account.wishes.origin
+    sheet, values, given = table.sheet, measures.values, table.options.origin
     dated = bool((measures.forms == DATE).any())
     if dated and (undated := on_clock & (measures.forms == CLOCK)).any():
         raise measures.numbers.fault(int(undated.argmax()), "this time has no date, as others have")
@@ -151,7 +151,7 @@ def _start(
                 f"work is taken to start at {clock.as_text(start, dated)}; "
                 "if it does not, give --origin (origin= in Python)"
             )
-    account.remarks[-1] += f" from {clock.as_text(start, dated)}"
+    table.remarks[-1] += f" from {clock.as_text(start, dated)}"
     return float(start)
 
 

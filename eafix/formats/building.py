@@ -1,11 +1,11 @@
-"""From what a file states to the problem."""
+"""Making a problem from the arguments that were read."""
 
 from __future__ import annotations
 
 from typing import Any, cast
 
 from eafix.base.problem import Problem
-from eafix.columns.account import Statement
+from eafix.columns.column_roles import ProblemArguments
 from eafix.columns.names import by_label
 from eafix.kernels.types import Array
 from eafix.scheduling import FlowShop, WeightedTardiness
@@ -14,8 +14,8 @@ from eafix.tsp.model.inputs import checked_matrix
 from eafix.tsp.problem import RouteOptions
 
 
-def problem_of(statement: Statement, objective: Any) -> Problem:
-    kind, values, keywords = statement.kind, statement.values, by_label(statement.keywords)
+def build_problem(arguments: ProblemArguments, objective: Any) -> Problem:
+    kind, values, keywords = arguments.kind, arguments.values, by_label(arguments.keywords)
     if kind == "flowshop":
         return FlowShop(values, objective=objective, **keywords)
     if kind == "tardiness":
@@ -26,5 +26,5 @@ def problem_of(statement: Statement, objective: Any) -> Problem:
 
 
 def matrix_route(costs: Array, **keywords: Any) -> TSP:
-    """`TSP.from_matrix` without its warnings, which are a reader's to give or to withhold."""
+    """`TSP.from_matrix` without its warnings, since each reader gives its own."""
     return TSP("matrix", checked_matrix(costs), cast(RouteOptions, keywords))

@@ -1,4 +1,4 @@
-"""Formats that are not read, but can be named, so that nobody is told of a missing column."""
+"""Formats that are not read, but are recognised so that the error can name them."""
 
 from __future__ import annotations
 

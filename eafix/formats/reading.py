@@ -1,4 +1,4 @@
-"""Telling what a file holds, and reading it."""
+"""Detecting a file's format, and reading it."""
 
 from __future__ import annotations
 
@@ -11,17 +11,17 @@ from typing import Any
 
 from eafix.base.problem import Problem
 from eafix.columns import frames
-from eafix.columns.account import Wishes
-from eafix.columns.kinds.detect import statement_of
+from eafix.columns.column_roles import ReadOptions
+from eafix.columns.kinds.detect import problem_arguments
 from eafix.columns.source import Source, listed
 from eafix.core.arrays import whole_number
 from eafix.core.errors import InputError
 from eafix.formats import foreign
 from eafix.formats.benchmarks import flowshop, qaplib, routes, tardiness, tsplib
-from eafix.formats.building import problem_of
+from eafix.formats.building import build_problem
 from eafix.formats.documents.choosing import is_document, read_document
 from eafix.formats.tables.layout import Layout
-from eafix.formats.tables.table import Table
+from eafix.formats.tables.table import DelimitedSheet
 from eafix.formats.tables.triangles import is_triangle, read_triangle
 from eafix.formats.text.decoding import Text, load
 from eafix.formats.text.stream import Stream
@@ -89,39 +89,44 @@ def read(
     >>> eafix.read("stops.csv").cost([0, 1, 2])
     12.0
     """
-    wishes = Wishes(kind, columns, objective, speed, unit, origin)
-    return read_with_notes(path, wishes, instance, encoding, decimal)[0]
+    options = ReadOptions(kind, columns, objective, speed, unit, origin)
+    return read_with_notes(path, options, instance, encoding, decimal)[0]
 
 
 def read_with_notes(
-    path: Any, wishes: Wishes, instance: int | None, encoding: str | None, decimal: str | None
+    path: Any, options: ReadOptions, instance: int | None, encoding: str | None, decimal: str | None
 ) -> tuple[Problem, list[str]]:
-    """`read`, and what was taken from where. A benchmark file leaves nothing to say."""
+    """`read`, with notes on which columns were used. A benchmark file has none."""
     for name, choices in (("kind", KINDS), ("objective", OBJECTIVES)):
-        if (given := getattr(wishes, name)) not in (None, *choices):
+        if (given := getattr(options, name)) not in (None, *choices):
             raise InputError(f"{name} must be one of {', '.join(choices)}, not {given!r}")
     number = 1 if instance is None else whole_number(instance, "instance", least=1)
     found: list[tuple[Source, Callable[[], Problem]]]
     if frames.is_frame(path):
         sheet = frames.sheet_of(path, decimal)
-        found = [(sheet.source, lambda: problem_of(statement_of(sheet, wishes), wishes.objective))]
+        found = [
+            (
+                sheet.source,
+                lambda: build_problem(problem_arguments(sheet, options), options.objective),
+            )
+        ]
     elif len(texts := load(path, encoding, decimal)) > 1:
-        found = [(text, functools.partial(_first_instance, text, wishes)) for text in texts]
+        found = [(text, functools.partial(_first_instance, text, options)) for text in texts]
     else:
-        found = [(texts[0], make) for make in _instances(texts[0], wishes)]
+        found = [(texts[0], make) for make in _instances(texts[0], options)]
     if number > len(found) or (instance is None and len(found) > 1):
         raise _no_such_instance([source for source, _ in found], number)
     source, make = found[number - 1]
     try:
-        return _as_wished(make(), wishes), source.notes
+        return _check_options_used(make(), options), source.notes
     except InputError as error:
         if str(error).startswith((f"{source.name}:", f"{source.name},")):
             raise
         raise source.error(str(error)) from None  # from a problem's own checks
 
 
-def _first_instance(text: Text, wishes: Wishes) -> Problem:
-    return _instances(text, wishes)[0]()
+def _first_instance(text: Text, options: ReadOptions) -> Problem:
+    return _instances(text, options)[0]()
 
 
 def _no_such_instance(sources: list[Source], number: int) -> InputError:
@@ -134,75 +139,77 @@ def _no_such_instance(sources: list[Source], number: int) -> InputError:
     )
 
 
-def _as_wished(problem: Problem, wishes: Wishes) -> Problem:
-    """No wish is dropped in silence."""
-    objective = wishes.objective
+def _check_options_used(problem: Problem, options: ReadOptions) -> Problem:
+    """Refuse an option that this kind of problem has no use for."""
+    objective = options.objective
     if objective and not isinstance(problem, FlowShop | WeightedTardiness):
         raise InputError(f"an objective is for jobs, and this is a {problem!r}")
-    if wishes.speed is not None and not (isinstance(problem, TSP) and problem.has_times):
+    if options.speed is not None and not (isinstance(problem, TSP) and problem.has_times):
         raise InputError(f"a speed is for a table of places or costs, and this is a {problem!r}")
     return problem
 
 
-def _instances(text: Text, wishes: Wishes) -> Instances:
-    kind, head = wishes.kind, text.content[:_HEAD_CHARACTERS]
+def _instances(text: Text, options: ReadOptions) -> Instances:
+    kind, head = options.kind, text.content[:_HEAD_CHARACTERS]
 
     def benchmark(layout: str, *kinds: str) -> None:
         if kind not in (None, *kinds):
             raise text.error(f"it is in {layout} layout, so its kind is {kinds[0]}, not {kind}")
-        if wishes.columns or wishes.unit or wishes.origin:
+        if options.columns or options.unit or options.origin:
             raise text.error(f"it is in {layout} layout, which has no columns, units or dates")
-        if "tardiness" in kinds and wishes.objective not in (None, "tardiness"):
+        if "tardiness" in kinds and options.objective not in (None, "tardiness"):
             raise text.error(f"it is in {layout} layout, whose objective is tardiness")
 
     if is_document(text):
-        return [lambda: problem_of(read_document(text, wishes), wishes.objective)]
+        return [lambda: build_problem(read_document(text, options), options.objective)]
     foreign.refuse_text(head, text)
     if tsplib.is_tsplib(text):
         benchmark("TSPLIB's", *_PLAIN_ROUTES, "sop")
         return [lambda: tsplib.read_tsplib(text, kind)]
     if flowshop.TAILLARD_HEADING.search(head):
         benchmark("Taillard's", "flowshop")
-        return _with_objective(flowshop.read_taillard(text), wishes)
+        return _with_objective(flowshop.read_taillard(text), options)
     if flowshop.OR_LIBRARY_HEADING.search(head):
         benchmark("OR-Library's", "flowshop")
-        return _with_objective(flowshop.read_or_library(text), wishes)
+        return _with_objective(flowshop.read_or_library(text), options)
     if tardiness.SETUPS_HEADING.search(head):
         benchmark("the wt_sds", "tardiness")
         return [lambda: tardiness.read_wt_sds(text)]
     layout = Layout(text)
-    if kind in (None, "tsp", "atsp", "matrix") and not wishes.columns and is_triangle(layout):
+    if kind in (None, "tsp", "atsp", "matrix") and not options.columns and is_triangle(layout):
         benchmark("a triangle's", "matrix", "tsp", "atsp")
-        return [lambda: problem_of(read_triangle(layout), None)]
-    if not wishes.columns and (instances := _bare_numbers(layout, wishes, benchmark)):
+        return [lambda: build_problem(read_triangle(layout), None)]
+    if not options.columns and (instances := _bare_numbers(layout, options, benchmark)):
         return instances
     if kind in _ONLY_NUMBERS:
         raise text.error(f"a file of kind {kind} begins with its size, and has no columns")
-    return [lambda: _from_table(Table(layout), wishes)]
+    return [lambda: _from_table(DelimitedSheet(layout), options)]
 
 
-def _from_table(table: Table, wishes: Wishes) -> Problem:
-    is_square = table.stated_rows and len(table.columns) == len(table.sample(table.columns[0]))
-    if is_square and wishes.kind is None and table.holds(table.columns[0]):
-        raise table.error(
+def _from_table(sheet: DelimitedSheet, options: ReadOptions) -> Problem:
+    is_square = sheet.stated_rows and len(sheet.columns) == len(sheet.sample(sheet.columns[0]))
+    if is_square and options.kind is None and sheet.holds(sheet.columns[0]):
+        raise sheet.error(
             "a size and one matrix could also be half of a QAP; "
             "give --kind matrix or qap (kind= in Python)"
         )
-    statement = statement_of(table, wishes)
-    table.finish()
-    return problem_of(statement, wishes.objective)
+    arguments = problem_arguments(sheet, options)
+    sheet.finish()
+    return build_problem(arguments, options.objective)
 
 
-def _with_objective(shops: Instances, wishes: Wishes) -> Instances:
+def _with_objective(shops: Instances, options: ReadOptions) -> Instances:
     def restated(make: Callable[[], Any]) -> Any:
-        return make().with_objective(wishes.objective)
+        return make().with_objective(options.objective)
 
-    return [functools.partial(restated, make) for make in shops] if wishes.objective else shops
+    return [functools.partial(restated, make) for make in shops] if options.objective else shops
 
 
-def _bare_numbers(layout: Layout, wishes: Wishes, benchmark: Callable[..., None]) -> Instances:
-    """The layouts that have no words, told from tables by their first lines and their counts."""
-    text, kind = layout.text, wishes.kind
+def _bare_numbers(
+    layout: Layout, options: ReadOptions, benchmark: Callable[..., None]
+) -> Instances:
+    """Benchmark layouts without keywords, recognised by their first lines and their counts."""
+    text, kind = layout.text, options.kind
     first = _LINE_OF_NUMBERS.search(text.content, 0, _HEAD_CHARACTERS)
     if not first or (kind not in _ONLY_NUMBERS and layout.known is not None):
         return []
@@ -224,7 +231,7 @@ def _bare_numbers(layout: Layout, wishes: Wishes, benchmark: Callable[..., None]
         return [lambda: qaplib.read_qaplib(stream)]
     if kind in (None, "flowshop") and flowshop.is_shop(sizes, widths):
         benchmark("a flow shop's", "flowshop")
-        return _with_objective([lambda: flowshop.read_shop(stream)], wishes)
+        return _with_objective([lambda: flowshop.read_shop(stream)], options)
     is_wide = widths[0] > 3 and not text.name.lower().endswith(".csv")
     if kind in (None, "tardiness") and is_wide and (instances := tardiness.read_wt(stream)):
         benchmark("OR-Library's", "tardiness")

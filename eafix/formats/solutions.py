@@ -79,7 +79,7 @@ class Names:
         return cls(views.names_in_files(problem, np.arange(problem.size)))
 
     def find(self, name: str) -> int | None:
-        """Case and the spaces round a name count only where they tell two names apart."""
+        """Case and the spaces around a name matter only if two names differ in nothing else."""
         if name in self._exact:
             return self._exact[name]
         if not self._loose:

@@ -1,6 +1,6 @@
 """What a problem has to show: a route, an assignment, a schedule. Files and pictures ask here.
 
-A problem says so by having the methods, whatever its class.
+They go by the methods that a problem has, not by its class, so a user's problem is served too.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from eafix.kernels.types import Array
 _ON_A_GLOBE = ("great_circle", "GEO", "GEOM")
 
 
-class Route(Problem, Protocol):
+class RouteLike(Problem, Protocol):
     """May also have `coordinates` with their `metric`, or a `matrix` of costs."""
 
     closed: bool
@@ -25,13 +25,13 @@ class Route(Problem, Protocol):
     def legs(self, permutation: Array) -> Array: ...
 
 
-class Assignment(Problem, Protocol):
+class AssignmentLike(Problem, Protocol):
     """Entry i of a permutation is the location of facility i."""
 
     def assignment(self, permutation: Array) -> dict[Hashable, Hashable]: ...
 
 
-class Work(NamedTuple):
+class JobTimes(NamedTuple):
     """A schedule with a row for each job, in the order of the permutation."""
 
     start: Array
@@ -39,11 +39,11 @@ class Work(NamedTuple):
     due: Array | None
 
 
-def is_route(problem: Problem) -> TypeGuard[Route]:
+def is_route(problem: Problem) -> TypeGuard[RouteLike]:
     return _offers(problem, "legs") and hasattr(problem, "closed")
 
 
-def is_assignment(problem: Problem) -> TypeGuard[Assignment]:
+def is_assignment(problem: Problem) -> TypeGuard[AssignmentLike]:
     return _offers(problem, "assignment")
 
 
@@ -65,7 +65,7 @@ def names_in_files(problem: Problem, elements: Array) -> list[Hashable]:
     return problem.label(elements) or (elements + 1).tolist()
 
 
-def facility_names(problem: Assignment) -> list[Hashable]:
+def facility_names(problem: AssignmentLike) -> list[Hashable]:
     """One for each real facility: a permutation's later entries are the empty locations."""
     names = getattr(getattr(problem, "facility_labels", None), "names", None)
     return list(names or range(1, len(problem.assignment(np.arange(problem.size))) + 1))
@@ -94,7 +94,7 @@ def visits(problem: Problem, order: Array) -> dict[str, Array] | None:
     return {field: np.asarray(getattr(schedule, field))[order] for field in fields}
 
 
-def work(problem: Problem, order: Array) -> Work | None:
+def job_times(problem: Problem, order: Array) -> JobTimes | None:
     """None unless `schedule()` gives starts and ends by job: a number each, or one a machine."""
     if not has_schedule(problem) or (is_route(problem) and hasattr(problem, "has_times")):
         return None
@@ -107,4 +107,4 @@ def work(problem: Problem, order: Array) -> Work | None:
         return None
     start, end = times.reshape(2, problem.size, -1)[:, order]
     due = problem.due_dates() if callable(getattr(problem, "due_dates", None)) else None  # type: ignore[attr-defined]
-    return Work(start, end, None if due is None else np.asarray(due)[order])
+    return JobTimes(start, end, None if due is None else np.asarray(due)[order])

@@ -46,7 +46,7 @@ def convergence(
 def gantt(problem: Problem, solution: Solution, ax: Axes | None = None) -> Axes:
     """Draw a problem's `schedule()`: a row for each machine, job with a due date, or stop."""
     order = canvas.permutation_of(problem, solution)
-    work, visits = views.work(problem, order), views.visits(problem, order)
+    work, visits = views.job_times(problem, order), views.visits(problem, order)
     if work is None and visits is None:
         raise InputError(
             f"gantt draws a scheduling problem, not a {type(problem).__name__}: it needs a route "

@@ -28,7 +28,7 @@ def solution(problem: Problem, result: Result, ax: Axes | None = None) -> Axes:
         return tour(problem, result, ax)
     if has_flows(problem):
         return assignment(problem, result, ax)
-    if views.work(problem, result.permutation) is not None:
+    if views.job_times(problem, result.permutation) is not None:
         return gantt(problem, result, ax)
     return convergence(result, ax)
 

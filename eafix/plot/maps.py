@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def has_map(problem: Problem) -> TypeGuard[views.Route]:
+def has_map(problem: Problem) -> TypeGuard[views.RouteLike]:
     """Whether it is a route with coordinates, or a matrix to estimate them from."""
     places = (getattr(problem, name, None) for name in ("coordinates", "matrix"))
     return views.is_route(problem) and any(table is not None for table in places)
@@ -29,7 +29,7 @@ def has_flows(problem: Problem) -> TypeGuard[_Flows]:
     return views.is_assignment(problem) and all(hasattr(problem, n) for n in ("flow", "distance"))
 
 
-class _Flows(views.Assignment, Protocol):
+class _Flows(views.AssignmentLike, Protocol):
     flow: Array
     distance: Array
 
@@ -126,7 +126,7 @@ def assignment(problem: Problem, solution: Solution, ax: Axes | None = None) -> 
     return ax
 
 
-def _cities_on(ax: Axes, problem: views.Route, order: Array) -> Array:
+def _cities_on(ax: Axes, problem: views.RouteLike, order: Array) -> Array:
     """The cities as points on the page, with the axes set up to suit them."""
     if (points := views.coordinates(problem)) is None:
         costs = np.asarray(problem.matrix)  # type: ignore[attr-defined]

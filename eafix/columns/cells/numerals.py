@@ -14,7 +14,7 @@ from eafix.kernels.types import Array
 
 # Cells are kept in blocks, each joined by a character that no text has: a tenth of the memory of
 # a string for each, and whole blocks can be searched at once.
-JOINT = "\0"
+SEPARATOR = "\0"
 
 _NUMERAL = re.compile(
     r"(?!\d+\.\d\d?\.\d+(?: |$))"  # which is a date
@@ -115,7 +115,7 @@ class Numbers:
 
 
 @dataclass(frozen=True)
-class Cells:
+class TextCells:
     """Cells that should hold numbers. `delimiter` hints at the decimal mark."""
 
     source: Source
@@ -124,11 +124,11 @@ class Cells:
     delimiter: str = " "
 
     def texts(self) -> list[str]:
-        return [cell.strip() for block in self.blocks for cell in block.split(JOINT)]
+        return [cell.strip() for block in self.blocks for cell in block.split(SEPARATOR)]
 
-    def holding(self, texts: Sequence[str]) -> Cells:
+    def holding(self, texts: Sequence[str]) -> TextCells:
         """The same cells with other contents."""
-        return replace(self, blocks=[JOINT.join(texts)])
+        return replace(self, blocks=[SEPARATOR.join(texts)])
 
     def numbers(self, degrees: bool = False) -> Numbers:
         """`degrees` are too small for thousands separators, and may be written 48°51'N."""
@@ -137,7 +137,7 @@ class Cells:
         for block in self.blocks:
             values = _plain_numbers(block, decimal)
             if values is None:
-                cells = enumerate(block.split(JOINT), done)
+                cells = enumerate(block.split(SEPARATOR), done)
                 values = np.array([self._number(*cell, decimal) for cell in cells])
             parts.append(values)
             done += len(values)
@@ -192,7 +192,7 @@ class Cells:
         )
 
     def _cells_with(self, mark: str) -> Iterator[tuple[int, str]]:
-        cells = (cell for block in self.blocks for cell in block.split(JOINT))
+        cells = (cell for block in self.blocks for cell in block.split(SEPARATOR))
         return ((index, cell.strip()) for index, cell in enumerate(cells) if mark in cell)
 
 
@@ -202,7 +202,7 @@ def _plain_numbers(block: str, decimal: str | None) -> Array | None:
         return None
     if decimal != ".":
         block = block.replace(",", ".")
-    cells = block.split(JOINT)
+    cells = block.split(SEPARATOR)
     with contextlib.suppress(ValueError, OverflowError):
         with contextlib.suppress(ValueError):
             return np.array(cells, np.int64)

@@ -1,1 +1,1 @@
-"""Telling what a sheet holds, and a module to take each kind apart."""
+"""Detecting which kind of problem a sheet holds, and a reader for each kind."""

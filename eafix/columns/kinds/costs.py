@@ -37,7 +37,7 @@ def mirrored(matrix: Array, empty: str) -> Array:
 def warn_of_no_roads(
     matrix: Array, source: Source, labels: Sequence[Hashable] | None, first: int = 1
 ) -> None:
-    """Of -1, and of 0 between different places. Unnamed cities count from `first`."""
+    """Warn of a cost of -1, or of 0 between two places. Unnamed ones count from `first`."""
 
     def step(a: int, b: int) -> str:
         start, end = (

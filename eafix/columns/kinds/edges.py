@@ -8,9 +8,9 @@ import unicodedata
 import numpy as np
 
 from eafix.columns import names, roles
-from eafix.columns.account import Account, Statement, counted
 from eafix.columns.cells.units import name_of
 from eafix.columns.cells.values import is_value
+from eafix.columns.column_roles import ColumnRoles, ProblemArguments, counted
 from eafix.columns.kinds import costs
 from eafix.columns.kinds.matrices import in_one_unit, units_of
 from eafix.columns.measures import measured
@@ -19,12 +19,12 @@ from eafix.columns.source import MOST_MATRIX_ROWS, shown
 from eafix.kernels.types import Array
 
 
-def headed_ends(account: Account) -> list[int]:
+def headed_ends(table: ColumnRoles) -> list[int]:
     """The columns for from and to, if there are both: from_name rather than from_lat."""
-    headings, ends = account.sheet.headings, []
+    headings, ends = table.sheet.headings, []
     for role in ("from", "to"):
-        found = [c for c in account.fitting(role) if not roles.fits(headings[c], *roles.AXES)]
-        ends += account.chosen.get(role) or found[:1]
+        found = [c for c in table.fitting(role) if not roles.fits(headings[c], *roles.AXES)]
+        ends += table.chosen.get(role) or found[:1]
     return ends if len(set(ends)) == 2 else []
 
 
@@ -39,9 +39,9 @@ def could_be_ends(sheet: Sheet, first: int, second: int) -> bool:
     return len(pairs) == len(tails) > 1 and enough and not set(tails).isdisjoint(heads)
 
 
-def edges(account: Account) -> Statement:
-    sheet = account.sheet
-    *ends, cost = _take_columns(account)
+def edges(table: ColumnRoles) -> ProblemArguments:
+    sheet = table.sheet
+    *ends, cost = _take_columns(table)
     tails, heads = map(sheet.words, ends)
     for column, cells in zip(ends, (tails, heads), strict=True):
         if "" in cells:
@@ -63,27 +63,27 @@ def edges(account: Account) -> Statement:
         other = int(np.flatnonzero((a == a[row]) & (b == b[row]))[-1])
         step = f"from {shown(tails[row])} to {shown(heads[row])}"
         raise sheet.error(f"the step {step} has another cost on {sheet.place(other)}", row, cost)
-    labels = names.told_apart(places, sheet.source, sheet.place)
+    labels = names.made_unique(places, sheet.source, sheet.place)
     costs.warn_of_no_roads(matrix, sheet.source, labels)
     if unit:
-        account.remarks.append(f"costs in {name_of(unit, units)}")
-    account.advice = "to go by one of them, give --column cost=HEADING"
-    account.settle(f"{counted(size, 'place')} and {counted(len(values), 'edge')}")
-    speed = {} if account.wishes.speed is None else {"speed": account.wishes.speed}
-    return Statement("matrix", matrix, {"labels": labels} | speed)
+        table.remarks.append(f"costs in {name_of(unit, units)}")
+    table.advice = "to go by one of them, give --column cost=HEADING"
+    table.report(f"{counted(size, 'place')} and {counted(len(values), 'edge')}")
+    speed = {} if table.options.speed is None else {"speed": table.options.speed}
+    return ProblemArguments("matrix", matrix, {"labels": labels} | speed)
 
 
-def _take_columns(account: Account) -> list[int]:
+def _take_columns(table: ColumnRoles) -> list[int]:
     """From, to and cost; without such headings, in that order."""
-    ends = headed_ends(account) or account.free()[:2]
-    if len(ends) < 2 or len(account.chosen.keys() & {"from", "to"}) > len(headed_ends(account)):
-        ends = account.needed("from", "to")
-    account.take("from", ends[0])
-    account.take("to", ends[1])
-    if not account.fitting("cost") and len(spare := account.with_numbers(is_value)) == 1:
-        account.take("cost", spare[0])
+    ends = headed_ends(table) or table.unassigned()[:2]
+    if len(ends) < 2 or len(table.chosen.keys() & {"from", "to"}) > len(headed_ends(table)):
+        ends = table.needed("from", "to")
+    table.take("from", ends[0])
+    table.take("to", ends[1])
+    if not table.fitting("cost") and len(spare := table.with_numbers(is_value)) == 1:
+        table.take("cost", spare[0])
         return [*ends, spare[0]]
-    return ends + account.needed("cost")
+    return ends + table.needed("cost")
 
 
 def matrix_of_edges(

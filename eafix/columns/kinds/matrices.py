@@ -9,10 +9,10 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from eafix.columns import names, roles
-from eafix.columns.account import Account, Statement, counted
 from eafix.columns.cells.clock import is_clock
 from eafix.columns.cells.numerals import Numbers, is_counting, is_numeral
 from eafix.columns.cells.units import LENGTHS, TIMES, Units, name_of, split_unit
+from eafix.columns.column_roles import ColumnRoles, ProblemArguments, counted
 from eafix.columns.frames import as_text
 from eafix.columns.kinds import costs, stops
 from eafix.columns.measures import CLOCK, MINUTE, Measures, measured, smallest_unit
@@ -36,10 +36,10 @@ def lists_its_rows(sheet: Sheet) -> bool:
     return are_the_same_names(sheet.headings, [*map(as_text, sheet.index[:SAMPLE_ROWS])])
 
 
-def has_filler_diagonal(account: Account) -> bool:
+def has_filler_diagonal(table: ColumnRoles) -> bool:
     """Whether the sheet starts like a square matrix with one value all along its diagonal."""
-    sheet, names_at = account.sheet, _names_column(account)
-    columns = [column for column in account.free() if column != names_at]
+    sheet, names_at = table.sheet, _names_column(table)
+    columns = [column for column in table.unassigned() if column != names_at]
     rows = len(sheet.sample(sheet.columns[0]))
     if lists_its_rows(sheet):
         down = sheet.index or sheet.sample(sheet.columns[0] if names_at is None else names_at)
@@ -57,32 +57,32 @@ def _is_filler(diagonal: set[str], rows: int) -> bool:
     return all(map(_NO_COST.fullmatch, diagonal)) or len(diagonal) == 1 < rows - 2
 
 
-def matrix(account: Account) -> Statement:
-    sheet = account.sheet
-    if (names_at := _names_column(account)) is not None:
-        account.take("name", names_at)
-        sheet.will_need(names_at)
+def matrix(table: ColumnRoles) -> ProblemArguments:
+    sheet = table.sheet
+    if (names_at := _names_column(table)) is not None:
+        table.take("name", names_at)
+        sheet.prefetch_words(names_at)
     size = sheet.row_count()
     sheet.source.check_size(size, MOST_MATRIX_ROWS)
     down = sheet.index if names_at is None else sheet.words(names_at)
     if names_at is not None and down and "" in down:
         raise sheet.error("the cell is empty", down.index(""), names_at)
-    columns = _cost_columns(account, size, down)
+    columns = _cost_columns(table, size, down)
     if down is not None and sheet.has_header:
         columns = _in_order_of_rows(sheet, columns, [*map(as_text, down)], names_at)
-    account.take("matrix", *columns)
+    table.take("matrix", *columns)
     labels = _labels(sheet, columns, down, names_at)
-    stops.take_rules(account)
+    stops.take_constraints(table)
     units = units_of([cell for column in columns[:9] for cell in sheet.filled(column)])
     numbers, unit = in_one_unit(measured(sheet, columns, units, diagonal=True), units, sheet.source)
-    values = _whole_chart(numbers, size, account)
+    values = _whole_chart(numbers, size, table)
     if not costs.empty_half(values):
         costs.warn_of_no_roads(values, sheet.source, labels)
     if unit:
-        account.remarks.append(f"costs in {name_of(unit, units)}")
-    keywords = stops.rules(account, labels, "matrix", unit if units is TIMES else None)
-    account.settle(f"a matrix of {counted(size, 'place')}")
-    return Statement("matrix", values, keywords)
+        table.remarks.append(f"costs in {name_of(unit, units)}")
+    keywords = stops.route_keywords(table, labels, "matrix", unit if units is TIMES else None)
+    table.report(f"a matrix of {counted(size, 'place')}")
+    return ProblemArguments("matrix", values, keywords)
 
 
 def units_of(cells: Sequence[str]) -> Units:
@@ -98,18 +98,18 @@ def in_one_unit(measures: Measures, units: Units, source: Source) -> tuple[Numbe
     return measures.in_unit(unit), unit
 
 
-def _whole_chart(numbers: Numbers, size: int, account: Account) -> Array:
+def _whole_chart(numbers: Numbers, size: int, table: ColumnRoles) -> Array:
     """A mileage chart that has one half filled in is the same both ways."""
     values = numbers.values.reshape(size, size)
     np.fill_diagonal(values, 0)
     empty = costs.empty_half(values, math.nan)
-    if not empty and account.wishes.kind != "atsp" and (empty := costs.empty_half(values)):
-        account.sheet.source.warn(
+    if not empty and table.options.kind != "atsp" and (empty := costs.empty_half(values)):
+        table.sheet.source.warn(
             f"all costs {empty} the diagonal are 0, so the others are taken to go both ways; "
             "if the zeros are costs, give --kind atsp (kind= in eafix.read)"
         )
     if empty:
-        account.remarks.append("the same both ways")
+        table.remarks.append("the same both ways")
         given = np.tri(size, k=-1, dtype=bool)
         numbers.values[(~given if empty == "above" else ~given.T).ravel()] = 0
     numbers.refuse(~(values > -np.inf), "is not a cost; write inf where there is no edge")
@@ -127,9 +127,9 @@ def _listed_names(sheet: Sheet) -> int | None:
     return None
 
 
-def _names_column(account: Account) -> int | None:
-    sheet, first = account.sheet, account.sheet.columns[0]
-    if chosen := account.chosen.get("name") or account.chosen.get("id"):
+def _names_column(table: ColumnRoles) -> int | None:
+    sheet, first = table.sheet, table.sheet.columns[0]
+    if chosen := table.chosen.get("name") or table.chosen.get("id"):
         return chosen[0]
     if (listed := _listed_names(sheet)) is not None:
         return listed
@@ -138,16 +138,16 @@ def _names_column(account: Account) -> int | None:
     return first if is_side and sheet.index is None else None
 
 
-def _cost_columns(account: Account, size: int, down: Sequence[Hashable] | None) -> list[int]:
-    """Beside them may be remarks, or numbers whose heading says that they are something else."""
-    sheet, columns = account.sheet, account.free()
+def _cost_columns(table: ColumnRoles, size: int, down: Sequence[Hashable] | None) -> list[int]:
+    """The matrix's own columns, without remarks or numbers whose heading gives another role."""
+    sheet, columns = table.sheet, table.unassigned()
     if len(columns) > size:
         known = {as_text(name).casefold() for name in down or ()}
         columns = [
             column
             for column in columns
             if (heading := sheet.headings[column]).casefold() in known
-            or (sheet.holds(column) and not roles.fits(heading, *stops.RULES, *_BESIDE))
+            or (sheet.holds(column) and not roles.fits(heading, *stops.CONSTRAINTS, *_BESIDE))
         ]
     if len(columns) != size:
         cause = f"a matrix must be square, but this has {size} rows of {len(columns)} numbers"
@@ -169,7 +169,7 @@ def _in_order_of_rows(
         return columns
     if unused.keys().isdisjoint(map(form, down)):
         sheet.source.warn(
-            f"rows and columns have different names, so the column {sheet.called(columns[0])} is "
+            f"rows and columns have different names, so the column {sheet.name_of(columns[0])} is "
             f"taken to be the row {shown(down[0])}, and so on in order"
         )
         return columns
@@ -201,4 +201,4 @@ def _labels(
         raise sheet.error("this is a row of totals; remove it", len(texts) - 1, names_at)
     if names_at is not None and all(map(is_numeral, texts)) and not is_counting(texts):
         sheet.source.warn("the numbers in the first row and column are read as names, not as costs")
-    return names.told_apart(texts, sheet.source, sheet.place)
+    return names.made_unique(texts, sheet.source, sheet.place)

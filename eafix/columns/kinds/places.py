@@ -5,26 +5,26 @@ from __future__ import annotations
 import numpy as np
 
 from eafix.columns import names, roles
-from eafix.columns.account import Account, Statement, counted
 from eafix.columns.cells.numerals import Numbers
 from eafix.columns.cells.units import LENGTHS
 from eafix.columns.cells.values import is_wkt, point_in
+from eafix.columns.column_roles import ColumnRoles, ProblemArguments, counted
 from eafix.columns.kinds import stops
 from eafix.columns.measures import measured, smallest_unit
 from eafix.columns.source import shown
 from eafix.kernels.types import Array
 
-_NOT_AXES = ("id", "name", "total", "ignore", *stops.RULES)
+_NOT_AXES = ("id", "name", "total", "ignore", *stops.CONSTRAINTS)
 
 
-def places(account: Account, kind: str) -> Statement:
-    sheet, on_globe = account.sheet, kind == "latlon"
-    columns = _take_axes(account, on_globe)
-    stops.take_rules(account)
-    names.take_names(account)
+def places(table: ColumnRoles, kind: str) -> ProblemArguments:
+    sheet, on_globe = table.sheet, kind == "latlon"
+    columns = _take_axes(table, on_globe)
+    stops.take_constraints(table)
+    names.take_names(table)
     unit = None
-    if "point" in account.taken:
-        numbers = _from_one_column(account, columns[0], on_globe)
+    if "point" in table.taken:
+        numbers = _from_one_column(table, columns[0], on_globe)
     elif on_globe:
         numbers = sheet.numbers(columns, degrees=True)
     else:
@@ -33,78 +33,78 @@ def places(account: Account, kind: str) -> Statement:
     points = numbers.finite().reshape(-1, max(len(columns), 2))
     if on_globe:
         check_degrees(numbers)
-    elif unit is None and _may_be_meant_as_degrees(account, columns, points):
+    elif unit is None and _may_be_meant_as_degrees(table, columns, points):
         sheet.source.warn(
-            f"{' and '.join(map(sheet.called, columns[:2]))} look like degrees, but are taken as "
+            f"{' and '.join(map(sheet.name_of, columns[:2]))} look like degrees, but are taken as "
             "points in a plane; give --kind latlon for places on the globe, or --kind points to "
             "confirm (in Python: from_latlon, or kind= or columns=)"
         )
-    keywords = stops.rules(account, names.labels_of(account, points), kind)
-    account.settle(counted(len(points), "place" if on_globe else "point"))
-    return Statement(kind, points, keywords)
+    keywords = stops.route_keywords(table, names.labels_of(table, points), kind)
+    table.report(counted(len(points), "place" if on_globe else "point"))
+    return ProblemArguments(kind, points, keywords)
 
 
 def check_degrees(numbers: Numbers) -> None:
-    """Of rows of latitude and longitude."""
+    """Refuse rows of latitude and longitude that are not on the globe."""
     places = numbers.values.reshape(-1, 2)
     swapped = "; the two columns look swapped" if (np.abs(places) <= [360, 90]).all() else ""
     numbers.refuse(np.abs(places) > [90, np.inf], f"is not a latitude from -90 to 90{swapped}")
     numbers.refuse((places < -180) | (places > 360), "is not a longitude from -180 to 360")
 
 
-def point_columns(account: Account) -> list[int]:
-    """Those with a whole point in each cell; of several, the one so headed."""
-    found = [column for column in account.free() if account.sheet.holds(column, point_in)]
-    headed = [column for column in account.fitting("point") if column in found]
-    return account.chosen.get("point") or headed or found
+def point_columns(table: ColumnRoles) -> list[int]:
+    """The columns with a whole point in each cell. Those with a fitting heading go first."""
+    found = [column for column in table.unassigned() if table.sheet.holds(column, point_in)]
+    headed = [column for column in table.fitting("point") if column in found]
+    return table.chosen.get("point") or headed or found
 
 
-def _take_axes(account: Account, on_globe: bool) -> list[int]:
+def _take_axes(table: ColumnRoles, on_globe: bool) -> list[int]:
     """By their headings, or from a column of points, or else the only columns of numbers."""
     axes = roles.NEEDS["latlon" if on_globe else "points"]
-    if "point" not in account.chosen:
-        if account.fits(*axes):
-            columns = account.needed(*axes)
-            height = None if on_globe else account.optional("z")
+    if "point" not in table.chosen:
+        if table.fits(*axes):
+            columns = table.needed(*axes)
+            height = None if on_globe else table.optional("z")
             return columns if height is None else [*columns, height]
-        if on_globe and account.fits("x", "y") and not account.chosen.keys() & set(axes):
-            columns = account.needed("y", "x")  # as maps have them
-            account.taken = {axis: [column] for axis, column in zip(axes, columns, strict=True)}
+        if on_globe and table.fits("x", "y") and not table.chosen.keys() & set(axes):
+            columns = table.needed("y", "x")  # as maps have them
+            table.taken = {axis: [column] for axis, column in zip(axes, columns, strict=True)}
             return columns
-    if found := point_columns(account):
+    if found := point_columns(table):
         if len(found) > 1:
-            cure = account.cure({"point": found[0]})
-            raise account.sheet.error(f"several columns hold points; {cure}")
-        account.take("point", found[0])
+            cure = table.hint({"point": found[0]})
+            raise table.sheet.error(f"several columns hold points; {cure}")
+        table.take("point", found[0])
         return found
-    return _take_in_order(account, axes if on_globe else (*axes, "z"))
+    return _take_in_order(table, axes if on_globe else (*axes, "z"))
 
 
-def _take_in_order(account: Account, axes: tuple[str, ...]) -> list[int]:
-    headed = {axis: column for axis in axes if (column := account.find(axis)) is not None}
-    spare = [column for column in account.with_numbers() if column not in headed.values()]
+def _take_in_order(table: ColumnRoles, axes: tuple[str, ...]) -> list[int]:
+    headed = {axis: column for axis in axes if (column := table.find(axis)) is not None}
+    spare = [column for column in table.with_numbers() if column not in headed.values()]
     if len(spare) + len(headed) > 2:
-        leading, headings = names.leading_names(account), account.sheet.headings
+        leading, headings = names.leading_names(table), table.sheet.headings
         spare = [c for c in spare if c != leading and not roles.fits(headings[c], *_NOT_AXES)]
     count = len(spare) + len(headed)
-    if not 2 <= count <= len(axes) or (headed and not account.kind_is_given):
+    if not 2 <= count <= len(axes) or (headed and not table.kind_is_given):
         if headed:
-            account.needed(*axes[:2])  # says which is missing
-        cure = account.cure(dict(zip(axes[:2], [*spare, None, None], strict=False)))
-        raise account.sheet.error(
+            table.needed(*axes[:2])  # says which is missing
+        cure = table.hint(dict(zip(axes[:2], [*spare, None, None], strict=False)))
+        raise table.sheet.error(
             f"there are {count} columns of numbers, and none is {axes[0]} or {axes[1]}; {cure}"
         )
     for axis in [axis for axis in axes if axis not in headed][: len(spare)]:
         headed[axis] = spare.pop(0)
     for axis in (axis for axis in axes if axis in headed):
-        account.take(axis, headed[axis])
+        table.take(axis, headed[axis])
     return [headed[axis] for axis in axes if axis in headed]
 
 
-def _from_one_column(account: Account, column: int, on_globe: bool) -> Numbers:
+def _from_one_column(table: ColumnRoles, column: int, on_globe: bool) -> Numbers:
     """WKT has the longitude first. Other pairs have it last, unless their heading says not."""
-    heading = "".join(roles.words_of(account.sheet.headings[column]))
-    cells = account.sheet.cells([column, column])
+    heading = "".join(roles.words_of(table.sheet.headings[column]))
+    cells = table.sheet.cells([column, column])
     texts = cells.texts()
     for index in range(0, len(texts), 2):
         if (pair := point_in(cell := texts[index])) is None:
@@ -116,17 +116,18 @@ def _from_one_column(account: Account, column: int, on_globe: bool) -> Numbers:
     return cells.holding(texts).numbers(degrees=True)
 
 
-def _may_be_meant_as_degrees(account: Account, columns: list[int], points: Array) -> bool:
-    wishes, headings = account.wishes, [account.sheet.headings[column] for column in columns]
-    if wishes.kind == "points" or account.chosen.keys() & {"x", "y"}:
+def _may_be_meant_as_degrees(table: ColumnRoles, columns: list[int], points: Array) -> bool:
+    options, headings = table.options, [table.sheet.headings[column] for column in columns]
+    if options.kind == "points" or table.chosen.keys() & {"x", "y"}:
         return False
     return roles.fits(headings[0], "latitude", "longitude") or look_like_degrees(points[:, :2])
 
 
 def look_like_degrees(points: Array) -> bool:
-    """Fractions that fit the globe, and lie as a region or the inhabited world does.
+    """Whether points are fractions within the range of degrees, and spread like real places.
 
-    Made-up points and drawings start near 0. A region lies at least half its width from there.
+    Drawings and made-up points start near 0. Real places either span the inhabited world, or lie
+    in a region at least half its own width from 0. The limits are guesses, for a warning only.
     """
     low, high = points.min(axis=0).astype(float), points.max(axis=0).astype(float)
     largest = np.maximum(-low, high)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from eafix.columns import names, roles
-from eafix.columns.account import Account, Statement, counted
 from eafix.columns.cells.clock import is_clock
 from eafix.columns.cells.numerals import is_counting
 from eafix.columns.cells.values import is_amount
+from eafix.columns.column_roles import ColumnRoles, ProblemArguments, counted
 from eafix.columns.frames import as_text
 from eafix.columns.sheet import SAMPLE_ROWS, Sheet
 from eafix.columns.source import listed, shown
@@ -25,77 +25,77 @@ _NOT_MACHINES = ("name", "id", "job", "total", "ignore", "setup", *_KEYWORDS, *n
 Shop = tuple[Array, Sequence[Hashable] | None, dict[str, Any]]
 
 
-def names_machines(account: Account) -> bool:
+def names_machines(table: ColumnRoles) -> bool:
     """Whether headings or rows name machines, which no other kind of table has."""
-    headings = [account.sheet.headings[column] for column in account.free()]
-    return sum(map(roles.is_machine, headings)) > 1 or _has_machine_rows(account)
+    headings = [table.sheet.headings[column] for column in table.unassigned()]
+    return sum(map(roles.is_machine, headings)) > 1 or _has_machine_rows(table)
 
 
-def suggests_machines(account: Account) -> bool:
+def suggests_machines(table: ColumnRoles) -> bool:
     """Whether jobs have columns such as Cutting and Sewing, or 1, 2, 3."""
-    headings = [account.sheet.headings[column] for column in _time_columns(account)]
+    headings = [table.sheet.headings[column] for column in _time_columns(table)]
     working = sum(map(roles.sounds_like_work, headings))
-    numbered = len(headings) > 1 and is_counting(headings) and bool(account.fitting("job"))
+    numbered = len(headings) > 1 and is_counting(headings) and bool(table.fitting("job"))
     return numbered or (working > 1 and 2 * working >= len(headings))
 
 
-def is_long(account: Account) -> bool:
+def is_long(table: ColumnRoles) -> bool:
     """Whether there is a column of machines, and a job has several rows."""
-    job = _job_column(account)
-    if job is None or not account.fitting("machine") or "machines" in account.chosen:
+    job = _job_column(table)
+    if job is None or not table.fitting("machine") or "machines" in table.chosen:
         return False
-    jobs, machines = map(account.sheet.words, (job, account.fitting("machine")[0]))
+    jobs, machines = map(table.sheet.words, (job, table.fitting("machine")[0]))
     return len(set(jobs)) < len(jobs) and len(set(machines)) > 1
 
 
-def flow_shop(account: Account) -> Statement:
-    objective = account.wishes.objective or "makespan"
-    if is_long(account):
-        times, labels, keywords = _from_long(account, objective)
-    elif _has_machine_rows(account):
-        times, labels, keywords = _from_machine_rows(account)
+def flow_shop(table: ColumnRoles) -> ProblemArguments:
+    objective = table.options.objective or "makespan"
+    if is_long(table):
+        times, labels, keywords = _from_long(table, objective)
+    elif _has_machine_rows(table):
+        times, labels, keywords = _from_machine_rows(table)
     else:
-        times, labels, keywords = _from_job_rows(account, objective)
-    if objective == "makespan" and (account.fitting("due") or account.fitting("weight")):
-        account.advice = "due dates and weights count with --objective tardiness or flowtime"
-    account.settle(f"{counted(len(times), 'job')} on {counted(times.shape[1], 'machine')}")
-    return Statement("flowshop", times, {"labels": labels} | keywords)
+        times, labels, keywords = _from_job_rows(table, objective)
+    if objective == "makespan" and (table.fitting("due") or table.fitting("weight")):
+        table.advice = "due dates and weights count with --objective tardiness or flowtime"
+    table.report(f"{counted(len(times), 'job')} on {counted(times.shape[1], 'machine')}")
+    return ProblemArguments("flowshop", times, {"labels": labels} | keywords)
 
 
-def _take_job_data(account: Account, objective: str) -> None:
-    """Under one letter, such as D or W, is a machine, unless others are named as machines."""
+def _take_job_data(table: ColumnRoles, objective: str) -> None:
+    """A one-letter heading such as D is a machine, unless other columns are headed as machines."""
     wanted = {"flowtime": ("weight",), "tardiness": ("due", "weight")}.get(objective, ())
-    are_machines_known = names_machines(account) or bool(
-        account.chosen.keys() & {"machines", "processing"} or "machine" in account.taken
+    are_machines_known = names_machines(table) or bool(
+        table.chosen.keys() & {"machines", "processing"} or "machine" in table.taken
     )
     for role in ("release", *wanted):
-        lettered = all(len(account.sheet.headings[c]) == 1 for c in account.fitting(role))
-        if role == "due" and "due" not in account.wishes.given:
-            account.needed(role)
-        elif not lettered or role in account.chosen or are_machines_known:
-            account.optional(role)
-    names.take_precedence(account)
+        lettered = all(len(table.sheet.headings[c]) == 1 for c in table.fitting(role))
+        if role == "due" and "due" not in table.options.given:
+            table.needed(role)
+        elif not lettered or role in table.chosen or are_machines_known:
+            table.optional(role)
+    names.take_precedence(table)
 
 
-def _from_job_rows(account: Account, objective: str) -> Shop:
-    _take_job_data(account, objective)
-    account.take("machines", *_machines(account))
-    names.take_names(account)
-    table = timetable(account, ("machines", *_KEYWORDS)).of
-    labels = names.labels_of(account, table["machines"])
-    keywords = {keyword: table[role] for role, keyword in _KEYWORDS.items() if role in table}
-    return table["machines"], labels, keywords | names.precedence(account, labels)
+def _from_job_rows(table: ColumnRoles, objective: str) -> Shop:
+    _take_job_data(table, objective)
+    table.take("machines", *_machines(table))
+    names.take_names(table)
+    data = timetable(table, ("machines", *_KEYWORDS)).of
+    labels = names.labels_of(table, data["machines"])
+    keywords = {keyword: data[role] for role, keyword in _KEYWORDS.items() if role in data}
+    return data["machines"], labels, keywords | names.precedence(table, labels)
 
 
-def _time_columns(account: Account) -> list[int]:
+def _time_columns(table: ColumnRoles) -> list[int]:
     """Every column of numbers, unless its heading says that it is something else."""
-    sheet = account.sheet
+    sheet = table.sheet
     # Without a header, a first machine that takes 1, 2, 3... is still a machine.
     has_names = sheet.has_header or not sheet.holds(sheet.columns[0])
-    leading = names.leading_names(account) if has_names else None
+    leading = names.leading_names(table) if has_names else None
     return [
         column
-        for column in account.with_numbers(lambda cell: is_amount(cell) or is_clock(cell))
+        for column in table.with_numbers(lambda cell: is_amount(cell) or is_clock(cell))
         if column != leading
         and not (
             len(sheet.headings[column]) > 1 and roles.fits(sheet.headings[column], *_NOT_MACHINES)
@@ -103,32 +103,34 @@ def _time_columns(account: Account) -> list[int]:
     ]
 
 
-def _machines(account: Account) -> list[int]:
-    sheet = account.sheet
-    if chosen := account.chosen.get("machines") or account.chosen.get("processing"):
+def _machines(table: ColumnRoles) -> list[int]:
+    sheet = table.sheet
+    if chosen := table.chosen.get("machines") or table.chosen.get("processing"):
         return chosen
-    if named := [column for column in account.free() if roles.is_machine(sheet.headings[column])]:
-        account.advice = "to add a machine, list them all in --column machines=HEADING,HEADING"
+    if named := [
+        column for column in table.unassigned() if roles.is_machine(sheet.headings[column])
+    ]:
+        table.advice = "to add a machine, list them all in --column machines=HEADING,HEADING"
         return named
-    if not (columns := _time_columns(account)):
-        raise sheet.error(f"there is no column of times; {account.cure({'machines': None})}")
+    if not (columns := _time_columns(table)):
+        raise sheet.error(f"there is no column of times; {table.hint({'machines': None})}")
     headings = [sheet.headings[column] for column in columns]
     if not (
-        account.kind_is_given or is_counting(headings) or all(map(roles.sounds_like_work, headings))
+        table.kind_is_given or is_counting(headings) or all(map(roles.sounds_like_work, headings))
     ):
         sheet.source.warn(
-            f"the machines are taken to be {listed([*map(sheet.called, columns)], ' and')}; "
+            f"the machines are taken to be {listed([*map(sheet.name_of, columns)], ' and')}; "
             "to choose, give --column machines=HEADING,HEADING (columns= in Python)"
         )
     return columns
 
 
-def _has_machine_rows(account: Account) -> bool:
-    sheet, first = account.sheet, account.sheet.columns[0]
+def _has_machine_rows(table: ColumnRoles) -> bool:
+    sheet, first = table.sheet, table.sheet.columns[0]
     rows = (
         sheet.sample(first) if sheet.index is None else [*map(as_text, sheet.index[:SAMPLE_ROWS])]
     )
-    if "machines" in account.chosen or len(set(rows)) < max(len(rows), 2):
+    if "machines" in table.chosen or len(set(rows)) < max(len(rows), 2):
         return False
     headings = [sheet.headings[column] for column in sheet.columns[sheet.index is None :]]
     if any(map(roles.sounds_like_work, headings)) or any(
@@ -140,50 +142,50 @@ def _has_machine_rows(account: Account) -> bool:
     return is_headed or all(roles.is_machine(row) and row[0] in "Mm" for row in rows)
 
 
-def _from_machine_rows(account: Account) -> Shop:
-    sheet = account.sheet
+def _from_machine_rows(table: ColumnRoles) -> Shop:
+    sheet = table.sheet
     if sheet.index is None:
-        account.take("machine", sheet.columns[0])
-    if not (columns := _time_columns(account)):
+        table.take("machine", sheet.columns[0])
+    if not (columns := _time_columns(table)):
         raise sheet.error("there is no column of times")
-    account.take("machines", *columns)
-    times = timetable(account, ["machines"]).of["machines"].T
-    account.taken["jobs"] = account.taken.pop("machines")
-    account.remarks.append("the rows are machines")
+    table.take("machines", *columns)
+    times = timetable(table, ["machines"]).of["machines"].T
+    table.taken["jobs"] = table.taken.pop("machines")
+    table.remarks.append("the rows are machines")
     jobs = [sheet.headings[column] for column in columns]
-    return times, names.told_apart(jobs, sheet.source, lambda _: "top") if all(jobs) else None, {}
+    return times, names.made_unique(jobs, sheet.source, lambda _: "top") if all(jobs) else None, {}
 
 
-def _job_column(account: Account) -> int | None:
-    by_choice = sorted(("job", "name", "id"), key=lambda role: role not in account.chosen)
-    return next((found[0] for role in by_choice if (found := account.fitting(role))), None)
+def _job_column(table: ColumnRoles) -> int | None:
+    by_choice = sorted(("job", "name", "id"), key=lambda role: role not in table.chosen)
+    return next((found[0] for role in by_choice if (found := table.fitting(role))), None)
 
 
-def _from_long(account: Account, objective: str) -> Shop:
-    sheet, job_column = account.sheet, _job_column(account)
+def _from_long(table: ColumnRoles, objective: str) -> Shop:
+    sheet, job_column = table.sheet, _job_column(table)
     assert job_column is not None
-    account.take("job", job_column)
-    (machine_column,) = account.needed("machine")
-    step_column = account.optional("step")
-    _take_job_data(account, objective)
-    if not account.fitting("processing") and len(spare := _time_columns(account)) == 1:
-        account.take("processing", *spare)
+    table.take("job", job_column)
+    (machine_column,) = table.needed("machine")
+    step_column = table.optional("step")
+    _take_job_data(table, objective)
+    if not table.fitting("processing") and len(spare := _time_columns(table)) == 1:
+        table.take("processing", *spare)
     else:
-        account.needed("processing")
-    table = timetable(account, ("processing", *_KEYWORDS)).of
+        table.needed("processing")
+    data = timetable(table, ("processing", *_KEYWORDS)).of
     (jobs, job), (machines, machine) = (_numbered(sheet, c) for c in (job_column, machine_column))
     rows = _rows_by_job_and_machine(sheet, jobs, job, machines, machine)
     steps = np.arange(len(job)) if step_column is None else sheet.numbers([step_column]).finite()
     route = _route(sheet, steps[rows], machines, stated=step_column is not None)
-    account.remarks.append(f"machines in the order {listed([shown(machines[m]) for m in route])}")
-    labels = names.told_apart(jobs, sheet.source, sheet.place)
-    keywords = names.precedence(account, labels, job.tolist())
-    for role in (role for role in _KEYWORDS if role in table):
-        values = keywords[_KEYWORDS[role]] = table[role][rows].max(axis=1)
-        if len(odd := np.flatnonzero((table[role] != values[job]) & (table[role] != 0))):
+    table.remarks.append(f"machines in the order {listed([shown(machines[m]) for m in route])}")
+    labels = names.made_unique(jobs, sheet.source, sheet.place)
+    keywords = names.precedence(table, labels, job.tolist())
+    for role in (role for role in _KEYWORDS if role in data):
+        values = keywords[_KEYWORDS[role]] = data[role][rows].max(axis=1)
+        if len(odd := np.flatnonzero((data[role] != values[job]) & (data[role] != 0))):
             cause = f"the job has another {role} on another row"
-            raise sheet.error(cause, int(odd[0]), account.taken[role][0])
-    return table["processing"][rows[:, route]], labels, keywords
+            raise sheet.error(cause, int(odd[0]), table.taken[role][0])
+    return data["processing"][rows[:, route]], labels, keywords
 
 
 def _numbered(sheet: Sheet, column: int) -> tuple[list[str], Array]:

@@ -65,7 +65,7 @@ def read_wt_sds(text: Text) -> Problem:
 
 
 def _jobs_in_wt(stream: Stream) -> int | None:
-    """These files state no sizes: tell by their runs of small weights, or else by their name."""
+    """The number of jobs, which these files omit: from the runs of small weights, or the name."""
     jobs, surplus = divmod(stream.count(), 3 * _WT_INSTANCES)
     if jobs > 3 and not surplus:
         with contextlib.suppress(InputError):

@@ -42,7 +42,7 @@ def is_tsplib(text: Text) -> bool:
 
 def read_tsplib(text: Text, kind: str | None) -> TSP:
     """City k of the file is index k - 1."""
-    file = _File(text)
+    file = _TsplibFile(text)
     if file.entries.get("TYPE", ("",))[0] == "TOUR":
         raise text.error("this is a tour, not a problem; give it as --initial")
     stated = file.choice("TYPE", ("TSP", "ATSP", "SOP")) if "TYPE" in file.entries else None
@@ -70,10 +70,10 @@ def read_tsplib(text: Text, kind: str | None) -> TSP:
 
 def read_tour(text: Text) -> Numbers:
     """The cities of the first tour, as the file numbers them."""
-    return _until_terminator(_File(text).section("TOUR_SECTION").numbers())
+    return _until_terminator(_TsplibFile(text).section("TOUR_SECTION").numbers())
 
 
-class _File:
+class _TsplibFile:
     """The entries of the header, with their lines, and the sections."""
 
     def __init__(self, text: Text) -> None:
@@ -125,7 +125,7 @@ class _File:
         return self.text.error(f"the file ends without having given {name}", last_line)
 
 
-def _coordinates(file: _File, size: int, metric: str) -> tuple[Array, int]:
+def _coordinates(file: _TsplibFile, size: int, metric: str) -> tuple[Array, int]:
     """The points in the order of their numbers, and the first number: 1, or against the rule 0."""
     stream = file.section("NODE_COORD_SECTION")
     numbers = stream.numbers()
@@ -150,7 +150,7 @@ def _is_numbering(values: Array) -> bool:
     return bool((values == np.arange(1, len(values) + 1)).all())
 
 
-def _matrix(file: _File, size: int) -> Array:
+def _matrix(file: _TsplibFile, size: int) -> Array:
     layout = file.choice("EDGE_WEIGHT_FORMAT", ("FULL_MATRIX", *_UPPER, *_LOWER))
     numbers = file.section("EDGE_WEIGHT_SECTION").numbers()
     what = f"{layout} of DIMENSION {size}"
@@ -167,7 +167,7 @@ def _matrix(file: _File, size: int) -> Array:
     return matrix
 
 
-def _fixed_edges(file: _File, size: int, first: int) -> list[list[int]]:
+def _fixed_edges(file: _TsplibFile, size: int, first: int) -> list[list[int]]:
     if "FIXED_EDGES_SECTION" not in file.sections:
         return []
     listed = file.section("FIXED_EDGES_SECTION").numbers()

@@ -1,4 +1,4 @@
-"""JSON and XML by the standard library's parsers, refusing what could keep those busy."""
+"""JSON and XML by the standard library's parsers, refusing deep nesting and DOCTYPEs."""
 
 from __future__ import annotations
 
@@ -98,7 +98,7 @@ def xml_of(text: Text) -> Element:
 
 
 def with_place(fields: Mapping[str, Any], position: Sequence[Any]) -> dict[str, Any]:
-    """A record at a longitude and latitude. Its own fields for those are only copies."""
+    """A record at a longitude and latitude. Its own coordinate fields are dropped, as copies."""
     kept = {name: value for name, value in fields.items() if not _is_axis(name)}
     return kept | {"latitude": position[1], "longitude": position[0]}
 

@@ -25,7 +25,7 @@ def json_name(label: Hashable) -> str | int:
     return label if isinstance(label, str | int) else str(label)
 
 
-def _stops(problem: Problem, result: Result) -> tuple[views.Route, list[list[float]]]:
+def _stops(problem: Problem, result: Result) -> tuple[views.RouteLike, list[list[float]]]:
     """The problem as a route, and the longitude and latitude of each stop in turn."""
     places = views.coordinates(problem)
     assert views.is_route(problem)

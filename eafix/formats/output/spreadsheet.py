@@ -51,11 +51,11 @@ def _columns(problem: Problem, order: Array) -> Columns:
     columns: Columns = {"position": range(1, problem.size + 1), "label": names}
     if views.is_route(problem):
         return columns | _route_columns(problem, order)
-    work = views.work(problem, order)
+    work = views.job_times(problem, order)
     return columns if work is None else _work_columns(work, names)
 
 
-def _route_columns(problem: views.Route, order: Array) -> Columns:
+def _route_columns(problem: views.RouteLike, order: Array) -> Columns:
     columns: Columns = {}
     if (points := views.coordinates(problem)) is not None:
         axes = ("latitude", "longitude") if views.is_on_globe(problem) else "xyz"
@@ -63,12 +63,12 @@ def _route_columns(problem: views.Route, order: Array) -> Columns:
     columns["leg"] = np.asarray(problem.legs(order)).tolist()
     if (visits := views.visits(problem, order)) is not None:
         columns |= {name: visits[name].tolist() for name in ("arrival", "waiting", "departure")}
-    elif (work := views.work(problem, order)) is not None:
+    elif (work := views.job_times(problem, order)) is not None:
         columns |= {"start": work.start[:, 0].tolist(), "end": work.end[:, -1].tolist()}
     return columns
 
 
-def _work_columns(work: views.Work, names: list[Hashable]) -> Columns:
+def _work_columns(work: views.JobTimes, names: list[Hashable]) -> Columns:
     jobs, machines = work.start.shape
     columns: Columns = {
         "position": np.arange(1, jobs + 1).repeat(machines).tolist(),

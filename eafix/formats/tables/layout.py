@@ -1,4 +1,4 @@
-"""How a table is laid out, told from its first rows: the delimiter, the header, the titles."""
+"""Detecting a table's delimiter, header and titles from its first rows."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
-    length: int = 0  # with them
+    length: int = 0  # the number of cells, counting the empty ones at the end
 
     @classmethod
     def of(cls, line: int, cells: list[str]) -> Row:
@@ -37,7 +37,7 @@ class Row(NamedTuple):
         return cls(line, cells, length)
 
     def count_of(self, test: Callable[[str], bool] = is_value) -> int:
-        """Among the first cells, which are enough to tell what a row is."""
+        """How many of the first 200 cells pass a test."""
         return sum(map(test, self.cells[:200]))
 
     @property
@@ -95,7 +95,7 @@ class Layout:
         return 2 * row.count_of(is_amount) >= sum(map(bool, row.cells[:200]))
 
     def _row_that_lists_rows(self) -> int | None:
-        """A matrix's header comes before its data, so a row of data is never taken for one."""
+        """The header of a matrix: a row above the data that lists the names down the side."""
         for index, row in enumerate(self.rows[:_MOST_TITLES]):
             if _lists_rows(row, self.rows[index + 1 :]):
                 return index
@@ -104,8 +104,10 @@ class Layout:
         return None
 
     def _row_of_known_headings(self) -> int | None:
-        """A title may have such words too, so the last above the data counts. So may a row of
-        data, which has as many values as the next."""
+        """The last row above the data that has known headings, since a title may have some too.
+
+        A row with as many values as the next is data, whatever words it has.
+        """
         found = None
         for index, row in enumerate(self.rows):
             if roles.are_known(row.cells) and (

@@ -7,7 +7,7 @@ import operator
 from collections.abc import Iterator, Sequence
 
 from eafix.columns import roles
-from eafix.columns.cells.numerals import JOINT, Cells
+from eafix.columns.cells.numerals import SEPARATOR, TextCells
 from eafix.columns.cells.values import is_amount
 from eafix.columns.names import PRECEDENCE
 from eafix.columns.sheet import Sheet
@@ -15,10 +15,10 @@ from eafix.columns.source import MOST_ELEMENTS, MOST_MATRIX_ROWS, listed, shown
 from eafix.formats.tables.layout import Layout, Row, usual_width
 from eafix.formats.text.rows import Batch, split_batches
 
-_BLOCK_CELLS = 2**10  # few enough rows that they are gone before the garbage collector looks
+_BLOCK_CELLS = 2**10  # small blocks are freed before the garbage collector has to scan them
 
 
-class Table(Sheet):
+class DelimitedSheet(Sheet):
     """`stated_rows` is a first line that holds only the number of rows."""
 
     needs_every_name = True
@@ -51,7 +51,7 @@ class Table(Sheet):
             self._words.clear()
 
     def _take_counts(self) -> Row | None:
-        """Above the rows may stand their number, and under that the optimum."""
+        """Drop and return a first line that counts the rows. A second one is an optimum."""
         lone = list(itertools.takewhile(lambda row: len(row.cells) == 1, self._rows[:3]))
         rest = self._rows[len(lone) :]
         if len(lone) not in (1, 2) or usual_width(rest) < 2 or not lone[0].cells[0].isdecimal():
@@ -93,7 +93,7 @@ class Table(Sheet):
     def place(self, row: int | None) -> str:
         return f"line {(self._header or self._rows[0]).line if row is None else self._lines[row]}"
 
-    def will_need(self, column: int) -> None:
+    def prefetch_words(self, column: int) -> None:
         self._needed = column
 
     def words(self, column: int) -> list[str]:
@@ -101,10 +101,10 @@ class Table(Sheet):
             self._gather([], column, short_by=1)
         return self._words[column]
 
-    def cells(self, columns: Sequence[int], diagonal: bool = False) -> Cells:
+    def cells(self, columns: Sequence[int], diagonal: bool = False) -> TextCells:
         also = None if self._needed in self._words else self._needed
         blocks = self._gather(columns, also, short_by=diagonal, diagonal=diagonal)
-        return Cells(self._text, blocks, self.fault_in(columns), self._layout.delimiter)
+        return TextCells(self._text, blocks, self.fault_in(columns), self._layout.delimiter)
 
     def finish(self) -> None:
         """Warn of the rows of numbers that were not data, and of one that may not be."""
@@ -133,7 +133,9 @@ class Table(Sheet):
             self._text.check_size(len(lines), MOST_ELEMENTS, lines[-1])
             if columns:
                 picked = map(operator.itemgetter(*columns), rows)
-                blocks.append(JOINT.join(itertools.chain(*picked) if len(columns) > 1 else picked))
+                blocks.append(
+                    SEPARATOR.join(itertools.chain(*picked) if len(columns) > 1 else picked)
+                )
             if words_in is not None:
                 words += map(str.strip, map(operator.itemgetter(words_in), rows))
         if not lines:
@@ -186,12 +188,12 @@ class Table(Sheet):
         if len(row.cells) > width:
             cause = (
                 f"the row has {len(row.cells)} cells, but the table has {width} columns; "
-                f"put quotes round any cell that contains {self._layout.delimiter!r}"
+                f"put quotes around any cell that contains {self._layout.delimiter!r}"
             )
             raise self._text.error(cause, line, width + 1)
         if len(cells) < least:
             cause = f"the cell is missing: the row has only {len(cells)} of {width}"
-            heading = f" ({self.called(len(cells))})" if self.headings[len(cells)] else ""
+            heading = f" ({self.name_of(len(cells))})" if self.headings[len(cells)] else ""
             raise self._text.error(cause, line, f"{len(cells) + 1}{heading}")
         return True
 

@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.columns import names
-from eafix.columns.account import Statement
 from eafix.columns.cells.clock import is_clock
-from eafix.columns.cells.numerals import JOINT, Cells
+from eafix.columns.cells.numerals import SEPARATOR, TextCells
 from eafix.columns.cells.values import is_amount, is_no_value
+from eafix.columns.column_roles import ProblemArguments
 from eafix.columns.kinds import costs, matrices
-from eafix.columns.measures import spelled_out
+from eafix.columns.measures import measured_by_cell
 from eafix.columns.source import MOST_MATRIX_ROWS, shown
 from eafix.core.errors import InputError
 from eafix.formats.tables.layout import Layout, Row
@@ -30,7 +30,7 @@ from eafix.formats.text.rows import split_rows
 _FEWEST_ROWS = 3
 
 
-class _Step(NamedTuple):
+class _ChartRow(NamedTuple):
     """A row of the chart: its words, and its numbers with their columns."""
 
     line: int
@@ -46,7 +46,7 @@ def is_triangle(layout: Layout) -> bool:
     some = layout.rows[: _FEWEST_ROWS + 9]  # enough to rule out a wide square at once
     if len(some) > 9 and len({sum(map(_is_cost, row.cells)) for row in some[-3:]}) == 1:
         return False
-    lengths = [len(step.numbers) for step in _body(_steps(layout, layout.rows))]
+    lengths = [len(entry.numbers) for entry in _body(_chart_rows(layout, layout.rows))]
     if len(lengths) < _FEWEST_ROWS - (layout.listing is not None):
         return False
     rising = range(1, len(lengths) + 1)
@@ -57,33 +57,37 @@ def is_triangle(layout: Layout) -> bool:
     return faults <= (len(lengths) > _FEWEST_ROWS)  # so that a gap is reported as what it is
 
 
-def read_triangle(layout: Layout) -> Statement:
+def read_triangle(layout: Layout) -> ProblemArguments:
     text = layout.text
     rows = split_rows(text, layout.delimiter, layout.rows[0].line, strict=True)
-    steps = _steps(layout, (Row.of(*row) for row in rows))
-    body = _body(steps)
+    chart = _chart_rows(layout, (Row.of(*row) for row in rows))
+    body = _body(chart)
     is_lower, longest = len(body[0].numbers) < len(body[-1].numbers), len(body)
     text.check_size(longest, MOST_MATRIX_ROWS, body[0].line)
-    for row, step in enumerate(body):
-        if len(step.numbers) != (wanted := row + 1 if is_lower else longest - row):
+    for row, entry in enumerate(body):
+        if len(entry.numbers) != (wanted := row + 1 if is_lower else longest - row):
             cause = f"this row of the triangle needs {wanted} numbers"
-            raise text.error(f"{cause}, and has {len(step.numbers)}", step.line)
+            raise text.error(f"{cause}, and has {len(entry.numbers)}", entry.line)
 
     def fault(index: int, cause: str) -> InputError:
-        places = ((step.line, column + 1) for step in body for column in step.columns)
+        places = ((entry.line, column + 1) for entry in body for column in entry.columns)
         return text.error(cause, *next(itertools.islice(places, index, None)))
 
-    cells = Cells(text, [JOINT.join(step.numbers) for step in body], fault, layout.delimiter)
+    cells = TextCells(
+        text, [SEPARATOR.join(entry.numbers) for entry in body], fault, layout.delimiter
+    )
     units = matrices.units_of(body[len(body) // 2].numbers)
     if all(cell[-1].isdigit() and ":" not in cell for cell in body[len(body) // 2].numbers):
         numbers = cells.numbers()
     else:
-        numbers = matrices.in_one_unit(spelled_out(cells, [""], units, [False]), units, text)[0]
+        numbers = matrices.in_one_unit(measured_by_cell(cells, [""], units, [False]), units, text)[
+            0
+        ]
     given = np.tri(longest, dtype=bool) if is_lower else np.tri(longest, dtype=bool).T
     half = np.zeros(given.shape, numbers.values.dtype)
     half[given] = numbers.costs(slice(0))
-    down = _names_down(steps, body, is_lower)
-    along = _names_along(layout, steps, body[0], longest)
+    down = _names_down(chart, body, is_lower)
+    along = _names_along(layout, chart, body[0], longest)
     # Either zeros are on the diagonal, or some filler is, and the names show it.
     if half.diagonal().any() and not (len(down) == longest and down == along[-longest:]):
         half = np.pad(half, ((1, 0), (0, 1)) if is_lower else ((0, 1), (1, 0)))
@@ -91,17 +95,17 @@ def read_triangle(layout: Layout) -> Statement:
     labels = _labels(layout, down, along, len(matrix), is_lower)
     costs.warn_of_no_roads(matrix, text, labels)
     text.notes.append(f"a triangle of costs between {len(matrix):,} places, the same both ways")
-    return Statement("matrix", matrix, {"labels": labels})
+    return ProblemArguments("matrix", matrix, {"labels": labels})
 
 
 def _is_cost(cell: str) -> bool:
     return is_amount(cell) or is_clock(cell)
 
 
-def _steps(layout: Layout, rows: Iterable[Row]) -> list[_Step]:
+def _chart_rows(layout: Layout, rows: Iterable[Row]) -> list[_ChartRow]:
     """Below a header that lists them, rows begin with a name even if that is a number."""
     header = None if layout.listing is None else layout.rows[layout.listing]
-    steps = []
+    chart = []
     for row in rows:
         if not row.cells or row.is_remark(len(row.cells)) or (header and row.line <= header.line):
             continue
@@ -110,17 +114,17 @@ def _steps(layout: Layout, rows: Iterable[Row]) -> list[_Step]:
         columns = [column for column, cell in filled if column != named and _is_cost(cell)]
         taken = set(columns)
         words = [c for at, c in filled if at not in taken and (at == named or not _is_filler(c))]
-        steps.append(_Step(row.line, words, [row.cells[column] for column in columns], columns))
-    return steps
+        chart.append(_ChartRow(row.line, words, [row.cells[column] for column in columns], columns))
+    return chart
 
 
 def _is_filler(cell: str) -> bool:
     return is_no_value(cell) and cell != "X"  # which, beside Y and Z, is a name
 
 
-def _body(steps: list[_Step]) -> list[_Step]:
+def _body(chart: list[_ChartRow]) -> list[_ChartRow]:
     """The rows with numbers, without a first that states the size or is a title with a year."""
-    body = [step for step in steps if step.numbers]
+    body = [entry for entry in chart if entry.numbers]
     if len(body) > 1 and len(body[0].numbers) == 1 and len(body[1].numbers) != 2:
         size = body[0].numbers[0]
         is_size = size.isdecimal() and len(size) < 9 and int(size) >= len(body) - 1
@@ -128,22 +132,24 @@ def _body(steps: list[_Step]) -> list[_Step]:
     return body
 
 
-def _names_down(steps: list[_Step], body: list[_Step], is_lower: bool) -> list[str]:
+def _names_down(chart: list[_ChartRow], body: list[_ChartRow], is_lower: bool) -> list[str]:
     """Beside the rows or on the diagonal. The row at the tip may have a name and no number."""
-    if not all(step.words for step in body):
+    if not all(entry.words for entry in body):
         return []
-    beyond = steps.index(body[0]) - 1 if is_lower else steps.index(body[-1]) + 1
-    most = max(len(step.words) for step in body)
+    beyond = chart.index(body[0]) - 1 if is_lower else chart.index(body[-1]) + 1
+    most = max(len(entry.words) for entry in body)
     tip = [
-        s for s in steps[max(beyond, 0) : beyond + 1] if not s.numbers and 0 < len(s.words) <= most
+        s for s in chart[max(beyond, 0) : beyond + 1] if not s.numbers and 0 < len(s.words) <= most
     ]
-    return [" ".join(step.words) for step in (tip + body if is_lower else body + tip)]
+    return [" ".join(entry.words) for entry in (tip + body if is_lower else body + tip)]
 
 
-def _names_along(layout: Layout, steps: list[_Step], first: _Step, longest: int) -> list[str]:
+def _names_along(
+    layout: Layout, chart: list[_ChartRow], first: _ChartRow, longest: int
+) -> list[str]:
     if layout.listing is not None:
         return [cell for cell in layout.rows[layout.listing].cells if cell]
-    above = [step.words for step in steps[: steps.index(first)] if len(step.words) >= longest]
+    above = [entry.words for entry in chart[: chart.index(first)] if len(entry.words) >= longest]
     return above[-1] if above else []
 
 
@@ -167,4 +173,4 @@ def _labels(
         raise layout.text.error(f"{cause} in the same order")
     if len(labels) < size:
         return None
-    return names.told_apart(labels, layout.text, lambda row: f"row {row + 1} of the triangle")
+    return names.made_unique(labels, layout.text, lambda row: f"row {row + 1} of the triangle")

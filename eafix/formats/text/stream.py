@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from eafix.columns.cells.numerals import JOINT, Cells, Numbers
+from eafix.columns.cells.numerals import SEPARATOR, Numbers, TextCells
 from eafix.core.errors import InputError
 from eafix.formats.text.decoding import Text
 
@@ -34,10 +34,10 @@ class Stream:
 
     def numbers(self) -> Numbers:
         semicolons = self.text.content.find(";", self.start, self.end) >= 0
-        return Cells(self.text, self._blocks, self.fault, ";" if semicolons else " ").numbers()
+        return TextCells(self.text, self._blocks, self.fault, ";" if semicolons else " ").numbers()
 
     def count(self) -> int:
-        return sum(block.count(JOINT) + 1 for block in self._blocks)
+        return sum(block.count(SEPARATOR) + 1 for block in self._blocks)
 
     def lines(self) -> Iterator[tuple[int, list[str]]]:
         """The number and the words of each line that has any."""
@@ -72,7 +72,7 @@ class Stream:
         while start < len(self._plain):
             gap = _SPACE.search(self._plain, start + _BLOCK_CHARACTERS)
             end = gap.end() if gap else len(self._plain)
-            if block := JOINT.join(self._plain[start:end].split()):
+            if block := SEPARATOR.join(self._plain[start:end].split()):
                 blocks.append(block)
             start = end
         return blocks

@@ -17,12 +17,12 @@ from eafix.columns.source import listed, shown
 from eafix.core.errors import InputError
 from eafix.kernels.types import Array
 
-_SAID = {"name": "names from", "from": "edges from", "to": "to", "machine": "machines from"}
+_PHRASES = {"name": "names from", "from": "edges from", "to": "to", "machine": "machines from"}
 
 
 @dataclass(frozen=True)
-class Wishes:
-    """What the user has said about a table: the keywords of `read`, or of a constructor."""
+class ReadOptions:
+    """The keywords of `read`, or of a constructor that was given a data frame."""
 
     kind: str | None = None
     columns: Mapping[str, Any] | None = None
@@ -30,7 +30,7 @@ class Wishes:
     speed: float | None = None
     unit: str | None = None
     origin: str | None = None
-    rules: bool = True  # whether a route is to keep to columns of windows and precedence
+    use_constraints: bool = True  # whether columns of windows and precedence apply to a route
     given: Collection[str] = ()  # the constructor's arguments that no column need supply
 
     def __post_init__(self) -> None:
@@ -44,7 +44,7 @@ class Wishes:
             raise InputError(f"speed must be a number above 0, not {self.speed!r}")
 
 
-class Statement(NamedTuple):
+class ProblemArguments(NamedTuple):
     """A problem's arguments. `kind` is points, latlon, matrix, flowshop or tardiness."""
 
     kind: str
@@ -52,29 +52,33 @@ class Statement(NamedTuple):
     keywords: dict[str, Any]
 
 
-class Account:
-    """Gives out a sheet's columns by role: as the user chose, or else by their headings."""
+class ColumnRoles:
+    """Assigns roles to a sheet's columns: as the user chose, or else by their headings.
 
-    def __init__(self, sheet: Sheet, wishes: Wishes, kind_is_given: bool) -> None:
-        self.sheet, self.wishes, self.kind_is_given = sheet, wishes, kind_is_given
-        self.chosen = self._chosen(wishes.columns)
+    `chosen` has the columns that the user named for each role, and `taken` those in use so far.
+    """
+
+    def __init__(self, sheet: Sheet, options: ReadOptions, kind_is_given: bool) -> None:
+        self.sheet, self.options, self.kind_is_given = sheet, options, kind_is_given
+        self.chosen = self._chosen(options.columns)
         self.taken: dict[str, list[int]] = {}
         self.remarks: list[str] = []
         self.advice = ""  # how to put ignored columns to use
 
-    def free(self) -> list[int]:
-        """The columns that are neither taken nor spoken for."""
+    def unassigned(self) -> list[int]:
+        """The columns that are neither taken nor chosen by the user."""
         busy = {c for group in (*self.taken.values(), *self.chosen.values()) for c in group}
         return [column for column in self.sheet.columns if column not in busy]
 
     def with_numbers(self, test: Callable[[str], object] = is_amount) -> list[int]:
-        """Free columns with any number, so that a faulty one is reported rather than dropped."""
-        return [column for column in self.free() if self.sheet.has_any(column, test)]
+        """Unassigned columns with any number, so that a faulty one is reported rather than dropped."""
+        return [column for column in self.unassigned() if self.sheet.has_any(column, test)]
 
     def fitting(self, role: str) -> list[int]:
+        """The columns chosen for a role, or else the unassigned ones whose headings fit best."""
         if role in self.chosen:
             return self.chosen[role]
-        return roles.columns_for(role, {c: self.sheet.headings[c] for c in self.free()})
+        return roles.columns_for(role, {c: self.sheet.headings[c] for c in self.unassigned()})
 
     def fits(self, *wanted: str) -> bool:
         """Whether there are columns for all these roles, and not just one column for them all."""
@@ -82,13 +86,13 @@ class Account:
         return all(found) and len({column for group in found for column in group}) >= len(wanted)
 
     def find(self, role: str) -> int | None:
-        """The one column for a role. Between equal headings, having numbers decides."""
+        """The one column for a role. If several headings fit, the one over numbers."""
         found = self.fitting(role)
         if len(found) > 1 and role not in ("name", "id", "job"):
             found = [column for column in found if self.sheet.holds(column)] or found
             if len(found) > 1:
-                both = " and ".join(map(self.sheet.called, found[:2]))
-                cause = f"{both} could both be the {role} column; {self.cure({role: found[0]})}"
+                both = " and ".join(map(self.sheet.name_of, found[:2]))
+                cause = f"{both} could both be the {role} column; {self.hint({role: found[0]})}"
                 raise self.sheet.error(cause, None, found[1])
         return found[0] if found else None
 
@@ -96,7 +100,7 @@ class Account:
         self.taken[role] = list(columns)
 
     def optional(self, role: str, test: Callable[[str], object] = is_value) -> int | None:
-        """Take a column that need not be there. A heading over words means something else."""
+        """Take a role's column if there is one, unless it holds only words."""
         if role not in self.chosen and not any(
             self.sheet.has_any(column, test) or self.sheet.is_numeric(column)
             for column in self.fitting(role)
@@ -111,45 +115,45 @@ class Account:
         for role in wanted:
             if (column := self.find(role)) is None:
                 example = {role: next(iter(self.with_numbers(is_value)), None)}
-                raise self.sheet.error(f"there is no {role} column; {self.cure(example)}")
+                raise self.sheet.error(f"there is no {role} column; {self.hint(example)}")
             self.take(role, column)
             found.append(column)
         return found
 
-    def cure(self, example: Mapping[str, int | None]) -> str:
-        """How to say what the columns are, in the sheet's own headings."""
+    def hint(self, example: Mapping[str, int | None]) -> str:
+        """Advice on `--column`, with an example that uses the sheet's own headings."""
         headings = self.sheet.headings
         flags = " ".join(
             f"--column {role}={'HEADING' if c is None else _as_word(headings[c] or str(c + 1))}"
             for role, c in example.items()
         )
-        known = listed([self.sheet.called(column) for column in self.sheet.columns], most=12)
+        known = listed([self.sheet.name_of(column) for column in self.sheet.columns], most=12)
         among = f"; the headings are {known}" if self.sheet.has_header else ""
         return f"say which is which, as in {flags} (columns= in Python){among}"
 
-    def settle(self, what: str) -> None:
-        """Note what was taken, and warn of the numbers that were not."""
+    def report(self, what: str) -> None:
+        """Note which columns were used, and warn of columns of numbers that were not."""
         sheet = self.sheet
         used = {column for columns in self.taken.values() for column in columns}
         for role, columns in self.chosen.items():
             if role != "ignore" and not used.issuperset(columns):
                 cause = f"is given as the {role} column, but this problem has no use for one"
-                raise sheet.error(f"{sheet.called(columns[0])} {cause}")
-        if numeric := [sheet.called(c) for c in self.free() if sheet.is_numeric(c)]:
+                raise sheet.error(f"{sheet.name_of(columns[0])} {cause}")
+        if numeric := [sheet.name_of(c) for c in self.unassigned() if sheet.is_numeric(c)]:
             advice = self.advice or "give a column its role with --column ROLE=HEADING"
             sheet.source.warn(
                 f"the numbers in {listed(numeric, ' and', most=200)} are ignored; {advice}, "
                 "or confirm with --column ignore=HEADING (columns= in Python)"
             )
         sources = [
-            f"{_SAID.get(role, f'{role} from')} {listed([*map(sheet.called, c)], most=8)}"
+            f"{_PHRASES.get(role, f'{role} from')} {listed([*map(sheet.name_of, c)], most=8)}"
             for role, c in self.taken.items()
             if role != "matrix"
         ]
         unused = [
             c for c in sheet.columns if c not in used and (sheet.headings[c] or sheet.filled(c))
         ]
-        ignored = f"ignored: {listed([*map(sheet.called, unused)], most=8)}" if unused else ""
+        ignored = f"ignored: {listed([*map(sheet.name_of, unused)], most=8)}" if unused else ""
         sheet.source.notes.extend(filter(None, [what, ", ".join(sources), *self.remarks, ignored]))
 
     def _chosen(self, columns: Mapping[str, Any] | None) -> dict[str, list[int]]:
@@ -165,11 +169,11 @@ class Account:
                 raise InputError(f"the role {role!r} takes one column, not {len(chosen[role])}")
         every = [column for group in chosen.values() for column in group]
         if twice := [column for column in every if every.count(column) > 1]:
-            raise self.sheet.error(f"{self.sheet.called(twice[0])} is given two roles")
+            raise self.sheet.error(f"{self.sheet.name_of(twice[0])} is given two roles")
         return chosen
 
     def _columns_called(self, given: Any) -> Sequence[int]:
-        """By heading or by number from 1; "a,b" is two columns unless one is so headed."""
+        """By heading or by number from 1. "a,b" is two columns, unless it is one's heading."""
         sheet, name = self.sheet, str(given).strip()
         for form in (str, str.casefold, roles.words_of) if isinstance(given, str) else ():
             found = [
