@@ -1,4 +1,4 @@
-"""Write eafix/kernels/recorded_runs.json: the kernels that each rehearsal of `eafix warmup` uses.
+"""Write eafix/kernels/recorded_runs.json: the kernels that each case of `eafix warmup` uses.
 
     python tests/record_runs.py [KIND...]
 
@@ -17,13 +17,13 @@ from eafix.running.compiling import classes_of
 
 
 def facts_of(kind, number):
-    """The classes and jobs of a rehearsal. It must be this process's first run."""
-    rehearsal = list(KINDS[kind]())[number]
+    """The classes and jobs of a case. It must be this process's first run."""
+    case = list(KINDS[kind]())[number]
     ahead._used.clear()
-    rehearsal.run(threads=1)
+    case.run(threads=1)
     ours = [use for use in ahead._used if use[0].py_func.__module__.startswith("eafix.")]
     jobs = {Job.of(*use) for use in ours if _can_be_read(Job.of(*use), use)}
-    return frozenset([*classes_of(rehearsal.evolver()), *jobs])
+    return frozenset([*classes_of(case.evolver()), *jobs])
 
 
 def _can_be_read(job, use):

@@ -26,7 +26,7 @@ _GENERATIONS = 3  # the first only samples; later ones breed and release
 _SCALES = (1, 1000, 10**9, 0.1)
 
 
-class Rehearsal(NamedTuple):
+class WarmupCase(NamedTuple):
     problem: Problem
     parts: str | Parts = "auto"
     bound: bool = False
@@ -51,82 +51,82 @@ def _points(count: int) -> Array:
     return np.random.default_rng(0).random((count, 2))
 
 
-def _tours() -> Iterator[Rehearsal]:
+def _tours() -> Iterator[WarmupCase]:
     for count in (40, 450):  # with an attempt at a proof, and without
         costs = _numbers(count, count)
         matrices = map(TSP.from_matrix, (costs + costs.T, costs, costs / 10))
         for problem in (TSP.from_coordinates(_points(count)), *matrices):
-            yield Rehearsal(problem)
+            yield WarmupCase(problem)
             if count == 40:
-                yield from (Rehearsal(problem, preset) for preset in ("paper", "edges"))
+                yield from (WarmupCase(problem, preset) for preset in ("paper", "edges"))
             else:
-                yield Rehearsal(problem, bound=True)
+                yield WarmupCase(problem, bound=True)
     for count in (10, 250, 2000, 7000):
-        yield Rehearsal(TSP.from_coordinates(_points(count)))
-    yield Rehearsal(TSP.from_coordinates(_points(9300).reshape(-1, 3)))  # too many to compare all
-    yield Rehearsal(TSP.from_latlon(_points(450) * 60, start=0, closed=False))
+        yield WarmupCase(TSP.from_coordinates(_points(count)))
+    yield WarmupCase(TSP.from_coordinates(_points(9300).reshape(-1, 3)))  # too many to compare all
+    yield WarmupCase(TSP.from_latlon(_points(450) * 60, start=0, closed=False))
 
 
-def _constrained_routes() -> Iterator[Rehearsal]:
+def _constrained_routes() -> Iterator[WarmupCase]:
     for count in (8, 30):
         windows = [(0, 1000 + city) for city in range(count)]
         ordered = TSP.from_matrix(_numbers(count, count), start=0, before=[(2, 1)])
         timed = TSP.from_coordinates(_points(count), start=0, windows=windows)
         for problem in (ordered, timed):
-            yield Rehearsal(problem)
-            yield Rehearsal(problem, bound=True)
-    yield Rehearsal(TSP.from_coordinates(_points(101), before=[(2, 1)]))
+            yield WarmupCase(problem)
+            yield WarmupCase(problem, bound=True)
+    yield WarmupCase(TSP.from_coordinates(_points(101), before=[(2, 1)]))
 
 
-def _assignments() -> Iterator[Rehearsal]:
+def _assignments() -> Iterator[WarmupCase]:
     first, second = _numbers(2, 20, 20)
     for scale in _SCALES:
-        yield Rehearsal(QAP((first + first.T) * scale, second + second.T))
-        yield Rehearsal(QAP(first * scale, second))
-    yield Rehearsal(QAP(first + first.T, second + second.T), "paper")
-    yield Rehearsal(QAP(first, second, pinned={0: 0}), bound=True)
-    yield Rehearsal(QAP(first[:6, :6], second[:6, :6]))
+        yield WarmupCase(QAP((first + first.T) * scale, second + second.T))
+        yield WarmupCase(QAP(first * scale, second))
+    yield WarmupCase(QAP(first + first.T, second + second.T), "paper")
+    yield WarmupCase(QAP(first, second, pinned={0: 0}), bound=True)
+    yield WarmupCase(QAP(first[:6, :6], second[:6, :6]))
     cells = np.indices((9, 9)).reshape(2, -1).T
     grid = abs(cells[:, None] - cells).sum(axis=2)
-    yield Rehearsal(QAP(grid == 1, grid == 1))
-    yield Rehearsal(QAP(grid == 1, grid))
-    yield Rehearsal(QAP(grid == 1, grid, pinned={0: 0}), bound=True)
+    yield WarmupCase(QAP(grid == 1, grid == 1))
+    yield WarmupCase(QAP(grid == 1, grid))
+    yield WarmupCase(QAP(grid == 1, grid, pinned={0: 0}), bound=True)
     groups = Parts(sampler=AlikeTogether(1), local_search=PartSearch(size=8), population=2)
-    yield Rehearsal(QAP(grid, grid), groups)
+    yield WarmupCase(QAP(grid, grid), groups)
 
 
-def _flow_shops() -> Iterator[Rehearsal]:
+def _flow_shops() -> Iterator[WarmupCase]:
     times = _numbers(20, 12)
     for scale in _SCALES:
-        yield Rehearsal(FlowShop(times * scale + 1))  # a common factor would be divided out
-    yield Rehearsal(FlowShop(times), "paper", bound=True)
-    yield Rehearsal(FlowShop(times[:6]))
+        yield WarmupCase(FlowShop(times * scale + 1))  # a common factor would be divided out
+    yield WarmupCase(FlowShop(times), "paper", bound=True)
+    yield WarmupCase(FlowShop(times[:6]))
     for jobs in (times, times[:6], times / 10):
-        yield Rehearsal(FlowShop(jobs, objective="flowtime"))
-    yield Rehearsal(FlowShop(times, release=times[:, 0], before=[(1, 0)]), bound=True)
+        yield WarmupCase(FlowShop(jobs, objective="flowtime"))
+    yield WarmupCase(FlowShop(times, release=times[:, 0], before=[(1, 0)]), bound=True)
 
 
-def _single_machines() -> Iterator[Rehearsal]:
+def _single_machines() -> Iterator[WarmupCase]:
     (processing, weights, due), setups = _numbers(3, 20), _numbers(20, 20)
     for scale in _SCALES:
         jobs = processing * scale, weights, due * 5 * scale
-        yield Rehearsal(WeightedTardiness(*jobs))
-        yield Rehearsal(WeightedTardiness(*jobs, setups=setups * scale))
+        yield WarmupCase(WeightedTardiness(*jobs))
+        yield WarmupCase(WeightedTardiness(*jobs, setups=setups * scale))
     for given in (None, setups):
         problem = WeightedTardiness(processing, weights, due, setups=given)
-        yield Rehearsal(problem, "paper", bound=True)
-    yield Rehearsal(WeightedTardiness(processing[:6], weights[:6], due[:6]))
-    yield Rehearsal(WeightedTardiness(processing, weights, due, release=due, before=[(1, 0)]))
+        yield WarmupCase(problem, "paper", bound=True)
+    yield WarmupCase(WeightedTardiness(processing[:6], weights[:6], due[:6]))
+    yield WarmupCase(WeightedTardiness(processing, weights, due, release=due, before=[(1, 0)]))
 
 
-def _functions() -> Iterator[Rehearsal]:
+def _functions() -> Iterator[WarmupCase]:
     costs = _numbers(12, 12)
     for trait in ("positions", "edges", "order"):
-        yield Rehearsal(FunctionProblem(12, lambda order: order @ costs[0], trait=trait))
-    yield Rehearsal(StepProblem(16, lambda _, element: element, [0]))
+        yield WarmupCase(FunctionProblem(12, lambda order: order @ costs[0], trait=trait))
+    yield WarmupCase(StepProblem(16, lambda _, element: element, [0]))
 
 
-KINDS: dict[str, Callable[[], Iterator[Rehearsal]]] = {
+KINDS: dict[str, Callable[[], Iterator[WarmupCase]]] = {
     "tsp": _tours,
     "constrained-tsp": _constrained_routes,
     "qap": _assignments,

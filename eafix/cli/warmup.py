@@ -1,4 +1,4 @@
-"""`eafix warmup`: compile what the recorded runs needed, on all cores, and then rehearse them."""
+"""`eafix warmup`: compile what the recorded runs needed, on all cores, then run the cases."""
 
 from __future__ import annotations
 
@@ -6,18 +6,18 @@ import time
 from collections.abc import Sequence
 
 from eafix.cli import screen
-from eafix.cli.rehearsals import KINDS
+from eafix.cli.rehearsals import KINDS as KINDS
 from eafix.cli.signals import Signals
 from eafix.core.arrays import whole_number
 from eafix.core.errors import InputError
 from eafix.kernels import forecast
-from eafix.kernels.ahead import Crew
+from eafix.kernels.ahead import CompilePool
 from eafix.kernels.store import store
 from eafix.kernels.workers import usable_cores
 
 
 def warm_up(kinds: Sequence[str], processes: int | None, signals: Signals) -> int:
-    """Returns the exit status."""
+    """Compile the kernels for these kinds of problem, or for all. Returns the exit status."""
     kinds = list(dict.fromkeys(kinds or KINDS))
     processes = usable_cores() if processes is None else whole_number(processes, "--processes", 1)
     if not store().writable:
@@ -25,15 +25,15 @@ def warm_up(kinds: Sequence[str], processes: int | None, signals: Signals) -> in
             f"cannot write to the cache in {store().folders[-1]}; name a folder in NUMBA_CACHE_DIR"
         )
     began = time.perf_counter()
-    crew = Crew(processes, give_up=lambda: bool(signals.status))
-    with crew.at_work():
-        crew.expect(forecast.jobs_of_kinds(kinds))
-        while crew.take_a_job():
-            screen.show_progress("compiled {} of {} kernels".format(*crew.progress()))
+    pool = CompilePool(processes, give_up=lambda: bool(signals.status))
+    with pool.active():
+        pool.submit(forecast.jobs_of_kinds(kinds))
+        while pool.compile_next():
+            screen.show_progress("compiled {} of {} kernels".format(*pool.progress()))
         for kind in kinds:  # which waits for the last kernels, and adds any that the record lacks
-            for rehearsal in KINDS[kind]():
+            for case in KINDS[kind]():
                 with signals.passed_to_the_run():
-                    rehearsal.run(threads=processes)
+                    case.run(threads=processes)
                 if signals.status:
                     return signals.status
             screen.say(f"{kind} is ready ({time.perf_counter() - began:.1f} s)")

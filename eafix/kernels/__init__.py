@@ -1,1 +1,1 @@
-"""How code is compiled, cached and kept off the clock; random numbers; vector lanes."""
+"""How code is compiled, cached and kept off the clock; random numbers; SIMD."""

@@ -1,7 +1,7 @@
-"""The wait for the compiler: other processes compile what the run will need next.
+"""Compiling ahead: child processes compile the kernels that a run will need next.
 
-numba compiles on one thread, so it takes processes. They share only the cache: each claims an
-entry, makes it and goes on to the next, and a process that finds its entry claimed does likewise.
+numba compiles on one thread, so this takes processes. They share only the cache. Each claims a
+missing entry and compiles it; one that needs an entry which is claimed compiles others meanwhile.
 """
 
 from __future__ import annotations
@@ -28,25 +28,25 @@ from eafix.kernels.store import store
 
 _BYTECODE_FOR_A_CHILD = 8000  # compiles in about the two seconds that a child takes to start
 _MOST_CHILDREN = 15  # each takes some 250 MB
-_PATIENCE_SECONDS = 120.0  # with another process's claim: it may have been suspended
-_IDLE_SECONDS = 2.0  # after which a child leaves
+_CLAIM_TIMEOUT_SECONDS = 120.0  # the process that holds a claim may have been suspended
+_IDLE_SECONDS = 2.0  # without work, after which a child exits
 _NOTICE_SECONDS = 0.25
 _LAUNCHERS = ("PMI_", "PMIX_", "OMPI_", "SLURM_")
 _CHILD = "import sys; sys.path[:] = sys.argv[1:]; from eafix.kernels.ahead import serve; serve()"
 
 on_compile: list[Callable[[], None]] = []
-_current: contextvars.ContextVar[Crew | None] = contextvars.ContextVar("crew", default=None)
+_current: contextvars.ContextVar[CompilePool | None] = contextvars.ContextVar("pool", default=None)
 _used: list[tuple[Any, Any]] = []
 
 
-class Abandoned(KeyboardInterrupt):
+class CompilingAbandoned(KeyboardInterrupt):
     """Compiling was given up, because the run is to stop."""
 
 
-class Crew:
+class CompilePool:
     """This process and up to `processes - 1` children, which are started when there is work.
 
-    `classes` names the run's problem and parts. `give_up` is asked between the compiler's steps.
+    `classes` names the run's problem and parts. `give_up` is polled between compiler passes.
     """
 
     def __init__(
@@ -63,8 +63,8 @@ class Crew:
         self.next_notice = 0.0
 
     @contextlib.contextmanager
-    def at_work(self) -> Iterator[None]:
-        """No child outlives this."""
+    def active(self) -> Iterator[None]:
+        """Serve the kernels that are missed in this context. No child outlives it."""
         token = _current.set(self)
         try:
             yield
@@ -76,24 +76,24 @@ class Crew:
                 with contextlib.suppress(OSError), child:  # which closes its pipe, and waits
                     pass
 
-    def foresee(self, missing: Job, name: str) -> None:
-        """Set the children to what is likely to follow the kernel that was just missed."""
+    def prefetch(self, missing: Job, name: str) -> None:
+        """Have the children compile the kernels that are likely to follow the one just missed."""
         earlier = [Job.of(*use) for use in reversed(_used[self._first_use :])]
-        self.expect(forecast.likely_jobs(missing, [*self._classes, *earlier]), own=name)
+        self.submit(forecast.likely_jobs(missing, [*self._classes, *earlier]), own=name)
 
-    def expect(self, jobs: Sequence[Job], own: str = "") -> None:
-        """Add to the work, and share out all that is left but for this process's `own` entry."""
+    def submit(self, jobs: Sequence[Job], own: str = "") -> None:
+        """Add jobs, and send the children all that are not cached, except the entry `own`."""
         cached = store().names()
         for job in jobs:
-            if job not in self._entries and (name := _entry(job)) and name not in cached:
+            if job not in self._entries and (name := _entry_name(job)) and name not in cached:
                 self._entries[job] = name
         sizes = forecast.recorded()[0]
         left = [job for job, name in self._entries.items() if name not in cached and name != own]
-        worth = min(sum(sizes[job] for job in left) // _BYTECODE_FOR_A_CHILD, len(left))
+        wanted = min(sum(sizes[job] for job in left) // _BYTECODE_FOR_A_CHILD, len(left))
         working = [child for child in self._children if child.poll() is None]
         failed = any(child.returncode for child in self._children)
         with contextlib.suppress(OSError):  # this process can do it all
-            while not failed and len(working) < min(worth, _most_children(self._processes)):
+            while not failed and len(working) < min(wanted, _most_children(self._processes)):
                 working.append(_start_child())
                 self._children[working[-1]] = set()
         numbers = {job: number for number, job in enumerate(sizes)}
@@ -103,7 +103,7 @@ class Crew:
                 with contextlib.suppress(OSError):
                     child.stdin.write(json.dumps([numbers[job] for job in unsent]).encode() + b"\n")
 
-    def take_a_job(self) -> bool:
+    def compile_next(self) -> bool:
         """Compile one kernel that nobody has claimed. False if there is none."""
         sizes, cached = forecast.recorded()[0], store().names()
         for job in sorted(self._entries, key=lambda job: sizes[job], reverse=True):
@@ -120,52 +120,52 @@ class Crew:
         return False
 
     def progress(self) -> tuple[int, int]:
-        """How many of the kernels that were foreseen are ready, and of how many."""
+        """How many of the submitted kernels are ready, and how many there are."""
         return len(store().names().intersection(self._entries.values())), len(self._entries)
 
 
 def progress() -> str:
-    """In words, for the run on this thread."""
-    crew = _current.get()
-    ready, foreseen = crew.progress() if crew else (0, 0)
-    return "compiling kernels, once" + (f": {ready} of {foreseen}" if ready < foreseen else "")
+    """A line for the user on how far compiling is, for the run on this thread."""
+    pool = _current.get()
+    ready, total = pool.progress() if pool else (0, 0)
+    return "compiling kernels, once" + (f": {ready} of {total}" if ready < total else "")
 
 
 def note_use(dispatcher: Any, signature: Any) -> None:
-    """A kernel is about to be loaded or compiled."""
-    if not store().claimed:  # by the run, and not by a kernel or as a job
+    """Record a kernel that the run is about to load or compile, as evidence for the forecast."""
+    if not store().claimed:  # else it is needed by another kernel or a job, not by the run
         _used.append((dispatcher, signature))
 
 
-def await_turn(job: Job, name: str) -> None:
-    """Return once this process has claimed a missing entry, which another may meanwhile make."""
+def wait_for_claim(job: Job, name: str) -> None:
+    """Wait until this process has claimed a missing entry. Another may have compiled it by then."""
     # Taking a job while holding a claim could leave two processes waiting for each other.
-    crew = None if store().claimed else _current.get()
+    pool = None if store().claimed else _current.get()
     claimed = store().claim(name)
-    if crew:
-        crew.foresee(job, name)
+    if pool:
+        pool.prefetch(job, name)
     _notify()
-    deadline = time.monotonic() + _PATIENCE_SECONDS
+    deadline = time.monotonic() + _CLAIM_TIMEOUT_SECONDS
     while not claimed and time.monotonic() < deadline:
-        look_up()
-        if not (crew and crew.take_a_job()):
+        poll()
+        if not (pool and pool.compile_next()):
             time.sleep(0.02)
         claimed = store().claim(name)
 
 
-def look_up() -> None:
-    """Between two steps of the compiler: show that it is alive, or abandon it."""
-    if crew := _current.get():
-        if crew.give_up():
-            raise Abandoned
-        if time.monotonic() > crew.next_notice:
-            crew.next_notice = time.monotonic() + _NOTICE_SECONDS
+def poll() -> None:
+    """Between compiler passes: abandon compiling if the run is to stop, or else show progress."""
+    if pool := _current.get():
+        if pool.give_up():
+            raise CompilingAbandoned
+        if time.monotonic() > pool.next_notice:
+            pool.next_notice = time.monotonic() + _NOTICE_SECONDS
             _notify()
 
 
 def serve() -> None:
-    """A child's life. Each line of its input lists jobs, by their numbers in the record."""
-    crew, jobs = Crew(processes=1), list(forecast.recorded()[0])
+    """A child's main loop. Each line of its input lists jobs, by their numbers in the record."""
+    pool, jobs = CompilePool(processes=1), list(forecast.recorded()[0])
     lines: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def listen() -> None:
@@ -177,8 +177,8 @@ def serve() -> None:
     threading.Thread(target=listen, daemon=True).start()
     with contextlib.suppress(queue.Empty):
         while True:
-            crew.expect([jobs[number] for number in json.loads(lines.get(timeout=_IDLE_SECONDS))])
-            while lines.empty() and crew.take_a_job():
+            pool.submit([jobs[number] for number in json.loads(lines.get(timeout=_IDLE_SECONDS))])
+            while lines.empty() and pool.compile_next():
                 pass
     os._exit(0)
 
@@ -188,7 +188,7 @@ def _notify() -> None:
         notify()
 
 
-def _entry(job: Job) -> str | None:
+def _entry_name(job: Job) -> str | None:
     with contextlib.suppress(Exception):  # the record may be out of date
         dispatcher, signature = job.resolve()
         return dispatcher._cache.name(signature)  # type: ignore[no-any-return]

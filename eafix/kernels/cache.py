@@ -1,7 +1,7 @@
-"""Puts the store in the place of numba's cache. This rests on numba's internals.
+"""Replaces numba's cache with our store. This relies on numba's internals.
 
-numba's own sees no change in a subroutine from another file, and keeps an index apart from the
-code, so that a failed write can leave it pointing at the code for other types.
+numba's cache misses a change in a subroutine from another file. It also keeps its index apart
+from the code, so a failed write can leave the index pointing at the code for other types.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from eafix.kernels.clock import preparation
 from eafix.kernels.forecast import Job
 from eafix.kernels.store import store
 
-_FORMAT = 2  # to be raised when the same source is to give other code, or another kind of entry
+_FORMAT = 2  # raise it when the same source compiles differently, or the entries' layout changes
 
 
 def is_supported() -> bool:
@@ -56,17 +56,17 @@ class KernelCache:
         return str(store().folders[-1])
 
     def prefix(self) -> str | None:
-        """How the names of all entries for this source and this machine begin."""
+        """The common start of the names of this kernel's entries, for its source and machine."""
         source = identity.source_digest(self._dispatcher)
         processor = self._dispatcher.targetctx.codegen().magic_tuple()
         made_by = identity.digest(_FORMAT, source, processor, identity.toolchain())
         return source and f"{self._dispatcher.__name__.strip('<_>')}-{made_by}-"
 
     def name(self, signature: Any) -> str | None:
-        """The name of an entry, or None if there can be none."""
-        types = [identity.spell_type(kind) for kind in getattr(signature, "args", signature)]
-        prefix, names_a_function = self.prefix(), " at 0x" in repr(types)
-        return prefix + identity.digest(types) if prefix and not names_a_function else None
+        """The name of an entry, or None if this kernel or signature cannot be cached."""
+        types = [identity.describe_type(kind) for kind in getattr(signature, "args", signature)]
+        prefix, takes_a_function = self.prefix(), " at 0x" in repr(types)
+        return prefix + identity.digest(types) if prefix and not takes_a_function else None
 
     def compile(self, signature: Any) -> Any:
         collecting = gc.isenabled()
@@ -90,7 +90,7 @@ class KernelCache:
         if name is None:
             return None
         self._claimed[threading.get_ident(), signature] = name
-        ahead.await_turn(Job.of(self._dispatcher, signature), name)
+        ahead.wait_for_claim(Job.of(self._dispatcher, signature), name)
         return _load(name, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -99,11 +99,11 @@ class KernelCache:
                 store().write(name, numba.core.serialize.dumps(compiled._reduce()))
 
     def flush(self) -> None:
-        """Nothing: no entry can be stale."""
+        """Does nothing: a changed kernel has a new name, so no entry is ever stale."""
 
 
 def _collect_off_the_clock() -> None:
-    """The collections that fell due while compiling would else come out of the run's time."""
+    """Collect the compiler's garbage now, or it would be collected in the run's time."""
     with preparation:
         gc.collect(2 if gc.get_count()[2] >= gc.get_threshold()[2] else 1)
 

@@ -45,7 +45,7 @@ preparation = _Preparation()
 
 
 class Clock:
-    """Times one run."""
+    """Times one run, leaving out the time in which code is prepared."""
 
     def __init__(self) -> None:
         self._started = perf_counter()

@@ -1,4 +1,4 @@
-"""Which kernels a run will need, judged by the recorded runs that began as it did.
+"""Predicts the kernels that a run will need, from the recorded runs that resemble it.
 
 `tests/record_runs.py` writes the record from the cases of `eafix warmup`. Where it is out of date,
 compiling takes longer; no result depends on it.
@@ -30,11 +30,13 @@ class Job(NamedTuple):
     @classmethod
     def of(cls, dispatcher: Any, signature: Any) -> Job:
         arguments = getattr(signature, "args", signature)
-        return cls(_path(dispatcher.py_func), json.dumps([_written(kind) for kind in arguments]))
+        return cls(
+            _path(dispatcher.py_func), json.dumps([_encode_type(kind) for kind in arguments])
+        )
 
     def resolve(self) -> tuple[Any, tuple[Any, ...]]:
         """The dispatcher and numba's types. Raises if the source no longer has them."""
-        return _find(self.kernel), tuple(map(_read, json.loads(self.signature)))
+        return _find(self.kernel), tuple(map(_decode_type, json.loads(self.signature)))
 
 
 class RecordedRun(NamedTuple):
@@ -44,7 +46,7 @@ class RecordedRun(NamedTuple):
 
 @functools.cache
 def recorded() -> tuple[dict[Job, int], list[RecordedRun]]:
-    """All jobs with their sizes, and the runs."""
+    """All jobs with the sizes of their bytecode, and the runs."""
     try:
         record = json.loads(RECORD.read_text(encoding="utf-8"))
     except (OSError, ValueError):
@@ -58,7 +60,10 @@ def recorded() -> tuple[dict[Job, int], list[RecordedRun]]:
 
 
 def likely_jobs(missing: Job, evidence: Sequence[str | Job]) -> list[Job]:
-    """What all the runs needed that fit best, the largest first. Earlier evidence weighs more."""
+    """The jobs common to the recorded runs that needed `missing`, the largest first.
+
+    Each piece of evidence in turn narrows those runs down, unless none would be left.
+    """
     runs = [run.facts for run in recorded()[1] if missing in run.facts]
     for fact in evidence:
         runs = [facts for facts in runs if fact in facts] or runs
@@ -75,9 +80,9 @@ def _largest_first(facts: Iterable[str | Job]) -> list[Job]:
     return sorted((job for job in facts if isinstance(job, Job)), key=lambda j: (-sizes[j], j))
 
 
-def _written(kind: Any) -> Any:
+def _encode_type(kind: Any) -> Any:
     if isinstance(kind, types.BaseTuple):
-        members = [_written(member) for member in kind]
+        members = [_encode_type(member) for member in kind]
         return {_path(kind.instance_class): members} if hasattr(kind, "instance_class") else members
     if isinstance(kind, types.Array):
         access = "w" if kind.mutable else "r"
@@ -85,12 +90,12 @@ def _written(kind: Any) -> Any:
     return str(kind.dtype if isinstance(kind, types.Record) else kind)
 
 
-def _read(written: Any) -> Any:
+def _decode_type(written: Any) -> Any:
     if isinstance(written, dict):
         [(record, members)] = written.items()
-        return types.BaseTuple.from_types(list(map(_read, members)), _find(record))
+        return types.BaseTuple.from_types(list(map(_decode_type, members)), _find(record))
     if isinstance(written, list):
-        return types.BaseTuple.from_types(list(map(_read, written)))
+        return types.BaseTuple.from_types(list(map(_decode_type, written)))
     if written == "none":
         return types.none
     element, _, array = written.partition("/")

@@ -1,4 +1,4 @@
-"""What a kernel is compiled from and for, as digests. No path, date or line number enters them."""
+"""Digests of a kernel's source and toolchain. No path, date or line number enters them."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ import llvmlite
 import numba
 import numpy as np
 
-# Their code is known by their versions.
+# Their versions stand for their code, which is therefore not read.
 _LIBRARIES = {"numba", "llvmlite", "numpy", *sys.stdlib_module_names} - {"__main__"}
 _FLAGS = (
     *("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "USING_SVML"),
@@ -36,12 +36,12 @@ def toolchain() -> tuple[object, ...]:
     return versions, python, [getattr(numba.config, flag, None) for flag in _FLAGS]
 
 
-def spell_type(kind: Any) -> Any:
+def describe_type(kind: Any) -> Any:
     """A numba type in full: its own name leaves out which named tuple it is, and the fields."""
     if not isinstance(kind, numba.types.BaseTuple):
         return str(kind)
     record = getattr(kind, "instance_class", None)
-    return record and (_name(record), record._fields), [spell_type(member) for member in kind]
+    return record and (_name(record), record._fields), [describe_type(member) for member in kind]
 
 
 def source_digest(kernel: Any) -> str | None:
@@ -52,7 +52,7 @@ def source_digest(kernel: Any) -> str | None:
     reached, facts = [kernel], []
     for function in reached:  # which grows meanwhile
         named: list[Any] = []
-        text = repr(_spell_function(function, named))
+        text = repr(_describe_function(function, named))
         compiled_unread = function not in _first_read and getattr(function, "overloads", None)
         if compiled_unread or _first_read.setdefault(function, text) != text:
             _first_read[function] = None
@@ -67,14 +67,14 @@ def bytecode_size(kernel: Any) -> int:
     reached = [kernel]
     for function in reached:
         named: list[Any] = []
-        _spell_function(function, named)
+        _describe_function(function, named)
         jitted = filter(numba.extending.is_jitted, dict.fromkeys(named))
         reached += [other for other in jitted if other not in reached]
     return sum(len(function.py_func.__code__.co_code) for function in reached)
 
 
-def _spell_function(function: Any, named: list[Any]) -> Any:
-    """Spell out one function, and add to `named` those that it names."""
+def _describe_function(function: Any, named: list[Any]) -> Any:
+    """One function as plain data. The functions that it uses are added to `named`."""
     plain = inspect.unwrap(function)
     code = plain.__code__
     names = sorted(set(names_in(code)))
@@ -86,11 +86,11 @@ def _spell_function(function: Any, named: list[Any]) -> Any:
         # An intrinsic, or the stub of an overload: its meaning may be anywhere in its module.
         source = Path(code.co_filename)
         facts.append(digest(source.read_bytes()) if source.is_file() else None)
-        facts.append([v for v in plain.__globals__.values() if _is_beside(v, plain)])
-    return _name(plain), _spell_code(code, plain.__doc__), _spell(facts, names, named)
+        facts.append([v for v in plain.__globals__.values() if _in_same_module(v, plain)])
+    return _name(plain), _describe_code(code, plain.__doc__), _describe(facts, names, named)
 
 
-def _is_beside(value: Any, function: Any) -> bool:
+def _in_same_module(value: Any, function: Any) -> bool:
     return _is_function(value) and inspect.unwrap(value).__module__ == function.__module__
 
 
@@ -106,29 +106,29 @@ def names_in(code: CodeType) -> Iterator[str]:
             yield from names_in(constant)
 
 
-def _spell_code(code: CodeType, docstring: str | None = None) -> Any:
-    constants = [_spell(None if c is docstring else c, [], []) for c in code.co_consts]
+def _describe_code(code: CodeType, docstring: str | None = None) -> Any:
+    constants = [_describe(None if c is docstring else c, [], []) for c in code.co_consts]
     arguments = code.co_argcount, code.co_kwonlyargcount, code.co_varnames, code.co_freevars
     return code.co_code, getattr(code, "co_exceptiontable", 0), code.co_names, arguments, constants
 
 
-def _spell(value: Any, attributes: list[str], named: list[Any]) -> Any:
+def _describe(value: Any, attributes: list[str], named: list[Any]) -> Any:
     """A value as plain data. Of a module, only the given attributes count."""
     if isinstance(value, CodeType):
-        return _spell_code(value)
+        return _describe_code(value)
     if isinstance(value, np.ndarray):
         return repr(value.dtype), value.shape, value.strides, digest(value.tobytes())
     if isinstance(value, set | frozenset):
         return sorted(map(repr, value))
     if isinstance(value, tuple | list | dict):
         items = value.items() if isinstance(value, dict) else value
-        return getattr(value, "_fields", 0), [_spell(item, attributes, named) for item in items]
+        return getattr(value, "_fields", 0), [_describe(item, attributes, named) for item in items]
     if isinstance(value, ModuleType):
         if value.__name__.partition(".")[0] in _LIBRARIES:
             return value.__name__
         members = vars(value)
         return [
-            _spell(members[name], [other for other in attributes if other != name], named)
+            _describe(members[name], [other for other in attributes if other != name], named)
             for name in attributes
             if name in members
         ]

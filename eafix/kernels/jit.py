@@ -1,4 +1,4 @@
-"""The decorators that compile kernels. Where numba lacks a private name, they do without it."""
+"""The decorators that compile kernels. Private options that numba lacks are left out."""
 
 from __future__ import annotations
 
@@ -120,4 +120,4 @@ with contextlib.suppress(ImportError, AttributeError, ValueError):
             self._end()
 
     event.register("numba:compiler_lock", _Listener(preparation.begin, preparation.end))
-    event.register("numba:run_pass", _Listener(ahead.look_up, lambda: None))
+    event.register("numba:run_pass", _Listener(ahead.poll, lambda: None))

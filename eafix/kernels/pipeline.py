@@ -1,4 +1,4 @@
-"""Spares the compiler work that it would do twice. This rests on numba's internals.
+"""Spares the compiler work that it would do twice. This relies on numba's internals.
 
 numba optimises every subroutine and makes machine code of it, then copies it into each caller,
 where it does both again. Only the kernel's copy ever runs. Optimising twice pays only in the
@@ -13,14 +13,14 @@ from typing import Any
 import numba
 from llvmlite import binding, ir
 
-# A mistake here would abort the interpreter, so versions that it was not tried on do without.
-_TRIED = ((0, 61), (0, 68))
+# A mistake here would abort the interpreter, so it is off for untested versions of numba.
+_TESTED_VERSIONS = ((0, 61), (0, 68))
 
 
 @functools.cache
 def options() -> dict[str, Any]:
     """What to pass to `numba.njit`."""
-    if not _TRIED[0] <= numba.version_info.short <= _TRIED[1]:
+    if not _TESTED_VERSIONS[0] <= numba.version_info.short <= _TESTED_VERSIONS[1]:
         return {}
     try:
         return {"pipeline_class": _compiler(numba.core.compiler.Compiler, *_libraries())}

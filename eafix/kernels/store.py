@@ -18,7 +18,7 @@ _CHECKSUM_BYTES = 32
 
 
 class Store:
-    """Reads from each of its folders, and writes to the last. No failure is passed on."""
+    """Reads from each of its folders, and writes to the last. It never raises an OSError."""
 
     def __init__(self, *folders: Path) -> None:
         self.folders = folders
@@ -42,13 +42,13 @@ class Store:
                 content = stored[_CHECKSUM_BYTES:]
                 if stored[:_CHECKSUM_BYTES] == _checksum(name, content):
                     with contextlib.suppress(OSError):
-                        path.touch()  # the longest unused go first
+                        path.touch()  # pruning deletes the longest unused first
                     return content
         return None
 
     def write(self, name: str, content: bytes) -> None:
         folder = self.folders[-1]
-        draft = folder / f"{os.urandom(8).hex()}.draft"
+        draft = _draft_in(folder)
         try:
             folder.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(_checksum(name, content) + content)
@@ -115,9 +115,19 @@ def store() -> Store:
 
 
 def _is_writable(folder: Path) -> bool:
-    with contextlib.suppress(OSError):
+    """Tries it: on Windows, `os.access` calls every folder writable."""
+    draft = _draft_in(folder)
+    try:
         folder.mkdir(parents=True, exist_ok=True)
-    return os.access(folder, os.W_OK | os.X_OK) and folder.is_dir()
+        draft.touch()
+        draft.unlink(missing_ok=True)  # another process may have pruned it
+    except OSError:
+        return False
+    return True
+
+
+def _draft_in(folder: Path) -> Path:
+    return folder / f"{os.urandom(8).hex()}.draft"
 
 
 def _listing(folder: Path) -> list[str]:
@@ -128,5 +138,5 @@ def _listing(folder: Path) -> list[str]:
 
 
 def _checksum(name: str, content: bytes) -> bytes:
-    """The name is covered too, so that an entry is worth nothing under another."""
+    """The name is covered too, so that a renamed entry is rejected."""
     return hashlib.sha256(name.encode() + b"\0" + content).digest()

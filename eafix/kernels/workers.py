@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
+Value = TypeVar("Value")
 
 
 def allowed_cores() -> set[int]:
@@ -37,10 +37,10 @@ class Workers:
         self.count = count
         self._pool = ThreadPoolExecutor(count - 1, "eafix") if count > 1 else None
 
-    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
         if self._pool is None or len(items) < 2:
             return [function(item) for item in items]
-        outcomes: dict[int, Outcome] = {}
+        values: dict[int, Value] = {}
         waiting = list(reversed(range(len(items))))
 
         def work() -> None:
@@ -50,7 +50,7 @@ class Workers:
                         index = waiting.pop()
                     except IndexError:
                         return
-                    outcomes[index] = function(items[index])
+                    values[index] = function(items[index])
             finally:
                 waiting.clear()  # after a failure the others start nothing new
 
@@ -60,7 +60,7 @@ class Workers:
         wait(helpers)
         for helper in helpers:
             helper.result()
-        return [outcomes[index] for index in range(len(items))]
+        return [values[index] for index in range(len(items))]
 
     def close(self) -> None:
         if self._pool is not None:

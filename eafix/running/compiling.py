@@ -1,4 +1,4 @@
-"""A run's wait for the compiler: who shares it, and how a signal ends it."""
+"""Gives a run its pool of compiling processes, and lets a signal end the wait for them."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ from collections.abc import Iterator
 
 from eafix.core.loop import Loop
 from eafix.core.run import Run
-from eafix.kernels.ahead import Abandoned, Crew
+from eafix.kernels.ahead import CompilePool, CompilingAbandoned
 
-_DISPENSABLE_SECONDS = 1.0  # of search since the last generation; more is worth the wait
+# Giving up loses the search since the last generation. That more is worth the wait is a guess.
+_MOST_SECONDS_TO_LOSE = 1.0
 
 
 def classes_of(loop: Loop) -> list[str]:
-    """What tells most about the kernels that a run will need."""
+    """The names of the classes that best predict which kernels a run will need."""
     return [type(part).__name__ for part in (loop.local_search, loop.sampler, loop.problem)]
 
 
@@ -29,12 +30,12 @@ def compiling_for(loop: Loop, run: Run) -> Iterator[None]:
 
     def give_up() -> bool:
         signalled = run.alarm.reason in ("interrupted", "terminated") and run.topology.size == 1
-        return signalled and ledger.unrecorded_seconds < _DISPENSABLE_SECONDS
+        return signalled and ledger.unrecorded_seconds < _MOST_SECONDS_TO_LOSE
 
     try:
-        with Crew(run.workers.count, classes_of(loop), give_up).at_work():
+        with CompilePool(run.workers.count, classes_of(loop), give_up).active():
             yield
-    except Abandoned:
+    except CompilingAbandoned:
         if run.alarm.reason and ledger.history and run.step != first_step:
             ledger.request_stop(run.alarm.reason)
         elif run.alarm.reason == "terminated":

@@ -4,20 +4,32 @@ from __future__ import annotations
 
 from eafix.core.errors import InputError
 from eafix.core.topology import Serial, Topology
-from eafix.topology.departure import job_guard
 from eafix.topology.environment import launched_ranks
+from eafix.topology.exit_guard import OtherRankError as OtherRankError
+from eafix.topology.exit_guard import job_guard
 from eafix.topology.mpi import Cooperative, Independent
 
 __all__ = ["Cooperative", "Independent", "Serial", "launched_ranks", "topology_named"]
 
 
 def topology_named(name: str) -> Topology:
-    """The topology that a `topology=` string or `--topology` names."""
+    """The topology that a `topology=` string or `--topology` names.
+
+    Parameters
+    ----------
+    name
+        "cooperative" or "independent", over all ranks; or "serial", which starts no MPI and makes
+        this rank a task of its own.
+
+    Returns
+    -------
+    Topology
+    """
     if name == "cooperative":
         return Cooperative()
     if name == "independent":
         return Independent()
     if name == "serial":
-        job_guard.on_its_own = True
+        job_guard.is_serial = True
         return Serial()
     raise InputError(f"topology must be 'cooperative', 'independent' or 'serial', not {name!r}")

@@ -1,4 +1,4 @@
-"""A communicator for our traffic, and the roll call that comes before every exchange on it."""
+"""Our own communicator, and the check before every exchange that all ranks are still there."""
 
 from __future__ import annotations
 
@@ -10,84 +10,92 @@ from typing import Any
 import numpy as np
 
 from eafix.kernels.workers import allowed_cores
-from eafix.topology.departure import job_guard
+from eafix.topology.exit_guard import job_guard
 from eafix.topology.launcher import start_mpi
 
 _SPIN_SECONDS = 0.0005
-_SECONDS_FOR_A_BROKEN_CALL = 4.0  # one that an exception, such as Ctrl-C, cut into
+_INTERRUPTED_CHECK_SECONDS = 4.0  # to finish a check that an exception, such as Ctrl-C, cut short
+_FAILED, _LEFT = range(2)  # a check finds the highest rank that has done each, or else -1
 _open: list[Channel] = []
+_closed_while_pending: list[Channel] = []  # MPI may yet read and write their buffers
 
 
 class Channel:
-    """A duplicate of the user's communicator. `rivals` counts its ranks that may use our cores."""
+    """A duplicate of the user's communicator."""
 
     def __init__(self, theirs: Any) -> None:
         self.comm = theirs.Dup()
         host = self.comm.Split_type(start_mpi().COMM_TYPE_SHARED)
         cores = allowed_cores()
-        self.rivals = sum(not cores.isdisjoint(others) for others in host.allgather(cores))
+        self.ranks_sharing_cores = sum(not cores.isdisjoint(c) for c in host.allgather(cores))
         host.Free()
-        self._call: Any = None
-        self._failed_and_left = np.full(2, -1, np.int32)  # the highest such rank of each kind
+        # mpi4py keeps no reference to the buffers of a pending Iallreduce, so the channel does.
+        self._sent, self._received = np.full(2, -1.0), np.full(2, -1.0)
+        self._request: Any = None
 
-    def roll_call(self, failing: bool = False, patience: float = math.inf) -> str | None:
-        """Wait for every rank. Says why the exchange cannot take place, if it cannot."""
-        self.answer(failing=failing)
-        self.wait(patience)
-        failed, left = self._failed_and_left
+    def check_alive(self, failing: bool = False, timeout: float = math.inf) -> str | None:
+        """Wait for every rank. Returns the reason if one has raised an exception or left."""
+        self.start_check(failing=failing)
+        self.finish_check(timeout)
+        failed, left = self._received[_FAILED], self._received[_LEFT]
         if left >= 0:
-            return f"rank {left} has left"
-        return f"rank {failed} raised an exception" if failed >= 0 else None
+            return f"rank {left:.0f} has left"
+        return f"rank {failed:.0f} raised an exception" if failed >= 0 else None
 
-    def answer(self, failing: bool = False, leaving: bool = False) -> None:
-        """Begin this rank's part in a roll call. After a rank has left there are no more."""
-        self.wait(_SECONDS_FOR_A_BROKEN_CALL)
-        if self._failed_and_left[1] < 0:
-            own = np.array([self.comm.rank if so else -1 for so in (failing, leaving)], np.int32)
-            self._call = self.comm.Iallreduce(own, self._failed_and_left, op=start_mpi().MAX)
+    def start_check(self, failing: bool = False, leaving: bool = False) -> None:
+        """Send this rank's status without waiting. Once a rank has left, nothing more is sent."""
+        self.finish_check(_INTERRUPTED_CHECK_SECONDS)
+        if self._received[_LEFT] < 0:
+            self._sent[_FAILED] = self.comm.rank if failing else -1
+            self._sent[_LEFT] = self.comm.rank if leaving else -1
+            self._request = self.comm.Iallreduce(self._sent, self._received, op=start_mpi().MAX)
 
-    def wait(self, patience: float) -> None:
+    def finish_check(self, timeout: float) -> None:
+        """Wait for the other ranks' status, or raise TimeoutError."""
         began = time.monotonic()
-        while self._call is not None and not self._call.Test():
+        while self._request is not None and not self._request.Test():
             waited = time.monotonic() - began
-            if waited > patience:
-                raise TimeoutError("the other ranks are busy; ending the job")
+            if waited > timeout:
+                raise TimeoutError("the other ranks did not answer in time; ending the job")
             if waited > _SPIN_SECONDS:  # MPI would spin, on a core that another rank may need
                 time.sleep(min(waited / 50, 0.01))
-        self._call = None
+        self._request = None
 
     def close(self) -> None:
         _open.remove(self)
+        if self._request is not None:
+            _closed_while_pending.append(self)
         self.comm.Free()
 
 
 def channel_of(comm: Any) -> Channel:
-    """Kept on `comm` and freed with it, since MPI has only some 2,000 communicators to give."""
-    channel: Channel | None = comm.Get_attr(_key())
+    """The channel for `comm`, which is freed with it: MPI allows only some 2,000 communicators."""
+    channel: Channel | None = comm.Get_attr(_attribute_key())
     if channel is None:
         _open.append(channel := Channel(comm))
-        comm.Set_attr(_key(), channel)
+        comm.Set_attr(_attribute_key(), channel)
     return channel
 
 
 @functools.cache
-def _key() -> int:
+def _attribute_key() -> int:
+    """The key under which a communicator keeps its channel. Also hooks into this rank's exit."""
     mpi = start_mpi()
-    job_guard.farewell = _farewell
-    # A call of MPI.Finalize begins by deleting what is kept on COMM_SELF.
-    on_finalize = mpi.Comm.Create_keyval(delete_fn=lambda *_: _farewell(math.inf))
+    job_guard.announce_exit = _announce_exit
+    # MPI.Finalize begins by deleting the attributes of COMM_SELF, which calls this.
+    on_finalize = mpi.Comm.Create_keyval(delete_fn=lambda *_: _announce_exit(math.inf))
     mpi.COMM_SELF.Set_attr(on_finalize, True)
     return int(mpi.Comm.Create_keyval(delete_fn=lambda _, __, channel: channel.close()))
 
 
-def _farewell(patience: float) -> bool:
-    """Answer one last roll call everywhere. Ranks that leave too answer it in the same way."""
-    deadline = time.monotonic() + patience
+def _announce_exit(timeout: float) -> bool:
+    """Say in a last check on every channel that this rank is leaving. True if all ranks heard."""
+    deadline = time.monotonic() + timeout
     try:
         for channel in _open:
-            channel.answer(leaving=True)
+            channel.start_check(leaving=True)
         for channel in _open:
-            channel.wait(deadline - time.monotonic())
+            channel.finish_check(deadline - time.monotonic())
     except TimeoutError:
         return False
     return bool(_open)

@@ -15,7 +15,7 @@ _SIZES_AND_RANKS = {
 
 class Launch(NamedTuple):
     rank: int = 0
-    ranks: int | None = 1  # PMIx tells only the library
+    ranks: int | None = 1  # None under PMIx, which tells only the MPI library
     by_srun: bool = False
 
     @property
@@ -44,6 +44,11 @@ def launched_ranks() -> int:
     """How many ranks the launcher says that it started. Does not start MPI.
 
     A launcher that speaks only PMIx does not say, and counts as at least two.
+
+    Returns
+    -------
+    int
+        1 if there is no launcher.
     """
     found = launch()
     return found.ranks or max(2, found.least_ranks)

@@ -1,4 +1,4 @@
-"""Starting MPI: in a way that can be ended, and only where it finds the other ranks."""
+"""Starts MPI so that a signal can end the wait, and checks that it sees the other ranks."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from typing import Any
 
 from eafix.core.errors import InputError
 from eafix.core.stopping import stop_signals_to
-from eafix.topology.departure import job_guard
 from eafix.topology.environment import launch
+from eafix.topology.exit_guard import job_guard
 
 _OR_SERIAL = "If each rank has a task of its own, give --topology serial (topology='serial')"
 
@@ -26,7 +26,7 @@ def start_mpi() -> Any:
     ranks = launch().ranks
     try:
         # Python runs no handler until MPI has started, which it never does if a rank stays away.
-        with stop_signals_to(signal.SIG_DFL), _lookout():
+        with stop_signals_to(signal.SIG_DFL), _startup_watchdog():
             from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
@@ -34,13 +34,13 @@ def start_mpi() -> Any:
             "'pip install mpich' (the extra eafix[mpich])" + (f". {_OR_SERIAL}" * (ranks != 1))
         ) from error
     if MPI.COMM_WORLD.size == 1 < launch().least_ranks:
-        raise InputError(_lone_rank(MPI.get_vendor()[0]))
+        raise InputError(_mismatch_message(MPI.get_vendor()[0]))
     if MPI.COMM_WORLD.size > 1:
         job_guard.install()
     return MPI
 
 
-def _lone_rank(library: str) -> str:
+def _mismatch_message(library: str) -> str:
     found = launch()
     cure = "use the mpiexec that came with that library"
     if found.by_srun:
@@ -52,20 +52,20 @@ def _lone_rank(library: str) -> str:
 
 
 @contextlib.contextmanager
-def _lookout() -> Iterator[None]:
-    """Launchers let ranks wait for one that has left: Open MPI's, if it left with status 0."""
-    channel = os.environ.get("PMI_FD", "")
-    neighbours = launch().local_ranks if channel else launch().local_open_mpi_ranks
+def _startup_watchdog() -> Iterator[None]:
+    """Watch for a rank that exits before MPI has started, which a launcher may not act on."""
+    pmi_socket = os.environ.get("PMI_FD", "")
+    local_ranks = launch().local_ranks if pmi_socket else launch().local_open_mpi_ranks
     child = None
-    if sys.platform == "linux" and neighbours > 1 and "mpi4py.MPI" not in sys.modules:
-        script = Path(__file__).with_name("lookout.py")
-        arguments = map(str, (script, os.getpid(), channel or -1, neighbours))
+    if sys.platform == "linux" and local_ranks > 1 and "mpi4py.MPI" not in sys.modules:
+        script = Path(__file__).with_name("startup_watchdog.py")
+        arguments = map(str, (script, os.getpid(), pmi_socket or -1, local_ranks))
         with contextlib.suppress(OSError, ValueError):
             child = subprocess.Popen(
                 [sys.executable, "-I", "-S", *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
-                pass_fds=[int(channel)] if channel else [],
+                pass_fds=[int(pmi_socket)] if pmi_socket else [],
             )
     try:
         yield

@@ -5,7 +5,7 @@ import pytest
 
 import eafix
 from eafix.cli import main, warmup
-from eafix.cli.rehearsals import KINDS, Rehearsal
+from eafix.cli.rehearsals import KINDS, WarmupCase
 from eafix.kernels import forecast
 from eafix.scheduling.flowshop.makespan import narrow_times
 
@@ -13,24 +13,24 @@ RECORD_ANEW = "run: python tests/record_runs.py"
 
 
 @pytest.fixture
-def rehearsed(monkeypatch):
+def cases(monkeypatch):
     seen = []
-    monkeypatch.setattr(Rehearsal, "run", lambda self, threads: seen.append(self))
+    monkeypatch.setattr(WarmupCase, "run", lambda self, threads: seen.append(self))
     monkeypatch.setattr(forecast, "jobs_of_kinds", lambda _: [])
     return seen
 
 
-def test_every_kind_of_problem_is_rehearsed(rehearsed):
+def test_every_kind_of_problem_is_warmed_up(cases):
     assert main(["warmup"]) == 0
-    seen = {(type(one.problem), str(one.parts)) for one in rehearsed}
+    seen = {(type(one.problem), str(one.parts)) for one in cases}
     kinds = eafix.TSP, eafix.QAP, eafix.FlowShop, eafix.WeightedTardiness
     assert seen >= {(kind, preset) for kind in kinds for preset in ("auto", "paper")}
     assert seen >= {(eafix.FunctionProblem, "auto"), (eafix.StepProblem, "auto")}
 
 
-def test_a_kind_is_rehearsed_alone_with_each_width_of_kernel(rehearsed, capsys):
+def test_a_kind_is_warmed_up_alone_with_each_width_of_kernel(cases, capsys):
     assert main(["warmup", "flowshop"]) == 0
-    assert {narrow_times(one.problem.times).itemsize for one in rehearsed} == {2, 4, 8}
+    assert {narrow_times(one.problem.times).itemsize for one in cases} == {2, 4, 8}
     assert capsys.readouterr().err.count("is ready") == 1
 
 
@@ -48,7 +48,7 @@ def test_the_record_names_only_what_the_source_has():
         assert len(signature) == dispatcher.py_func.__code__.co_argcount, RECORD_ANEW
 
 
-def test_every_kernel_is_reached_by_a_rehearsal():
+def test_every_kernel_is_reached_by_a_case():
     kernels = {
         f"{found.__module__}:{found.__name__}"
         for found in gc.get_objects()

@@ -31,7 +31,7 @@ PARENT = """
     from eafix.kernels import ahead, jit
     print("script")
     ahead._CHILD = ahead._CHILD.replace("from eafix", "import toys; from eafix")
-    with ahead.Crew(2, ["Small"]).at_work():
+    with ahead.CompilePool(2, ["Small"]).active():
         toys.a(1)
 """
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

@@ -7,6 +7,7 @@ import shutil
 import signal
 import sys
 import time
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -180,7 +181,14 @@ def test_two_writers_leave_one_good_entry(toy, monkeypatch, locks_work, compilat
 
 def test_a_read_only_cache_is_read_and_new_entries_go_to_the_users(toy, tmp_path, monkeypatch):
     toy.call()
-    monkeypatch.setattr(os, "access", lambda path, _: path != toy.cache)
+    create = os.open
+
+    def refuse(path, flags, *mode):
+        if flags & os.O_CREAT and Path(path).parent == toy.cache:
+            raise PermissionError
+        return create(path, flags, *mode)
+
+    monkeypatch.setattr(os, "open", refuse)  # as on Windows, `os.access` still says yes
     store.store.cache_clear()
     assert [toy.call(), toy.call(FLOATS)] == [(11, False), (1.5, True)]
     assert len(toy.entries()) == len(list(tmp_path.glob("home/eafix/answer-*.kernel"))) == 1

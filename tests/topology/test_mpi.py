@@ -134,6 +134,30 @@ def test_an_exception_that_every_rank_catches_leaves_them_usable(tmp_path):
     assert found[1] == [found[0][0], "rank 0 raised an exception", "solved"]
 
 
+def test_the_buffers_of_a_pending_check_live_until_it_ends(tmp_path):
+    found = answers(2, tmp_path, """
+        import gc, weakref
+        from mpi4py import MPI
+        from eafix.topology.channel import channel_of
+        class Watched(MPI.Intracomm):
+            def Iallreduce(self, sent, received, op):
+                buffers.extend(map(weakref.ref, (sent, received)))
+                requests.append(super().Iallreduce(sent, received, op))
+                return requests[-1]
+        def alive():
+            gc.collect()
+            return [buffer() is not None for buffer in buffers]
+        buffers, requests, comm = [], [], MPI.COMM_WORLD.Dup()
+        channel_of(comm).comm = Watched(channel_of(comm).comm)
+        channel_of(comm).start_check()
+        answer = alive()
+        comm.Free()
+        answer += alive()
+        MPI.Request.Waitall(requests)
+    """)  # fmt: skip
+    assert found == [[True] * 4] * 2
+
+
 @pytest.mark.parametrize(
     "body",
     [
@@ -145,6 +169,7 @@ def test_an_exception_that_every_rank_catches_leaves_them_usable(tmp_path):
 )
 def test_an_exception_on_one_rank_ends_the_job_with_its_traceback(body, tmp_path):
     setting = "world = eafix.Cooperative()\ndef fail():\n    if world.rank == 1:\n        1 / 0\n"
+    setting += "eafix.topology.mpi._FAILURE_TIMEOUT_SECONDS = 0.5\n"
     done = launch(3, script(tmp_path, setting + body))
     assert done.returncode != 0
     assert "in fail" in done.stderr
@@ -200,6 +225,18 @@ def test_the_example_prints_one_result(ranks, model):
     result = json.loads(done.stdout)
     assert is_permutation(result["permutation"], 1000)
     assert result["cost"] == random_tsp(1000).cost(result["permutation"])
+
+
+def test_the_examples_in_the_help_run_on_two_ranks(tmp_path):
+    """The other doctests skip them, since they start MPI."""
+    found = answers(2, tmp_path, """
+        import doctest
+        helps = eafix.Cooperative.__doc__, eafix.Independent.__doc__
+        text = "\\n".join(helps).replace("+SKIP", "-SKIP")
+        examples = doctest.DocTestParser().get_doctest(text, {}, "help", None, 0)
+        answer = doctest.DocTestRunner().run(examples)
+    """)  # fmt: skip
+    assert found == [[0, 6]] * 2
 
 
 def test_one_rank_compiles_while_the_others_wait(tmp_path):
