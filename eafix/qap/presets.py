@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 from eafix.core.protocols import Parts, Sampler
 from eafix.core.stopping import Limits
 from eafix.parts.adaptive import AdaptiveFixing
 from eafix.parts.mating import SharedWithMate
 from eafix.parts.survival import EliteSurvival
-from eafix.qap.model.statement import Statement
+from eafix.qap.model.data import QAPData
 from eafix.qap.model.structure import density, grouping, structure
 from eafix.qap.relaxed.start import RelaxedStart
 from eafix.qap.sparse.annealing import SparseAnnealing
@@ -18,20 +20,20 @@ from eafix.qap.swaps.searches import AllAssignments, TabuSearch
 _QUICK_ENUMERATION = 6_000_000  # some hundredths of a second
 _FEWEST_TO_GROW = 28  # below, the tabu search alone finds the published optima in a moment
 _MOST_FOR_PLAIN_TABU = 70  # it beat annealing on sparse flows at 48, tied at 64 and lost at 100
-# Up to here the elite has time to converge, and one start far ahead leads it into a worse valley.
-_MOST_TO_BREED_UNAIDED = 150
+# Up to here the elite has time to converge, and one much better start makes it converge too soon.
+_MOST_WITHOUT_RELAXATION = 150
 _MOST_DENSITY_OF_A_NETWORK = 0.125  # a mesh of 28 nodes has 0.12
 _MOST_GROUPING = 0.01  # Taillard's hierarchies have 0.001, a grid of 400 has 0.014, noise 0.8
-_MOST_STRUCTURE_OF_NOISE = 3.0
-_NETWORK_POPULATION, _NETWORK_GENERATIONS = (
-    8,
-    12,
-)  # 7 lost 2% on rough meshes, and 20 lost 0.7% on maps
-# On one core: a move, each link that prices it, and a size² of one growth.
+_MOST_STRUCTURE_OF_NOISE = 3.0  # random matrices have 2, and distances on a map over 15
+_NETWORK_POPULATION = 8  # a guess
+_NETWORK_GENERATIONS = 12  # in the time limit; 7 lost 2% on rough meshes, and 20 lost 0.7% on maps
+# Timed on one core: a move, each link that it evaluates, and one growth for each size².
 _MOVE_SECONDS, _LINK_SECONDS, _GROWTH_SECONDS = 6e-8, 8e-9, 8e-9
+# The settings in the functions below come from informal trials on the instances of
+# examples/benchmarks/qap.py. No script fits them, so take them as guesses.
 
 
-def auto_parts(problem: Statement, limits: Limits) -> Parts:
+def auto_parts(problem: QAPData, limits: Limits) -> Parts:
     """Enumeration if that is quick, or else an elite with a sampler and a search to suit."""
     if AllAssignments.work(problem) <= _QUICK_ENUMERATION:
         return Parts(local_search=AllAssignments(), population=1)
@@ -44,15 +46,15 @@ def auto_parts(problem: Statement, limits: Limits) -> Parts:
         if all(grouping(matrix) <= _MOST_GROUPING for matrix in matrices):
             return _group_parts()
     noise = max(map(structure, matrices)) < _MOST_STRUCTURE_OF_NOISE
-    if free > _MOST_TO_BREED_UNAIDED:
+    if free > _MOST_WITHOUT_RELAXATION:
         return _tabu_parts(free, noise, RelaxedStart(100))
     return _tabu_parts(free, noise, GrownLayout() if sparse else None)
 
 
-def _network_parts(problem: Statement, limits: Limits, densities: list[float]) -> Parts:
-    """Grow and anneal. A search earns by its length, so that is cut to the time."""
+def _network_parts(problem: QAPData, limits: Limits, densities: list[float]) -> Parts:
+    """Grow and anneal. Longer annealings end better, so their length follows the time limit."""
     size = problem.size
-    seconds = size / 100 if limits.time_limit is None else limits.time_limit
+    seconds = cast(float, limits.time_limit) if limits.timed else size / 100
     each = seconds / (_NETWORK_POPULATION * _NETWORK_GENERATIONS)
     sweep = size * (_MOVE_SECONDS + _LINK_SECONDS * densities[0] * size)
     sweeps = round(min(max(0.75 * each / sweep, 30), 30 * size))
@@ -72,7 +74,7 @@ def _network_parts(problem: Statement, limits: Limits, densities: list[float]) -
 
 
 def _group_parts() -> Parts:
-    """Start with groups on groups, and search a few of them at a time."""
+    """Put groups of facilities on groups of locations, and search a few groups at a time."""
     return Parts(
         local_search=PartSearch(),
         fixing=AdaptiveFixing(0.1, phi=0.6),
@@ -91,7 +93,7 @@ def _tabu_parts(free: int, noise: bool, first: Sampler | None) -> Parts:
         population, spacing = 8, 0.4
     else:
         search = TabuSearch(0.5, rounds=3, tenure=(1, 4), kick=0.3)
-        population, spacing = 32 if free <= _MOST_TO_BREED_UNAIDED else 12, 0.7
+        population, spacing = 32 if free <= _MOST_WITHOUT_RELAXATION else 12, 0.7
     return Parts(
         local_search=search,
         fixing=AdaptiveFixing(0.1, phi=0.6),

@@ -5,13 +5,13 @@ from __future__ import annotations
 from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.run import Run
 from eafix.core.stopping import Limits
-from eafix.qap.model.statement import Statement
+from eafix.qap.model.data import QAPData
 from eafix.qap.presets import auto_parts
 from eafix.qap.relaxed.bound import gilmore_lawler
 from eafix.qap.swaps.searches import SwapDescent
 
 
-class QAP(Statement):
+class QAP(QAPData):
     """Put facilities at locations so that the sum of flow × distance is least.
 
     Entry i of a permutation p is the location of facility i. The cost is the sum over i and j of

@@ -19,8 +19,9 @@ from eafix.scheduling.job_moves import move_job
 from eafix.scheduling.jobs import JobProblem
 from eafix.scheduling.line import Line, ready_at, step
 
+# Guesses, but for the horizon.
 _OPERATIONS = 10_000_000  # for one start: beyond that, only the first few jobs compete for a place
-_FEWEST_RIVALS = 20
+_FEWEST_CANDIDATES = 20
 _HORIZON = 0.025  # of the jobs; the best on 500 and 2,000 of them, with and without set-ups
 _JOBS_FOR_FULL_NOISE = 100  # so that noise shifts a job by about as many places at any size
 
@@ -40,7 +41,10 @@ class DispatchSampler(Sampler):
                 f"not a {type(problem).__name__}"
             )
         steps, before = problem.as_steps(), problem.precedences()
-        line, rivals = steps.in_floats(), max(_FEWEST_RIVALS, _OPERATIONS // steps.exact.times.size)
+        line, candidates = (
+            steps.in_floats(),
+            max(_FEWEST_CANDIDATES, _OPERATIONS // steps.exact.times.size),
+        )
         with np.errstate(divide="ignore", invalid="ignore"):
             by_ratio = line.times.sum(axis=1) / line.weights
         order = before.repaired(np.lexsort((by_ratio, np.maximum(line.due, line.release))))
@@ -49,16 +53,18 @@ class DispatchSampler(Sampler):
 
         def build(member: int) -> None:
             waits_for, state = np.diff(before.predecessors.bounds), steps.first_state.astype(float)
-            work = _Workspace(line, before.successors, waits_for, state, np.empty(problem.size))
+            work = _DispatchWorkspace(
+                line, before.successors, waits_for, state, np.empty(problem.size)
+            )
             _dispatch(
-                work, starts[member], rivals, horizon, seeds[member : member + 1], run.stop_flag
+                work, starts[member], candidates, horizon, seeds[member : member + 1], run.stop_flag
             )
 
         run.map(build, range(len(starts)))
         return starts
 
 
-class _Workspace(NamedTuple):
+class _DispatchWorkspace(NamedTuple):
     line: Line
     successors: Lists
     waits_for: Array
@@ -68,7 +74,12 @@ class _Workspace(NamedTuple):
 
 @kernel
 def _dispatch(
-    work: _Workspace, order: Array, rivals: int, horizon: float, random: Array, stop: Array
+    work: _DispatchWorkspace,
+    order: Array,
+    candidates: int,
+    horizon: float,
+    random: Array,
+    stop: Array,
 ) -> None:
     """The order keeps the precedences throughout, so the first job left waits for no other."""
     line, (bounds, members), waits_for, state, weights = work
@@ -79,10 +90,10 @@ def _dispatch(
         if stop[0]:
             return
         chosen, highest = place, -1.0
-        for other in range(place, min(place + rivals, len(order))):
+        for other in range(place, min(place + candidates, len(order))):
             job = widen(order[unsigned(other)])
             if not waits_for[unsigned(job)]:
-                urgency = weights[unsigned(job)] / _reluctance(line, state, job, horizon)
+                urgency = weights[unsigned(job)] / _time_and_slack(line, state, job, horizon)
                 if urgency > highest:
                     chosen, highest = other, urgency
         move_job(order, chosen, place)
@@ -93,8 +104,8 @@ def _dispatch(
 
 
 @inline
-def _reluctance(line: Line, state: Array, job: int, horizon: float) -> float:
-    """The machine time that the job would take: twice over if it then had `horizon` to spare."""
+def _time_and_slack(line: Line, state: Array, job: int, horizon: float) -> float:
+    """The machine time that the job would take, times its slack plus `horizon`: low is urgent."""
     machines, at = line.times.shape[1], unsigned(job)
     end, taken, worked = ready_at(line, state, job), 0.0, 0.0
     for machine in range(machines):

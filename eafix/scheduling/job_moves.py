@@ -11,12 +11,6 @@ Cuts: TypeAlias = tuple[int, int, int, int]  # where two blocks begin and end
 
 
 @subroutine
-def copy_order(source: Array, target: Array) -> None:
-    for place in range(len(source)):
-        target[place] = source[place]
-
-
-@subroutine
 def move_job(order: Array, source: int, target: int) -> None:
     """Move the job at one place to another; those between shift by one."""
     job, step = order[source], 1 if target > source else -1

@@ -10,6 +10,7 @@ from eafix.core.run import Run
 from eafix.kernels.types import Array
 from eafix.scheduling.line import Line
 
+# Guesses: more of either would tighten the bound a little, and take longer.
 _ROUNDS = 100
 _MACHINES_TO_REFINE = 3
 
@@ -51,7 +52,7 @@ def tardiness_bound(line: Line, run: Run, seconds: float) -> float:
 
 
 def _machine_bound(times: Array, due: Array, weights: Array, run: Run, deadline: float) -> float:
-    """For any prices from 0 to the weights, the least priced lateness is a bound. Climb on them."""
+    """Subgradient ascent on multipliers m from 0 to the weights: min Σ m × lateness is a bound."""
     shares, best = np.ones(len(times)), 0.0
     for done in range(_ROUNDS):
         lateness = _lateness(times, due, shares * weights)
@@ -63,10 +64,10 @@ def _machine_bound(times: Array, due: Array, weights: Array, run: Run, deadline:
     return best
 
 
-def _lateness(times: Array, due: Array, prices: Array) -> Array:
-    """Each job's end less its due date, in the order of least priced lateness (Smith 1956)."""
+def _lateness(times: Array, due: Array, multipliers: Array) -> Array:
+    """Each job's end less its due date, in the order with least Σ m × lateness (Smith 1956)."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        order = np.argsort(np.where(times > 0, times / prices, 0), kind="stable")
+        order = np.argsort(np.where(times > 0, times / multipliers, 0), kind="stable")
     ends = np.empty(len(times))
     ends[order] = times[order].cumsum()
     lateness: Array = ends - due

@@ -1,4 +1,4 @@
-"""What is asked of the jobs, beside their times."""
+"""A schedule's objective, with its release dates, due dates, weights and precedences."""
 
 from __future__ import annotations
 
@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from eafix.core.errors import InputError
 from eafix.elements.labels import Labels
+from eafix.elements.numeric import exact_sum
 from eafix.elements.precedence import Pairs, Precedences
 from eafix.kernels.types import Array
-from eafix.scheduling.checks import as_numbers, check_entries, check_no_overflow, index_of, total
+from eafix.scheduling.checks import check_entries, check_no_overflow, index_of, job_numbers
 
 Objective: TypeAlias = Literal["makespan", "flowtime", "tardiness"]
 
@@ -26,7 +27,7 @@ class Terms(NamedTuple):
     before: Precedences
 
     def constraints(self) -> list[str]:
-        """Words for those that there are."""
+        """The names of the constraints that are present, for messages."""
         has = {"release dates": self.release is not None, "precedences": len(self.before)}
         return [words for words, stated in has.items() if stated]
 
@@ -37,7 +38,7 @@ class Terms(NamedTuple):
         if self.objective != "makespan":
             overdue = 0 if self.due is None else -min(self.due.min(), self.due.dtype.type(0)).item()
             check_no_overflow(horizon + overdue, "the tardiness of a job")
-            weight = self.before.size if self.weights is None else total(self.weights)
+            weight = self.before.size if self.weights is None else exact_sum(self.weights)
             check_no_overflow((horizon + overdue) * weight, f"the weighted {self.objective}")
 
 
@@ -72,7 +73,7 @@ def checked_terms(
 def _column(values: ArrayLike | None, name: str, size: int) -> Array | None:
     if values is None:
         return None
-    array = check_entries(as_numbers(values, name, 1), name, may_be_negative=name == "due")
+    array = check_entries(job_numbers(values, name, 1), name, may_be_negative=name == "due")
     if len(array) != size:
         raise InputError(f"{name} has {len(array)} numbers for {size} jobs; each job needs one")
     return array

@@ -17,6 +17,8 @@ from layouts import VARIANTS, layout
 class Watch:
     """Stands for a run, whose alarm rings after so many looks at it."""
 
+    cached = eafix.Run.cached
+
     def __init__(self, looks=math.inf):
         self.seconds, self.scratch, self.looks = 0, {}, looks
 
@@ -88,8 +90,8 @@ def test_a_large_problem_gets_no_bound_in_no_time():
 @pytest.mark.parametrize("size", [1, 2, 30])
 def test_the_matching_is_as_cheap_as_scipys_and_its_prices_prove_it(size, values):
     costs = np.random.default_rng(size).integers(-values, values, (size, size))
-    columns, _, prices = cheapest_matching(costs, lambda: False)
+    columns, _, duals = cheapest_matching(costs, lambda: False)
     least = costs[linear_sum_assignment(costs)].sum()
     assert sorted(columns) == list(range(size))
     assert costs[range(size), columns].sum() == least
-    assert prices.sum() + (costs - prices).min(axis=1).sum() == least
+    assert duals.sum() + (costs - duals).min(axis=1).sum() == least

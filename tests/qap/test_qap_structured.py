@@ -18,7 +18,7 @@ from eafix.qap import (
 )
 from eafix.qap.model.products import compressed, product
 from eafix.qap.sparse.annealing import _loss
-from layouts import VARIANTS, layout, optimum, swapped
+from layouts import VARIANTS, layout, optimum, plain_cost, swapped
 
 
 def grid(*shape):
@@ -66,7 +66,7 @@ def test_a_sparse_move_is_priced_in_proportion_to_the_full_cost(variant, side):
     view = Neighbours(problem).view
     assert view.inverted == side
     sites, pairs = rng.permutation(14).astype(np.int32), np.transpose(np.triu_indices(14, 1))
-    costs = problem.costs(view.turned(np.array([sites, *(swapped(sites, *p) for p in pairs)])))
+    costs = problem.costs(view.converted(np.array([sites, *(swapped(sites, *p) for p in pairs)])))
     changes = costs[1:] - costs[0]
     losses = np.array([swap_loss(view.network, sites, *pair) for pair in pairs])
     assert losses / abs(losses).max() == pytest.approx(changes / abs(changes).max(), abs=1e-5)
@@ -97,7 +97,10 @@ def test_the_parts_agree_with_brute_force(variant, side, parts):
 def test_degenerate_problems_are_solved(problem, parts):
     evolver = eafix.Evolver(problem, population=4, **parts(problem))
     assert evolver.run(generations=3, seed=1).cost == optimum(problem)
-    assert evolver.run(time_limit=0).cost >= optimum(problem)
+    hurried = evolver.run(time_limit=0)
+    assert hurried.stop_reason == "time_limit"
+    assert hurried.cost == pytest.approx(plain_cost(problem, hurried.permutation))
+    assert problem.keeps_constraints(hurried.permutation)
 
 
 @pytest.mark.parametrize("parts", [network_parts, group_parts])
@@ -214,6 +217,65 @@ def test_the_sparse_preset_takes_other_traits(trait):
     assert evolver.run(generations=2, seed=1).cost == problem.flow.sum()
 
 
+def grouped_run(search):
+    problem = thinned("pinned", 16, 0)
+    parts = {"local_search": PartSearch(search, size=6, sweeps=2), "population": 2}
+    return problem, eafix.Evolver(problem, **parts).run(generations=2, seed=1)
+
+
+def test_a_part_search_calls_an_overridden_improve_with_all_but_the_part_pinned():
+    class Watched(eafix.TabuSearch):
+        def improve(self, run, starts, fixed):
+            before = run.problem.cost(starts[0])
+            ends, costs = super().improve(run, starts, fixed)
+            calls.append((16 - len(run.problem.pinned), before - costs[0]))
+            return ends, costs
+
+    calls = []
+    problem, _ = grouped_run(Watched(3))
+    sizes, gains = np.transpose(calls)
+    assert (len(calls), set(sizes)) == (20, {4, 5, 6})
+    assert gains.min() >= 0 < gains.max()
+    assert problem.pinned == {0: 3, 2: 0}
+
+
+def test_a_part_search_neither_loses_by_a_bad_search_nor_passes_on_the_proof_of_a_part():
+    class Reversing(eafix.LocalSearch):
+        def improve(self, run, starts, fixed):
+            return starts[:, ::-1], np.zeros(1)
+
+    problem, spoilt = grouped_run(Reversing())
+    descended = eafix.Evolver(problem, population=2).run(generations=2, seed=1)
+    assert spoilt.cost == descended.cost
+    exact = grouped_run(AllAssignments())[1]
+    assert exact.stop_reason == "generations"
+    assert exact.cost < descended.cost
+
+
+@pytest.mark.parametrize("parts", ["network", "groups", "relaxation"])
+def test_a_counted_run_ignores_the_clock_and_a_limit_that_it_does_not_reach(parts, fake_clock):
+    def first_costs(tick, **limit):
+        problem, fake_clock.tick = thinned("symmetric", 80, 0), tick
+        sampler = {"groups": AlikeTogether(8), "relaxation": RelaxedStart(30)}.get(parts)
+        chosen = problem.preset("auto", eafix.Limits(generations=1, **limit))
+        chosen |= {"sampler": sampler, "population": 2} if sampler else {}
+        result = eafix.Evolver(problem, **chosen).run(generations=1, seed=1, threads=1, **limit)
+        return (result.stop_reason, result.history[0].mean_cost), result.seconds
+
+    unlimited, seconds = first_costs(1)
+    assert first_costs(1, time_limit=1.2 * seconds)[0] == unlimited
+
+
+def test_a_timed_run_gives_the_relaxation_half_of_its_time(fake_clock, monkeypatch):
+    def slow_product(*arguments):
+        fake_clock.now += 1
+        return product(*arguments)
+
+    monkeypatch.setattr("eafix.qap.relaxed.start.product", slow_product)
+    evolver = eafix.Evolver(mesh(4, 5), sampler=RelaxedStart(100), population=1)
+    assert evolver.run(time_limit=40, callback=lambda _: True, threads=1).seconds == 20
+
+
 def test_a_product_is_that_of_numpy():
     left, right = np.random.default_rng(1).integers(-1, 2, (2, 70, 70))
     assert (product(compressed(left), right, np.zeros(1, np.uint8)) == left @ right).all()
@@ -226,7 +288,7 @@ def test_a_product_is_that_of_numpy():
         (lambda: {"trait": Neighbours(None)}, "needs a QAP"),
         (lambda: {"local_search": AllAssignments()}, "too large"),
         (lambda: {"local_search": SparseAnnealing(heat=(0, 1))}, "heat"),
-        (lambda: {"local_search": PartSearch(SparseAnnealing())}, "must be a TabuSearch"),
+        (lambda: {"local_search": PartSearch(eafix.TabuSearch(hold=True))}, "cannot hold"),
     ],
 )
 def test_a_part_that_cannot_work_says_why(make, message):

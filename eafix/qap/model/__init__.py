@@ -1,1 +1,1 @@
-"""What a QAP says: its data, its cost, and the forms of it that searches work on."""
+"""A QAP's data and cost, and the forms of them that searches work on."""

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from eafix.core.errors import InputError
 from eafix.elements.labels import Labels
+from eafix.elements.numeric import as_numbers, refuse
 from eafix.kernels.types import Array
 
 Pins: TypeAlias = Mapping[Any, Any] | Iterable[tuple[Any, Any]]
 
-_LARGEST_SPARSE = 20_000  # 3.2 GB when written out
+_LARGEST_SPARSE = 20_000  # 3.2 GB as a dense matrix
 
 
 class FrozenPins(dict[int, int]):
@@ -32,45 +33,21 @@ class FrozenPins(dict[int, int]):
 
 def as_matrix(values: ArrayLike, name: str) -> Array:
     """A copy of a table of finite numbers, as int64 or float64."""
-    if hasattr(values, "toarray"):
-        values = _written_out(values, name)
-    try:
-        matrix = np.asarray(values)
-    except ValueError:
-        raise InputError(f"{name} has rows of different lengths") from None
+    matrix = as_numbers(_dense(values, name) if hasattr(values, "toarray") else values, name)
     if matrix.ndim != 2 or not matrix.size:
         raise InputError(f"{name} must be a matrix of numbers, but has shape {matrix.shape}")
-    if matrix.dtype.kind in "mM":
-        raise InputError(f"{name} holds {matrix.dtype} values, not plain numbers")
-    if np.ma.is_masked(values):
-        _require(~np.ma.getmaskarray(np.ma.asarray(values)), matrix, name, "is masked")
-    whole = matrix.dtype.kind in "biu"
-    if matrix.dtype.kind not in "biuf":
-        matrix = np.array(values, object)
-        real = np.reshape([isinstance(entry, numbers.Real) for entry in matrix.flat], matrix.shape)
-        _require(real, matrix, name, "is not an integer or a float")
-        whole = all(isinstance(entry, numbers.Integral) for entry in matrix.flat)
-    if whole and matrix.dtype.kind in "uO":
-        _require(abs(matrix) < 2**63, matrix, name, "would overflow 64-bit integers")
-    matrix = np.array(matrix, np.int64 if whole else np.float64, order="C")
-    _require(np.isfinite(matrix), matrix, name, "is not finite")
+    refuse(~np.isfinite(matrix), matrix, name, "it is not finite")
     return matrix
 
 
-def _written_out(sparse: Any, name: str) -> Any:
-    """A scipy sparse matrix with its zeros."""
+def _dense(sparse: Any, name: str) -> Any:
+    """A scipy sparse matrix as an array."""
     if max(sparse.shape) > _LARGEST_SPARSE:
         raise InputError(
             f"{name} has shape {sparse.shape}, but a QAP keeps its matrices in full, "
             f"for up to {_LARGEST_SPARSE} locations"
         )
     return sparse.toarray()
-
-
-def _require(sound: Array, matrix: Array, name: str, fault: str) -> None:
-    if not sound.all():
-        row, column = np.argwhere(~sound)[0]
-        raise InputError(f"{name}[{row}, {column}] {fault}: {matrix.item(row, column)!r}")
 
 
 def square_matrix(values: ArrayLike, name: str) -> Array:
@@ -103,19 +80,25 @@ def in_order(
     return matrix.take([places[name] for name in wanted.names], axis)
 
 
-def check_no_overflow(flow: Array, distance: Array, linear: Array | None) -> None:
-    """Refuse data for which the cost of some permutation might not fit its type."""
+def largest_cost(flow: Array, distance: Array, linear: Array | None) -> float:
+    """An upper limit on the sum of the absolute terms of any assignment's cost."""
     with np.errstate(over="ignore"):
         flows, distances = np.abs(flow, dtype=float), np.abs(distance, dtype=float)
         largest = min(flows.sum() * distances.max(), flows.max() * distances.sum())
         if linear is not None:
             largest += np.abs(linear, dtype=float).max(axis=1).sum()
+    return float(largest)
+
+
+def check_no_overflow(flow: Array, distance: Array, linear: Array | None) -> None:
+    """Refuse data for which the cost of some permutation might not fit its type."""
+    largest = largest_cost(flow, distance, linear)
     if flow.dtype.kind == "i" and largest >= 2**63:
         raise InputError(
             f"a cost can reach {largest:.3g}, which would overflow 64-bit integers; "
             "use larger units, or floats"
         )
-    if not max(largest, flows.max(), distances.max()) < 1e300:
+    if not max(largest, np.abs(flow).max(), np.abs(distance).max()) < 1e300:
         raise InputError("a cost would overflow floats; use larger units")
 
 
@@ -147,7 +130,7 @@ def checked_pins(
 
 
 def checked_range(ends: tuple[float, float], name: str) -> tuple[float, float]:
-    """Check that an option is two lengths in order."""
+    """Check that an option is a pair of numbers that are not negative, the smaller first."""
     if np.shape(ends) != (2,) or checked_length(ends[0], name) > checked_length(ends[1], name):
         raise InputError(f"{name} must be a pair (least, most), not {ends!r}")
     return ends

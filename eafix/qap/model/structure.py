@@ -7,7 +7,7 @@ import numpy as np
 from eafix.kernels.types import Array
 from eafix.qap.model.products import magnitude
 
-_SAMPLED_ROWS = 100
+_SAMPLED_ROWS = 100  # a guess: enough to tell the kinds apart, in milliseconds
 
 
 def structure(matrix: Array) -> float:
@@ -21,14 +21,14 @@ def structure(matrix: Array) -> float:
     return float(len(sample) * (overlaps**2).sum() / (overlaps.trace() ** 2 or 1))
 
 
-def usual_entry(matrix: Array) -> float:
-    """The median. Taking it from all entries off the diagonal changes every cost alike."""
+def median_entry(matrix: Array) -> float:
+    """The median of some rows. Subtracting it off the diagonal changes every cost alike."""
     return float(np.median(matrix[:: _stride(matrix)]))
 
 
 def density(matrix: Array) -> float:
-    """Among the elements that have an unusual entry, the share of the pairs that have one."""
-    links = matrix != usual_entry(matrix)
+    """The share of the entries that differ from the median, among the elements that have one."""
+    links = matrix != median_entry(matrix)
     np.fill_diagonal(links, False)
     linked = np.count_nonzero(links.any(axis=0) | links.any(axis=1))
     return np.count_nonzero(links) / (linked * (linked - 1)) if linked else 1.0
@@ -37,7 +37,7 @@ def density(matrix: Array) -> float:
 def grouping(matrix: Array) -> float:
     """How much a row differs from the most alike other, as a share of its mean difference.
 
-    Near 1 for noise, and near 0 where rows come in groups. Rows that have a twin are left out.
+    Near 1 for noise, and near 0 where rows come in groups. SparseRepeated rows are left out.
     """
     rows = matrix / magnitude(matrix)
     ratios = []

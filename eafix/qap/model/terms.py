@@ -1,4 +1,4 @@
-"""A QAP in the form that searches want: square, without diagonals, and seen from each facility."""
+"""A QAP's cost as searches use it: square matrices of floats, with zero diagonals."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ import numpy as np
 from eafix.core.run import Run
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Population
+from eafix.qap.model.data import QAPData
 from eafix.qap.model.products import magnitude
-from eafix.qap.model.statement import Statement
 
 
-class Terms(NamedTuple):
+class CostTerms(NamedTuple):
     """Facility i at location k costs `linear[i, k]` plus, for each term t and other facility j,
     `flows[t, j, i] * distances[t, location of j, k]`.
 
@@ -25,20 +25,20 @@ class Terms(NamedTuple):
     distances: Array
     linear: Array
 
-    def inverted(self) -> Terms:
+    def inverted(self) -> CostTerms:
         """The same problem for the inverse permutation: locations are put on facilities."""
-        return Terms(self.distances, self.flows, np.ascontiguousarray(self.linear.T))
+        return CostTerms(self.distances, self.flows, np.ascontiguousarray(self.linear.T))
 
-    def scaled(self) -> Terms:
-        """In units in which no entry is beyond 1, so that 32-bit floats can hold them."""
+    def scaled(self) -> CostTerms:
+        """Scaled so that no entry exceeds 1, and 32-bit floats can hold them."""
         flow_unit, distance_unit = magnitude(self.flows), magnitude(self.distances)
         unit = max(flow_unit * distance_unit, magnitude(self.linear) * self.linear.any(), 1e-300)
         flows = self.flows / flow_unit
         flows *= flow_unit * distance_unit / unit
-        return Terms(flows, self.distances / distance_unit, self.linear / unit)
+        return CostTerms(flows, self.distances / distance_unit, self.linear / unit)
 
-    def free_part(self, placed: Array) -> Terms:
-        """What is left when each facility i with `placed[i] >= 0` stays there, in index order."""
+    def free_part(self, placed: Array) -> CostTerms:
+        """The smaller problem left when each facility i with `placed[i] >= 0` stays there."""
         held = np.flatnonzero(placed >= 0)
         if not len(held):
             return self
@@ -49,10 +49,10 @@ class Terms(NamedTuple):
             self.flows[:, free[:, None], free],
             self.distances[:, vacant[:, None], vacant],
         )
-        return Terms(np.ascontiguousarray(flows), np.ascontiguousarray(distances), linear)
+        return CostTerms(np.ascontiguousarray(flows), np.ascontiguousarray(distances), linear)
 
 
-def terms_of(problem: Statement) -> Terms:
+def terms_of(problem: QAPData) -> CostTerms:
     """In floats. Spare locations get facilities without any flow."""
     size, real = problem.size, problem.facilities
     flow, linear, distance = np.zeros((size, size)), np.zeros((size, size)), problem.distance + 0.0
@@ -64,21 +64,18 @@ def terms_of(problem: Statement) -> Terms:
     np.fill_diagonal(flow, 0)
     np.fill_diagonal(distance, 0)
     if np.array_equal(distance, distance.T):
-        return Terms((flow + flow.T)[None], distance[None], linear)
+        return CostTerms((flow + flow.T)[None], distance[None], linear)
     if np.array_equal(flow, flow.T):
-        return Terms(flow[None], (distance + distance.T)[None], linear)
-    return Terms(np.array([flow, flow.T]), np.array([distance, distance.T]), linear)
+        return CostTerms(flow[None], (distance + distance.T)[None], linear)
+    return CostTerms(np.array([flow, flow.T]), np.array([distance, distance.T]), linear)
 
 
-def run_terms(run: Run, problem: Statement) -> Terms:
+def run_terms(run: Run, problem: QAPData) -> CostTerms:
     """`terms_of`, once in a run."""
-    if Terms not in run.scratch:
-        run.scratch[Terms] = terms_of(problem)
-    terms: Terms = run.scratch[Terms]
-    return terms
+    return run.cached(CostTerms, lambda: terms_of(problem))
 
 
-def pins_of(problem: Statement) -> Array:
+def pins_of(problem: QAPData) -> Array:
     """The location of each pinned facility, and -1 for the rest."""
     placed = np.full(problem.size, -1)
     placed[list(problem.pinned)] = list(problem.pinned.values())
@@ -92,7 +89,7 @@ def free_and_vacant(placed: Array) -> tuple[Array, Array]:
     return np.flatnonzero(placed < 0), np.flatnonzero(vacant)
 
 
-def mended(starts: Population, placed: Array) -> Population:
+def move_into_place(starts: Population, placed: Array) -> Population:
     """Swap each placed facility to its location, in every row."""
     for facility in np.flatnonzero((placed >= 0) & (starts != placed).any(axis=0)):
         occupants = (starts == placed[facility]).argmax(axis=1)
@@ -103,7 +100,13 @@ def mended(starts: Population, placed: Array) -> Population:
 
 @kernel
 def _add_held(
-    terms: Terms, held: Array, taken: Array, free: Array, vacant: Array, reach: Array, linear: Array
+    terms: CostTerms,
+    held: Array,
+    taken: Array,
+    free: Array,
+    vacant: Array,
+    reach: Array,
+    linear: Array,
 ) -> None:
     """Add what each free facility would pay the held ones, at each vacant location."""
     for term in range(len(terms.flows)):

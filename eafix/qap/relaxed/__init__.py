@@ -1,1 +1,1 @@
-"""Easier problems near a QAP: one gives a start, and one a lower bound."""
+"""Relaxations of a QAP: one gives a start, and one a lower bound."""

@@ -9,17 +9,18 @@ import numpy as np
 
 from eafix.core.run import Run
 from eafix.kernels.types import Array
-from eafix.qap.model.statement import Statement
+from eafix.qap.model.data import QAPData
+from eafix.qap.model.inputs import largest_cost
 from eafix.qap.model.terms import pins_of, run_terms
 from eafix.qap.relaxed.matching import cheapest_matching
 
-_SECONDS_PER_ENTRY = 1e-7  # for the steps that cannot be cut short, such as sorting
+_SECONDS_PER_ENTRY = 1e-7  # timed on one core, for the steps that cannot be interrupted
 _NEGLIGIBLE_SECONDS = 0.01
-_PRODUCTS_BETWEEN_STOPS = 10**7
+_PRODUCTS_BETWEEN_STOPS = 10**7  # about 10 ms
 
 
-def gilmore_lawler(run: Run, problem: Statement, seconds: float) -> float | None:
-    """Let each facility at each location send its largest flows the shortest ways, and assign.
+def gilmore_lawler(run: Run, problem: QAPData, seconds: float) -> float | None:
+    """Pair each facility's largest flows with each location's shortest distances, and assign.
 
     When time runs out the bound is weaker, and None if there is too little to sort the matrices.
     """
@@ -36,16 +37,16 @@ def gilmore_lawler(run: Run, problem: Statement, seconds: float) -> float | None
         whole.flows[:, held[:, None], held] * whole.distances[:, pins[held, None], pins[held]]
     )
     summands = [*whole.linear[held, pins[held]], *among_held.sum(axis=(0, 1)) / 2]
-    scale = _largest_cost(problem)
+    scale = largest_cost(problem.flow, problem.distance, problem.linear)
     if len(held) < problem.size:
         flows, distances, costs = whole.free_part(pins)
         for flow, distance in zip(flows, distances, strict=True):
             costs = costs + _least_products(flow, distance, should_stop) / 2
-        # Any prices give a bound, so this rests neither on the matching's end nor on its rounding.
-        prices = cheapest_matching(costs, should_stop).prices
-        summands += [*prices, *(costs - prices).min(axis=1)]
-        scale += np.abs(prices).max()
-    # More than the rounding of these sums, and of the cost's own, can come to.
+        # Any dual values give a bound, even those of an unfinished or rounded matching.
+        duals = cheapest_matching(costs, should_stop).duals
+        summands += [*duals, *(costs - duals).min(axis=1)]
+        scale += np.abs(duals).max()
+    # Subtract more than the rounding error of these sums and of the cost itself.
     bound = math.fsum(summands) - 8 * (problem.size + 4) * (
         2.0**-53 * scale + problem.size * math.ulp(0)
     )
@@ -59,7 +60,7 @@ def _least_products(flow: Array, distance: Array, should_stop: Callable[[], bool
     flow, distance = (np.sort(table.T[links].reshape(size, -1)) for table in (flow, distance))
     used = flow.any(axis=0) & distance[:, ::-1].any(axis=0)
     flow, distance = flow.compress(used, axis=1), distance[:, ::-1].compress(used, axis=1)
-    # For rows that time does not reach: each flow gets the best distance of its rank, anywhere.
+    # A weaker value for rows left when time ends: the best distance of each rank, anywhere.
     rough = np.minimum(flow * distance.min(axis=0), flow * distance.max(axis=0)).sum(axis=1)
     least = np.repeat(rough[:, None], size, axis=1)
     step = _PRODUCTS_BETWEEN_STOPS // (distance.size + 1) + 1
@@ -68,10 +69,3 @@ def _least_products(flow: Array, distance: Array, should_stop: Callable[[], bool
         if should_stop():
             break
     return least
-
-
-def _largest_cost(problem: Statement) -> float:
-    """No assignment's terms add up to more, even without their signs."""
-    flow, distance = np.abs(problem.flow, dtype=float), np.abs(problem.distance, dtype=float)
-    linear = 0 if problem.linear is None else np.abs(problem.linear, dtype=float).max(axis=1).sum()
-    return float(flow.sum() * distance.max() + linear)

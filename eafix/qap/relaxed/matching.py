@@ -1,6 +1,6 @@
 """The linear assignment problem by shortest augmenting paths (Jonker and Volgenant 1987).
 
-scipy's solver cannot be stopped, and keeps to itself the prices that prove a bound.
+scipy's solver cannot be stopped, and does not return the dual values that prove a bound.
 """
 
 from __future__ import annotations
@@ -13,22 +13,22 @@ import numpy as np
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array
 
-_ENTRIES_BETWEEN_STOPS = 10**7
+_ENTRIES_BETWEEN_STOPS = 10**7  # about 10 ms
 
 
-class Matching(NamedTuple):
-    """Each matched row has the column where its cost less the column's price is least."""
+class LinearAssignment(NamedTuple):
+    """Each matched row has the column where its cost less the column's dual value is least."""
 
     columns: Array  # of each row, or -1
     rows: Array  # of each column, or -1
-    prices: Array
+    duals: Array
 
 
-def cheapest_matching(costs: Array, should_stop: Callable[[], bool]) -> Matching:
+def cheapest_matching(costs: Array, should_stop: Callable[[], bool]) -> LinearAssignment:
     """For a square of finite costs, in O(n³). If stopped, the last rows are left unmatched."""
     costs, size = np.ascontiguousarray(costs, np.float64), len(costs)
-    prices = (costs - costs.min(axis=1)[:, None]).min(axis=0)
-    matching = Matching(np.full(size, -1), np.full(size, -1), prices)
+    duals = (costs - costs.min(axis=1)[:, None]).min(axis=0)
+    matching = LinearAssignment(np.full(size, -1), np.full(size, -1), duals)
     lengths, (via, waiting) = np.empty(size), np.empty((2, size), np.int64)
     for row in range(size):
         if row % (_ENTRIES_BETWEEN_STOPS // size**2 + 1) == 0 and row and should_stop():
@@ -39,10 +39,10 @@ def cheapest_matching(costs: Array, should_stop: Callable[[], bool]) -> Matching
 
 @kernel
 def _augment(
-    costs: Array, matching: Matching, start: int, lengths: Array, via: Array, waiting: Array
+    costs: Array, matching: LinearAssignment, start: int, lengths: Array, via: Array, waiting: Array
 ) -> None:
     """Match one more row, by Dijkstra's search for the nearest free column."""
-    columns, rows, prices = matching
+    columns, rows, duals = matching
     left = len(costs)
     for column in range(left):
         lengths[column], waiting[column] = np.inf, column
@@ -51,7 +51,7 @@ def _augment(
         nearest, least = 0, np.inf
         for place in range(left):
             column = waiting[place]
-            length = offset + costs[row, column] - prices[column]
+            length = offset + costs[row, column] - duals[column]
             if length < lengths[column]:
                 lengths[column], via[column] = length, row
             if lengths[column] < least or (lengths[column] == least and rows[column] < 0):
@@ -61,9 +61,9 @@ def _augment(
         waiting[nearest], waiting[left] = waiting[left], end
         row = rows[end]
         if row >= 0:
-            offset = least - costs[row, end] + prices[end]
+            offset = least - costs[row, end] + duals[end]
     for place in range(left, len(costs)):
-        prices[waiting[place]] += lengths[waiting[place]] - lengths[end]
+        duals[waiting[place]] += lengths[waiting[place]] - lengths[end]
     while end >= 0:
         row = rows[end] = via[end]
         end, columns[row] = columns[row], end

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from eafix.core.arrays import whole_number
+from eafix.core.guards import checked_starts, conforming
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Array, Population
 from eafix.parts.samplers import UniformSampler
+from eafix.qap.model.data import qap_of
 from eafix.qap.model.products import compressed, product
-from eafix.qap.model.statement import statement_of
-from eafix.qap.model.terms import Terms, free_and_vacant, pins_of, run_terms
+from eafix.qap.model.terms import CostTerms, free_and_vacant, pins_of, run_terms
 from eafix.qap.relaxed.matching import cheapest_matching
 
 # Per standard deviation of the gradient. Beginning higher, or ending at 30, lost the match of
 # noisy graphs of 1,000 nodes.
 _FIRST_SHARPNESS, _LAST_SHARPNESS = 1.0, 10.0
-_BALANCING_ROUNDS = 10
-_MOST_OF_TIME_LEFT = 0.5
+_BALANCING_ROUNDS = 10  # a guess
+_MOST_OF_TIME_LEFT = 0.5  # a guess
 
 
 class RelaxedStart(Sampler):
@@ -27,23 +30,23 @@ class RelaxedStart(Sampler):
 
     That is the same cost over doubly stochastic matrices (Vogelstein and others 2015). Each step
     goes half way to a soft assignment by the gradient, which sharpens as it goes (Gold and
-    Rangarajan 1996). Under a time limit it hurries so as to use at most half of what is left.
+    Rangarajan 1996). In a timed run it uses at most half of the time left.
 
     Parameters
     ----------
     steps
-        Each takes two matrix products, which skip zeros.
+        The number of steps. Each takes two matrix products, which skip zeros.
     others
         Draws the other starts. By default uniformly.
     """
 
     def __init__(self, steps: int = 30, *, others: Sampler | None = None) -> None:
         self.steps = whole_number(steps, "steps", least=1)
-        self.others = others or UniformSampler()
+        self.others = conforming(others or UniformSampler(), Sampler, "others")
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        problem = statement_of(run, self)
-        starts = np.array(self.others.sample(run, fixed, votes, minima), np.int32)
+        problem = qap_of(run, self)
+        starts = checked_starts(run, self.others.sample(run, fixed, votes, minima), self.others)
         start = pins_of(problem)
         free, vacant = free_and_vacant(start)
         if len(free) and not run.should_stop:
@@ -55,9 +58,10 @@ class RelaxedStart(Sampler):
                 starts = np.insert(starts, place, start, axis=0)[: run.population]
         return starts
 
-    def _relax(self, run: Run, terms: Terms) -> Array:
+    def _relax(self, run: Run, terms: CostTerms) -> Array:
         """The share of each facility at each location."""
-        began, allowed = run.seconds, max(run.seconds_left * _MOST_OF_TIME_LEFT, 1e-9)
+        began = run.seconds
+        allowed = max(run.seconds_left * _MOST_OF_TIME_LEFT, 1e-9) if run.timed else math.inf
         flows, distances, linear = terms.scaled()
         factors = [
             (compressed(f.T), compressed(d.T)) for f, d in zip(flows, distances, strict=True)
@@ -78,7 +82,7 @@ class RelaxedStart(Sampler):
 
 
 def _soft_assignment(costs: Array, sharpness: float) -> Array:
-    """exp(-costs), balanced so that rows and columns sum to 1 (Sinkhorn). Uses up `costs`."""
+    """exp(-costs), balanced so that rows and columns sum to 1 (Sinkhorn). Overwrites `costs`."""
     costs -= costs.mean(axis=0)
     costs -= costs.mean(axis=1)[:, None]
     costs *= sharpness / max(float(costs.std()), 1e-18)

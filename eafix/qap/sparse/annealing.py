@@ -1,4 +1,4 @@
-"""Simulated annealing whose moves are priced, and aimed, by a facility's few partners."""
+"""Simulated annealing whose moves are chosen and evaluated from a facility's few partners."""
 
 from __future__ import annotations
 
@@ -14,24 +14,25 @@ from eafix.core.votes import FixedSet
 from eafix.kernels.jit import inline, kernel, unsigned, widen
 from eafix.kernels.random import random_below, random_unit
 from eafix.kernels.types import Array, Population
+from eafix.qap.model.data import qap_of
 from eafix.qap.model.inputs import checked_length, checked_range
-from eafix.qap.model.products import Rows
-from eafix.qap.model.statement import statement_of
-from eafix.qap.model.terms import mended, pins_of
+from eafix.qap.model.products import SparseRows
+from eafix.qap.model.terms import move_into_place, pins_of
 from eafix.qap.sparse.neighbours import run_view
-from eafix.qap.sparse.network import Network, entries
+from eafix.qap.sparse.network import SparseNetwork, entries
 
-_LAST_HEAT = 0.02
-_FORBIDDING = 50  # times the lower quartile: such a loss is a penalty, and must not set the heat
-_COLD_SHARE = 0.05  # of the sweeps, at the end, take no loss at all
-_HOPELESS = 12  # a loss of so many times the temperature is not worth a random number
+# These four are guesses. A heat is a temperature as a share of the mean loss of a move.
+_FINAL_HEAT = 0.02
+_PENALTY_FACTOR = 50  # a loss of so many lower quartiles is a penalty, and is left out of the mean
+_COLD_SHARE = 0.05  # this share of the sweeps, at the end, accepts no loss
+_HOPELESS = 12  # a loss of so many times the temperature is rejected without a random number
 
 
 class SparseAnnealing(KernelSearch):
     """For a QAP with a sparse matrix: annealing that moves a facility beside one of its partners.
 
-    A move is priced from the partners of the two facilities swapped, whatever the size. A start
-    that the search does not better is returned as it is.
+    Partners are facilities with a flow between them. A swap is evaluated from the partners of its
+    two facilities, so it takes as long at any size. A start that is not improved is returned.
 
     Parameters
     ----------
@@ -39,7 +40,7 @@ class SparseAnnealing(KernelSearch):
         The moves tried for each facility.
     heat
         Each start draws its first temperature between these, as a share of the mean loss of a
-        move. A low one mends a good layout, and a high one melts a bad one.
+        move. A low one refines a good layout, and a high one lets a bad one change entirely.
     """
 
     def __init__(self, sweeps: float = 500, *, heat: tuple[float, float] = (0.08, 0.5)) -> None:
@@ -49,49 +50,56 @@ class SparseAnnealing(KernelSearch):
             raise InputError(f"heat must be above 0 and finite, not {heat!r}")
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        problem = statement_of(run, self)
-        starts = mended(starts, pins_of(problem))
+        problem = qap_of(run, self)
+        starts = move_into_place(starts, pins_of(problem))
         if run.should_stop:
             return starts, problem.costs(starts)
         view, sweeps = run_view(run, self), math.ceil(min(self.sweeps, 2**62))
-        layouts, seeds = view.turned(starts), np.resize(run.seeds(), len(starts))
+        layouts, seeds = view.converted(starts), np.resize(run.seeds(), len(starts))
 
         def work(member: int) -> None:
             heat = math.exp(run.rng(member).uniform(*np.log(self.heat)))
             _anneal(view.network, layouts[member], sweeps, heat, seeds[member, None], run.stop_flag)
 
         run.map(work, range(len(starts)))
-        ends = view.turned(layouts)
+        ends = view.converted(layouts)
         before, after = problem.costs(starts), problem.costs(ends)
         return np.where((after <= before)[:, None], ends, starts), np.minimum(before, after)
 
 
-class _Walk(NamedTuple):
+class _AnnealingState(NamedTuple):
     sites: Array  # of each node
     nodes: Array  # on each site
-    losses: Array  # of each node's last aimed move
+    losses: Array  # of each node's last move towards a partner
     state: Array
 
 
 def _anneal(
-    network: Network, sites: Array, sweeps: int, heat: float, state: Array, stop: Array
+    network: SparseNetwork, sites: Array, sweeps: int, heat: float, state: Array, stop: Array
 ) -> None:
-    walk = _Walk(sites, np.argsort(sites).astype(np.int32), np.zeros(len(sites)), state)
-    _cool(network, walk, 1, 0.0, 1.0, stop)
-    losses = walk.losses[walk.losses > 0]
-    usual = losses[losses <= _FORBIDDING * np.quantile(losses, 0.25)].mean() if len(losses) else 0
+    layout = _AnnealingState(sites, np.argsort(sites).astype(np.int32), np.zeros(len(sites)), state)
+    _cool(network, layout, 1, 0.0, 1.0, stop)
+    losses = layout.losses[layout.losses > 0]
+    usual = (
+        losses[losses <= _PENALTY_FACTOR * np.quantile(losses, 0.25)].mean() if len(losses) else 0
+    )
     warm = int(sweeps * (1 - _COLD_SHARE))
-    cooling = min(1.0, _LAST_HEAT / heat) ** (1 / max(warm, 1))
-    _cool(network, walk, warm, float(usual * heat), cooling, stop)
-    _cool(network, walk, sweeps - warm, 0.0, 1.0, stop)
+    cooling = min(1.0, _FINAL_HEAT / heat) ** (1 / max(warm, 1))
+    _cool(network, layout, warm, float(usual * heat), cooling, stop)
+    _cool(network, layout, sweeps - warm, 0.0, 1.0, stop)
 
 
 @kernel
 def _cool(
-    network: Network, walk: _Walk, sweeps: int, temperature: float, cooling: float, stop: Array
+    network: SparseNetwork,
+    layout: _AnnealingState,
+    sweeps: int,
+    temperature: float,
+    cooling: float,
+    stop: Array,
 ) -> None:
-    """In each sweep, try one move for each node. One in sixteen is not aimed, but goes anywhere."""
-    sites, nodes, losses, state = walk
+    """In each sweep, try to move each node beside a partner or, one time in 16, anywhere."""
+    sites, nodes, losses, state = layout
     for _ in range(sweeps):
         if stop[0]:
             break
@@ -115,13 +123,13 @@ def _cool(
 
 
 @inline
-def _any_of(rows: Rows, row: int, state: Array) -> int:
+def _any_of(rows: SparseRows, row: int, state: Array) -> int:
     first, last = rows.first[unsigned(row)], rows.first[unsigned(row + 1)]
     return widen(rows.columns[np.uint64(first + random_below(state, last - first))])
 
 
 @inline
-def _loss(network: Network, sites: Array, node: int, other: int) -> float:
+def _loss(network: SparseNetwork, sites: Array, node: int, other: int) -> float:
     """What a node pays more after trading sites with another; half for a link between the two."""
     links, spacing = network.links, network.spacing
     here, there = unsigned(sites[unsigned(node)]), unsigned(sites[unsigned(other)])

@@ -1,6 +1,6 @@
-"""Growing a layout like a crystal: next comes the node whose site is least in doubt.
+"""Greedy construction of a layout by regret: place next the node that loses most by waiting.
 
-Where nodes and sites match exactly, as a mesh does its grid, one right seed settles all the rest.
+Where nodes and sites match exactly, as a mesh does its grid, one right first pair settles the rest.
 """
 
 from __future__ import annotations
@@ -12,13 +12,16 @@ import numpy as np
 from eafix.kernels.jit import kernel, subroutine, unsigned, widen
 from eafix.kernels.random import random_below, shuffle
 from eafix.kernels.types import Array
-from eafix.qap.model.products import Rows
-from eafix.qap.sparse.network import Network, entries, spread_from
+from eafix.qap.model.products import SparseRows
+from eafix.qap.sparse.network import SparseNetwork, breadth_first, entries
 
-_MOST_RIVALS = 16  # nodes that look again when a site they wanted is taken; a hub has thousands
+# How many of the nodes that wanted a site choose again once it is taken. Next to a hub thousands
+# would. A guess.
+_MOST_RECOMPUTED = 16
+_VACANT, _FRONTIER, _WORK = range(3)
 
 
-class _Garden(NamedTuple):
+class _GrowthState(NamedTuple):
     """The work arrays of one layout as it grows."""
 
     sites: Array  # of each node, or -1
@@ -27,158 +30,162 @@ class _Garden(NamedTuple):
     waiting: Array  # all nodes, in random order
     frontier: Array  # the nodes that have a placed partner, but no site
     choices: Array  # for each of those, its best site and its second best; -1 for other nodes
-    urgency: Array  # what the second costs more or, in a tie, minus the number of sites in it
+    regret: Array  # the second best's extra cost or, in a tie, minus the number of tied sites
     costs: Array  # of one node on every site
     seen: Array
-    counts: Array  # of vacant sites, of the frontier, and of the costs looked at
+    counts: Array  # the _VACANT sites, the nodes in the _FRONTIER, and the steps of _WORK done
 
 
-def grow(network: Network, anchors: Array, work: float, seed: Array, stop: Array) -> Array:
+def grow(network: SparseNetwork, anchors: Array, work: float, seed: Array, stop: Array) -> Array:
     """The cheapest layout among as many as `work` steps allow; at least one.
 
     `anchors` has the site of each node that is to stay, and -1 for the others.
     """
     size = len(anchors)
     sites, vacant, places, waiting, frontier = np.empty((5, size), np.int32)
-    garden = _Garden(
+    growth = _GrowthState(
         sites,
         vacant,
         places,
         waiting,
         frontier,
         choices=np.empty((size, 2), np.int32),
-        urgency=np.empty(size),
+        regret=np.empty(size),
         costs=np.empty(size, np.float32),
         seen=np.empty(size, np.bool_),
         counts=np.zeros(3, np.int64),
     )
-    best, least, state = garden.sites, np.inf, np.array(seed, np.uint64)
-    while least == np.inf or (garden.counts[2] < work and not stop[0]):
-        if (cost := _grow_once(network, garden, anchors, state, stop)) < least:
-            best, least = garden.sites.copy(), cost
+    best, least, state = growth.sites, np.inf, np.array(seed, np.uint64)
+    while least == np.inf or (growth.counts[_WORK] < work and not stop[0]):
+        if (cost := _grow_once(network, growth, anchors, state, stop)) < least:
+            best, least = growth.sites.copy(), cost
     return best
 
 
 @kernel
 def _grow_once(
-    network: Network, garden: _Garden, anchors: Array, state: Array, stop: Array
+    network: SparseNetwork, growth: _GrowthState, anchors: Array, state: Array, stop: Array
 ) -> float:
-    sites, counts, size = garden.sites, garden.counts, len(anchors)
+    sites, counts, size = growth.sites, growth.counts, len(anchors)
     # A corner of the network on a corner of the sites is right far more often than any other pair.
-    node = _outermost(network.links, garden, random_below(state, size))
-    site = _outermost(network.close, garden, random_below(state, size))
-    _clear(garden, anchors, state)
-    if counts[0] == size and random_below(state, 4) and len(entries(network.links, node)):
-        _take(garden, node, site)
+    node = _outermost(network.links, growth, random_below(state, size))
+    site = _outermost(network.close, growth, random_below(state, size))
+    _clear(growth, anchors, state)
+    if counts[_VACANT] == size and random_below(state, 4) and len(entries(network.links, node)):
+        _take(growth, node, site)
     for node in range(size):
         if sites[node] >= 0:
-            _alert_partners(network, garden, node, True)
+            _update_partners(network, growth, node, True)
     for linked in True, False:  # nodes without links must not take the sites that others need
         for index in range(size):
-            node = widen(garden.waiting[index])
+            node = widen(growth.waiting[index])
             if sites[node] >= 0 or (linked and not len(entries(network.links, node))):
                 continue
             if stop[0] or not (linked or len(network.linear)):
-                _take(garden, node, widen(garden.vacant[counts[0] - 1]))
+                _take(growth, node, widen(growth.vacant[counts[_VACANT] - 1]))
                 continue
-            while counts[1] and not stop[0]:
-                _place(network, garden, _most_urgent(garden))
+            while counts[_FRONTIER] and not stop[0]:
+                _place(network, growth, _highest_regret(growth))
             if sites[node] < 0:
-                _place(network, garden, node)
-    counts[2] += 50 * size  # for shuffling and the like, which outweigh the rest in a small problem
+                _place(network, growth, node)
+    counts[_WORK] += (
+        50 * size
+    )  # for shuffling and the like, which outweigh the rest in a small problem
     return _total(network, sites)
 
 
 @subroutine
-def _outermost(graph: Rows, garden: _Garden, root: int) -> int:
-    return widen(garden.waiting[spread_from(graph, root, garden.waiting, garden.seen) - 1])
+def _outermost(graph: SparseRows, growth: _GrowthState, root: int) -> int:
+    return widen(growth.waiting[breadth_first(graph, root, growth.waiting, growth.seen) - 1])
 
 
 @subroutine
-def _clear(garden: _Garden, anchors: Array, state: Array) -> None:
+def _clear(growth: _GrowthState, anchors: Array, state: Array) -> None:
     size = len(anchors)
     for node in range(size):
-        garden.sites[node] = garden.choices[node, 0] = -1
-        garden.vacant[node] = garden.waiting[node] = node
-    shuffle(state, garden.vacant)
-    shuffle(state, garden.waiting)
+        growth.sites[node] = growth.choices[node, 0] = -1
+        growth.vacant[node] = growth.waiting[node] = node
+    shuffle(state, growth.vacant)
+    shuffle(state, growth.waiting)
     for place in range(size):
-        garden.places[garden.vacant[place]] = place
-    garden.counts[0], garden.counts[1] = size, 0
+        growth.places[growth.vacant[place]] = place
+    growth.counts[_VACANT], growth.counts[_FRONTIER] = size, 0
     for node in range(size):
         if anchors[node] >= 0:
-            _take(garden, node, widen(anchors[node]))
+            _take(growth, node, widen(anchors[node]))
 
 
 @subroutine
-def _take(garden: _Garden, node: int, site: int) -> None:
-    garden.counts[0] -= 1
-    place, last = garden.places[site], garden.vacant[garden.counts[0]]
-    garden.vacant[place], garden.places[last] = last, place
-    garden.sites[node], garden.places[site] = site, -1
+def _take(growth: _GrowthState, node: int, site: int) -> None:
+    growth.counts[_VACANT] -= 1
+    place, last = growth.places[site], growth.vacant[growth.counts[_VACANT]]
+    growth.vacant[place], growth.places[last] = last, place
+    growth.sites[node], growth.places[site] = site, -1
 
 
 @subroutine
-def _most_urgent(garden: _Garden) -> int:
+def _highest_regret(growth: _GrowthState) -> int:
     """Take from the frontier the node that would lose most by waiting."""
-    frontier, chosen = garden.frontier, 0
-    for place in range(garden.counts[1]):
-        if garden.urgency[frontier[place]] > garden.urgency[frontier[chosen]]:
+    frontier, chosen = growth.frontier, 0
+    for place in range(growth.counts[_FRONTIER]):
+        if growth.regret[frontier[place]] > growth.regret[frontier[chosen]]:
             chosen = place
-    garden.counts[2] += garden.counts[1]
-    garden.counts[1] -= 1
-    node, frontier[chosen] = frontier[chosen], frontier[garden.counts[1]]
+    growth.counts[_WORK] += growth.counts[_FRONTIER]
+    growth.counts[_FRONTIER] -= 1
+    node, frontier[chosen] = frontier[chosen], frontier[growth.counts[_FRONTIER]]
     return widen(node)
 
 
 @subroutine
-def _place(network: Network, garden: _Garden, node: int) -> None:
-    """Put a node on its best site, and let those think again whom that concerns."""
-    choices = garden.choices
-    if choices[node, 0] < 0 or garden.places[choices[node, 0]] < 0:
-        _consider(network, garden, node)
-    site, rivals = widen(choices[node, 0]), 0
-    _take(garden, node, site)
-    _alert_partners(network, garden, node, False)
-    for place in range(garden.counts[1]):
-        other = widen(garden.frontier[place])
+def _place(network: SparseNetwork, growth: _GrowthState, node: int) -> None:
+    """Put a node on its best site, and update the choices of the nodes that this affects."""
+    choices = growth.choices
+    if choices[node, 0] < 0 or growth.places[choices[node, 0]] < 0:
+        _find_best_sites(network, growth, node)
+    site, displaced = widen(choices[node, 0]), 0
+    _take(growth, node, site)
+    _update_partners(network, growth, node, False)
+    for place in range(growth.counts[_FRONTIER]):
+        other = widen(growth.frontier[place])
         if choices[other, 0] == site or choices[other, 1] == site:
-            rivals += 1
-            if rivals <= _MOST_RIVALS:
-                _consider(network, garden, other)
+            displaced += 1
+            if displaced <= _MOST_RECOMPUTED:
+                _find_best_sites(network, growth, other)
 
 
 @subroutine
-def _alert_partners(network: Network, garden: _Garden, node: int, only_new: bool) -> None:
+def _update_partners(
+    network: SparseNetwork, growth: _GrowthState, node: int, only_new: bool
+) -> None:
     for entry in entries(network.links, node):
         partner = widen(network.links.columns[entry])
-        new = garden.choices[partner, 0] < 0
-        if garden.sites[partner] < 0 and (new or not only_new):
+        new = growth.choices[partner, 0] < 0
+        if growth.sites[partner] < 0 and (new or not only_new):
             if new:
-                garden.frontier[garden.counts[1]] = partner
-                garden.counts[1] += 1
-            _consider(network, garden, partner)
+                growth.frontier[growth.counts[_FRONTIER]] = partner
+                growth.counts[_FRONTIER] += 1
+            _find_best_sites(network, growth, partner)
 
 
 @subroutine
-def _consider(network: Network, garden: _Garden, node: int) -> None:
+def _find_best_sites(network: SparseNetwork, growth: _GrowthState, node: int) -> None:
     """Find a node's two best vacant sites, in O(n) for each of its placed partners."""
-    costs, size = garden.costs, len(garden.sites)
+    costs, size = growth.costs, len(growth.sites)
     for site in range(size):
         costs[site] = network.linear[node, site] if len(network.linear) else np.float32(0)
     for entry in entries(network.links, node):
-        there = garden.sites[network.links.columns[entry]]
+        there = growth.sites[network.links.columns[entry]]
         if there >= 0:
             # The other term holds the transpose, whose row lies together in memory.
             row = network.spacing[there, network.spacing.shape[1] - size - network.offsets[entry] :]
             value = network.links.values[entry]
             for site in range(size):
                 costs[site] += value * row[site]
-            garden.counts[2] += size // 8
-    best = second = garden.vacant[0]
+            growth.counts[_WORK] += size // 8
+    best = second = growth.vacant[0]
     least, runner_up, ties = np.inf, np.inf, 1
-    for place in range(garden.counts[0]):
-        site = garden.vacant[place]
+    for place in range(growth.counts[_VACANT]):
+        site = growth.vacant[place]
         cost = costs[unsigned(site)]
         if cost <= runner_up:
             ties = 1 if cost < least else ties + (cost == least)
@@ -186,13 +193,13 @@ def _consider(network: Network, garden: _Garden, node: int) -> None:
                 best, second, least, runner_up = site, best, cost, least
             else:
                 second, runner_up = site, cost
-    garden.choices[node, 0], garden.choices[node, 1] = best, second
-    garden.urgency[node] = runner_up - least if ties == 1 else -ties
-    garden.counts[2] += garden.counts[0]
+    growth.choices[node, 0], growth.choices[node, 1] = best, second
+    growth.regret[node] = runner_up - least if ties == 1 else -ties
+    growth.counts[_WORK] += growth.counts[_VACANT]
 
 
 @subroutine
-def _total(network: Network, sites: Array) -> float:
+def _total(network: SparseNetwork, sites: Array) -> float:
     total = 0.0
     for node in range(len(sites)):
         row = network.spacing[sites[node]]

@@ -1,4 +1,4 @@
-"""The trait of which facilities lie close, and the sampler that grows layouts round them."""
+"""The trait of which facilities lie close, and the sampler that grows layouts around them."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from eafix.core.arrays import pack, unpack
 from eafix.core.errors import InputError
+from eafix.core.guards import conforming
 from eafix.core.protocols import Sampler, Trait
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
@@ -16,15 +17,15 @@ from eafix.kernels.types import Array, Features, Population
 from eafix.parts.adaptive import checked_share
 from eafix.parts.mating import SharedWithMate
 from eafix.parts.traits import checked_pairs
+from eafix.qap.model.data import QAPData, qap_of
 from eafix.qap.model.inputs import checked_length
-from eafix.qap.model.products import Rows
-from eafix.qap.model.statement import Statement, statement_of
-from eafix.qap.model.terms import mended, pins_of, run_terms, terms_of
+from eafix.qap.model.products import SparseRows
+from eafix.qap.model.terms import move_into_place, pins_of, run_terms, terms_of
 from eafix.qap.sparse.growth import grow
-from eafix.qap.sparse.network import Network, View, row_numbers, spread_from, view_of
+from eafix.qap.sparse.network import NetworkView, SparseNetwork, breadth_first, row_numbers, view_of
 
-_WORK_OF_A_TRY = 3  # times size², on a mesh
-_PULL_OF_AGREEMENT = 2
+_WORK_OF_A_TRY = 3  # times size²: the steps that one layout takes on a mesh
+_WEIGHT_OF_AGREED_LINKS = 2  # a guess
 
 
 class Neighbours(Trait):
@@ -38,13 +39,13 @@ class Neighbours(Trait):
     only sees that none has too many neighbours, and `complete` keeps as many as it can.
     """
 
-    def __init__(self, problem: Statement) -> None:
-        if not isinstance(problem, Statement):
+    def __init__(self, problem: QAPData) -> None:
+        if not isinstance(problem, QAPData):
             raise InputError(f"Neighbours needs a QAP, not a {type(problem).__name__}")
         self.problem = problem
 
     @functools.cached_property
-    def view(self) -> View:
+    def view(self) -> NetworkView:
         """Built on first use, so that it counts against the time limit."""
         return view_of(terms_of(self.problem), pins_of(self.problem))
 
@@ -52,7 +53,7 @@ class Neighbours(Trait):
         close = self._network(population.shape[1]).close
         sites = row_numbers(close)
         once = sites < close.columns
-        occupants = np.argsort(self.view.turned(population))
+        occupants = np.argsort(self.view.converted(population))
         one, other = occupants[:, sites[once]], occupants[:, close.columns[once]]
         return pack(np.minimum(one, other), np.maximum(one, other))
 
@@ -72,47 +73,45 @@ class Neighbours(Trait):
         network = network._replace(links=links, offsets=offsets, linear=linear)
         never = np.zeros(1, np.uint8)
         layouts = [grow(network, network.pins, 0, seed[None], never) for seed in seeds]
-        return self.view.turned(np.array(layouts))
+        return self.view.converted(np.array(layouts))
 
     def paired(self, permutation: Array, features: Features) -> Array:
-        """A mask of the facilities that are in one of these pairs, of those that it has."""
+        """A mask of the facilities that are in one of these pairs, among the pairs that it has."""
         present = np.intersect1d(features, self.features(permutation[None]))
         nodes = permutation if self.view.inverted else np.arange(len(permutation))
         return np.isin(nodes, unpack(present))
 
-    def _network(self, size: int) -> Network:
+    def _network(self, size: int) -> SparseNetwork:
         if size != self.problem.size:
             raise InputError(f"{self!r} was made for another problem than this one of size {size}")
         return self.view.network
 
 
-def run_view(run: Run, part: object) -> View:
+def run_view(run: Run, part: object) -> NetworkView:
     """The run's problem as a network, built once."""
-    problem = statement_of(run, part)
+    problem = qap_of(run, part)
     if isinstance(run.trait, Neighbours) and run.trait.problem is problem:
         return run.trait.view
-    if View not in run.scratch:
-        run.scratch[View] = view_of(run_terms(run, problem), pins_of(problem))
-    view: View = run.scratch[View]
-    return view
+    return run.cached(NetworkView, lambda: view_of(run_terms(run, problem), pins_of(problem)))
 
 
 class GrownLayout(Sampler):
     """For a QAP with a sparse matrix: grows each start, one facility after another.
 
-    Next comes the facility whose best location is clearest, given its partners so far. A start
-    grows round a patch of one minimum: facilities joined by pairs that are fixed, or that a mate
-    has too. Or it grows from a new seed, and such pairs pull harder. That takes the trait
-    `Neighbours`; under another, only the first starts grow, and `SharedWithMate` breeds the rest.
+    The next facility placed is the one whose best location is clearest, given its partners so
+    far. Once there are minima, a start grows around a patch of one of them: facilities joined by
+    pairs that are fixed, or that a second minimum has too. Or it grows from nothing, with more
+    weight on such pairs. That needs the trait `Neighbours`; under another, only the first starts
+    are grown, and `SharedWithMate` draws the rest.
 
     Parameters
     ----------
     tries
         About how many layouts to grow for each start, of which the cheapest is taken.
     fresh
-        The share of the starts that grow from a new seed.
+        The share of the starts that grow from nothing.
     first
-        Draws the starts while there are no minima. By default they all grow from new seeds.
+        Draws the starts while there are no minima. By default they all grow from nothing.
     """
 
     def __init__(
@@ -120,18 +119,18 @@ class GrownLayout(Sampler):
     ) -> None:
         self.tries = checked_length(tries, "tries")
         self.fresh = checked_share(fresh, "fresh")
-        self.first = first
+        self.first = None if first is None else conforming(first, Sampler, "first")
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        problem, breeding = statement_of(run, self), len(minima.costs) > 1
+        problem, breeding = qap_of(run, self), len(minima.costs) > 1
         if breeding and not isinstance(run.trait, Neighbours):
             return SharedWithMate(inherit=1, free=0.2).sample(run, fixed, votes, minima)
         if self.first is not None and not len(minima.costs):
             return self.first.sample(run, fixed, votes, minima)
         if run.should_stop:
-            return mended(np.arange(problem.size, dtype=np.int32)[None], pins_of(problem))
+            return move_into_place(np.arange(problem.size, dtype=np.int32)[None], pins_of(problem))
         view = run_view(run, self)
-        layouts = view.turned(minima.permutations)
+        layouts = view.converted(minima.permutations)
         ballots = run.trait.features(minima.permutations) if breeding else layouts[:0]
         seeds, work = run.seeds(), self.tries * _WORK_OF_A_TRY * problem.size**2
 
@@ -142,41 +141,43 @@ class GrownLayout(Sampler):
                 shared = np.intersect1d(ballots[couple[0]], ballots[couple[1]], assume_unique=True)
                 agreed = np.union1d(fixed.features, shared)
                 if rng.random() < self.fresh:
-                    network = _tightened(network, agreed)
+                    network = _with_heavier_links(network, agreed)
                 else:
                     agreed = np.intersect1d(agreed, ballots[couple[0]], assume_unique=True)
                     anchors = _patch(layouts[couple[0]], agreed, anchors, rng)
             return grow(network, anchors, work, seeds[member, None], run.stop_flag)
 
-        return view.turned(np.array(run.map(start, range(run.population))))
+        return view.converted(np.array(run.map(start, range(run.population))))
 
 
-def _tightened(network: Network, agreed: Features) -> Network:
+def _with_heavier_links(network: SparseNetwork, agreed: Features) -> SparseNetwork:
     links = network.links
     ends = row_numbers(links), links.columns
     pulling = np.isin(pack(np.minimum(*ends), np.maximum(*ends)), agreed) & (links.values > 0)
-    values = np.where(pulling, links.values * np.float32(_PULL_OF_AGREEMENT), links.values)
+    values = np.where(pulling, links.values * np.float32(_WEIGHT_OF_AGREED_LINKS), links.values)
     return network._replace(links=links._replace(values=values))
 
 
 def _patch(layout: Array, agreed: Features, pins: Array, rng: np.random.Generator) -> Array:
-    """Anchors: the pins, and from a half to all of what agreed pairs join to a random node."""
+    """The sites to keep: the pins, and half or more of one connected group of agreed pairs."""
     size, anchors = len(layout), pins.copy()
     if len(agreed):
         graph, order = _graph(agreed, size), np.empty(size, np.int32)
-        count = spread_from(graph, int(rng.choice(graph.columns)), order, np.empty(size, np.bool_))
+        count = breadth_first(
+            graph, int(rng.choice(graph.columns)), order, np.empty(size, np.bool_)
+        )
         patch = order[: rng.integers(count // 2, count + 1)]
         patch = patch[(pins[patch] < 0) & ~np.isin(layout[patch], pins)]
         anchors[patch] = layout[patch]
     return anchors
 
 
-def _graph(pairs: Features, size: int) -> Rows:
+def _graph(pairs: Features, size: int) -> SparseRows:
     """Links of value 1, both ways."""
     pairs = np.asarray(pairs, np.int64)
     nodes, partners = unpack(np.sort(np.append(pairs, pack(*unpack(pairs)[::-1]))))
     first = np.searchsorted(nodes, np.arange(size + 1))
-    return Rows(first, partners.astype(np.uint32), np.ones(len(nodes), np.float32))
+    return SparseRows(first, partners.astype(np.uint32), np.ones(len(nodes), np.float32))
 
 
 @kernel

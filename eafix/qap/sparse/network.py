@@ -1,4 +1,4 @@
-"""A QAP seen from its sparser matrix: nodes, with a few links each, to put on sites."""
+"""A QAP as a sparse graph to lay out: nodes, with a few links each, are put on sites."""
 
 from __future__ import annotations
 
@@ -9,15 +9,15 @@ import numpy as np
 
 from eafix.kernels.jit import inline, kernel, widen
 from eafix.kernels.types import Array, Population
-from eafix.qap.model.products import Rows, compressed
-from eafix.qap.model.structure import density, usual_entry
-from eafix.qap.model.terms import Terms
+from eafix.qap.model.products import SparseRows, compressed
+from eafix.qap.model.structure import density, median_entry
+from eafix.qap.model.terms import CostTerms
 
-_MOST_NEAR = 32
+_MOST_NEAR = 32  # a guess; it limits the close sites where many distances tie
 _FEWEST_NEAR = 8  # on a grid, a step and most of the diagonals
 
 
-class Network(NamedTuple):
+class SparseNetwork(NamedTuple):
     """Node a on site s costs `linear[a, s]` plus, for each of its links to a node b in term t,
     the link's value times `spacing[s, t * size + site of b]`.
 
@@ -25,41 +25,41 @@ class Network(NamedTuple):
     32 bits, which steers a search well enough; costs are always taken from the problem.
     """
 
-    links: Rows  # with the partner as the column
+    links: SparseRows  # with the partner as the column
     offsets: Array  # beside the links: t * size
     spacing: Array
     linear: Array  # no rows if it is all zero
-    near: Rows  # for each site, where to look for room beside it
-    close: Rows  # the sites that lie no further off than the second nearest, either way
+    near: SparseRows  # for each site, the sites that a move beside it may go to
+    close: SparseRows  # the sites that lie no further off than the second nearest, either way
     pins: Array  # the site of each pinned node, or -1
 
 
 @dataclass(frozen=True, eq=False)
-class View:
-    """A network, and the way between its layouts and the problem's permutations."""
+class NetworkView:
+    """A network, and the conversion between its layouts and the problem's permutations."""
 
-    network: Network
+    network: SparseNetwork
     inverted: bool  # the nodes are the locations, and the sites the facilities
 
-    def turned(self, population: Population) -> Population:
+    def converted(self, population: Population) -> Population:
         """A copy with layouts for permutations, or permutations for layouts."""
         return np.array(
             np.argsort(population) if self.inverted else population, np.int32, order="C"
         )
 
 
-def view_of(terms: Terms, pins: Array) -> View:
-    """Takes O(n²)."""
+def view_of(terms: CostTerms, pins: Array) -> NetworkView:
+    """The network of the sparser of the two matrices, in O(n²)."""
     size = len(pins)
     inverted = density(terms.distances[0]) < density(terms.flows[0])
     if inverted:
         terms, held, pins = terms.inverted(), pins, np.full(size, -1)
         pins[held[held >= 0]] = np.flatnonzero(held >= 0)
-    terms = Terms(_unusual(terms.flows), _unusual(terms.distances), terms.linear)
+    terms = CostTerms(_less_median(terms.flows), _less_median(terms.distances), terms.linear)
     flows, distances, linear = terms.scaled()
     sign = np.float32(-1 if flows.sum() < 0 else 1)
     links, spacing = compressed(sign * flows), sign * distances.astype(np.float32)
-    network = Network(
+    network = SparseNetwork(
         links._replace(columns=links.columns % np.uint32(size)),
         links.columns - links.columns % np.uint32(size),
         spacing,
@@ -67,23 +67,23 @@ def view_of(terms: Terms, pins: Array) -> View:
         *_surroundings(spacing.reshape(size, -1, size).sum(axis=1)),
         pins.astype(np.int32),
     )
-    return View(network, bool(inverted))
+    return NetworkView(network, bool(inverted))
 
 
-def _unusual(tables: Array) -> Array:
-    """Less their usual entry, and side by side: entry (t, j, i) is at [i, t * size + j]."""
+def _less_median(tables: Array) -> Array:
+    """The terms less their median, side by side: entry (t, j, i) is at [i, t * size + j]."""
     joined: Array = np.hstack(list(tables[::-1]))  # each term is the other's transpose, or its own
-    joined -= usual_entry(tables[0])
+    joined -= median_entry(tables[0])
     for table in np.hsplit(joined, len(tables)):
         np.fill_diagonal(table, 0)
     return joined
 
 
-def _surroundings(spacing: Array) -> tuple[Rows, Rows]:
+def _surroundings(spacing: Array) -> tuple[SparseRows, SparseRows]:
     size = len(spacing)
     np.fill_diagonal(spacing, np.inf)
     count, sites = min(_MOST_NEAR, size - 1), np.arange(size)[:, None]
-    # Each row is read from its own site onwards, so that ties make none everyone's neighbour.
+    # Each row is read from its own site onwards, so that ties do not all go to the first sites.
     onwards = np.array([np.append(row[site:], row[:site]) for site, row in enumerate(spacing)])
     nearest = (np.argpartition(onwards, count)[:, :count] + sites) % size
     nearest = np.take_along_axis(nearest, np.argsort(spacing[sites, nearest], kind="stable"), 1)
@@ -94,19 +94,19 @@ def _surroundings(spacing: Array) -> tuple[Rows, Rows]:
     return compressed(near | close), compressed(close | close.T)
 
 
-def row_numbers(rows: Rows) -> Array:
+def row_numbers(rows: SparseRows) -> Array:
     """The row of each entry."""
     return np.repeat(np.arange(len(rows.first) - 1), np.diff(rows.first))
 
 
 @inline
-def entries(rows: Rows, row: int) -> range:
+def entries(rows: SparseRows, row: int) -> range:
     """Where a row's entries are."""
     return range(np.uint64(rows.first[row]), np.uint64(rows.first[row + 1]))
 
 
 @kernel
-def spread_from(graph: Rows, root: int, order: Array, seen: Array) -> int:
+def breadth_first(graph: SparseRows, root: int, order: Array, seen: Array) -> int:
     """List in `order` what can be reached from `root`, nearest first, and return how many."""
     for node in range(len(seen)):
         seen[node] = node == root

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eafix.kernels.jit import inline, subroutine
-from eafix.kernels.lanes import WIDTH, aligned_zeros, blocks, if_less, load, spread, store
+from eafix.kernels.simd import WIDTH, aligned_zeros, blocks, broadcast, if_less, load, store
 from eafix.kernels.types import Array
-from eafix.qap.swaps.instance import NEVER, Instance
+from eafix.qap.swaps.swap_data import NEVER, SwapData
 
 
-class Table(NamedTuple):
+class DeltaTable(NamedTuple):
     """One assignment and its swaps.
 
     Everything is indexed by facility, not by location, and entry (i, j) of a square table is at
@@ -27,50 +27,50 @@ class Table(NamedTuple):
     columns: Array  # for each of the two facilities last swapped, its column of `placing`
     reach: Array  # for each of the two, by term, the distance to every facility
     changes: Array  # of flow and of distance in the last swap
-    finalists: Array  # the least delta in each lane, and where it is
+    lane_minima: Array  # the least delta in each of a vector's 16 lanes, and where it is
 
 
-def new_table(instance: Instance) -> Table:
+def new_table(data: SwapData) -> DeltaTable:
     """Work arrays for one thread."""
-    terms, size, padded = instance.flows.shape
+    terms, size, padded = data.flows.shape
     tiles = (padded // WIDTH, size, WIDTH)
     shapes = tiles, (padded,), tiles, tiles, (2, padded), (2, terms, padded), (2, padded)
-    return Table(
+    return DeltaTable(
         np.zeros(size, np.uint32),  # unsigned, so that numba does not test for negative indices
-        *(aligned_zeros(shape, instance.flows.dtype) for shape in (*shapes, (2, WIDTH))),
+        *(aligned_zeros(shape, data.flows.dtype) for shape in (*shapes, (2, WIDTH))),
     )
 
 
 @subroutine
-def fill(instance: Instance, table: Table, stop: Array) -> bool:
+def fill(data: SwapData, table: DeltaTable, stop: Array) -> bool:
     """Compute the table for `table.location` in O(n³). False if stopped before the end."""
-    flows, distances, placing = instance.flows, instance.distances, table.placing
+    flows, distances, placing = data.flows, data.distances, table.placing
     location, by_location = table.location, table.changes[0]
     size = len(location)
     for facility in range(size):
         if stop[0]:
             return False
         for column in range(0, size, WIDTH):
-            total = load(instance.linear, (facility, column))
+            total = load(data.linear, (facility, column))
             for term in range(len(flows)):
                 transposed = flows[len(flows) - 1 - term, facility]
                 for other in range(size):
-                    flow = spread(transposed[other], flows)
+                    flow = broadcast(transposed[other], flows)
                     total = total + flow * load(distances, (term, location[other], column))
             store(by_location, (column,), total)
         for other in range(size):
             placing[_entry(facility, other)] = by_location[location[other]]
         table.own[facility] = placing[_entry(facility, facility)]
     for facility in range(size):
-        _look_up_distances(instance, table, facility, facility)
+        _look_up_distances(data, table, facility, facility)
         for other in range(size):
             table.columns[0, other] = placing[_entry(other, facility)]
-        _refresh_swaps_of(instance, table, facility, 0)
+        _refresh_swaps_of(data, table, facility, 0)
     return True
 
 
 @subroutine
-def lift_tabus(table: Table) -> None:
+def lift_tabus(table: DeltaTable) -> None:
     """Allow every swap."""
     tabu_until = table.tabu_until
     for block in range(len(tabu_until)):
@@ -91,12 +91,12 @@ def _entry(row: int, column: int) -> tuple[Any, Any, Any]:
 
 
 @inline
-def swap(instance: Instance, table: Table, one: int, other: int) -> None:
+def swap(data: SwapData, table: DeltaTable, one: int, other: int) -> None:
     """Swap two facilities, and bring the table up to date."""
     location, placing, reach = table.location, table.placing, table.reach
-    _look_up_distances(instance, table, other, one)
-    for term in range(len(instance.flows)):
-        _shift(instance, table, term, one, other)
+    _look_up_distances(data, table, other, one)
+    for term in range(len(data.flows)):
+        _shift(data, table, term, one, other)
         for side in range(2):
             row = reach[side, term]
             row[one], row[other] = row[other], row[one]
@@ -108,16 +108,16 @@ def swap(instance: Instance, table: Table, one: int, other: int) -> None:
         placing[_entry(facility, other)] = others[facility] = second
     table.own[one], table.own[other] = ones[one], others[other]
     for side, facility in enumerate((one, other)):
-        _refresh_swaps_of(instance, table, facility, side)
+        _refresh_swaps_of(data, table, facility, side)
 
 
 @inline
-def _look_up_distances(instance: Instance, table: Table, first: int, second: int) -> None:
+def _look_up_distances(data: SwapData, table: DeltaTable, first: int, second: int) -> None:
     location = table.location
-    for term in range(len(instance.distances)):
+    for term in range(len(data.distances)):
         here, there = (
-            instance.distances[term, location[first]],
-            instance.distances[term, location[second]],
+            data.distances[term, location[first]],
+            data.distances[term, location[second]],
         )
         from_here, from_there = table.reach[0, term], table.reach[1, term]
         for facility in range(len(location)):
@@ -126,14 +126,12 @@ def _look_up_distances(instance: Instance, table: Table, first: int, second: int
 
 
 @inline
-def _shift(instance: Instance, table: Table, term: int, one: int, other: int) -> None:
+def _shift(data: SwapData, table: DeltaTable, term: int, one: int, other: int) -> None:
     """What a swap does to all other facilities is one product for each entry (Taillard 1991)."""
     placing, deltas, changes, own = table.placing, table.deltas, table.changes, table.own
     size = len(table.location)
     for column in range(0, size, WIDTH):
-        flows = load(instance.flows, (term, one, column)) - load(
-            instance.flows, (term, other, column)
-        )
+        flows = load(data.flows, (term, one, column)) - load(data.flows, (term, other, column))
         distances = load(table.reach, (0, term, column)) - load(table.reach, (1, term, column))
         store(changes, (0, column), flows)
         store(changes, (1, column), distances)
@@ -142,34 +140,34 @@ def _shift(instance: Instance, table: Table, term: int, one: int, other: int) ->
         column = block * WIDTH
         flows, distances = load(changes, (0, column)), load(changes, (1, column))
         for row in range(np.uint64(column)):
-            flow = spread(changes[0, row], deltas)
+            flow = broadcast(changes[0, row], deltas)
             store(placing, (block, row, 0), load(placing, (block, row, 0)) + flow * distances)
         for row in range(np.uint64(column), np.uint64(size)):
-            flow, distance = spread(changes[0, row], deltas), spread(changes[1, row], deltas)
+            flow, distance = broadcast(changes[0, row], deltas), broadcast(changes[1, row], deltas)
             store(placing, (block, row, 0), load(placing, (block, row, 0)) + flow * distances)
             shift = (flows - flow) * (distances - distance)
             store(deltas, (block, row, 0), load(deltas, (block, row, 0)) - shift)
 
 
 @inline
-def _refresh_swaps_of(instance: Instance, table: Table, facility: int, side: int) -> None:
-    """Compute each swap of one facility from `placing`, in O(n). Uses up `columns[side]`."""
+def _refresh_swaps_of(data: SwapData, table: DeltaTable, facility: int, side: int) -> None:
+    """Compute each swap of one facility from `placing`, in O(n). Overwrites `columns[side]`."""
     deltas, location, fresh = table.deltas, table.location, table.columns[side]
-    size, own_cost = len(location), spread(table.own[facility], deltas)
+    size, own_cost = len(location), broadcast(table.own[facility], deltas)
     for column in range(0, size, WIDTH):
         there_and_back = load(table.reach, (side, 0, column))
-        if len(instance.flows) == 2:
+        if len(data.flows) == 2:
             there_and_back = there_and_back + load(table.reach, (side, 1, column))
         delta = load(table.placing, _entry(facility, column)) - own_cost
         delta = delta + load(fresh, (column,)) - load(table.own, (column,))
         # `placing` takes the partner to have stayed, which this term puts right.
-        store(fresh, (column,), delta + load(instance.mutual, (facility, column)) * there_and_back)
-    if instance.has_twins:
-        kind, site_kind = instance.kinds[0], instance.kinds[1]
+        store(fresh, (column,), delta + load(data.mutual, (facility, column)) * there_and_back)
+    if data.has_equal_rows:
+        kind, site_kind = data.kinds[0], data.kinds[1]
         own_kind, own_site = kind[facility], site_kind[location[facility]]
         for other in range(size):
             if kind[other] == own_kind or site_kind[location[other]] == own_site:
-                fresh[other] = instance.barred  # and so it stays, as every shift of it is 0
+                fresh[other] = data.barred  # and so it stays, as every shift of it is 0
     home, row, lane = slot(facility, facility)
     for block in range(home + 1):
         store(deltas, (block, row, 0), load(fresh, (block * WIDTH,)))
@@ -178,15 +176,15 @@ def _refresh_swaps_of(instance: Instance, table: Table, facility: int, side: int
 
 
 @inline
-def best_swap(instance: Instance, table: Table, step: int, aspiration: float) -> tuple[int, int]:
+def best_swap(data: SwapData, table: DeltaTable, step: int, aspiration: float) -> tuple[int, int]:
     """The cheapest swap that is not tabu, or whose delta is below `aspiration`; or (0, 0)."""
-    deltas, finalists, size = table.deltas, table.finalists, len(table.location)
-    now, never, one = spread(step, deltas), spread(NEVER, deltas), spread(1, deltas)
-    aspiring = spread(max(aspiration, -instance.barred), deltas)
-    barred = least = spread(instance.barred, deltas)
-    winner = spread(0, deltas)
+    deltas, lane_minima, size = table.deltas, table.lane_minima, len(table.location)
+    now, never, one = broadcast(step, deltas), broadcast(NEVER, deltas), broadcast(1, deltas)
+    aspiring = broadcast(max(aspiration, -data.barred), deltas)
+    barred = least = broadcast(data.barred, deltas)
+    winner = broadcast(0, deltas)
     for block in range(blocks(size)):
-        place = spread(block << 16 | block * WIDTH, deltas)
+        place = broadcast(block << 16 | block * WIDTH, deltas)
         for row in range(block * WIDTH + 1, size):
             place = place + one
             delta = load(deltas, (block, row, 0))
@@ -194,11 +192,11 @@ def best_swap(instance: Instance, table: Table, step: int, aspiration: float) ->
             delta = if_less(load(table.tabu_until, (block, row, 0)), horizon, delta, barred)
             winner = if_less(delta, least, place, winner)
             least = if_less(delta, least, delta, least)
-    store(finalists, (0, 0), least)
-    store(finalists, (1, 0), winner)
-    best_lane, best = 0, finalists[0, 0]
+    store(lane_minima, (0, 0), least)
+    store(lane_minima, (1, 0), winner)
+    best_lane, best = 0, lane_minima[0, 0]
     for lane in range(1, WIDTH):
-        best_lane = lane if finalists[0, lane] < best else best_lane
-        best = min(best, finalists[0, lane])
-    packed = np.int64(finalists[1, best_lane])
+        best_lane = lane if lane_minima[0, lane] < best else best_lane
+        best = min(best, lane_minima[0, lane])
+    packed = np.int64(lane_minima[1, best_lane])
     return packed & 0xFFFF, (packed >> 16) * WIDTH + best_lane  # type: ignore[return-value]

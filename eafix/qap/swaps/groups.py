@@ -2,52 +2,58 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
 from eafix.core.arrays import unpack, whole_number
 from eafix.core.errors import InputError
-from eafix.core.protocols import KernelSearch, Sampler
+from eafix.core.guards import checked_minima, conforming
+from eafix.core.protocols import KernelSearch, LocalSearch, Sampler
 from eafix.core.run import Run
+from eafix.core.topology import Serial
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Population
+from eafix.kernels.workers import Workers
 from eafix.parts.traits import Positions
+from eafix.qap.model.data import QAPData, qap_of, with_pins
 from eafix.qap.model.inputs import checked_length
 from eafix.qap.model.products import compressed, magnitude, product
-from eafix.qap.model.statement import Statement, statement_of
-from eafix.qap.model.terms import Terms, free_and_vacant, pins_of, run_terms
+from eafix.qap.model.terms import CostTerms, free_and_vacant, pins_of, run_terms
 from eafix.qap.swaps import tabu
 from eafix.qap.swaps.deltas import new_table
-from eafix.qap.swaps.instance import in_lanes
 from eafix.qap.swaps.searches import SwapDescent, TabuSearch
+from eafix.qap.swaps.swap_data import swap_data_of
 
-_MOST_OF_TIME_LEFT = 0.25  # for drawing starts
-_ODDS_OF_THE_FIXED = 0.25  # to be the centre of a part, against 1 for the others
+_MOST_OF_TIME_LEFT = 0.25  # for drawing starts, in a timed run; a guess
+_ODDS_OF_THE_FIXED = 0.25  # to be the centre of a part, against 1 for the others; a guess
 
 
 class AlikeTogether(Sampler):
     """For a QAP: puts facilities with alike flows at locations with alike distances.
 
-    Both are strung together, each after its most alike, and the two strings are laid side by side.
-    No swap brings a scattered group together, and breeding would scatter it again. So once there
-    are two minima, the starts are the minima, the better ones more often.
+    The facilities are put in a chain, each after the one most like it, and so are the locations.
+    The two chains are then paired off. No swap brings a scattered group together, and breeding
+    would scatter it again. So once there are two minima, the starts are the minima themselves,
+    the better ones more often.
 
     Parameters
     ----------
     tries
         How many to draw for each start. The cheapest of them all are taken.
     first
-        Draws the starts while there are no two minima, in place of the strings.
+        Draws the starts while there are no two minima, in place of the chains.
     """
 
     def __init__(self, tries: int = 64, *, first: Sampler | None = None) -> None:
         self.tries = whole_number(tries, "tries", least=1)
-        self.first = first
+        self.first = None if first is None else conforming(first, Sampler, "first")
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        problem, rng = statement_of(run, self), run.rng(0)
+        problem, rng = qap_of(run, self), run.rng(0)
         if len(minima.costs) > 1:
             ranks = (rng.random(run.population) ** 2 * len(minima.costs)).astype(int)
             starts: Population = minima.permutations[np.argsort(minima.costs, kind="stable")[ranks]]
@@ -56,14 +62,14 @@ class AlikeTogether(Sampler):
             return self.first.sample(run, fixed, votes, minima)
         pins = pins_of(problem)
         drawn, costs = [], []
-        deadline = run.seconds + run.seconds_left * _MOST_OF_TIME_LEFT
+        deadline = run.seconds + run.seconds_left * _MOST_OF_TIME_LEFT if run.timed else math.inf
         for _ in range(self.tries * run.population):
-            strings = [rng.permutation(elements) for elements in free_and_vacant(pins)]
+            chains = [rng.permutation(elements) for elements in free_and_vacant(pins)]
             if not run.should_stop:
-                for string, ranks in zip(strings, _likeness(run, problem), strict=True):
-                    _string_together(ranks, string)
+                for chain, ranks in zip(chains, _likeness(run, problem), strict=True):
+                    _chain_by_likeness(ranks, chain)
             start = pins.astype(np.int32)
-            start[strings[0]] = strings[1]
+            start[chains[0]] = chains[1]
             drawn.append(start)
             costs.append(problem.costs(start[None])[0])
             if run.should_stop or run.seconds > deadline:
@@ -80,7 +86,8 @@ class PartSearch(KernelSearch):
     Parameters
     ----------
     search
-        The `TabuSearch` for a part.
+        The search for a part; by default a `TabuSearch`. Its `improve` is given the problem with
+        every facility outside the part pinned, and must keep the pins.
     size
         The most facilities in a part. Each has from half as many, since groups differ in size.
     sweeps
@@ -88,16 +95,17 @@ class PartSearch(KernelSearch):
     """
 
     def __init__(
-        self, search: SwapDescent | None = None, *, size: int = 64, sweeps: float = 5
+        self, search: LocalSearch | None = None, *, size: int = 64, sweeps: float = 5
     ) -> None:
-        self.search = search or TabuSearch(1, rounds=10, tenure=(1, 4), kick=0.6)
-        if not isinstance(self.search, SwapDescent) or self.search.hold:
-            raise InputError(f"search must be a TabuSearch without hold, not {search!r}")
+        search = search or TabuSearch(1, rounds=10, tenure=(1, 4), kick=0.6)
+        self.search = conforming(search, LocalSearch, "search")
+        if isinstance(search, SwapDescent) and search.hold:
+            raise InputError(f"the search of a part cannot hold the fixed set, as {search!r} does")
         self.size = whole_number(size, "size", least=2)
         self.sweeps = checked_length(sweeps, "sweeps")
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        problem = statement_of(run, self)
+        problem = qap_of(run, self)
         starts, costs = SwapDescent().improve(run, starts, fixed)
         movable = pins_of(problem) < 0
         size = min(self.size, int(movable.sum()))
@@ -113,29 +121,58 @@ class PartSearch(KernelSearch):
             for _ in range(math.ceil(min(self.sweeps * movable.sum() / size, 2**62))):
                 if run.should_stop:
                     break
-                ranks = _ranks_round_a_costly_pair(terms, likeness, locations, odds, rng)
+                ranks = _ranks_near_a_costly_pair(terms, likeness, locations, odds, rng)
                 part = np.argsort(np.where(movable, ranks, len(ranks)), kind="stable")
                 part = part[: rng.integers(size // 2 + 1, size + 1)]
-                self._search_part(run, terms, locations, part, rng)
+                search_part(run, self.search, locations, part, rng)
 
-        run.map(work, range(len(starts)))
+        if getattr(self.search.improve, "__func__", None) is SwapDescent.improve:
+            search_part = _search_by_kernel
+            run.map(work, range(len(starts)))
+        else:  # someone's own `improve` need not be safe on several threads
+            search_part = _search_with_pins
+            for member in range(len(starts)):
+                work(member)
         return starts, problem.costs(starts)
 
-    def _search_part(
-        self, run: Run, terms: Terms, locations: Array, part: Array, rng: np.random.Generator
-    ) -> None:
-        placed = locations.astype(np.int64)
-        placed[part] = -1
-        free, vacant = free_and_vacant(placed)
-        instance = in_lanes(terms.free_part(placed))
-        rows = np.searchsorted(vacant, locations[None, free]).astype(np.int32)
-        effort, seed = self.search.effort(len(free)), rng.integers(2**63, size=1, dtype=np.uint64)
-        tabu.search(instance, new_table(instance), effort, rows, seed, run.stop_flag)
-        locations[free] = vacant[rows[0]]
+
+def _search_with_pins(
+    run: Run, search: LocalSearch, locations: Array, part: Array, rng: np.random.Generator
+) -> None:
+    """Improve `locations` in place, by a run of one search in which only `part` is not pinned."""
+    outside = np.delete(np.arange(len(locations)), part)
+    problem = with_pins(qap_of(run, search), outside, locations[outside])
+    inner = dataclasses.replace(
+        run,
+        problem=problem,
+        trait=Positions(),
+        topology=Serial(),
+        population=1,
+        seed=int(rng.integers(2**32)),
+        workers=Workers(1),
+        scratch={CostTerms: run_terms(run, problem)},
+    )
+    found = search.improve(inner, locations[None].copy(), FixedSet())
+    rows = np.vstack([checked_minima(inner, found, search, "improve").permutations, locations])
+    locations[:] = rows[problem.costs(rows).argmin()]
 
 
-def _ranks_round_a_costly_pair(
-    terms: Terms, likeness: Array, locations: Array, odds: Array, rng: np.random.Generator
+def _search_by_kernel(
+    run: Run, search: Any, locations: Array, part: Array, rng: np.random.Generator
+) -> None:
+    """The same for `SwapDescent.improve`, without the O(n²) of computing whole costs."""
+    placed = locations.astype(np.int64)
+    placed[part] = -1
+    free, vacant = free_and_vacant(placed)
+    data = swap_data_of(run_terms(run, qap_of(run, search)).free_part(placed))
+    rows = np.searchsorted(vacant, locations[None, free]).astype(np.int32)
+    effort, seed = search.effort(len(free)), rng.integers(2**63, size=1, dtype=np.uint64)
+    tabu.search(data, new_table(data), effort, rows, seed, run.stop_flag)
+    locations[free] = vacant[rows[0]]
+
+
+def _ranks_near_a_costly_pair(
+    terms: CostTerms, likeness: Array, locations: Array, odds: Array, rng: np.random.Generator
 ) -> Array:
     """For each facility, how far it is from the nearer of the two, by flows or by location."""
     one = rng.choice(len(odds), p=odds / odds.sum())
@@ -149,14 +186,14 @@ def _ranks_round_a_costly_pair(
     return nearer
 
 
-def _likeness(run: Run, problem: Statement) -> Array:
+def _likeness(run: Run, problem: QAPData) -> Array:
     """For facilities, then locations: entry (i, j) is the rank of j among those most like i."""
-    if _likeness not in run.scratch:
-        flows, distances, _ = run_terms(run, problem)
-        ranks = [_ranks(table.sum(axis=0), run.stop_flag) for table in (flows, distances)]
-        run.scratch[_likeness] = np.array(ranks, np.int32)
-    likeness: Array = run.scratch[_likeness]
-    return likeness
+
+    def build() -> Array:
+        tables = run_terms(run, problem)[:2]
+        return np.array([_ranks(table.sum(axis=0), run.stop_flag) for table in tables], np.int32)
+
+    return run.cached(_likeness, build)
 
 
 def _ranks(matrix: Array, stop: Array) -> Array:
@@ -171,11 +208,11 @@ def _ranks(matrix: Array, stop: Array) -> Array:
 
 
 @kernel
-def _string_together(ranks: Array, string: Array) -> None:
+def _chain_by_likeness(ranks: Array, chain: Array) -> None:
     """Reorder so that after each element comes the most alike of those left."""
-    for done in range(1, len(string)):
-        row, nearest = ranks[string[done - 1]], done
-        for place in range(done + 1, len(string)):
-            if row[string[place]] < row[string[nearest]]:
+    for done in range(1, len(chain)):
+        row, nearest = ranks[chain[done - 1]], done
+        for place in range(done + 1, len(chain)):
+            if row[chain[place]] < row[chain[nearest]]:
                 nearest = place
-        string[done], string[nearest] = string[nearest], string[done]
+        chain[done], chain[nearest] = chain[nearest], chain[done]

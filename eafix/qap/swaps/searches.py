@@ -15,33 +15,36 @@ from eafix.core.votes import FixedSet
 from eafix.kernels.types import Array, Population
 from eafix.parts.adaptive import checked_share
 from eafix.parts.traits import Positions
+from eafix.qap.model.data import QAPData, qap_of
 from eafix.qap.model.inputs import checked_length, checked_range
-from eafix.qap.model.statement import Statement, statement_of
-from eafix.qap.model.terms import mended, pins_of, run_terms
+from eafix.qap.model.terms import move_into_place, pins_of, run_terms
 from eafix.qap.sparse.neighbours import Neighbours
 from eafix.qap.swaps import tabu
 from eafix.qap.swaps.deltas import new_table
-from eafix.qap.swaps.instance import NEVER, Instance, in_lanes
+from eafix.qap.swaps.swap_data import NEVER, SwapData, swap_data_of
 
-_MOST_WORK_TO_ENUMERATE = 10**8
+_MOST_WORK_TO_ENUMERATE = 10**8  # keeps it to some tenths of a second, and arrays of 50 MB
 
 
 class SwapDescent(KernelSearch):
     """Steepest descent for a QAP: make the best swap of two facilities until none gains.
 
-    With `hold`, what is fixed stays in place and only the smaller problem left is searched.
-    Starts that break a pin, or the fixed set when it is held, are mended first.
+    Parameters
+    ----------
+    hold
+        Keep what is fixed in place, and search only the smaller problem left. Starts that break
+        the fixed set are then repaired first, as those that break a pin always are.
     """
 
     def __init__(self, *, hold: bool = False) -> None:
         self.hold = hold
 
-    def effort(self, size: int) -> tabu.Effort:
+    def effort(self, size: int) -> tabu.TabuEffort:
         """The settings in swaps, for so many free facilities."""
-        return tabu.Effort(rounds=1, steps=0, shortest_tenure=0, longest_tenure=0, kick=0)
+        return tabu.TabuEffort(rounds=1, steps=0, shortest_tenure=0, longest_tenure=0, kick=0)
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        problem = statement_of(run, self)
+        problem = qap_of(run, self)
         if not self.hold or isinstance(run.trait, Positions):
             placed = _placed(problem, fixed if self.hold else FixedSet())
             return self._improve_the_rest(run, problem, starts, placed)
@@ -51,36 +54,36 @@ class SwapDescent(KernelSearch):
             )
         # Each start has the fixed pairs at locations of its own.
         pins = pins_of(problem)
-        for start in mended(starts, pins):
+        for start in move_into_place(starts, pins):
             if not run.should_stop:
                 placed = np.where(run.trait.paired(start, fixed.features), start, pins)
                 start[:] = self._improve_the_rest(run, problem, start[None], placed)[0][0]
         return starts, problem.costs(starts)
 
     def _improve_the_rest(
-        self, run: Run, problem: Statement, starts: Population, placed: Array
+        self, run: Run, problem: QAPData, starts: Population, placed: Array
     ) -> tuple[Population, Array]:
-        starts = mended(starts, placed)
+        starts = move_into_place(starts, placed)
         free = np.flatnonzero(placed < 0)
         if len(free) > 1 and not run.should_stop:
             vacant = np.sort(starts[0, free])
             rows = np.ascontiguousarray(np.searchsorted(vacant, starts[:, free]), np.int32)
-            begun = self._search(run, _instance(run, problem, placed), rows)
+            begun = self._search(run, _swap_data(run, problem, placed), rows)
             starts[:, free] = vacant[rows]
             starts = starts[begun]
         elif run.should_stop:
             starts = starts[:1]
         return starts, problem.costs(starts)
 
-    def _search(self, run: Run, instance: Instance, rows: Population) -> Array:
-        """Improve the rows in place, and say which are worth reporting."""
+    def _search(self, run: Run, data: SwapData, rows: Population) -> Array:
+        """Improve the rows in place, and return a mask of those that were searched."""
         effort, seeds = self.effort(rows.shape[1]), np.resize(run.seeds(), len(rows))
         begun: Array = np.arange(len(rows)) == 0  # even with no time at all: it may be a warm start
 
         def work(part: slice) -> None:
             if not run.should_stop:
-                table = new_table(instance)
-                count = tabu.search(instance, table, effort, rows[part], seeds[part], run.stop_flag)
+                table = new_table(data)
+                count = tabu.search(data, table, effort, rows[part], seeds[part], run.stop_flag)
                 begun[part][:count] = True
 
         run.split(work, len(rows), pieces=4)
@@ -104,6 +107,13 @@ class TabuSearch(SwapDescent):
         The random swaps in a kick.
     hold
         Keep what is fixed in place, and search only the smaller problem left.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> problem = eafix.QAP([[0, 5], [1, 0]], [[0, 2, 9], [2, 0, 4], [9, 4, 0]])
+    >>> eafix.Evolver(problem, local_search=TabuSearch(5)).run(generations=1, seed=1).cost
+    12
     """
 
     def __init__(
@@ -121,12 +131,12 @@ class TabuSearch(SwapDescent):
         self.tenure = checked_range(tenure, "tenure")
         self.kick = checked_share(kick, "kick")
 
-    def effort(self, size: int) -> tabu.Effort:
-        # Capped so that a step and its tenure fit a 32-bit lane together.
+    def effort(self, size: int) -> tabu.TabuEffort:
+        # Capped so that a step and its tenure fit 32 bits together.
         steps, shortest, longest = (
             math.ceil(min(length * size, NEVER // 4)) for length in (self.steps, *self.tenure)
         )
-        return tabu.Effort(self.rounds, steps, shortest, longest, math.ceil(self.kick * size))
+        return tabu.TabuEffort(self.rounds, steps, shortest, longest, math.ceil(self.kick * size))
 
 
 class AllAssignments(KernelSearch):
@@ -136,16 +146,16 @@ class AllAssignments(KernelSearch):
     """
 
     @staticmethod
-    def work(problem: Statement) -> int:
+    def work(problem: QAPData) -> int:
         """The steps that it takes, of some nanoseconds each; too few for a hopeless size."""
         vacant, free = problem.size - len(problem.pinned), problem.facilities - len(problem.pinned)
         return math.perm(vacant, min(free, 12)) * (problem.facilities**2 + 8 * problem.size)
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        problem = statement_of(run, self)
+        problem = qap_of(run, self)
         if self.work(problem) > _MOST_WORK_TO_ENUMERATE:
             raise InputError(f"{problem!r} is too large for {type(self).__name__}; use TabuSearch")
-        population = mended(starts[:1], pins_of(problem))
+        population = move_into_place(starts[:1], pins_of(problem))
         free = np.delete(np.arange(problem.size), list(problem.pinned))
         for done in range(problem.facilities - len(problem.pinned)):
             # Each row branches into one for each location that the next facility could take.
@@ -160,7 +170,7 @@ class AllAssignments(KernelSearch):
         return population[costs.argmin(), None], costs[costs.argmin(), None]
 
 
-def _placed(problem: Statement, fixed: FixedSet) -> Array:
+def _placed(problem: QAPData, fixed: FixedSet) -> Array:
     """The location of each facility that may not move, and -1 for the rest. Pins come first."""
     placed = pins_of(problem)
     locations, facilities = unpack(fixed.features)
@@ -169,9 +179,10 @@ def _placed(problem: Statement, fixed: FixedSet) -> Array:
     return placed
 
 
-def _instance(run: Run, problem: Statement, placed: Array) -> Instance:
+def _swap_data(run: Run, problem: QAPData, placed: Array) -> SwapData:
     """The free part, built again only when other facilities are placed."""
-    known: tuple[Array, Instance] | None = run.scratch.get(Instance)
-    if known is None or not np.array_equal(known[0], placed):
-        known = run.scratch[Instance] = placed, in_lanes(run_terms(run, problem).free_part(placed))
-    return known[1]
+    slot: dict[bytes, SwapData] = run.cached(SwapData, dict)
+    if placed.tobytes() not in slot:
+        slot.clear()
+        slot[placed.tobytes()] = swap_data_of(run_terms(run, problem).free_part(placed))
+    return slot[placed.tobytes()]

@@ -6,6 +6,8 @@ import numpy as np
 
 from eafix.kernels.types import Array
 
+_RELEASE_DATES_TO_TRY = 16  # a guess
+
 
 def makespan_bound(times: Array) -> float:
     """The machine and job bounds of Taillard (1993), in O(jobs × machines). Exact for integers.
@@ -20,6 +22,20 @@ def makespan_bound(times: Array) -> float:
     by_machine += (whole_job[:, None] - done).min(axis=0)
     outside = np.minimum(times[:, 0], times[:, -1])
     bound: float = max(by_machine.max(), (whole_job + (outside.sum() - outside)).max()).item()
-    if times.dtype.kind == "f":  # these sums and the makespan's are rounded in different orders
-        bound *= 1 - 4 * sum(times.shape) * float(np.finfo(float).eps)
-    return bound
+    return _less_rounding(bound, times)
+
+
+def bound_with_release(times: Array, release: Array) -> float:
+    """The jobs released at some date or later need their own makespan after that date."""
+    latest_first = np.argsort(-release, kind="stable")
+    counts = np.unique(np.linspace(1, len(times), _RELEASE_DATES_TO_TRY).round().astype(int))
+    subsets = [latest_first[:count] for count in counts]
+    bounds = [release[jobs[-1]].item() + makespan_bound(times[jobs]) for jobs in subsets]
+    return _less_rounding(max(*bounds, (release + times.sum(axis=1)).max().item()), times)
+
+
+def _less_rounding(bound: float, times: Array) -> float:
+    """In floats, a bound's sums and the makespan's are rounded in different orders."""
+    if isinstance(bound, int):
+        return bound
+    return bound * (1 - 4 * sum(times.shape) * float(np.finfo(float).eps))

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from eafix.core.arrays import unpack
@@ -10,23 +13,23 @@ from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Array, Population
-from eafix.scheduling.flowshop.beams.pace import FIRST_SECONDS, Pace
-from eafix.scheduling.flowshop.beams.window_search import Goal, Outcome, search_window
+from eafix.scheduling.flowshop.beams.pace import FIRST_SECONDS, Pace, pace_of, run_beams
+from eafix.scheduling.flowshop.beams.window_search import BeamResult, BeamTask, search_window
 from eafix.scheduling.flowshop.bound import makespan_bound
-from eafix.scheduling.flowshop.makespan import edge_after, whole_times
+from eafix.scheduling.flowshop.makespan import front_after, whole_times
 from eafix.scheduling.flowshop.shop import plain_shop
 from eafix.scheduling.flowshop.windows import need_positions
 
 _EXACT_BELOW = 2**23  # a beam adds two sides' times in 32-bit floats
-_SPENT, _AMBITION = "BeamCompletion.seconds", "BeamCompletion.ambition"
-# From trials on shops of 50 to 800 jobs. Up to the ample width, one wide beam beats several
-# narrow ones; beyond it, more windows earn more.
+_SPENT, _MARGIN = "BeamCompletion.seconds", "BeamCompletion.ambition"
+# Guesses from informal trials on shops of 50 to 800 jobs. Up to the ample width, one wide beam
+# beat several narrow ones; beyond it, more windows did better.
 _AMPLE_WIDTH = 1200
 _GROWTH_TO_AMPLE, _LATER_GROWTH = 0.8, 0.05  # a beam's time, as a share of all before it
 _MOST_OF_LIMIT = 0.25
-_UNTIMED_SECONDS = 0.06  # keeps a generation short when no clock will end it
+_UNTIMED_SECONDS = 0.06  # keeps a generation short in a run that is not timed
 _TIE_CHANCE = 0.3
-_FIRST_AMBITION = 0.001  # of the makespan
+_FIRST_MARGIN = 0.001  # of the makespan: by how much a beam over all jobs must beat the best
 
 
 class BeamCompletion(Sampler):
@@ -42,16 +45,14 @@ class BeamCompletion(Sampler):
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         shop = plain_shop(run, self)
         need_positions(run, self)
-        if _Beams not in run.scratch:
-            run.scratch[_Beams] = _Beams(shop.times)
-        beams: _Beams = run.scratch[_Beams]
+        beams = run.cached(_MakespanBeams, lambda: _MakespanBeams(shop.times))
         if run.best is None or not len(minima.costs):
             return beams.first_starts(run)
         jobs, positions = unpack(fixed.features)
         agrees = minima.permutations[:, positions] == jobs
-        # Among equals the better is likelier to lead, or the same minimum always would.
-        luck = np.argsort(np.argsort(minima.costs)) + run.rng(0).exponential(2, len(agrees))
-        ranking = np.lexsort((luck, -agrees.sum(axis=1)))[: run.population]
+        # Ties are broken at random, in favour of the cheaper, or one minimum would always win.
+        noisy_rank = np.argsort(np.argsort(minima.costs)) + run.rng(0).exponential(2, len(agrees))
+        ranking = np.lexsort((noisy_rank, -agrees.sum(axis=1)))[: run.population]
         parents = minima.permutations[ranking]
         free = np.delete(np.arange(shop.size), positions[agrees[ranking[0]]])
         window = slice(free[0], free[-1] + 1) if len(free) else slice(0, 0)
@@ -70,8 +71,8 @@ def _holding(order: Array, jobs: Array, positions: Array) -> Array:
     return held
 
 
-class _Beams:
-    """Sets each beam its goal and its width. Makespans here are in the beams' whole times."""
+class _MakespanBeams:
+    """Sets each beam its task and its width. Makespans here are in the beams' whole times."""
 
     def __init__(self, times: Array) -> None:
         self.times, self.exact = whole_times(times, limit=_EXACT_BELOW)
@@ -81,9 +82,10 @@ class _Beams:
         """A narrow beam each. If time ends before any, the slope order of Palmer (1965)."""
         jobs, machines = self.times.shape
         by_slope = np.argsort(self.times @ np.linspace(1, -1, machines), kind="stable")
-        goal = Goal(self.times, by_slope, slice(0, jobs), _EXACT_BELOW)
-        width = Pace.of(run).width(self.times.shape, FIRST_SECONDS)
-        return np.array(_orders(_search(run, goal, width, run.population)) or [by_slope])
+        task = BeamTask(self.times, by_slope, slice(0, jobs), _EXACT_BELOW)
+        width = pace_of(run).width(self.times.shape, FIRST_SECONDS)
+        results = run.map(_beam(run, task, width), range(run.population))
+        return np.array(_orders(results) or [by_slope])
 
     def new_bests(self, run: Run, order: Array, window: slice, best: Array) -> list[Array]:
         """Orders that differ from `order` only in the window, and are as good as `best` or better.
@@ -98,40 +100,43 @@ class _Beams:
         if length < len(order):
             # A tie is welcome now and then: other ends of the same makespan open other windows.
             to_beat = makespan + (run.rng().random() < _TIE_CHANCE)
-            return _orders(self._next_beams(run, Goal(self.times, order, window, to_beat)))
-        ambition = int(run.state.get(_AMBITION, 0))
-        outcomes = self._next_beams(run, Goal(self.times, order, window, makespan - ambition))
-        found = _orders(outcomes)
-        if self.exact and not ambition and not found and any(one.exhaustive for one in outcomes):
+            return _orders(self._next_beams(run, BeamTask(self.times, order, window, to_beat)))
+        margin = int(run.state.get(_MARGIN, 0))
+        results = self._next_beams(run, BeamTask(self.times, order, window, makespan - margin))
+        found = _orders(results)
+        if self.exact and not margin and not found and any(one.exhaustive for one in results):
             claim_optimum(run)
-        # A beam that only just meets its goal has spent the slack it was given: ask for more.
-        close = makespan - ambition - 0.05 * self.times.mean()
+        # A beam tends to use up the slack that it is given, so if it barely succeeded, give less.
+        close = makespan - margin - 0.05 * self.times.mean()
         if found and min(map(self._makespan, found)) >= close:
-            run.state[_AMBITION] = int(max(1.5 * ambition, _FIRST_AMBITION * makespan))
+            run.state[_MARGIN] = int(max(1.5 * margin, _FIRST_MARGIN * makespan))
         else:
-            run.state[_AMBITION] = ambition // 3
+            run.state[_MARGIN] = margin // 3
         return found
 
-    def _next_beams(self, run: Run, goal: Goal) -> list[Outcome]:
-        """One beam or, if only time ends the run, one on each thread."""
-        pace, spent = Pace.of(run), run.state.get(_SPENT, 4 * FIRST_SECONDS)
-        ample = min(_GROWTH_TO_AMPLE * spent, pace.seconds(self.times.shape, _AMPLE_WIDTH))
-        longest = _MOST_OF_LIMIT * pace.limit if pace.timed else _UNTIMED_SECONDS
-        shape = self.times[goal.window].shape
-        width = pace.width(shape, min(max(ample, _LATER_GROWTH * spent), longest))
+    def _next_beams(self, run: Run, task: BeamTask) -> list[BeamResult]:
+        """One beam or, in a timed run, one on each thread."""
+        pace, spent = pace_of(run), run.state.get(_SPENT, 4 * FIRST_SECONDS)
+        shape = self.times[task.window].shape
+        width = pace.width(shape, beam_seconds(pace, self.times.shape, spent))
         run.state[_SPENT] = spent + pace.seconds(shape, width)
-        with pace.timing(pace.seconds(shape, width)):
-            return _search(run, goal, width, pace.side_by_side)
+        return run_beams(run, _beam(run, task, width), pace.seconds(shape, width))
 
     def _makespan(self, order: Array) -> int:
-        return int(edge_after(self.times[order])[-1])
+        return int(front_after(self.times[order])[-1])
 
 
-def _search(run: Run, goal: Goal, width: int, count: int) -> list[Outcome]:
-    return run.map(
-        lambda beam: search_window(goal, width, run.rng(beam), run.stop_flag), range(count)
-    )
+def beam_seconds(pace: Pace, shape: tuple[int, ...], spent: float) -> float:
+    """The time for the next beam, given the seconds that earlier beams were planned to take."""
+    ample = min(_GROWTH_TO_AMPLE * spent, pace.seconds(shape, _AMPLE_WIDTH))
+    timed = math.isfinite(pace.time_limit)
+    longest = _MOST_OF_LIMIT * pace.time_limit if timed else _UNTIMED_SECONDS
+    return min(max(ample, _LATER_GROWTH * spent), longest)
 
 
-def _orders(outcomes: list[Outcome]) -> list[Array]:
-    return [order for order, _ in outcomes if order is not None]
+def _beam(run: Run, task: BeamTask, width: int) -> Callable[[int], BeamResult]:
+    return lambda member: search_window(task, width, run.rng(member), run.stop_flag)
+
+
+def _orders(results: list[BeamResult]) -> list[Array]:
+    return [order for order, _ in results if order is not None]

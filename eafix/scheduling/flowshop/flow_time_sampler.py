@@ -1,6 +1,8 @@
-"""A sampler that leads another with beams for the total flow time."""
+"""A sampler that adds beam searches for the total flow time to another's starts."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
@@ -9,13 +11,14 @@ from eafix.core.guards import checked_starts, conforming
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
-from eafix.kernels.types import Population
+from eafix.kernels.types import Array, Population
 from eafix.parts.adaptive import checked_share
 from eafix.scheduling.flowshop.beams.flow_time import search_flow_time
-from eafix.scheduling.flowshop.beams.pace import FIRST_SECONDS, Pace
+from eafix.scheduling.flowshop.beams.pace import FIRST_SECONDS, Pace, pace_of, run_beams
 from eafix.scheduling.flowshop.shop import flow_shop
 
-_UNTIMED_SECONDS = 1.0  # what `share` is a share of when no clock will end the run
+# Guesses.
+_UNTIMED_SECONDS = 1.0  # stands in for the time limit in a run that is not timed
 _NARROWEST = 16  # after the first generation, a narrower beam has nothing to add
 _SPENT = "FlowTimeBeam.seconds"
 
@@ -35,8 +38,8 @@ class FlowTimeBeam(Sampler):
     """
 
     def __init__(self, then: Sampler, share: float = 0.5) -> None:
-        conforming(then, Sampler, "then")
-        self.then, self.share = then, checked_share(share, "share")
+        self.then = conforming(then, Sampler, "then")
+        self.share = checked_share(share, "share")
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         shop = flow_shop(run, self)
@@ -46,28 +49,28 @@ class FlowTimeBeam(Sampler):
                 f"{type(self).__name__} is for the objective 'flowtime' without weights, release "
                 f"dates or precedences, not for {shop!r}"
             )
-        pace, shape = Pace.of(run), shop.times.shape
+        pace, shape = pace_of(run), shop.times.shape
 
-        def beams(width: int, count: int) -> list[Population]:
-            orders = run.map(
-                lambda member: search_flow_time(shop.times, width, run.rng(member), run.stop_flag),
-                range(count),
-            )
-            return [order for order in orders if order is not None]
+        def beam(member: int) -> Array | None:
+            return search_flow_time(shop.times, width, run.rng(member), run.stop_flag)
 
-        found = []
+        orders, spent = [], run.state.get(_SPENT, 0.0)
         if not len(minima.costs):
-            found = beams(pace.width(shape, FIRST_SECONDS), run.population)
-        else:
-            limit = pace.limit if pace.timed else _UNTIMED_SECONDS
-            spent = run.state.get(_SPENT, 0.0)
-            width = pace.width(shape, (self.share * limit - spent) / 2)
-            if width >= _NARROWEST:
-                run.state[_SPENT] = spent + pace.seconds(shape, width)
-                with pace.timing(pace.seconds(shape, width)):
-                    found = beams(width, pace.side_by_side)
+            width = pace.width(shape, FIRST_SECONDS)
+            orders = run.map(beam, range(run.population))
+        elif width := later_width(pace, shape, self.share, spent):
+            run.state[_SPENT] = spent + pace.seconds(shape, width)
+            orders = run_beams(run, beam, pace.seconds(shape, width))
+        found = [order for order in orders if order is not None]
         if len(found) < run.population:
             found += list(
                 checked_starts(run, self.then.sample(run, fixed, votes, minima), self.then)
             )
         return np.array(found[: run.population])
+
+
+def later_width(pace: Pace, shape: tuple[int, ...], share: float, spent: float) -> int:
+    """The width that takes half of the beams' time left, or 0 if that is too narrow to help."""
+    limit = pace.time_limit if math.isfinite(pace.time_limit) else _UNTIMED_SECONDS
+    width = pace.width(shape, (share * limit - spent) / 2)
+    return width if width >= _NARROWEST else 0

@@ -7,8 +7,9 @@ from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet
 from eafix.kernels.types import Array, Population
-from eafix.scheduling.flowshop.insertion import Workspace, iterated_greedy
-from eafix.scheduling.flowshop.shop import insertion_times, plain_shop
+from eafix.scheduling.flowshop.insertion import InsertionWorkspace, iterated_greedy
+from eafix.scheduling.flowshop.makespan import narrow_times
+from eafix.scheduling.flowshop.shop import plain_shop
 
 
 class FlowShopSearch(KernelSearch):
@@ -21,7 +22,7 @@ class FlowShopSearch(KernelSearch):
     kicks
         How often to go on from a minimum by reinserting four random jobs: iterated greedy.
     moves
-        The most that one descent tries to make, each the best of 32 jobs. By default no limit.
+        The most moves in one descent; each is the best among 32 jobs. By default no limit.
     """
 
     def __init__(self, kicks: int = 0, *, moves: int | None = None) -> None:
@@ -30,10 +31,10 @@ class FlowShopSearch(KernelSearch):
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
         shop = plain_shop(run, self)
-        times, seeds = insertion_times(run, shop), run.seeds()
+        times, seeds = run.cached(narrow_times, lambda: narrow_times(shop.times)), run.seeds()
 
         def search(rows: slice) -> None:
-            work = Workspace.of(times, run.stop_flag, self.moves)
+            work = InsertionWorkspace.of(times, run.stop_flag, self.moves)
             iterated_greedy(work, starts[rows], self.kicks, seeds[rows])
 
         run.split(search, len(starts))

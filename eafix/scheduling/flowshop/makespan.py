@@ -21,7 +21,7 @@ def whole_times(times: Array, limit: int) -> tuple[Array, bool]:
 
 
 def narrow_times(times: Array) -> Array:
-    """Whole times in 16, 32 or 64 bits. Half the width is twice the lanes in a vector."""
+    """Whole times in 16, 32 or 64 bits. The narrower the type, the more fit a SIMD register."""
     whole = whole_times(times, limit=2**62)[0]
     longest = longest_path(whole)
     return whole.astype(
@@ -34,14 +34,14 @@ def longest_path(times: Array) -> float:
     return float(times.max(axis=1).sum(dtype=float) + times.max(axis=0).sum(dtype=float))
 
 
-def edge_after(times: Array) -> Array:
+def front_after(times: Array) -> Array:
     """When each machine is done with jobs that have these times, a row each."""
-    edge, ends = np.zeros(times.shape[1], np.int64), np.zeros(len(times), np.int64)
+    front, ends = np.zeros(times.shape[1], np.int64), np.zeros(len(times), np.int64)
     for machine, column in enumerate(times.T if len(times) else ()):
         worked = column.cumsum()
         ends = worked + np.maximum.accumulate(ends - worked + column)
-        edge[machine] = ends[-1]
-    return edge
+        front[machine] = ends[-1]
+    return front
 
 
 def _without_decimals(times: Array) -> Array | None:

@@ -12,8 +12,9 @@ from eafix.scheduling.flowshop.greedy_search import FlowShopSearch
 from eafix.scheduling.flowshop.shop import Shop
 from eafix.scheduling.flowshop.windows import WindowFixing
 
-_MOST_TO_ENUMERATE = 8  # what StepEnumeration always settles
-_OPERATIONS_IN_A_DESCENT = 300_000  # on a large shop the time is better spent on beams
+ALWAYS_ENUMERATED = 8  # StepEnumeration solves every shop of so many jobs
+# On a large shop the time is better spent on beams. This and the settings below are guesses.
+_OPERATIONS_IN_A_DESCENT = 300_000
 
 
 def flow_shop_parts(shop: Shop) -> Parts:
@@ -27,6 +28,6 @@ def flow_shop_parts(shop: Shop) -> Parts:
         population=4,
         default_limits=Limits(stagnation=40),
     )
-    if shop.size <= _MOST_TO_ENUMERATE:
+    if shop.size <= ALWAYS_ENUMERATED:
         return parts | Parts(local_search=StepEnumeration(search))
     return parts | Parts(sampler=BeamCompletion(), local_search=search)

@@ -13,25 +13,24 @@ from eafix.core.arrays import as_permutation, as_population, digest
 from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.run import Run
 from eafix.core.stopping import Limits
+from eafix.elements.numeric import exact_sum
 from eafix.elements.precedence import Pairs
 from eafix.function.presets import step_parts
 from eafix.function.searches import StepDescent
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Population
-from eafix.scheduling.checks import as_numbers, check_entries, job_labels, total
+from eafix.scheduling.checks import check_entries, job_labels, job_numbers
 from eafix.scheduling.dispatch import DispatchSampler
-from eafix.scheduling.flowshop.bound import makespan_bound
+from eafix.scheduling.flowshop.bound import bound_with_release, makespan_bound
 from eafix.scheduling.flowshop.flow_time_sampler import FlowTimeBeam
 from eafix.scheduling.flowshop.greedy_search import FlowShopSearch
-from eafix.scheduling.flowshop.presets import flow_shop_parts
+from eafix.scheduling.flowshop.presets import ALWAYS_ENUMERATED, flow_shop_parts
 from eafix.scheduling.flowshop.shop import Shop
-from eafix.scheduling.inputs import stated_shop
+from eafix.scheduling.inputs import shop_arguments
 from eafix.scheduling.line import LineSteps
 from eafix.scheduling.terms import Objective, checked_terms
 
-_RELEASE_DATES_TO_TRY = 16
-_ALWAYS_ENUMERATED = 8
-_BEAM_SHARE = 0.7
+_BEAM_SHARE = 0.7  # of the time, for a flow time; a guess
 
 
 class FlowShop(Shop):
@@ -47,7 +46,7 @@ class FlowShop(Shop):
     release
         The earliest start of each job on the first machine.
     due
-        A due date for each job, which only "tardiness" prices.
+        A due date for each job, which only "tardiness" uses.
     weights
         What a unit of each job's flow time or tardiness costs. By default 1.
     before
@@ -81,7 +80,7 @@ class FlowShop(Shop):
         columns: Mapping[str, Any] | None = None,
     ) -> None:
         chosen = "makespan" if objective is None else objective
-        times, labels, release, due, weights, before = stated_shop(
+        times, labels, release, due, weights, before = shop_arguments(
             times,
             chosen,
             columns,
@@ -91,13 +90,13 @@ class FlowShop(Shop):
             weights=weights,
             before=before,
         )
-        self.times = check_entries(as_numbers(times, "times", 2), "times")
+        self.times = check_entries(job_numbers(times, "times", 2), "times")
         self.size, self.machines = self.times.shape
         self.labels = job_labels(labels, times, self.size)
         self.job_terms = terms = checked_terms(
             chosen, self.labels, times, before, release=release, due=due, weights=weights
         )
-        terms.check_range(total(self.times))
+        terms.check_range(exact_sum(self.times))
         self._line_steps = LineSteps(self.times, None, terms)
         has = [f"the objective {chosen!r}"] * (chosen != "makespan") + terms.constraints()
         self.beyond_makespan = " and ".join(has) or None
@@ -145,7 +144,7 @@ class FlowShop(Shop):
             return super().cost_bound(run, seconds)
         if self.job_terms.release is None:
             return makespan_bound(self.times)
-        return _bound_with_release(self.times, self.job_terms.release)
+        return bound_with_release(self.times, self.job_terms.release)
 
     def fingerprint(self) -> str:
         *terms, before = self.job_terms
@@ -163,21 +162,9 @@ class FlowShop(Shop):
             return flow_shop_parts(self)
         parts, terms = step_parts(self.size, limits, first=DispatchSampler()), self.job_terms
         plain = terms.weights is None and not terms.constraints()
-        if terms.objective == "flowtime" and plain and self.size > _ALWAYS_ENUMERATED:
+        if terms.objective == "flowtime" and plain and self.size > ALWAYS_ENUMERATED:
             parts["sampler"] = FlowTimeBeam(then=parts["sampler"], share=_BEAM_SHARE)
         return parts
-
-
-def _bound_with_release(times: Array, release: Array) -> float:
-    """The jobs that come at a date or later take their own makespan from then on."""
-    latest_first = np.argsort(-release, kind="stable")
-    counts = np.unique(np.linspace(1, len(times), _RELEASE_DATES_TO_TRY).round().astype(int))
-    subsets = [latest_first[:count] for count in counts]
-    bounds = [release[jobs[-1]].item() + makespan_bound(times[jobs]) for jobs in subsets]
-    bound: float = max(*bounds, (release + times.sum(axis=1)).max().item())
-    if np.result_type(times, release).kind == "f":  # the makespan's sums are rounded otherwise
-        bound *= 1 - 4 * sum(times.shape) * float(np.finfo(float).eps)
-    return bound
 
 
 @kernel

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from eafix.core.errors import InputError
 from eafix.core.run import Run
 from eafix.kernels.types import Array
-from eafix.scheduling.flowshop.makespan import narrow_times
 from eafix.scheduling.jobs import JobProblem
 
 
 class Shop(JobProblem):
-    """The data of a `FlowShop`, which adds the costs and names the parts.
+    """A `FlowShop`'s data, without its costs and presets, so that the parts can import it.
 
     `beyond_makespan` is None for the plain makespan, and otherwise says what else the shop has,
     such as "release dates".
@@ -33,7 +30,7 @@ def flow_shop(run: Run, part: object) -> Shop:
 
 
 def plain_shop(run: Run, part: object) -> Shop:
-    """The run's problem, for a part that knows nothing but the makespan."""
+    """The run's problem, for a part that handles only the plain makespan."""
     shop, name = flow_shop(run, part), type(part).__name__
     if shop.beyond_makespan:
         raise InputError(
@@ -41,10 +38,3 @@ def plain_shop(run: Run, part: object) -> Shop:
             "start from the parts of its own preset()"
         )
     return shop
-
-
-def insertion_times(run: Run, shop: Shop) -> Array:
-    """The times as the insertion kernels take them, made once in a run."""
-    if narrow_times not in run.scratch:
-        run.scratch[narrow_times] = narrow_times(shop.times)
-    return np.asarray(run.scratch[narrow_times])

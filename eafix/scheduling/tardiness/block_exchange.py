@@ -14,7 +14,7 @@ from eafix.kernels.jit import inline, subroutine
 from eafix.kernels.types import Array
 from eafix.scheduling.job_moves import Cuts, exchange_blocks
 from eafix.scheduling.tardiness.lateness import (
-    Jobs,
+    TardinessData,
     Timeline,
     measure,
     shift_all,
@@ -22,11 +22,13 @@ from eafix.scheduling.tardiness.lateness import (
     shift_one,
 )
 
-SHORT_BLOCK = 12
+SHORT_BLOCK = 12  # jobs; a guess
 
 
 @subroutine
-def block_descent(jobs: Jobs, order: Array, line: Timeline, to_beat: float, stop: Array) -> float:
+def block_descent(
+    jobs: TardinessData, order: Array, line: Timeline, to_beat: float, stop: Array
+) -> float:
     """Make the best move that starts at each place in turn until none gains; return the cost.
 
     Moves that add much set-up time seldom gain. They are tried last, for single jobs alone, and
@@ -50,7 +52,7 @@ def block_descent(jobs: Jobs, order: Array, line: Timeline, to_beat: float, stop
 
 
 @subroutine
-def block_pass(jobs: Jobs, order: Array, line: Timeline, stop: Array) -> float:
+def block_pass(jobs: TardinessData, order: Array, line: Timeline, stop: Array) -> float:
     """Make the best exchange that starts at each place, once; return the cost."""
     cost = measure(jobs, order, line)
     for first in range(len(order)):
@@ -64,7 +66,9 @@ def block_pass(jobs: Jobs, order: Array, line: Timeline, stop: Array) -> float:
 
 
 @subroutine
-def _best_block_move(jobs: Jobs, order: Array, line: Timeline, first: int) -> tuple[float, Cuts]:
+def _best_block_move(
+    jobs: TardinessData, order: Array, line: Timeline, first: int
+) -> tuple[float, Cuts]:
     """The best exchange of neighbouring blocks that adds little set-up time."""
     size, limit, setups, head = len(order), line.window[1], jobs.setups, _job(order, first)
     previous = _job(order, first - 1) if first else np.uint64(size)
@@ -87,7 +91,9 @@ def _best_block_move(jobs: Jobs, order: Array, line: Timeline, first: int) -> tu
 
 
 @subroutine
-def _best_single_move(jobs: Jobs, order: Array, line: Timeline, first: int) -> tuple[float, Cuts]:
+def _best_single_move(
+    jobs: TardinessData, order: Array, line: Timeline, first: int
+) -> tuple[float, Cuts]:
     """The best move of the job at `first` back, of a later job to `first`, or both: a swap."""
     best, best_cuts = 0.0, (first, first, first, first)
     for last in range(first + 1, line.window[1]):
@@ -99,7 +105,9 @@ def _best_single_move(jobs: Jobs, order: Array, line: Timeline, first: int) -> t
 
 
 @inline
-def change_below(jobs: Jobs, order: Array, line: Timeline, cuts: Cuts, limit: float) -> float:
+def change_below(
+    jobs: TardinessData, order: Array, line: Timeline, cuts: Cuts, limit: float
+) -> float:
     """The change in cost from an exchange if that is below `limit`; else `limit` or more."""
     a, between, b, rest = cuts
     size, time = len(order), line.time
@@ -143,7 +151,12 @@ def _job(order: Array, place: int) -> np.uint64:
 
 @inline
 def _shift(
-    jobs: Jobs, order: Array, line: Timeline, place: int, previous: np.uint64, free_at: float
+    jobs: TardinessData,
+    order: Array,
+    line: Timeline,
+    place: int,
+    previous: np.uint64,
+    free_at: float,
 ) -> float:
     """How much later the job at a place ends if it follows a job that ends at `free_at`."""
     job = _job(order, place)

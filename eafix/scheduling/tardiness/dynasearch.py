@@ -14,7 +14,7 @@ from eafix.kernels.jit import subroutine
 from eafix.kernels.types import Array
 from eafix.scheduling.job_moves import move_job
 from eafix.scheduling.tardiness.lateness import (
-    Jobs,
+    TardinessData,
     Timeline,
     measure,
     shift_all,
@@ -25,7 +25,7 @@ from eafix.scheduling.tardiness.lateness import (
 _SWAP, _TO_FRONT, _TO_BACK = range(3)
 
 
-class Table(NamedTuple):
+class DynasearchTable(NamedTuple):
     """The best moves before place k change the cost by `change[k]`.
 
     The last of them is of `kind[k]` and spans places `first[k]` to k - 1.
@@ -37,13 +37,15 @@ class Table(NamedTuple):
     passed: Array  # the change for the jobs that the job at a place has passed on its way back
 
     @classmethod
-    def of(cls, size: int) -> Table:
+    def of(cls, size: int) -> DynasearchTable:
         first, kind = np.zeros((2, size + 1), np.int64)
         return cls(np.zeros(size + 1), first, kind, np.zeros(size))
 
 
 @subroutine
-def dynasearch(jobs: Jobs, order: Array, line: Timeline, table: Table, stop_flag: Array) -> float:
+def dynasearch(
+    jobs: TardinessData, order: Array, line: Timeline, table: DynasearchTable, stop_flag: Array
+) -> float:
     """Make the best set of moves until there is no gain, and return the cost."""
     cost = measure(jobs, order, line)
     begin, end = line.window
@@ -62,7 +64,7 @@ def dynasearch(jobs: Jobs, order: Array, line: Timeline, table: Table, stop_flag
 
 
 @subroutine
-def _extend(line: Timeline, table: Table, last: int) -> None:
+def _extend(line: Timeline, table: DynasearchTable, last: int) -> None:
     """Fill in the table for one more place, by trying each move that ends there."""
     time = line.time
     best, best_first, best_kind = table.change[last], last, _SWAP
@@ -90,7 +92,7 @@ def _extend(line: Timeline, table: Table, last: int) -> None:
 
 
 @subroutine
-def _apply(table: Table, order: Array, begin: int, end: int) -> None:
+def _apply(table: DynasearchTable, order: Array, begin: int, end: int) -> None:
     while end > begin:
         first, last = table.first[end], end - 1
         if table.kind[end] == _SWAP:

@@ -8,11 +8,11 @@ from __future__ import annotations
 from eafix.kernels.jit import subroutine
 from eafix.kernels.types import Array
 from eafix.scheduling.job_moves import move_job
-from eafix.scheduling.tardiness.lateness import Jobs, Timeline, measure, shift_one
+from eafix.scheduling.tardiness.lateness import TardinessData, Timeline, measure, shift_one
 
 
 @subroutine
-def move_each_job(jobs: Jobs, order: Array, line: Timeline, stop: Array) -> float:
+def move_each_job(jobs: TardinessData, order: Array, line: Timeline, stop: Array) -> float:
     """Without set-ups, in O(n²). Returns the cost."""
     cost = measure(jobs, order, line)
     for place in range(len(order) - 1, -1, -1):

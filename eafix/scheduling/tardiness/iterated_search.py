@@ -11,16 +11,18 @@ from eafix.core.guards import claim_optimum
 from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet
+from eafix.kernels.arrays import copy_into
 from eafix.kernels.jit import kernel, subroutine
 from eafix.kernels.random import random_below
 from eafix.kernels.types import Array, Population
-from eafix.scheduling.job_moves import copy_order, exchange_blocks
+from eafix.scheduling.job_moves import exchange_blocks
 from eafix.scheduling.tardiness.block_exchange import SHORT_BLOCK, block_descent, block_pass
-from eafix.scheduling.tardiness.dynasearch import Table, dynasearch
+from eafix.scheduling.tardiness.dynasearch import DynasearchTable, dynasearch
 from eafix.scheduling.tardiness.far_moves import move_each_job
-from eafix.scheduling.tardiness.lateness import Jobs, Timeline
+from eafix.scheduling.tardiness.lateness import TardinessData, Timeline
 from eafix.scheduling.tardiness.machine import kernel_jobs
 
+# All guesses.
 _SWAPS_IN_A_KICK = 6
 _FAR_PASSES = 3
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 20, 100  # a kick and its descent stay in one, to be cheap
@@ -29,7 +31,7 @@ _SHORTEST_WINDOW, _LONGEST_WINDOW = 20, 100  # a kick and its descent stay in on
 class TardinessSearch(KernelSearch):
     """For weighted tardiness: dynasearch or, with set-up times, a descent that moves blocks.
 
-    In its minima no swap of two jobs and no move of one gains, unless it has a `reach`. It does
+    Without a `reach`, no swap of two jobs and no move of one job improves its minima. It does
     not hold the fixed set. A cost of 0 ends the run as "optimal".
 
     Parameters
@@ -52,7 +54,9 @@ class TardinessSearch(KernelSearch):
 
         def search(rows: slice) -> None:
             trial = np.empty(size, np.int32)
-            work = _Workspace(jobs, Timeline.of(size), Table.of(size), trial, run.stop_flag)
+            work = _TardinessWorkspace(
+                jobs, Timeline.of(size), DynasearchTable.of(size), trial, run.stop_flag
+            )
             _iterate(work, starts[rows], self.kicks, reach, seeds[rows])
 
         run.split(search, len(starts))
@@ -62,16 +66,18 @@ class TardinessSearch(KernelSearch):
         return starts, costs
 
 
-class _Workspace(NamedTuple):
-    jobs: Jobs
+class _TardinessWorkspace(NamedTuple):
+    jobs: TardinessData
     line: Timeline
-    table: Table
+    table: DynasearchTable
     trial: Array
     stop_flag: Array
 
 
 @kernel
-def _iterate(work: _Workspace, orders: Population, kicks: int, reach: int, seeds: Array) -> None:
+def _iterate(
+    work: _TardinessWorkspace, orders: Population, kicks: int, reach: int, seeds: Array
+) -> None:
     size, window = orders.shape[1], work.line.window
     for member in range(len(orders)):
         best, state = orders[member], seeds[member : member + 1]
@@ -83,18 +89,18 @@ def _iterate(work: _Workspace, orders: Population, kicks: int, reach: int, seeds
             middle = random_below(state, size)
             window[0] = max(0, min(middle - length // 2, size - length))
             window[1] = min(size, window[0] + length)
-            copy_order(best, work.trial)
+            copy_into(work.trial, best)
             _kick(work.trial[window[0] : window[1]], len(work.jobs.setups) > 0, state)
             cost = _descend(work, work.trial, best_cost)
             if cost <= best_cost:
                 best_cost = cost
-                copy_order(work.trial, best)
+                copy_into(best, work.trial)
         if kicks:
             _sweep(work, best, reach)
 
 
 @subroutine
-def _sweep(work: _Workspace, order: Array, reach: int) -> float:
+def _sweep(work: _TardinessWorkspace, order: Array, reach: int) -> float:
     """Descend in the whole order or, if it is long, by a pass of far moves and then in windows."""
     size, window, cost = len(order), work.line.window, np.inf
     window[0], window[1] = 0, size
@@ -112,7 +118,7 @@ def _sweep(work: _Workspace, order: Array, reach: int) -> float:
 
 
 @subroutine
-def _descend(work: _Workspace, order: Array, to_beat: float) -> float:
+def _descend(work: _TardinessWorkspace, order: Array, to_beat: float) -> float:
     if len(work.jobs.setups):
         return block_descent(work.jobs, order, work.line, to_beat, work.stop_flag)
     return dynasearch(work.jobs, order, work.line, work.table, work.stop_flag)

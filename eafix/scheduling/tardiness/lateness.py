@@ -14,7 +14,7 @@ from eafix.kernels.types import Array
 from eafix.scheduling.flowshop.makespan import larger
 
 
-class Jobs(NamedTuple):
+class TardinessData(NamedTuple):
     """The problem's data as floats. `setups` is empty if there are none."""
 
     processing: Array
@@ -44,7 +44,7 @@ class Timeline(NamedTuple):
 
 
 @subroutine
-def measure(jobs: Jobs, order: Array, line: Timeline) -> float:
+def measure(jobs: TardinessData, order: Array, line: Timeline) -> float:
     """Fill in the timeline and return the order's cost."""
     previous = len(order)  # the idle machine
     for place in range(len(order)):

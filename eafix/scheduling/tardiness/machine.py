@@ -8,13 +8,13 @@ from eafix.core.errors import InputError
 from eafix.core.run import Run
 from eafix.kernels.types import Array
 from eafix.scheduling.jobs import JobProblem
-from eafix.scheduling.tardiness.lateness import Jobs
+from eafix.scheduling.tardiness.lateness import TardinessData
 
-_SMALL_SETUP = 0.5  # of the median set-up time
+_SMALL_SETUP = 0.5  # of the median set-up time; a guess
 
 
 class OneMachine(JobProblem):
-    """The data of a `WeightedTardiness`, which adds the costs and names the parts."""
+    """A `WeightedTardiness`'s data, without its costs and presets, so that parts can import it."""
 
     processing: Array
     weights: Array
@@ -22,7 +22,7 @@ class OneMachine(JobProblem):
     setups: Array | None
 
 
-def kernel_jobs(run: Run, part: object) -> Jobs:
+def kernel_jobs(run: Run, part: object) -> TardinessData:
     """The run's problem as the kernels take it, made once in a run."""
     problem = run.problem
     if not isinstance(problem, OneMachine):
@@ -34,14 +34,11 @@ def kernel_jobs(run: Run, part: object) -> Jobs:
             f"{type(part).__name__} cannot keep {' or '.join(constraints)}; "
             "use StepAnnealing() or StepDescent()"
         )
-    if Jobs not in run.scratch:
-        setups = np.empty((0, 0)) if problem.setups is None else problem.setups
-        run.scratch[Jobs] = Jobs(
-            problem.processing.astype(np.float64),
-            problem.weights.astype(np.float64),
-            problem.due.astype(np.float64),
-            setups.astype(np.float64),
-            small_setup=_SMALL_SETUP * float(np.median(setups)) if len(setups) else 0.0,
-        )
-    jobs: Jobs = run.scratch[Jobs]
-    return jobs
+    return run.cached(TardinessData, lambda: _in_floats(problem))
+
+
+def _in_floats(problem: OneMachine) -> TardinessData:
+    setups = np.empty((0, 0)) if problem.setups is None else problem.setups
+    arrays = problem.processing, problem.weights, problem.due, setups
+    small_setup = _SMALL_SETUP * float(np.median(setups)) if len(setups) else 0.0
+    return TardinessData._make([*(array.astype(np.float64) for array in arrays), small_setup])

@@ -11,11 +11,12 @@ from eafix.core.arrays import as_permutation, as_population, digest
 from eafix.core.errors import InputError
 from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.stopping import Limits
+from eafix.elements.numeric import exact_sum
 from eafix.elements.precedence import Pairs
 from eafix.function.presets import step_parts
 from eafix.function.searches import StepDescent
 from eafix.kernels.types import Array, Population
-from eafix.scheduling.checks import as_numbers, check_entries, job_labels, total
+from eafix.scheduling.checks import check_entries, job_labels, job_numbers
 from eafix.scheduling.dispatch import DispatchSampler
 from eafix.scheduling.line import LineSteps
 from eafix.scheduling.tardiness.iterated_search import TardinessSearch
@@ -63,9 +64,9 @@ class WeightedTardiness(OneMachine):
         before: Pairs | None = None,
         labels: Iterable[Hashable] | None = None,
     ) -> None:
-        self.processing = check_entries(as_numbers(processing, "processing", 1), "processing")
-        self.weights = check_entries(as_numbers(weights, "weights", 1), "weights")
-        self.due = check_entries(as_numbers(due, "due", 1), "due", may_be_negative=True)
+        self.processing = check_entries(job_numbers(processing, "processing", 1), "processing")
+        self.weights = check_entries(job_numbers(weights, "weights", 1), "weights")
+        self.due = check_entries(job_numbers(due, "due", 1), "due", may_be_negative=True)
         self.size = len(self.processing)
         if not self.size == len(self.weights) == len(self.due):
             raise InputError(
@@ -77,8 +78,8 @@ class WeightedTardiness(OneMachine):
         self.job_terms = checked_terms(
             "tardiness", self.labels, processing, before, release=release, due=due, weights=weights
         )
-        longest_setups = 0 if self.setups is None else total(self.setups.max(axis=0))
-        self.job_terms.check_range(total(self.processing) + longest_setups)
+        longest_setups = 0 if self.setups is None else exact_sum(self.setups.max(axis=0))
+        self.job_terms.check_range(exact_sum(self.processing) + longest_setups)
         self._line_steps = LineSteps(self.processing[:, None], self.setups, self.job_terms)
 
     def __repr__(self) -> str:
@@ -115,7 +116,7 @@ class WeightedTardiness(OneMachine):
 
 def _checked_setups(values: ArrayLike, size: int) -> Array:
     """Set-up times with a row for the idle machine, and zeros on the diagonal."""
-    given = as_numbers(values, "setups", 2)
+    given = job_numbers(values, "setups", 2)
     if given.shape not in ((size, size), (size + 1, size)):
         raise InputError(
             f"setups must have shape {(size, size)}, or {(size + 1, size)} with a last row for "

@@ -13,7 +13,7 @@ from shops import moved
 
 SIZE = 9
 ORDER = np.random.default_rng(1).permutation(SIZE).astype(np.int32)
-try_lanes = taillard._try_lanes
+try_lanes = taillard._try_batch
 
 
 @kernel
@@ -24,9 +24,9 @@ def insertion_spans(work, order):
 @pytest.mark.parametrize(("most", "width"), [(99, 2), (10**6, 4), (10**12, 8)])
 def test_taillards_acceleration_gives_the_makespan_of_every_insertion(most, width):
     shop = eafix.FlowShop(np.random.default_rng(0).integers(0, most, (SIZE, 4)))
-    work = taillard.Workspace.of(narrow_times(shop.times), np.zeros(1, np.uint8))
+    work = taillard.InsertionWorkspace.of(narrow_times(shop.times), np.zeros(1, np.uint8))
     assert work.times.itemsize == width
-    work.lanes["taken"][0] = np.arange(taillard.LANES) % SIZE
+    work.batch["taken"][0] = np.arange(taillard.BATCH) % SIZE
     insertion_spans(work, ORDER)
-    for place, lane in itertools.product(range(SIZE), range(taillard.LANES)):
-        assert work.spans[place, lane] == shop.cost(moved(ORDER, lane % SIZE, place))
+    for place, slot in itertools.product(range(SIZE), range(taillard.BATCH)):
+        assert work.spans[place, slot] == shop.cost(moved(ORDER, slot % SIZE, place))

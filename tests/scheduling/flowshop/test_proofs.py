@@ -7,7 +7,7 @@ import pytest
 
 import eafix
 from eafix.scheduling import BeamCompletion
-from eafix.scheduling.flowshop.beams.window_search import Goal, search_window
+from eafix.scheduling.flowshop.beams.window_search import BeamTask, search_window
 from eafix.scheduling.flowshop.bound import makespan_bound
 
 ORDERS = np.array(list(itertools.permutations(range(7))))
@@ -90,7 +90,7 @@ def test_an_exhaustive_beam_is_right_at_any_width(kind, window):
     for shop, _ in shops(kind, 10):
         optimum = shop.costs(rivals).min()
         for width, margin in itertools.product((1, 6, 40, 5040), (0, 1, 30)):
-            goal = Goal(shop.times, ORDERS[0], window, optimum + margin)
+            goal = BeamTask(shop.times, ORDERS[0], window, optimum + margin)
             order, exhaustive = search_window(
                 goal, width, np.random.default_rng(0), np.zeros(1, np.uint8)
             )

@@ -8,7 +8,7 @@ import pytest
 from eafix.kernels.jit import kernel
 from eafix.scheduling.tardiness import block_exchange as blocks
 from eafix.scheduling.tardiness import dynasearch
-from eafix.scheduling.tardiness.lateness import Jobs, Timeline, measure
+from eafix.scheduling.tardiness.lateness import TardinessData, Timeline, measure
 from shops import moved, random_problem, swapped
 
 SIZE = 9
@@ -32,13 +32,13 @@ def block_change(jobs, order, line, cuts, limit):
 def jobs_of(problem):
     setups = np.empty((0, 0)) if problem.setups is None else problem.setups
     arrays = problem.processing, problem.weights, problem.due, setups
-    return Jobs(*(array.astype(float) for array in arrays), small_setup=0.0)
+    return TardinessData(*(array.astype(float) for array in arrays), small_setup=0.0)
 
 
 @pytest.mark.parametrize("whole", [True, False])
 @pytest.mark.parametrize("seed", range(5))
 def test_dynasearch_finds_the_best_set_of_independent_moves(seed, whole):
-    problem, table = random_problem("tardiness", SIZE, whole), dynasearch.Table.of(SIZE)
+    problem, table = random_problem("tardiness", SIZE, whole), dynasearch.DynasearchTable.of(SIZE)
     order = np.random.default_rng(seed).permutation(ORDER)
     fill_table(jobs_of(problem), order, Timeline.of(SIZE), table)
     best = [0]

@@ -1,1 +1,1 @@
-"""Beam searches that build a flow shop's order job by job, and the samplers round them."""
+"""Beam searches that build a flow shop's order job by job."""

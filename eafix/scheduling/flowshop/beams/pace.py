@@ -1,60 +1,75 @@
-"""How wide a beam can be in the time and memory that it is given."""
+"""How wide a beam can be in its time and memory: pure functions of sizes, seconds and speed.
+
+A shape is (jobs, machines). A speed is in units a second, and a unit is one job tried on one
+machine.
+"""
 
 from __future__ import annotations
 
-import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 from eafix.core.run import Run
 
-FIRST_SECONDS = 0.002  # for each of the first generation's beams
+Found = TypeVar("Found")
 
-# A unit of effort is one job tried on one machine. The constants are from timings on one core.
-_NOMINAL_SPEED = 6e9  # units a second
+# Timed on one core.
+_NOMINAL_SPEED = 6e9
 _JOBS_PER_NODE = 300  # keeping a node takes as long as trying so many jobs
-_NODES_PER_LEVEL = 4  # and a level's own work as long as so many nodes
+_NODES_PER_LEVEL = 4  # a level's own work takes as long as so many nodes
+_MACHINES_PER_CHOICE = 8  # choosing among the children takes as long as so many more machines
+# Guesses.
+FIRST_SECONDS = 0.002  # for each beam of the first generation
 _MOST_BYTES = 100 << 20
+_MOST_OF_TIME_LEFT = 0.7
+_MOST_SPEEDUP = 1.2  # from one beam to the next: one that is pruned early only seems fast
+_SHORTEST_TO_TIME = 1e-3
 
 
-class Pace:
-    """Turns seconds into widths: by the clock if only time ends the run, and else reproducibly.
+class Pace(NamedTuple):
+    """What a beam is planned from. A run that is not timed has the defaults, and so repeats."""
 
-    Only in the first case, `timed`, may several beams run `side_by_side`, one on each thread.
-    """
-
-    def __init__(self, run: Run) -> None:
-        self._run, self._speed = run, _NOMINAL_SPEED
-        self.timed = run.limits.generations is None and math.isfinite(run.seconds_left)
-        self.limit = run.seconds + run.seconds_left
-        self.side_by_side = min(run.threads, run.population) if self.timed else 1
-
-    @classmethod
-    def of(cls, run: Run) -> Pace:
-        pace: Pace = run.scratch.setdefault(cls, cls(run))
-        return pace
+    speed: float = _NOMINAL_SPEED
+    time_limit: float = math.inf
+    seconds_left: float = math.inf
+    parallel_beams: int = 1
 
     def width(self, shape: tuple[int, ...], seconds: float) -> int:
         """The width that takes about so long, and ends before the time limit. At least 1."""
         jobs, machines = shape
-        if self.timed:
-            seconds = min(seconds, 0.7 * self._run.seconds_left)
-        in_time = seconds * self._speed / _effort(jobs, machines) - _NODES_PER_LEVEL
-        return int(max(1, min(in_time, _MOST_BYTES / (6 * jobs + 80 * machines + 120))))
+        seconds = min(seconds, _MOST_OF_TIME_LEFT * self.seconds_left)
+        in_time = seconds * self.speed / _units(jobs, machines) - _NODES_PER_LEVEL
+        bytes_per_node = 6 * jobs + 80 * machines + 120
+        return int(max(1, min(in_time, _MOST_BYTES / bytes_per_node)))
 
     def seconds(self, shape: tuple[int, ...], width: int) -> float:
-        """How long a beam should take on times of this shape."""
-        return (width + _NODES_PER_LEVEL) * _effort(*shape) / self._speed
+        """How long a beam should take."""
+        return (width + _NODES_PER_LEVEL) * _units(*shape) / self.speed
 
-    @contextlib.contextmanager
-    def timing(self, seconds: float) -> Iterator[None]:
-        """Learn from beams that should take so long. One that dies early must not mislead."""
-        began = self._run.seconds
-        yield
-        if self.timed and seconds > 1e-3:
-            self._speed *= min(seconds / max(self._run.seconds - began, 1e-9), 1.2)
+    def corrected_speed(self, planned: float, taken: float) -> float:
+        """The speed, after a beam that was planned for some seconds has taken others."""
+        if planned <= _SHORTEST_TO_TIME:
+            return self.speed
+        return self.speed * min(planned / max(taken, 1e-9), _MOST_SPEEDUP)
 
 
-def _effort(jobs: int, machines: int) -> float:
-    """For one node in each level. Choosing among the children costs as much as 8 more machines."""
-    return jobs * (jobs / 2 + _JOBS_PER_NODE) * (machines + 8)
+def pace_of(run: Run) -> Pace:
+    """The run's pace at this moment."""
+    if not run.timed:
+        return Pace()
+    speed, left = run.scratch.get(Pace, _NOMINAL_SPEED), run.seconds_left
+    return Pace(speed, run.seconds + left, left, min(run.threads, run.population))
+
+
+def run_beams(run: Run, beam: Callable[[int], Found], planned: float) -> list[Found]:
+    """Run the pace's number of beams side by side, and correct its speed by the time taken."""
+    pace, began = pace_of(run), run.seconds
+    found = run.map(beam, range(pace.parallel_beams))
+    run.scratch[Pace] = pace.corrected_speed(planned, run.seconds - began)
+    return found
+
+
+def _units(jobs: int, machines: int) -> float:
+    """The work for one node in each level."""
+    return jobs * (jobs / 2 + _JOBS_PER_NODE) * (machines + _MACHINES_PER_CHOICE)

@@ -1,7 +1,8 @@
-"""What any beam over jobs keeps: the children on offer, those that survive, and the way back.
+"""What any beam over jobs keeps: the candidate children, those that survive, and their parents.
 
-A *node* is a partial order, numbered within its level. A *child* is node × jobs + job. Offers
-pile up in `ranks` and `children`, always in the order of their nodes; a low rank is good.
+A *node* is a partial order, numbered within its level. A *child* is node × jobs + job. An *offer*
+is a child that is a candidate for the next level. Offers are listed in `ranks` and `children`, in
+the order of their nodes; a low rank is good. A job is *open* in a node that has not placed it.
 """
 
 from __future__ import annotations
@@ -14,10 +15,10 @@ from eafix.kernels.jit import inline, subroutine
 from eafix.kernels.types import Array
 
 OFFERS_AT_ONCE = 32  # how many may be made between two calls of `make_room`
-_LAST_LEVELS = 4  # here nodes with the same jobs open are all that is left to choose from
+_LAST_LEVELS = 4  # in these, nodes with the same jobs are all kept, as few others exist; a guess
 
 
-class Tree(NamedTuple):
+class BeamTree(NamedTuple):
     """One beam's bookkeeping. Arrays that begin with an axis of 2 alternate between levels."""
 
     status: Array  # one record: the `offers`, the `cutoff` for more, whether any was `dropped`
@@ -28,7 +29,7 @@ class Tree(NamedTuple):
     is_open: Array  # 2 × node × job
     signatures: Array  # 2 × node: equal for nodes with the same jobs on each side
     codes: Array  # side × job: the random bits that signatures are made of
-    lineage: Array  # level × node: the child that it was
+    ancestry: Array  # level × node: the child that it was
     sides: Array  # level: 1 where jobs were put at the back
     spare: Array
     buckets: Array
@@ -37,7 +38,7 @@ class Tree(NamedTuple):
     @classmethod
     def of(
         cls, jobs: int, width: int, shortlist: int, rng: np.random.Generator, stop_flag: Array
-    ) -> Tree:
+    ) -> BeamTree:
         room = 2 * shortlist + OFFERS_AT_ONCE
         return cls(
             np.zeros(1, [("offers", np.int64), ("cutoff", np.float32), ("dropped", np.bool_)]),
@@ -57,20 +58,20 @@ class Tree(NamedTuple):
 
     def order(self, node: int) -> Array:
         """The order that a node of the last level stands for."""
-        jobs = np.empty(len(self.lineage), np.int64)
+        jobs = np.empty(len(self.ancestry), np.int64)
         for level in reversed(range(len(jobs))):
-            node, jobs[level] = divmod(int(self.lineage[level, node]), len(jobs))
+            node, jobs[level] = divmod(int(self.ancestry[level, node]), len(jobs))
         return np.concatenate([jobs[self.sides == 0], jobs[self.sides == 1][::-1]])
 
 
 @inline
-def begin_level(tree: Tree, level: int, side: int) -> None:
+def begin_level(tree: BeamTree, level: int, side: int) -> None:
     tree.sides[level] = side
     tree.status[0].offers, tree.status[0].cutoff = 0, np.inf
 
 
 @inline
-def offer(tree: Tree, level: int, node: int, job: int, rank: float) -> None:
+def offer(tree: BeamTree, level: int, node: int, job: int, rank: float) -> None:
     status = tree.status[0]
     if rank < status.cutoff and tree.is_open[level & 1, node, job]:
         tree.ranks[status.offers] = rank
@@ -79,13 +80,13 @@ def offer(tree: Tree, level: int, node: int, job: int, rank: float) -> None:
 
 
 @inline
-def make_room(tree: Tree) -> None:
+def make_room(tree: BeamTree) -> None:
     if tree.status[0].offers >= 2 * tree.shortlist:
         cut_to_shortlist(tree)
 
 
 @subroutine
-def cut_to_shortlist(tree: Tree) -> int:
+def cut_to_shortlist(tree: BeamTree) -> int:
     """Keep the best offers, and count them."""
     status = tree.status[0]
     if status.offers > tree.shortlist:
@@ -95,9 +96,9 @@ def cut_to_shortlist(tree: Tree) -> int:
 
 
 @subroutine
-def end_level(tree: Tree, level: int) -> int:
+def end_level(tree: BeamTree, level: int) -> int:
     """Make the best offers of finite rank the next level's nodes, and count those."""
-    jobs, width = tree.lineage.shape
+    jobs, width = tree.ancestry.shape
     offers, now, count = tree.status[0].offers, level & 1, 0
     if offers > width and level < jobs - _LAST_LEVELS:
         _drop_repeats(tree, level)
@@ -109,7 +110,7 @@ def end_level(tree: Tree, level: int) -> int:
         _keep_lowest(tree, tree.survivors, count, width)
         count = width
     for node in range(count):
-        child = tree.lineage[level, node] = tree.children[tree.survivors[node]]
+        child = tree.ancestry[level, node] = tree.children[tree.survivors[node]]
         parent, job = divmod(child, jobs)
         tree.signatures[1 - now, node] = _signature(tree, level, child)
         inherited, is_open = tree.is_open[now, parent], tree.is_open[1 - now, node]
@@ -120,13 +121,13 @@ def end_level(tree: Tree, level: int) -> int:
 
 
 @inline
-def _signature(tree: Tree, level: int, child: int) -> int:
+def _signature(tree: BeamTree, level: int, child: int) -> int:
     parent, job = divmod(np.uint32(child), np.uint32(len(tree.sides)))
     return tree.signatures[level & 1, parent] ^ tree.codes[tree.sides[level], job]  # type: ignore[no-any-return]
 
 
 @subroutine
-def _drop_repeats(tree: Tree, level: int) -> None:
+def _drop_repeats(tree: BeamTree, level: int) -> None:
     """Of children with the same jobs on each side only the best stays, or they crowd the beam."""
     tree.buckets[:] = -1
     tree.status[0].dropped = True
@@ -143,7 +144,7 @@ def _drop_repeats(tree: Tree, level: int) -> None:
 
 
 @subroutine
-def _keep_lowest(tree: Tree, items: Array, count: int, keep: int) -> float:
+def _keep_lowest(tree: BeamTree, items: Array, count: int, keep: int) -> float:
     """Shrink `count` ranks, and the items beside them, to the lowest; return the highest kept."""
     ranks, spare = tree.ranks, tree.spare
     tree.status[0].dropped = True

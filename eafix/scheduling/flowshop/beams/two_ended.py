@@ -3,10 +3,10 @@
     side 0 ->                     <- side 1
     a b c   [the jobs still open]     y z
 
-For each side and machine a node knows its *edge*, when the machine is done with that side's jobs.
+For each side and machine a node knows its *front*, when the machine is done with that side's jobs.
 A machine's work plus its idle time on both sides is its *bound*: no completion is shorter. So far
 this is the beam of Libralesso et al. (2022). The rank is a forecast of the makespan instead. A
-machine whose edge is not well behind that of the one before it will soon starve, so each bound
+machine whose front is not well behind that of the one before it will soon be idle, so each bound
 is raised by the idle time to come, and the rank is a soft maximum of those.
 
 A level ranks all children by the forecast's gradient, and only a shortlist by the forecast.
@@ -20,57 +20,61 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eafix.kernels.jit import inline, kernel, subroutine
-from eafix.kernels.lanes import WIDTH, aligned_zeros, blocks, load, spread, store
+from eafix.kernels.simd import WIDTH, aligned_zeros, blocks, broadcast, load, store
 from eafix.kernels.types import Array
 from eafix.scheduling.flowshop.beams.pool import (
     BLOCK,
     DEADLINE,
-    EDGE,
+    FRONT,
     WEIGHT,
-    Pool,
+    JobPool,
+    drop_placed_jobs,
     higher,
     lower,
     offer_children,
     rank_block,
-    sweep,
 )
-from eafix.scheduling.flowshop.beams.tree import Tree, begin_level, cut_to_shortlist, end_level
+from eafix.scheduling.flowshop.beams.tree import BeamTree, begin_level, cut_to_shortlist, end_level
 
 # A node's fields. Edges and gradients run along their side, bounds along side 0.
-EDGES, GRADIENTS, BOUND = 0, 2, 4
+FRONTS, GRADIENTS, BOUND = 0, 2, 4
 PLAIN, RAISED = 0, 1
-_SCOUTS = 2  # the nodes that choose a level's side
+_SAMPLED_NODES = 2  # the nodes that choose a level's side; a guess
 
 
-class Guide(NamedTuple):
+class ForecastSettings(NamedTuple):
     """The forecast's settings. Each has an entry for each level, and for the root at the end."""
 
-    lead: Array  # by how much a machine's edge must follow the one before, not to starve
-    blur: Array  # how gradually starving sets in
+    lead: Array  # by how much a machine's front must follow the one before, to stay busy
+    smoothing: Array  # the width over which that rule is smoothed
     depth: Array  # level × kind of bound: how far below the highest a machine still counts
-    trust: Array  # for each kind of bound, in all levels: its weight in the forecast
-    progress: Array  # the reward for a unit of edge: long jobs should go while there is a choice
-    length: Array  # the same for a job's mean time, in the choice of the shortlist
+    mix: Array  # for each kind of bound, in all levels: its weight in the forecast
+    front_reward: (
+        Array  # the reward for a unit of front: long jobs should go while there is a choice
+    )
+    job_reward: Array  # the same for a job's mean time, in the choice of the shortlist
 
 
-class Nodes(NamedTuple):
-    """Two levels' shortlists, in blocks of 16 lanes, and the task."""
+class MakespanNodes(NamedTuple):
+    """Two levels' shortlists, in blocks of 16 nodes, and the data."""
 
     fields: Array  # 2 × block × field × machine × lane
     forecasts: Array  # 2 × place
     heights: Array  # kind × machine × lane: one block's PLAIN and RAISED bounds
     floors: Array  # kind: below this a bound does not count
-    lanes: Array
+    scratch: Array
     times: Array  # side × job × machine
     mean_times: Array
     to_beat: np.float32
 
     @classmethod
-    def of(cls, times: Array, edges: Array, bounds: Array, to_beat: int, shortlist: int) -> Nodes:
-        """With the root in place: its two sides' edges, and its bounds."""
+    def of(
+        cls, times: Array, fronts: Array, bounds: Array, to_beat: int, shortlist: int
+    ) -> MakespanNodes:
+        """With the root in place: its two sides' fronts, and its bounds."""
         count, machines = -(-shortlist // WIDTH), times.shape[1]
         fields = aligned_zeros((2, count, 5, machines, WIDTH), np.float32)
-        fields[0, 0, EDGES : EDGES + 2, :, 0], fields[0, 0, BOUND, :, 0] = edges, bounds
+        fields[0, 0, FRONTS : FRONTS + 2, :, 0], fields[0, 0, BOUND, :, 0] = fronts, bounds
         return cls(
             fields,
             np.zeros((2, count * WIDTH), np.float32),
@@ -84,29 +88,29 @@ class Nodes(NamedTuple):
 
 
 @kernel
-def search(nodes: Nodes, pool: Pool, tree: Tree, guide: Guide) -> int:
+def search(nodes: MakespanNodes, pool: JobPool, tree: BeamTree, settings: ForecastSettings) -> int:
     """The node of the last level with the least makespan, or -1 if none beats the one given."""
     count = 1
-    _forecast(nodes, guide, -1, count)
+    _forecast(nodes, settings, -1, count)
     for level in range(len(tree.sides)):
-        sweep(pool, tree, level, count)
+        drop_placed_jobs(pool, tree, level, count)
         for place in range(pool.size[0]):
-            pool.bonus[place] = guide.length[level] * nodes.mean_times[pool.jobs[place]]
-        side = _harder_side(nodes, pool, tree, level, min(count, _SCOUTS))
+            pool.bonus[place] = settings.job_reward[level] * nodes.mean_times[pool.jobs[place]]
+        side = _harder_side(nodes, pool, tree, level, min(count, _SAMPLED_NODES))
         begin_level(tree, level, side)
         for node in range(count):
             if tree.stop_flag[0]:
                 return -1
             place = tree.survivors[node]
-            base = nodes.forecasts[level & 1, place] - _probe(nodes, pool, level, place, side)
+            base = nodes.forecasts[level & 1, place] - _load_parent(nodes, pool, level, place, side)
             offer_children(pool, tree, level, node, base)
         offers = cut_to_shortlist(tree)
         if not offers:
             return -1
         for place in range(offers):
             parent, job = divmod(tree.children[place], len(tree.sides))
-            _grow(nodes, level, tree.survivors[parent], side, job, place)
-        _forecast(nodes, guide, level, offers)
+            _make_child(nodes, level, tree.survivors[parent], side, job, place)
+        _forecast(nodes, settings, level, offers)
         for place in range(offers):
             tree.ranks[place] = nodes.forecasts[~level & 1, place]
         count = end_level(tree, level)
@@ -114,133 +118,147 @@ def search(nodes: Nodes, pool: Pool, tree: Tree, guide: Guide) -> int:
 
 
 @inline
-def _probe(nodes: Nodes, pool: Pool, level: int, place: int, side: int) -> float:
-    """Make a node's side the probe. Returns Σ weight × edge: a child without idle time has that."""
+def _load_parent(nodes: MakespanNodes, pool: JobPool, level: int, place: int, side: int) -> float:
+    """Copy one side of a node to the pool. Returns Σ weight × front, a child's if none idles."""
     node = nodes.fields[level & 1, place // WIDTH, :, :, place % WIDTH]
     machines, weighted = node.shape[1], np.float32(0)
     for machine in range(machines):
-        edge, weight = node[EDGES + side, machine], node[GRADIENTS + side, machine]
+        front, weight = node[FRONTS + side, machine], node[GRADIENTS + side, machine]
         slack = nodes.to_beat - node[BOUND, machines - 1 - machine if side else machine]
-        pool.probe[EDGE, machine], pool.probe[WEIGHT, machine] = edge, weight
-        pool.probe[DEADLINE, machine] = edge + slack
-        weighted += weight * edge
+        pool.parent_data[FRONT, machine], pool.parent_data[WEIGHT, machine] = front, weight
+        pool.parent_data[DEADLINE, machine] = front + slack
+        weighted += weight * front
     return weighted  # type: ignore[return-value]
 
 
 @subroutine
-def _harder_side(nodes: Nodes, pool: Pool, tree: Tree, level: int, scouts: int) -> int:
-    """The side where a block of jobs does more harm: it needs the choice while there is one."""
+def _harder_side(
+    nodes: MakespanNodes, pool: JobPool, tree: BeamTree, level: int, sampled: int
+) -> int:
+    """The side where a sample of jobs ranks worse. It goes first, while many jobs are left."""
     block = level // 2 % max(1, pool.size[0] // BLOCK)
     harm_at_back = 0.0
-    for scout in range(scouts):
+    for node in range(sampled):
         for side in range(2):
-            weighted = _probe(nodes, pool, level, tree.survivors[scout], side)
+            weighted = _load_parent(nodes, pool, level, tree.survivors[node], side)
             rank_block(pool, side, block, -weighted)
             for lane in range(min(BLOCK, pool.size[0])):
-                if tree.is_open[level & 1, scout, pool.jobs[block * BLOCK + lane]]:
+                if tree.is_open[level & 1, node, pool.jobs[block * BLOCK + lane]]:
                     harm: Any = min(pool.ranks[lane], nodes.to_beat)
                     harm_at_back += harm if side else -harm
     return int(harm_at_back > 0)
 
 
 @inline
-def _grow(nodes: Nodes, level: int, parent: int, side: int, job: int, place: int) -> None:
+def _make_child(
+    nodes: MakespanNodes, level: int, parent: int, side: int, job: int, place: int
+) -> None:
     old = nodes.fields[level & 1, parent // WIDTH, :, :, parent % WIDTH]
     new = nodes.fields[~level & 1, place // WIDTH, :, :, place % WIDTH]
     machines, ready = old.shape[1], np.float32(0)
     for machine in range(machines):
-        edge, real = old[EDGES + side, machine], machines - 1 - machine if side else machine
-        start = ready if ready > edge else edge
-        new[BOUND, real] = old[BOUND, real] + (start - edge)
-        new[EDGES + side, machine] = ready = start + nodes.times[side, job, machine]
-        new[EDGES + 1 - side, machine] = old[EDGES + 1 - side, machine]
+        front, real = old[FRONTS + side, machine], machines - 1 - machine if side else machine
+        start = ready if ready > front else front
+        new[BOUND, real] = old[BOUND, real] + (start - front)
+        new[FRONTS + side, machine] = ready = start + nodes.times[side, job, machine]
+        new[FRONTS + 1 - side, machine] = old[FRONTS + 1 - side, machine]
 
 
 @subroutine
-def _forecast(nodes: Nodes, guide: Guide, level: int, count: int) -> None:
+def _forecast(nodes: MakespanNodes, settings: ForecastSettings, level: int, count: int) -> None:
     """Give a level's children their forecasts and gradients."""
     for block in range(blocks(count)):
         fields = nodes.fields[~level & 1, block]
         forecasts = nodes.forecasts[~level & 1, block * WIDTH :]
-        store(forecasts, (0,), spread(0, forecasts))
-        _raise_bounds(fields, nodes.heights, guide.lead[level], guide.blur[level])
+        store(forecasts, (0,), broadcast(0, forecasts))
+        _raise_bounds(fields, nodes.heights, settings.lead[level], settings.smoothing[level])
         for kind in range(2):
-            heights, depth = nodes.heights[kind], guide.depth[level, kind]
+            heights, depth = nodes.heights[kind], settings.depth[level, kind]
             if block == 0:
                 highest = np.float32(0)
                 for machine in range(len(heights)):
                     highest = max(highest, heights[machine, 0])
                 nodes.floors[kind] = highest - depth
-            trust = guide.trust[kind]
-            _add_soft_maximum(heights, nodes.floors[kind], depth, trust, forecasts, nodes.lanes)
-        _pass_back(fields, nodes.heights, guide.progress[level], forecasts)
+            mix = settings.mix[kind]
+            _add_soft_maximum(heights, nodes.floors[kind], depth, mix, forecasts, nodes.scratch)
+        _pass_back(fields, nodes.heights, settings.front_reward[level], forecasts)
 
 
 @inline
-def _raise_bounds(fields: Array, heights: Array, lead: float, blur: float) -> None:
-    """Push each edge to `lead` behind the one before, by a maximum whose corner is rounded.
+def _raise_bounds(fields: Array, heights: Array, lead: float, smoothing: float) -> None:
+    """Push each front to `lead` behind the one before, by a maximum whose corner is rounded.
 
-    The share of a pushed edge that is owed to the one before it is left in GRADIENTS.
+    The derivative of each pushed front by the one before it is left in GRADIENTS.
     """
-    machines, zero = heights.shape[1], spread(0, fields)
-    half, whole, slope = spread(blur, fields), spread(2 * blur, fields), spread(0.5 / blur, fields)
+    machines, zero = heights.shape[1], broadcast(0, fields)
+    half, whole, slope = (
+        broadcast(smoothing, fields),
+        broadcast(2 * smoothing, fields),
+        broadcast(0.5 / smoothing, fields),
+    )
     for machine in range(machines):
         for kind in range(2):
             store(heights, (kind, machine, 0), load(fields, (BOUND, machine, 0)))
     for side in range(2):
-        pushed = load(fields, (EDGES + side, 0, 0))
+        pushed = load(fields, (FRONTS + side, 0, 0))
         store(fields, (GRADIENTS + side, 0, 0), zero)
         for machine in range(1, machines):
-            edge = load(fields, (EDGES + side, machine, 0))
-            lack = pushed + (spread(lead, fields) - edge)
+            front = load(fields, (FRONTS + side, machine, 0))
+            lack = pushed + (broadcast(lead, fields) - front)
             corner = lower(higher(lack + half, zero), whole)
             share = corner * slope
-            push = share * (corner * spread(0.5, fields)) + higher(lack - half, zero)
-            pushed, real = edge + push, machines - 1 - machine if side else machine
+            push = share * (corner * broadcast(0.5, fields)) + higher(lack - half, zero)
+            pushed, real = front + push, machines - 1 - machine if side else machine
             store(fields, (GRADIENTS + side, machine, 0), share)
             store(heights, (RAISED, real, 0), load(heights, (RAISED, real, 0)) + push)
 
 
 @inline
 def _add_soft_maximum(
-    heights: Array, floor: float, depth: float, trust: float, forecasts: Array, lanes: Array
+    heights: Array, floor: float, depth: float, mix: float, forecasts: Array, scratch: Array
 ) -> None:
-    """Add `trust` × the 8-norm of what is above `floor`, and turn `heights` into its gradient."""
-    total, scale = spread(0, lanes), spread(1 / depth, lanes)
+    """Add `mix` × the 8-norm of what is above `floor`, and turn `heights` into its gradient."""
+    total, scale = broadcast(0, scratch), broadcast(1 / depth, scratch)
     for machine in range(len(heights)):
-        height = (load(heights, (machine, 0)) - spread(floor, lanes)) * scale
-        height = lower(higher(height, spread(1e-3, lanes)), spread(1e3, lanes))  # stays in range
+        height = (load(heights, (machine, 0)) - broadcast(floor, scratch)) * scale
+        height = lower(
+            higher(height, broadcast(1e-3, scratch)), broadcast(1e3, scratch)
+        )  # stays in range
         square = height * height
         seventh = square * square * (square * height)
         store(heights, (machine, 0), seventh)
         total = total + seventh * height
-    store(lanes, (0,), total)
+    store(scratch, (0,), total)
     for lane in range(WIDTH):
-        norm = trust * np.sqrt(np.sqrt(np.sqrt(lanes[lane])))
+        norm = mix * np.sqrt(np.sqrt(np.sqrt(scratch[lane])))
         forecasts[lane] += norm * depth
-        lanes[lane] = norm / lanes[lane]
+        scratch[lane] = norm / scratch[lane]
     for machine in range(len(heights)):
-        store(heights, (machine, 0), load(heights, (machine, 0)) * load(lanes, (0,)))
+        store(heights, (machine, 0), load(heights, (machine, 0)) * load(scratch, (0,)))
 
 
 @inline
-def _pass_back(fields: Array, weights: Array, progress: float, forecasts: Array) -> None:
-    """Hand each machine's weights to the edges that made its bounds, and reward the edges."""
-    machines, reward, edges = weights.shape[1], spread(progress, fields), spread(0, fields)
+def _pass_back(fields: Array, weights: Array, front_reward: float, forecasts: Array) -> None:
+    """Turn the gradient by the bounds into one by the fronts, and subtract the fronts' reward."""
+    machines, reward, fronts = (
+        weights.shape[1],
+        broadcast(front_reward, fields),
+        broadcast(0, fields),
+    )
     for side in range(2):
-        owed = spread(0, fields)
+        owed = broadcast(0, fields)
         for machine in range(machines - 1, -1, -1):
             real = machines - 1 - machine if side else machine
             weight = owed + load(weights, (RAISED, real, 0))
             owed = weight * load(fields, (GRADIENTS + side, machine, 0))
             own = weight - owed + load(weights, (PLAIN, real, 0))
             store(fields, (GRADIENTS + side, machine, 0), own - reward)
-            edges = edges + load(fields, (EDGES + side, machine, 0))
-    store(forecasts, (0,), load(forecasts, (0,)) - reward * edges)
+            fronts = fronts + load(fields, (FRONTS + side, machine, 0))
+    store(forecasts, (0,), load(forecasts, (0,)) - reward * fronts)
 
 
 @subroutine
-def _shortest(nodes: Nodes, tree: Tree, count: int) -> int:
+def _shortest(nodes: MakespanNodes, tree: BeamTree, count: int) -> int:
     """With every job placed, the highest bound is the makespan."""
     best, least = -1, nodes.to_beat
     for node in range(count):

@@ -1,8 +1,8 @@
-"""Sixteen numbers as one value in a kernel, which LLVM maps to the machine's vector registers.
+"""SIMD vectors for kernels: 16 numbers as one value, which LLVM keeps in vector registers.
 
 The rows of a delta table are too short for loops that the compiler vectorises by itself: checks
-for overlap and leftovers would cost more than the work. Lanes have `+`, `-` and `*`; integer
-lanes wrap round, so only final results need to fit them.
+for overlap and leftovers would cost more than the work. Vectors have `+`, `-` and `*`. Integer
+arithmetic wraps on overflow, so only final results need to fit their type.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
-    """Zeros that begin on a cache line, so that no load of lanes straddles two."""
+    """Zeros that begin on a cache line, so that no vector straddles two lines."""
     length = int(np.prod(shape)) * np.dtype(dtype).itemsize
     memory = np.zeros(length + _LINE_BYTES, np.uint8)
     first = -memory.ctypes.data % _LINE_BYTES
@@ -37,21 +37,21 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
 
 @inline
 def blocks(count: int) -> int:
-    """How many sets of lanes hold so many numbers."""
+    """How many vectors hold so many numbers."""
     return (count + WIDTH - 1) // WIDTH
 
 
-class _Lanes(types.Type):  # type: ignore[misc]
+class _SimdVector(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+        super().__init__(f"SimdVector({dtype})")
 
 
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, lanes: _Lanes) -> None:
-        number = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(number, WIDTH))
+@register_model(_SimdVector)
+class _SimdVectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: _SimdVector) -> None:
+        number = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(number, WIDTH))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -65,32 +65,34 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         last = [*index[:-1], builder.add(index[-1], index[-1].type(WIDTH - 1))]
         cgutils.get_item_pointer(context, builder, array_type, array, last, boundscheck=True)
     pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
-    return builder.bitcast(pointer, context.get_value_type(_Lanes(array_type.dtype)).as_pointer())
+    return builder.bitcast(
+        pointer, context.get_value_type(_SimdVector(array_type.dtype)).as_pointer()
+    )
 
 
 @_intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The lanes that begin at an index tuple of a C-contiguous array."""
+    """The vector that begins at an index tuple of a C-contiguous array."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=1)
 
-    return _Lanes(array.dtype)(array, index), build
+    return _SimdVector(array.dtype)(array, index), build
 
 
 @_intrinsic
-def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """Write lanes from an index tuple onwards."""
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write a vector from an index tuple onwards."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=1)
 
-    return types.void(array, index, _Lanes(array.dtype)), build
+    return types.void(array, index, _SimdVector(array.dtype)), build
 
 
 @_intrinsic
-def spread(_: Any, number: Any, like: Any) -> Any:
-    """A number in every lane, converted to the type of the array `like`."""
+def broadcast(_: Any, number: Any, like: Any) -> Any:
+    """A vector of 16 copies of a number, in the type of the array `like`."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         blank = context.get_value_type(signature.return_type)(ir.Undefined)
@@ -98,12 +100,12 @@ def spread(_: Any, number: Any, like: Any) -> Any:
         first = builder.insert_element(blank, value, ir.IntType(32)(0))
         return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
-    return _Lanes(like.dtype)(number, like), build
+    return _SimdVector(like.dtype)(number, like), build
 
 
 @_intrinsic
 def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
-    """`then if left < right else otherwise`, lane by lane."""
+    """`then if left < right else otherwise`, element by element."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         compare = builder.fcmp_ordered if left.dtype in types.real_domain else builder.icmp_signed
@@ -119,7 +121,7 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
         return left(left, left), lambda _, builder, __, values: getattr(builder, name)(*values)
 
     def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares the annotations
-        return (lambda left, right: apply(left, right)) if isinstance(left, _Lanes) else None
+        return (lambda left, right: apply(left, right)) if isinstance(left, _SimdVector) else None
 
     overload(operation)(choose)
 
@@ -133,11 +135,11 @@ def _load(array: Array, index: tuple[int, ...]) -> Array:
     return np.array(array[index[:-1]][index[-1] :][:WIDTH])
 
 
-def _store(array: Array, index: tuple[int, ...], lanes: Array) -> None:
-    array[index[:-1]][index[-1] :][:WIDTH] = lanes
+def _store(array: Array, index: tuple[int, ...], vector: Array) -> None:
+    array[index[:-1]][index[-1] :][:WIDTH] = vector
 
 
-def _spread(number: float, like: Array) -> Array:
+def _broadcast(number: float, like: Array) -> Array:
     return np.full(WIDTH, number).astype(like.dtype)
 
 
@@ -145,5 +147,5 @@ def _if_less(left: Array, right: Array, then: Array, otherwise: Array) -> Array:
     return np.where(left < right, then, otherwise)
 
 
-if INTERPRETED:  # kernels are plain Python, so lanes are short arrays
-    load, store, spread, if_less = _load, _store, _spread, _if_less
+if INTERPRETED:  # kernels are plain Python, so vectors are short arrays
+    load, store, broadcast, if_less = _load, _store, _broadcast, _if_less

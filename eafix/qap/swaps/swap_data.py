@@ -1,4 +1,4 @@
-"""A QAP in the form that the table of swaps wants."""
+"""A QAP in the form that the delta table uses."""
 
 from __future__ import annotations
 
@@ -7,28 +7,28 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.kernels.jit import kernel
-from eafix.kernels.lanes import WIDTH, aligned_zeros
+from eafix.kernels.simd import WIDTH, aligned_zeros
 from eafix.kernels.types import Array
 from eafix.qap.model.products import magnitude
-from eafix.qap.model.terms import Terms
+from eafix.qap.model.terms import CostTerms
 
 NEVER = 2**31 - 1  # a step that is not reached
 
 
-class Instance(NamedTuple):
-    """`Terms` whose rows are padded with zeros to whole sets of lanes."""
+class SwapData(NamedTuple):
+    """`CostTerms` whose rows are padded with zeros to whole SIMD vectors."""
 
     flows: Array
     distances: Array
     linear: Array
     mutual: Array  # times the sum of the distance terms: what two facilities cost each other, twice
-    kinds: Array  # of facilities in row 0, of locations in row 1; swaps within a kind are idle
-    has_twins: bool
+    kinds: Array  # of facilities in row 0, of locations in row 1; a swap within one changes nothing
+    has_equal_rows: bool
     barred: float  # above every delta
     tolerance: float  # a smaller gain may be rounding
 
 
-def in_lanes(terms: Terms) -> Instance:
+def swap_data_of(terms: CostTerms) -> SwapData:
     """In 32-bit integers if every delta provably fits them."""
     flows, distances, linear = terms
     mutual, bound = flows[0] + flows[-1], _delta_bound(flows, distances, linear)
@@ -38,13 +38,13 @@ def in_lanes(terms: Terms) -> Instance:
     kinds = np.empty((2, len(linear)), np.int32)
     _find_kinds(flows[0], linear, kinds[0])
     _find_kinds(distances[0], np.ascontiguousarray(linear.T), kinds[1])
-    return Instance(
+    return SwapData(
         _padded(flows, dtype),
         _padded(distances, dtype),
         _padded(linear, dtype),
         _padded(mutual, dtype),
         kinds,
-        has_twins=bool((kinds != np.arange(len(linear))).any()),
+        has_equal_rows=bool((kinds != np.arange(len(linear))).any()),
         barred=float(NEVER) if narrow else np.inf,
         tolerance=0.0 if whole and bound < 2**50 else bound * 2.0**-48,
     )
@@ -70,7 +70,7 @@ def _padded(table: Array, dtype: type) -> Array:
 
 @kernel
 def _find_kinds(matrix: Array, linear: Array, kinds: Array) -> None:
-    """Give each element the lowest index with which it can trade places unnoticed."""
+    """Give each element the lowest index with which it can be swapped at no change in cost."""
     for one in range(len(kinds)):
         kinds[one] = one
         for other in range(one):

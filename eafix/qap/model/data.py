@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sized
 from typing import Any
@@ -19,8 +20,8 @@ from eafix.kernels.types import Array, Population
 from eafix.qap.model import inputs
 
 
-class Statement(KernelProblem):
-    """All of a `QAP` that its searches need, and none of them."""
+class QAPData(KernelProblem):
+    """A QAP's data and cost, without its presets, so that the parts can import it."""
 
     read_only = frozenset({"flow", "distance", "linear", "pinned", "size", "facilities"})
 
@@ -151,9 +152,16 @@ class Statement(KernelProblem):
         return digest("QAP", self.flow, self.distance, self.linear, self.pinned)
 
 
-def statement_of(run: Run, part: object) -> Statement:
+def with_pins(problem: QAPData, facilities: Array, locations: Array) -> QAPData:
+    """A copy that shares the problem's matrices, and has these pins in place of its own."""
+    pinned, pins = copy.copy(problem), zip(facilities.tolist(), locations.tolist(), strict=True)
+    vars(pinned)["pinned"] = inputs.FrozenPins(pins)
+    return pinned
+
+
+def qap_of(run: Run, part: object) -> QAPData:
     """The run's problem, for a part that needs a QAP."""
-    if not isinstance(run.problem, Statement):
+    if not isinstance(run.problem, QAPData):
         raise InputError(f"{type(part).__name__} needs a QAP, not a {type(run.problem).__name__}")
     return run.problem
 
