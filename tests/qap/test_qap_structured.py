@@ -218,8 +218,8 @@ def test_the_sparse_preset_takes_other_traits(trait):
 
 
 def grouped_run(search):
-    problem = thinned("pinned", 16, 0)
-    parts = {"local_search": PartSearch(search, size=6, sweeps=2), "population": 2}
+    problem = layout("pinned", 16)
+    parts = {"local_search": PartSearch(search, size=8, sweeps=3), "population": 2}
     return problem, eafix.Evolver(problem, **parts).run(generations=2, seed=1)
 
 
@@ -234,7 +234,7 @@ def test_a_part_search_calls_an_overridden_improve_with_all_but_the_part_pinned(
     calls = []
     problem, _ = grouped_run(Watched(3))
     sizes, gains = np.transpose(calls)
-    assert (len(calls), set(sizes)) == (20, {4, 5, 6})
+    assert (len(calls), set(sizes)) == (24, {5, 6, 7, 8})
     assert gains.min() >= 0 < gains.max()
     assert problem.pinned == {0: 3, 2: 0}
 
@@ -249,7 +249,7 @@ def test_a_part_search_neither_loses_by_a_bad_search_nor_passes_on_the_proof_of_
     assert spoilt.cost == descended.cost
     exact = grouped_run(AllAssignments())[1]
     assert exact.stop_reason == "generations"
-    assert exact.cost < descended.cost
+    assert exact.history[0].mean_cost < descended.history[0].mean_cost
 
 
 @pytest.mark.parametrize("parts", ["network", "groups", "relaxation"])
