@@ -96,7 +96,7 @@ def _speed(
         time = "an hour" if unit else "for each unit of the table's time"
         column = next(table.taken[role][0] for role in CONSTRAINTS if role in table.taken)
         raise sheet.error(
-            f"times such as those in {sheet.name_of(column)} need a speed: give --speed in {length} "
+            f"the times in {sheet.name_of(column)} need a speed: give --speed in {length} "
             f"{time} (speed= in Python), or leave them out with --column ignore=HEADING"
         )
     if unit and cost_unit:
