@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import eafix
 from eafix.core.stopping import Alarm
 from eafix.kernels.workers import Workers
-from eafix.tsp.candidates import ground
+from eafix.tsp.candidates.search_data import search_data
 
 
 def random_points(size, seed=0):
@@ -142,5 +142,5 @@ def run_on(problem, population=8):
     return evolver.new_run(eafix.Limits(), 1, Alarm(None), Workers(1), None)
 
 
-def ground_of(problem):
-    return ground.ground_of(problem.search_graph, run_on(problem))
+def search_data_of(problem):
+    return search_data(run_on(problem))

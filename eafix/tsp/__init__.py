@@ -10,7 +10,7 @@ from eafix.tsp.problem import TSP
 from eafix.tsp.proof.held_karp import HeldKarp
 from eafix.tsp.proof.parts import ProofFirst, Proving
 from eafix.tsp.regions.contraction import ContractAndEvolve
-from eafix.tsp.regions.planning import SweepPlanner
+from eafix.tsp.regions.planner import SweepPlanner
 from eafix.tsp.regions.policy import OldestRegion
 from eafix.tsp.search.greedy import GreedySampler
 from eafix.tsp.search.lin_kernighan import LinKernighan

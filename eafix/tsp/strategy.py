@@ -13,7 +13,8 @@ from eafix.parts.samplers import BestSoFar
 from eafix.tsp.crossover.attempts import GrowingEAX
 from eafix.tsp.crossover.rounds import mate
 from eafix.tsp.regions.contraction import ContractAndEvolve
-from eafix.tsp.regions.planning import LARGEST_POPULATION, LARGEST_REGION, SweepPlanner
+from eafix.tsp.regions.planner import SweepPlanner
+from eafix.tsp.regions.planning import LARGEST_POPULATION, LARGEST_REGION
 from eafix.tsp.regions.policy import OldestRegion
 from eafix.tsp.search.greedy import GreedySampler
 from eafix.tsp.search.lin_kernighan import LinKernighan, optimise
@@ -21,10 +22,15 @@ from eafix.tsp.search.lin_kernighan import LinKernighan, optimise
 # One population beat regions on tours of 7,000 and 10,000 cities, given the time to draw one.
 _LARGEST_TIMED_POPULATION, _CITIES_PER_SECOND = 11_000, 10_000
 
+# Freeing the long edges and polishing took pla85900 from 0.68% to 0.38% in 10 s (`tsp regions`).
+# These amounts are guesses, as are the population and the stagnation limits below.
+_CITIES_PER_LONG_EDGE, _MOST_LONG_EDGES = 50, 1500
+_DEEPEST_CHAIN, _MOST_DEPTH_TIMES_CITIES = 30, 3e6  # a move may reverse much of the tour
+
 
 def search_parts(problem: Problem, limits: Limits) -> Parts:
-    """The parts plan by the run's own limits, which need not be these."""
-    seconds = (limits.time_limit or 0) if limits.generations is None else 0
+    """One population, or regions. The parts then plan by the run's limits, not by these."""
+    seconds = (limits.time_limit or 0) if limits.timed else 0
     whole = max(LARGEST_REGION, min(_LARGEST_TIMED_POPULATION, seconds * _CITIES_PER_SECOND))
     return _one_population(problem) if problem.size <= whole else _regions(problem)
 
@@ -36,7 +42,7 @@ def search_is_compiled() -> bool:
 
 def _one_population(problem: Problem) -> Parts:
     return Parts(
-        local_search=LinKernighan(depth=2, random_depth=30),
+        local_search=LinKernighan(depth=2, random_depth=_DEEPEST_CHAIN),
         fixing=ThresholdFixing(phi=1),
         sampler=GrowingEAX(),
         population=min(20 + problem.size // 2, LARGEST_POPULATION),
@@ -46,12 +52,13 @@ def _one_population(problem: Problem) -> Parts:
 
 def _regions(problem: Problem) -> Parts:
     planner = SweepPlanner()
-    regions = OldestRegion(planner.region_size, long_edges=min(problem.size // 50, 1500))
-    # Deep chains reverse long stretches, so a larger tour affords fewer moves in one.
-    polish = LinKernighan(depth=min(30, math.ceil(3e6 / problem.size)))
+    long_edges = min(problem.size // _CITIES_PER_LONG_EDGE, _MOST_LONG_EDGES)
+    regions = OldestRegion(planner.region_size, long_edges=long_edges)
+    depth = min(_DEEPEST_CHAIN, math.ceil(_MOST_DEPTH_TIMES_CITIES / problem.size))
+    polish = LinKernighan(depth=depth)
     return Parts(
         local_search=ContractAndEvolve(planner.parts, polish=polish, regions=regions),
-        fixing=regions,
+        fixing=regions,  # for a search that replaces this one, and has no `regions` of its own
         sampler=BestSoFar(first=GreedySampler(noise=0)),
         population=1,
         default_limits=Limits(stagnation=4),

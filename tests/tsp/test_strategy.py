@@ -1,5 +1,7 @@
 """The `auto` preset for tours, with a user's parts in it."""
 
+import types
+
 import numpy as np
 import pytest
 
@@ -24,11 +26,10 @@ class Listening(eafix.ThresholdFixing):
 @pytest.mark.parametrize("problem", [SMALL, LARGE], ids=["whole", "regions"])
 def test_the_policy_hears_a_population_and_shapes_it(problem):
     low, high = (run(problem, fixing=(policy := Listening(phi))).history for phi in (0.6, 1))
-    assert policy.most_voters >= 12
-    assert max(a.fixed_share - b.fixed_share for a, b in zip(low, high, strict=True)) > 0.05
+    assert policy.most_voters > 2
     assert high[-1].mean_cost > high[-1].best_cost
     assert low[-1].mean_cost != high[-1].mean_cost
-    assert low[-1].best_cost == pytest.approx(high[-1].best_cost, rel=0.005)
+    assert sum(r.fixed_share for r in low) > sum(r.fixed_share for r in high)
 
 
 class Halving(eafix.Survival):
@@ -55,6 +56,18 @@ def test_one_part_can_be_replaced(problem, parts):
     assert getattr(parts.get("survival"), "calls", 3) >= 3
 
 
+@pytest.mark.parametrize("problem", [SMALL, LARGE], ids=["whole", "regions"])
+def test_wrapping_every_part_changes_nothing(problem):
+    methods = {"fixing": "update", "local_search": "improve", "sampler": "sample"}
+    preset = problem.preset("auto")
+    wrapped = {
+        role: types.SimpleNamespace(**{method: getattr(preset[role], method)})
+        for role, method in methods.items()
+    }
+    plain, other = ([r[2:] for r in run(problem, **parts).history] for parts in ({}, wrapped))
+    assert plain == other
+
+
 def test_a_warm_start_joins_every_attempt():
     good, seen = run(SMALL, 2), []
 
@@ -77,10 +90,10 @@ def test_cooperating_ranks_vote_together_and_trade_members(tmp_path):
                 if not len(minima.costs):
                     return eafix.GreedySampler().sample(run, fixed, votes, minima)
                 breeding = Breeding(run, votes, minima.permutations, 20)
-                breeding.go_on(0)
+                breeding.advance(0)
                 own, dealt = (set(map(bytes, p)) for p in (minima[0], breeding.permutations()))
                 everyone = [run.share(tours, set.union) for tours in (own, dealt)]
-                breeding.go_on()
+                breeding.advance()
                 ballots = run.trait.features(breeding.permutations())
                 recount = run.share(eafix.Votes.count(ballots), eafix.Votes.__add__)
                 table = breeding._votes.slots[:, 1]

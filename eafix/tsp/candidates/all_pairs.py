@@ -9,7 +9,7 @@ import numpy as np
 from eafix.core.run import Run
 from eafix.kernels.jit import kernel, unsigned, widen
 from eafix.kernels.types import Array
-from eafix.tsp.candidates.shortlists import UNUSED, Neighbours, empty_lists, insert
+from eafix.tsp.candidates.lists import UNUSED, CandidateLists, empty_lists, insert
 from eafix.tsp.model.graph import Graph
 from eafix.tsp.model.metric import Metric, fill_row
 
@@ -27,29 +27,27 @@ class _SpanningTree(NamedTuple):
 
 def from_all_pairs(
     graph: Graph, run: Run, widths: tuple[int, int], potentials: Array
-) -> tuple[Neighbours, Neighbours]:
-    """So many nearest nodes under the potentials, and so many α-nearest, with their α."""
+) -> tuple[CandidateLists, CandidateLists]:
+    """Two lists, of these `widths`: the nearest nodes under the potentials, and the α-nearest."""
     size, metric = graph.size, graph.metric._replace(potentials=potentials)
-    # The outside is next to every node, and as part of the tree would make it a star.
+    # An open path's extra stop is at no distance from any node, and would make the tree a star.
     order = np.argsort(graph.outside, kind="stable").astype(np.int32)
     tree = _SpanningTree(order, np.zeros(size, np.int64))
     if widths[1]:
         inside = _SpanningTree(*(part[: size - graph.outside.sum()] for part in tree))
-        _grow_tree(metric, graph.required, inside, np.empty(size, np.int64), run.stop_flag)
+        _grow_tree(metric, graph.forced_neighbours, inside, np.empty(size, np.int64), run.stop_flag)
     lists = empty_lists(size, widths[0]), empty_lists(size, widths[1])
 
     def fill(places: slice) -> None:
         row, span = np.empty(size, np.int64), (places.start, places.stop)
-        _fill_lists(metric, graph.required, (tree, span), row, lists, run.stop_flag)
+        _fill_lists(metric, graph.forced_neighbours, (tree, span), row, lists, run.stop_flag)
 
     run.split(fill, size, pieces=1)
     return lists
 
 
 @kernel
-def _grow_tree(
-    metric: Metric, required: Array, tree: _SpanningTree, row: Array, stop: Array
-) -> None:
+def _grow_tree(metric: Metric, forced: Array, tree: _SpanningTree, row: Array, stop: Array) -> None:
     """Prim's algorithm, in place: nodes beyond `added` wait with their distance to the tree."""
     (order, costs), potentials = tree, metric.potentials
     costs[1:] = UNUSED
@@ -59,8 +57,8 @@ def _grow_tree(
         node = widen(order[added])
         fill_row(metric, node, row)
         for side in range(2):
-            if required[node, side] >= 0:
-                row[required[node, side]] = -metric.penalty
+            if forced[node, side] >= 0:
+                row[forced[node, side]] = -metric.penalty
         closest, least = added + 1, UNUSED
         for place in range(added + 1, len(order)):
             here, other = unsigned(place), unsigned(order[unsigned(place)])
@@ -74,23 +72,23 @@ def _grow_tree(
 @kernel
 def _fill_lists(
     metric: Metric,
-    required: Array,
+    forced: Array,
     places: tuple[_SpanningTree, tuple[int, int]],
     row: Array,
-    lists: tuple[Neighbours, Neighbours],
+    lists: tuple[CandidateLists, CandidateLists],
     stop: Array,
 ) -> None:
     """For a span of the tree's order, look outwards from each node: the best tend to come first."""
-    ((order, costs), span), (nearest, needed) = places, lists
+    ((order, costs), span), (nearest, by_alpha) = places, lists
     for place in range(*span):
         if stop[0]:
             return
         node = widen(order[place])
         fill_row(metric, node, row)
         for side in range(2):
-            if required[node, side] >= 0:
-                row[required[node, side]] = UNUSED
-        length_to_beat, alpha_to_beat = UNUSED, UNUSED if needed.nodes.size else -UNUSED
+            if forced[node, side] >= 0:
+                row[forced[node, side]] = UNUSED
+        length_to_beat, alpha_to_beat = UNUSED, UNUSED if by_alpha.nodes.size else -UNUSED
         for step in (1, -1):
             bottleneck = -metric.penalty
             for away in range(1, len(order) - place if step > 0 else place + 1):
@@ -104,5 +102,5 @@ def _fill_lists(
                     insert(nearest, node, other, length)
                     length_to_beat = nearest.distances[node, -1]
                 if alpha < alpha_to_beat and row[other] < metric.penalty:
-                    insert(needed, node, other, alpha)
-                    alpha_to_beat = needed.distances[node, -1]
+                    insert(by_alpha, node, other, alpha)
+                    alpha_to_beat = by_alpha.distances[node, -1]

@@ -16,14 +16,14 @@ from eafix.kernels.types import Array
 
 _GRID = 2**28  # on which the test for a left turn is exact in 64 bits, frame included
 _FRAME = np.array([(-3, -2), (5, -2), (0, 5)]) * _GRID
-_MOST_MERGED_BY_THE_GRID = 0.1
+_MOST_MERGED_BY_THE_GRID = 0.1  # the share of points that rounding may merge; a guess
 _ROUNDING = 1e-14  # of the circle test, relative to its terms
 
 
 class _Mesh(NamedTuple):
     cells: Array  # a row (x, y) for each point, and then the frame's three
     origin: Array  # the point that each half-edge leaves
-    twin: Array  # the same edge in the next triangle, or -1
+    opposite: Array  # the same edge in the next triangle, or -1
 
 
 def flattened(points: Array, on_a_sphere: bool) -> Array | None:
@@ -36,13 +36,13 @@ def flattened(points: Array, on_a_sphere: bool) -> Array | None:
         plane = points[:2]
     plane = plane - plane.min(axis=1, keepdims=True)
     cells = (plane / (plane.max() or 1.0) * _GRID).astype(np.int64).T
-    # Points with close numbers lie close, so this sees when an outlier has squeezed the rest.
+    # Points with close numbers lie close, so this detects an outlier that squeezes the rest.
     merged = np.diff(plane).any(axis=0) & (np.abs(np.diff(cells, axis=0)) < 4).all(axis=1)
     return None if merged.sum() > _MOST_MERGED_BY_THE_GRID * len(cells) else cells
 
 
 def _stereographic(points: Array) -> Array:
-    """Seen from the axis that is farthest from any point. Circles stay circles."""
+    """Project from the pole, of six, that is farthest from any point. Circles stay circles."""
     reach = np.concatenate([points.max(axis=1), -points.min(axis=1)])
     sign, axis = divmod(int(reach.argmin()), 3)
     depth = 1 + points[axis] if sign else 1 - points[axis]
@@ -52,9 +52,9 @@ def _stereographic(points: Array) -> Array:
 def delaunay_edges(cells: Array, stop: Array) -> Array:
     """2 × k: the edges, and the other diagonal of each two triangles. Some come twice."""
     count = len(cells)
-    origin, twin = np.empty((2, 6 * count + 3), np.int32)
-    origin[:3], twin[:3] = range(count, count + 3), -1
-    mesh = _Mesh(np.ascontiguousarray(np.concatenate([cells, _FRAME])), origin, twin)
+    origin, opposite = np.empty((2, 6 * count + 3), np.int32)
+    origin[:3], opposite[:3] = range(count, count + 3), -1
+    mesh = _Mesh(np.ascontiguousarray(np.concatenate([cells, _FRAME])), origin, opposite)
     # Coarse to fine: flips stay few, and each point is found a few steps from the last.
     numbers = np.arange(count)
     order = np.argsort((numbers % 8 > 0).astype(np.int8) + (numbers % 128 > 0), kind="stable")
@@ -65,7 +65,7 @@ def delaunay_edges(cells: Array, stop: Array) -> Array:
 
 @kernel
 def _triangulate(mesh: _Mesh, order: Array, state: Array, edges: Array, stop: Array) -> int:
-    origin, twin, used, near = mesh.origin, mesh.twin, widen(3), widen(0)
+    origin, opposite, used, near = mesh.origin, mesh.opposite, widen(3), widen(0)
     for point in order:
         if stop[0]:
             return 0
@@ -74,9 +74,9 @@ def _triangulate(mesh: _Mesh, order: Array, state: Array, edges: Array, stop: Ar
         used += 6
     found = 0
     for edge in range(used):
-        if twin[edge] > edge:
-            across = origin[_next(_next(edge))], origin[_next(_next(widen(twin[edge])))]
-            for a, b in ((origin[edge], origin[twin[edge]]), across):
+        if opposite[edge] > edge:
+            across = origin[_next(_next(edge))], origin[_next(_next(widen(opposite[edge])))]
+            for a, b in ((origin[edge], origin[opposite[edge]]), across):
                 edges[0, found], edges[1, found] = a, b
                 found += max(a, b) < len(order) and a != b
     return found
@@ -109,7 +109,7 @@ def _locate(mesh: _Mesh, point: int, edge: int, state: Array) -> int:
                 break
             edge, touching = _next(edge), touching + (turn == 0)
         if turn < 0:
-            edge = widen(mesh.twin[edge])
+            edge = widen(mesh.opposite[edge])
         elif touching < 2:
             return edge
         else:
@@ -119,37 +119,37 @@ def _locate(mesh: _Mesh, point: int, edge: int, state: Array) -> int:
 
 
 @subroutine
-def _insert(mesh: _Mesh, point: int, edge: int, free: int, suspects: Array) -> None:
+def _insert(mesh: _Mesh, point: int, edge: int, free: int, unchecked: Array) -> None:
     """Split a triangle in three, then flip the edges that face the point until all are Delaunay.
 
     Each new triangle is (a, b, point), so its first half-edge is the one that faces the point.
     """
-    origin, twin, first = mesh.origin, mesh.twin, edge - edge % 3
+    origin, opposite, first = mesh.origin, mesh.opposite, edge - edge % 3
     corners = origin[first], origin[first + 1], origin[first + 2]
-    beyond = twin[first], twin[first + 1], twin[first + 2]
+    beyond = opposite[first], opposite[first + 1], opposite[first + 2]
     fan = first, free, free + 3
     for side in range(3):
         _set_triangle(mesh, fan[side], (corners[side], corners[(side + 1) % 3]), point)
         _pair(mesh, fan[side], widen(beyond[side]))
         _pair(mesh, fan[side] + 1, fan[(side + 1) % 3] + 2)
-        suspects[side] = fan[side]
+        unchecked[side] = fan[side]
     waiting = 3
     while waiting:
         waiting -= 1
-        edge = widen(suspects[waiting])
-        if twin[edge] >= 0 and _must_flip(mesh, edge, point):
+        edge = widen(unchecked[waiting])
+        if opposite[edge] >= 0 and _must_flip(mesh, edge, point):
             # (a, b, point) and (b, a, far) become (a, far, point) and (far, b, point).
-            to_far = _next(widen(twin[edge]))
+            to_far = _next(widen(opposite[edge]))
             from_far, other = _next(to_far), to_far - to_far % 3
             a, b, far = origin[edge], origin[edge + 1], origin[from_far]
-            beyond = twin[to_far], twin[from_far], twin[edge + 1]
+            beyond = opposite[to_far], opposite[from_far], opposite[edge + 1]
             _set_triangle(mesh, edge, (a, far), point)
             _set_triangle(mesh, other, (far, b), point)
             _pair(mesh, edge, widen(beyond[0]))
             _pair(mesh, other, widen(beyond[1]))
             _pair(mesh, other + 1, widen(beyond[2]))
             _pair(mesh, edge + 1, other + 2)
-            suspects[waiting + 1] = other
+            unchecked[waiting + 1] = other
             waiting += 2
 
 
@@ -160,19 +160,19 @@ def _set_triangle(mesh: _Mesh, first: int, base: tuple[int, int], apex: int) -> 
 
 @inline
 def _pair(mesh: _Mesh, edge: int, other: int) -> None:
-    mesh.twin[edge] = other
+    mesh.opposite[edge] = other
     if other >= 0:
-        mesh.twin[other] = edge
+        mesh.opposite[other] = edge
 
 
 @inline
 def _must_flip(mesh: _Mesh, edge: int, point: int) -> bool:
-    """Whether the point is on the edge, or beyond doubt in the circle of the next triangle."""
-    cells, corner, volume, doubt = mesh.cells, widen(mesh.twin[edge]), 0.0, 0.0
+    """Whether the point is on the edge, or clearly in the circle of the next triangle."""
+    cells, corner, volume, magnitude = mesh.cells, widen(mesh.opposite[edge]), 0.0, 0.0
     for _ in range(3):
         x = float(cells[mesh.origin[corner], 0] - cells[point, 0])
         y = float(cells[mesh.origin[corner], 1] - cells[point, 1])
         corner = _next(corner)
         term = (x * x + y * y) * _turn(mesh, corner, point)
-        volume, doubt = volume + term, doubt + abs(term)
-    return volume > _ROUNDING * doubt or _turn(mesh, edge, point) == 0
+        volume, magnitude = volume + term, magnitude + abs(term)
+    return volume > _ROUNDING * magnitude or _turn(mesh, edge, point) == 0

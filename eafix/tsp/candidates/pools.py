@@ -12,23 +12,24 @@ from eafix.kernels.jit import kernel, widen
 from eafix.kernels.types import Array
 from eafix.tsp.candidates.all_pairs import from_all_pairs
 from eafix.tsp.candidates.delaunay import delaunay_edges, flattened
-from eafix.tsp.candidates.neighbours import nearest
-from eafix.tsp.candidates.shortlists import UNUSED, Neighbours, empty_lists, insert
+from eafix.tsp.candidates.lists import UNUSED, CandidateLists, empty_lists, insert
+from eafix.tsp.candidates.nearest import nearest
 from eafix.tsp.model import formulas
 from eafix.tsp.model.graph import Graph
 from eafix.tsp.model.metric import edge_lengths
 
+# Guesses.
 _NEAREST_AND_ALPHA_NEAREST = 10, 5
-_MOST_POINTS_TO_COMPARE = 6000
+_MOST_POINTS_TO_COMPARE = 6000  # pair by pair, if they do not lie in a plane
 
 
-class Pool(NamedTuple):
-    """Edges and their lengths without potentials. The first so many are the `bonds`."""
+class EdgePool(NamedTuple):
+    """Edges and their lengths without potentials. The first `forced` of them are forced."""
 
     tails: Array
     heads: Array
     lengths: Array
-    bonds: int
+    forced: int
 
     def reduced(self, potentials: Array) -> Array:
         reduced = self.lengths.copy()
@@ -36,15 +37,15 @@ class Pool(NamedTuple):
             reduced += potentials.take(self.tails) + potentials.take(self.heads)
         return reduced
 
-    def only(self, kept: Array) -> Pool:
-        """The edges that a mask keeps, and the bonds."""
-        kept[: self.bonds] = True
+    def only(self, kept: Array) -> EdgePool:
+        """The edges that a mask keeps, and the forced ones."""
+        kept[: self.forced] = True
         if kept.all():
             return self
-        return Pool(self.tails[kept], self.heads[kept], self.lengths[kept], self.bonds)
+        return EdgePool(self.tails[kept], self.heads[kept], self.lengths[kept], self.forced)
 
 
-def pool_by_place(graph: Graph, run: Run) -> Pool | None:
+def pool_from_coordinates(graph: Graph, run: Run) -> EdgePool | None:
     """From the coordinates, in O(n log n). None where all pairs are to be compared."""
     if not graph.general.points.size:
         return None
@@ -57,12 +58,12 @@ def pool_by_place(graph: Graph, run: Run) -> Pool | None:
     return None
 
 
-def pool_of_all_pairs(graph: Graph, run: Run, potentials: Array) -> Pool:
+def pool_of_all_pairs(graph: Graph, run: Run, potentials: Array) -> EdgePool:
     lists = from_all_pairs(graph, run, _NEAREST_AND_ALPHA_NEAREST, potentials)
     return _pool(graph, _edges_in(graph, *lists))
 
 
-def _edges_in(graph: Graph, *lists: Neighbours) -> Array:
+def _edges_in(graph: Graph, *lists: CandidateLists) -> Array:
     nodes, keys = (np.hstack(arrays) for arrays in zip(*lists, strict=True))
     listed = (keys < UNUSED) & ~graph.outside[nodes] & ~graph.outside[:, None]
     tails, heads = np.nonzero(listed)[0], nodes[listed]
@@ -70,31 +71,34 @@ def _edges_in(graph: Graph, *lists: Neighbours) -> Array:
     return np.array(unpack(edges[np.diff(edges, prepend=-1) > 0]), np.int32)
 
 
-def _pool(graph: Graph, edges: Array) -> Pool:
-    """Without missing edges, and without those that bonds leave no room for."""
-    tails, heads = np.hstack([graph.bonds.T.astype(np.int32), edges])
-    pool = Pool(tails, heads, edge_lengths(graph.metric, tails, heads), len(graph.bonds))
+def _pool(graph: Graph, edges: Array) -> EdgePool:
+    """Without missing edges, and without those that forced edges rule out."""
+    tails, heads = np.hstack([graph.forced_edges.T.astype(np.int32), edges])
+    pool = EdgePool(tails, heads, edge_lengths(graph.metric, tails, heads), len(graph.forced_edges))
     usable = pool.lengths < graph.metric.penalty
-    if pool.bonds:
-        partner, full = graph.required[:, 0], graph.required[:, 1] >= 0
+    if pool.forced:
+        partner, full = graph.forced_neighbours[:, 0], graph.forced_neighbours[:, 1] >= 0
         usable &= ~(full[tails] | full[heads]) & (partner[tails] != heads)
     return pool.only(usable)
 
 
-def shortlists(pool: Pool, keys: Array, shape: tuple[int, int], run: Run) -> Neighbours:
+def best_edges(pool: EdgePool, keys: Array, shape: tuple[int, int], run: Run) -> CandidateLists:
     """Each node's edges with the lowest keys."""
     lists = empty_lists(*shape)
-    enlist(pool, keys, (keys, np.full(shape[0], UNUSED)), lists, run.stop_flag)
+    insert_edges(pool, keys, (keys, np.full(shape[0], UNUSED)), lists, run.stop_flag)
     return lists
 
 
 @kernel
-def enlist(
-    pool: Pool, keys: Array, limit: tuple[Array, Array], lists: Neighbours, stop: Array
+def insert_edges(
+    pool: EdgePool, keys: Array, limit: tuple[Array, Array], lists: CandidateLists, stop: Array
 ) -> None:
-    """Enter each edge by its key at both nodes, where `limit[0][edge] <= limit[1][node]`."""
+    """Insert each edge, by its key, in the lists of both its nodes.
+
+    `limit` has a score for each edge, and for each node the highest score that it admits.
+    """
     nodes, distances = lists
-    for edge in range(pool.bonds, len(keys)):
+    for edge in range(pool.forced, len(keys)):
         if stop[0]:
             return
         a, b = widen(pool.tails[edge]), widen(pool.heads[edge])

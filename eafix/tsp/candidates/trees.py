@@ -1,4 +1,4 @@
-"""What spanning trees say of a pool of edges: potentials, and how much each edge is needed.
+"""Potentials and α-nearness, from the shortest spanning trees of a pool of edges.
 
 Adding a potential to all edges at a node changes every tour alike. Held and Karp (1971) choose them
 so that the shortest tree is nearly a tour; short edges are then more often the right ones.
@@ -11,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.core.run import Run
-from eafix.kernels.jit import inline, kernel, unsigned, widen
+from eafix.kernels.arrays import find_root
+from eafix.kernels.jit import kernel, unsigned, widen
 from eafix.kernels.types import Array
-from eafix.tsp.candidates.pools import Pool
+from eafix.tsp.candidates.pools import EdgePool
 
-_MOMENTUM = 0.3
+_MOMENTUM = 0.3  # the weight of the earlier steps in each; a guess
 
 
-class _Forest(NamedTuple):
+class _UnionFind(NamedTuple):
     """Kruskal's unions. A node hangs below `above` by an edge of rank `joined`."""
 
     above: Array
@@ -27,20 +28,20 @@ class _Forest(NamedTuple):
     degrees: Array
 
 
-def ascend(pool: Pool, potentials: Array, scales: Array, strides: Array, run: Run) -> Array:
+def ascend(pool: EdgePool, potentials: Array, scales: Array, steps: Array, run: Run) -> Array:
     """Raise the potential of nodes with too many edges in the tree, by shares of their `scales`."""
     level, drift = potentials.astype(np.float64), np.zeros(len(potentials))
-    for stride in strides:
+    for step in steps:
         if run.should_stop:
             break
         degrees = _shortest_forest(pool, potentials, np.empty(0, np.int32), run).degrees
         drift += (1 - _MOMENTUM) * (np.clip(degrees - 2, -1, 2) - drift)
-        level += stride * scales * drift
+        level += step * scales * drift
         potentials = level.astype(np.int64)
     return potentials
 
 
-def alphas(pool: Pool, potentials: Array, run: Run) -> Array:
+def alphas(pool: EdgePool, potentials: Array, run: Run) -> Array:
     """How much longer the shortest tree gets if it must have each edge (Helsgaun 2000)."""
     displaced = np.zeros(len(pool.lengths), np.int32)
     _shortest_forest(pool, potentials, displaced, run)
@@ -51,17 +52,17 @@ def alphas(pool: Pool, potentials: Array, run: Run) -> Array:
     return reduced
 
 
-def _shortest_forest(pool: Pool, potentials: Array, displaced: Array, run: Run) -> _Forest:
+def _shortest_forest(pool: EdgePool, potentials: Array, displaced: Array, run: Run) -> _UnionFind:
     """Sorts keys that carry the edge's number, which is several times faster than `argsort`."""
     keys, size, bits = pool.reduced(potentials), len(potentials), len(pool.lengths).bit_length()
     keys -= keys.min(initial=0) - 1
     keys >>= max(0, int(keys.max(initial=0)).bit_length() + bits - 63)
-    keys[: pool.bonds] = 0
+    keys[: pool.forced] = 0
     keys <<= bits
     keys |= np.arange(len(keys))
     keys.sort()
     keys &= (1 << bits) - 1
-    forest = _Forest(
+    forest = _UnionFind(
         np.arange(size, dtype=np.int32),
         np.full(size, len(keys), np.int32),
         np.ones(size, np.int32),
@@ -72,8 +73,10 @@ def _shortest_forest(pool: Pool, potentials: Array, displaced: Array, run: Run) 
 
 
 @kernel
-def _kruskal(pool: Pool, ranking: Array, forest: _Forest, displaced: Array, stop: Array) -> None:
-    """If `displaced` has room, note for each edge the longest on the tree's path round it."""
+def _kruskal(
+    pool: EdgePool, ranking: Array, forest: _UnionFind, displaced: Array, stop: Array
+) -> None:
+    """Unless `displaced` is empty, note the longest tree edge between the ends of each edge."""
     above, joined, members, degrees = forest
     for rank in range(len(ranking)):
         if stop[0]:
@@ -84,21 +87,12 @@ def _kruskal(pool: Pool, ranking: Array, forest: _Forest, displaced: Array, stop
             while a != b and min(joined[a], joined[b]) < rank:
                 a, b = (a, b) if joined[a] < joined[b] else (b, a)
                 a, last = unsigned(above[a]), widen(joined[a])
-            displaced[edge] = ranking[last] if a == b and last >= pool.bonds else edge
+            displaced[edge] = ranking[last] if a == b and last >= pool.forced else edge
         else:
-            a, b = _root(above, a), _root(above, b)
+            a, b = unsigned(find_root(above, a)), unsigned(find_root(above, b))
         if a != b:
             a, b = (a, b) if members[a] < members[b] else (b, a)
             above[a], joined[a] = b, rank
             members[b] += members[a]
             degrees[unsigned(pool.tails[edge])] += 1
             degrees[unsigned(pool.heads[edge])] += 1
-
-
-@inline
-def _root(above: Array, node: int) -> int:
-    root = unsigned(above[unsigned(above[node])])
-    while above[root] != root:
-        root = unsigned(above[root])
-    above[node] = root
-    return root

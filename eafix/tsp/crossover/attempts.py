@@ -1,66 +1,78 @@
-"""The sampler of the `auto` preset: populations that are bred until they converge, and redrawn.
-
-The gap that crossover leaves falls steeply with its population, but a population that has not
-converged is worth little. So against the clock, the last is sized to converge as time runs out.
-"""
+"""The sampler of the `auto` preset: populations that are bred until they converge, and redrawn."""
 
 from __future__ import annotations
 
 import copy
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from eafix.core import guards
 from eafix.core.arrays import whole_number
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Population
-from eafix.tsp.candidates.ground import ground_of
-from eafix.tsp.crossover.breeding import ROUNDS_BETWEEN_MEETINGS, Breeding, can_breed
+from eafix.tsp.candidates.search_data import search_data
+from eafix.tsp.crossover import planning
+from eafix.tsp.crossover.breeding import ROUNDS_BETWEEN_EXCHANGES, Breeding, can_breed
 from eafix.tsp.model.graph import graph_of
 from eafix.tsp.search.greedy import GreedySampler
 
-FEWEST_MEMBERS = 4
-SCOUTS = 6
-"""The first members. They show how long one takes, and their votes shape the others."""
-
-_FIRST_POPULATION = 24
-_ENOUGH_WITHOUT_LIMITS = 100
-_ROOM_FOR_A_MODEST_ATTEMPT = 14  # so many times its own size
-# Ending a generation sends each member through the search again, which repays only in a long run.
-_MOST_STAGES, _LEAST_SECONDS_FOR_A_STAGE = 3, 2.0
-
-# Measured on tours of 1,000 to 6,000 cities.
-_ROUNDS_PER_DIFFERING_EDGE = 0.125
-_CITIES_SEARCHED_PER_MATING = 70  # a mating takes as long as drawing and searching so many
-
-_MEMBERS, _PHASE = "attempts.members", "attempts.phase"
-_ROUNDS, _ROUNDS_DONE = "attempts.rounds", "attempts.rounds_done"
-_SCOUTING, _DRAWN, _BREEDING, _CONVERGED = "scouting", "drawn", "breeding", "converged"
+# An attempt's phases, in order. Checkpoints hold these words.
+_PILOTS_DRAWN, _ALL_DRAWN, _BREEDING, _CONVERGED = "scouting", "drawn", "breeding", "converged"
 
 
-def against_the_clock(run: Run) -> bool:
-    """Collective. Whether plans may depend on time and threads. Counted generations repeat."""
-    return run.share(run.limits.generations is None and math.isfinite(run.seconds_left), min)
+class _Attempt(NamedTuple):
+    """How far the latest attempt has come. `run.state` keeps it, as "attempts.<field>"."""
+
+    phase: str = _ALL_DRAWN  # minima that another sampler began with are bred like its own
+    members: int = 0
+    rounds: float = 0.0  # that it is expected to need
+    rounds_done: int = 0
+
+    @classmethod
+    def load(cls, run: Run) -> _Attempt:
+        keys = {name: f"attempts.{name}" for name in cls._fields}
+        return cls(**{name: run.state[key] for name, key in keys.items() if key in run.state})
+
+    def save(self, run: Run) -> None:
+        run.state.update({f"attempts.{name}": value for name, value in self._asdict().items()})
 
 
-@dataclass
-class _Stopwatch:
-    """What the clock has shown of the attempt under way."""
-
-    began: float
-    members: int
+def all_ranks_timed(run: Run) -> bool:
+    """Collective. `run.timed`, agreed among cooperating ranks, whose limits may differ."""
+    return run.share(run.timed, min)
 
 
 @dataclass(frozen=True)
 class GrowingEAX(Sampler):
-    """Edge assembly crossover, in attempts with ever larger populations, up to `run.population`.
+    """Edge assembly crossover on a TSP, restarted with ever larger populations.
 
-    `first` draws the members round the fixed set, and the best tour joins them. They breed as
-    under `EAXSampler` until few can be improved. With a time limit, a few members go first, and
-    the population is sized by the time that those took.
+    An attempt draws a population, adds the best tour so far, and breeds it as `EAXSampler` does
+    until few members can be improved. Attempts have 24, 48, 96, ... members, up to the Evolver's
+    `population`, and take two generations each: one to draw and one to breed.
+
+    Under a time limit without `generations=`, six pilot members are drawn first. The time that
+    they take sizes the population, so that it converges at the limit.
+
+    Parameters
+    ----------
+    children
+        The most children that are tried for each pair of parents.
+    first
+        Draws the members of each attempt, given the fixed set.
+
+    Examples
+    --------
+    >>> import numpy as np, eafix
+    >>> problem = eafix.TSP.from_coordinates(np.random.default_rng(0).random((200, 2)))
+    >>> parts = {"sampler": eafix.GrowingEAX(children=10), "local_search": eafix.LinKernighan()}
+    >>> drawn, bred = eafix.Evolver(problem, **parts).run(generations=2, seed=1).history
+    >>> bred.mean_cost < drawn.mean_cost
+    True
     """
 
     children: int = 20
@@ -68,102 +80,77 @@ class GrowingEAX(Sampler):
 
     def __post_init__(self) -> None:
         whole_number(self.children, "children", least=1)
+        object.__setattr__(self, "first", guards.conforming(self.first, Sampler, "first"))
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        graph_of(run).check_trait(run)
-        phase, kept = run.state.get(_PHASE, _CONVERGED), minima.permutations[: run.population]
-        if phase in (_DRAWN, _BREEDING) and can_breed(run, kept):
-            return self._bred(run, votes, kept)
-        ground_of(graph_of(run), run)  # before the stopwatch starts
-        members, scouting = self.members(run, votes)
-        timed_scouts = phase == _SCOUTING and _Stopwatch in run.scratch  # a checkpoint has no times
-        kept = kept[: members if timed_scouts else 0]
-        if not len(kept):
-            run.scratch[_Stopwatch] = _Stopwatch(run.seconds, members)
-            if run.best is not None and (run.topology.rank == 0 or not run.topology.cooperative):
-                kept = run.best.permutation[None]
+        graph_of(run, self).check_trait(run)
+        attempt, kept = _Attempt.load(run), minima.permutations[: run.population]
+        if attempt.phase in (_ALL_DRAWN, _BREEDING) and can_breed(run, kept):
+            return self._breed(run, attempt, votes, kept)
+        search_data(run)  # for the whole population, and before the members are timed
+        members, only_pilots = self.members(run, votes)
+        # Pilots from a checkpoint were not timed, so their attempt begins again.
+        if attempt.phase == _PILOTS_DRAWN and _Attempt in run.scratch:
+            kept = kept[:members]
         else:
-            run.scratch[_Stopwatch].members = members
-        run.state.update({_MEMBERS: members, _PHASE: _SCOUTING if scouting else _DRAWN})
-        if len(kept) == members:
+            run.scratch[_Attempt] = run.seconds  # when it began
+            leads = run.topology.rank == 0 or not run.topology.cooperative
+            kept = run.best.permutation[None] if run.best is not None and leads else kept[:0]
+        _Attempt(_PILOTS_DRAWN if only_pilots else _ALL_DRAWN, members).save(run)
+        if not (missing := members - len(kept)):
             return kept
-        drawn = self.first.sample(_with_population(run, members - len(kept)), fixed, votes, minima)
-        return np.concatenate([kept, np.asarray(drawn)[: members - len(kept)]])
+        drawn = self.first.sample(_with_population(run, missing), fixed, votes, minima)
+        return np.concatenate([kept, np.asarray(drawn)[:missing]])
 
     def members(self, run: Run, votes: Votes) -> tuple[int, bool]:
-        """Collective. How many the next population has, and whether they are only its scouts."""
-        last, phase = run.state.get(_MEMBERS, 0), run.state.get(_PHASE)
-        if not against_the_clock(run):
-            enough = _ENOUGH_WITHOUT_LIMITS if run.limits.generations is None else run.population
-            return min(2 * last or _FIRST_POPULATION, enough, run.population), False
-        if (stopwatch := run.scratch.get(_Stopwatch)) is None:
-            return min(SCOUTS, run.population), True
-        each = max(run.seconds - stopwatch.began, 1e-6) / stopwatch.members
-        left = run.seconds_left
-        if phase == _SCOUTING:
-            left += each * stopwatch.members
-            each *= 1 + _rounds_needed(votes) * _CITIES_SEARCHED_PER_MATING / run.problem.size
+        """Collective. How many members to have next, and whether they are only the pilots."""
+        attempt = _Attempt.load(run)
+        if not all_ranks_timed(run):
+            return min(planning.untimed_population(attempt.members), run.population), False
+        if _Attempt not in run.scratch:
+            return min(planning.PILOT_MEMBERS, run.population), True
+        spent = max(run.seconds - run.scratch[_Attempt], 1e-6)
+        last, each, left = attempt.members, spent / attempt.members, run.seconds_left
+        if attempt.phase == _PILOTS_DRAWN:  # they stay, so their time is not lost
+            rounds, last, left = planning.rounds_to_converge(votes), 0, left + spent
+            each = planning.seconds_per_member(each, rounds, run.problem.size)
         affordable = run.share(left / each, min)
-        # If that is a lot, a smaller attempt comes first, so as to have a good tour early.
-        modest = 16 if phase == _SCOUTING else 4 * last
-        wanted = (
-            modest
-            if affordable > _ROOM_FOR_A_MODEST_ATTEMPT * modest
-            else max(round(affordable), FEWEST_MEMBERS)
-        )
-        return min(wanted, run.population), False
+        return min(planning.timed_population(last, affordable), run.population), False
 
     def deadline(self, run: Run) -> float:
         """Collective. The `run.seconds` by which to converge."""
-        return run.seconds + run.seconds_left if against_the_clock(run) else math.inf
+        return run.seconds + run.seconds_left if all_ranks_timed(run) else math.inf
 
     def converged(self, run: Run) -> None:
         """Called when an attempt ends."""
 
-    def _bred(self, run: Run, votes: Votes, permutations: Population) -> Population:
-        state, deadline = run.state, self.deadline(run)
-        if state[_PHASE] == _DRAWN:
-            state.update({_PHASE: _BREEDING, _ROUNDS: _rounds_needed(votes), _ROUNDS_DONE: 0})
-        # Where generations are counted, each second one should bring a finished tour.
+    def _breed(self, run: Run, attempt: _Attempt, votes: Votes, members: Population) -> Population:
+        """Until the population converges, or the end of a stage."""
+        rounds, done, deadline = attempt.rounds, attempt.rounds_done, self.deadline(run)
+        if attempt.phase == _ALL_DRAWN:
+            rounds, done = planning.rounds_to_converge(votes), 0
+        # Stages are generations, and would count towards `stagnation` before the attempt is over.
         in_stages = math.isfinite(deadline) and run.limits.stagnation is None
-        stages = run.share(
-            (deadline - run.seconds) / _LEAST_SECONDS_FOR_A_STAGE if in_stages else 0, min
-        )
-        stage = state[_ROUNDS] / min(stages, _MOST_STAGES) if stages > 1 else math.inf
-        pause = state[_ROUNDS_DONE] + max(stage, 2 * ROUNDS_BETWEEN_MEETINGS)
-        breeding = Breeding(run, votes, permutations, self.children)
-        while state[_ROUNDS_DONE] < pause:
-            began, report = run.seconds, breeding.go_on()
-            state[_ROUNDS_DONE] += ROUNDS_BETWEEN_MEETINGS
+        seconds = run.share(deadline - run.seconds if in_stages else 0, min)
+        pause, phase = done + planning.rounds_in_a_stage(rounds, seconds), _BREEDING
+        breeding = Breeding(run, votes, members, self.children)
+        while done < pause:
+            began, report = run.seconds, breeding.advance()
+            done += ROUNDS_BETWEEN_EXCHANGES
             if report.cut_short:
                 break
             if report.converged:
-                state[_PHASE] = _CONVERGED
+                phase = _CONVERGED
                 self.converged(run)
                 break
-            if math.isfinite(deadline):
-                _keep_pace(run, breeding, deadline, run.seconds - began)
+            pace = (run.seconds - began) / ROUNDS_BETWEEN_EXCHANGES, deadline - run.seconds
+            breeding.keep_best(planning.members_to_keep(breeding.members, rounds, done, *pace))
+        _Attempt(phase, attempt.members or len(members), rounds, done).save(run)
         return breeding.permutations()
 
 
-def _rounds_needed(votes: Votes) -> float:
-    """A round settles one place for each member, so this goes by how much two members differ."""
-    differing = (votes.counts * (1 - votes.shares)).sum() / max(votes.voters - 1, 1)
-    return float(10 + _ROUNDS_PER_DIFFERING_EDGE * differing)
-
-
-def _keep_pace(run: Run, breeding: Breeding, deadline: float, last_seconds: float) -> None:
-    """Drop the worst members if the population would not converge in time."""
-    needed, done = run.state[_ROUNDS], run.state[_ROUNDS_DONE]
-    rounds_left = max(needed - done, needed / 10)
-    seconds_needed = rounds_left / ROUNDS_BETWEEN_MEETINGS * max(last_seconds, 1e-9)
-    # One slow moment must not cost many members.
-    share = min(max((deadline - run.seconds) / seconds_needed, 0.7), 1)
-    breeding.keep_best(max(math.ceil(share * breeding.members), FEWEST_MEMBERS))
-
-
 def _with_population(run: Run, members: int) -> Run:
-    """The run as a sampler should see it to draw only so many."""
+    """A view of the run in which a sampler draws only so many, and others on each rank."""
     view = copy.copy(run)
     view.population, view.step = members, f"{run.step} for rank {run.topology.rank}"
     return view

@@ -1,4 +1,4 @@
-"""A child of a tour, held as its changed edges, so that it costs its changes and not n.
+"""A child of a tour, held as its changed edges, so that trying one does not take O(n).
 
 Swapping edges may split the tour into subtours. These are found from the segments that the
 removed edges cut the parent into, and merged by 2-exchanges, the smallest first.
@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eafix.kernels.arrays import find_root
 from eafix.kernels.jit import inline, subroutine, unsigned, widen
 from eafix.kernels.types import Array
-from eafix.tsp.candidates.ground import Ground
-from eafix.tsp.candidates.shortlists import UNUSED
+from eafix.tsp.candidates.lists import UNUSED
+from eafix.tsp.candidates.search_data import SearchData
 from eafix.tsp.model.metric import Metric, distance
 from eafix.tsp.search.tour import is_held
 
@@ -55,13 +56,6 @@ def read_parent(parent: Parent) -> None:
         links[unsigned(node), 0], links[unsigned(node), 1] = before, after
         position[unsigned(after)] = place
         before, node = node, after
-
-
-@inline
-def copy_into(target: Array, source: Array) -> None:
-    """Copy to the front of `target`. Slice assignment would allocate."""
-    for place in range(source.size):
-        target.flat[place] = source.flat[place]
 
 
 @subroutine
@@ -108,7 +102,10 @@ def adopt(parent: Parent, child: Child, changes: Array) -> None:
     while filled < size - staying:
         previous, node = node, np.int32(links[node, 0] ^ links[node, 1] ^ previous)
         segment = _segment_at(child, count, position[node])
-        first, last = cuts[segment] + 1 - size, cuts[segment + 1] - size  # negative ones wrap round
+        first, last = (
+            cuts[segment] + 1 - size,
+            cuts[segment + 1] - size,
+        )  # negative ones wrap
         place, step = (first, 1) if order[first] == node else (last, -1)
         for offset in range(last - first + 1):
             moved[unsigned(filled + offset)] = order[place + step * offset]
@@ -123,7 +120,7 @@ def adopt(parent: Parent, child: Child, changes: Array) -> None:
 
 @subroutine
 def make_tour(
-    ground: Ground, parent: Parent, child: Child, count: int, gain: int
+    data: SearchData, parent: Parent, child: Child, count: int, gain: int
 ) -> tuple[int, int]:
     """Apply the first `count` changes, which gain `gain`, and log the merges after them.
 
@@ -138,7 +135,7 @@ def make_tour(
         for segment in range(len(cuts) - 1):
             if subtour[segment] == segment and (smallest < 0 or sizes[segment] < sizes[smallest]):
                 smallest = segment
-        cost, a, b, c, d = _cheapest_merge(ground, parent, child, len(cuts) - 1, smallest, gain)
+        cost, a, b, c, d = _cheapest_merge(data, parent, child, len(cuts) - 1, smallest, gain)
         if cost >= gain:
             return count, 0
         _log(child.changes, count, (a, b, a, c))
@@ -164,7 +161,7 @@ def _segment_at(child: Child, segments: int, place: int) -> int:
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if child.segments[_CUT, middle] < place else (low, middle)
-    return low if low >= 0 else segments - 1  # the last wraps round, and so holds the first places
+    return low if low >= 0 else segments - 1  # the last wraps around to the first places
 
 
 @subroutine
@@ -195,27 +192,19 @@ def find_subtours(parent: Parent, child: Child, count: int) -> int:
     _cut(parent, child, child.changes[:count])
     for segment in range(count):
         subtour[segment], sizes[segment] = segment, cuts[segment + 1] - cuts[segment]
-        segment_of[order[cuts[segment] + 1 - size]] = segment  # negative places wrap round
+        segment_of[order[cuts[segment] + 1 - size]] = segment  # negative places wrap around
         segment_of[order[cuts[segment + 1] - size]] = segment
     subtours = count
     for change in range(count):
-        first = _root(subtour, segment_of[child.changes[change, 2]])
-        second = _root(subtour, segment_of[child.changes[change, 3]])
+        first = find_root(subtour, segment_of[child.changes[change, 2]])
+        second = find_root(subtour, segment_of[child.changes[change, 3]])
         if first != second:
             subtour[first] = second
             sizes[second] += sizes[first]
             subtours -= 1
     for segment in range(count):
-        subtour[segment] = _root(subtour, subtour[segment])
+        subtour[segment] = find_root(subtour, subtour[segment])
     return subtours
-
-
-@inline
-def _root(towards_root: Array, item: int) -> int:
-    while towards_root[item] != item:
-        towards_root[item] = towards_root[towards_root[item]]
-        item = towards_root[item]
-    return item
 
 
 @inline
@@ -236,10 +225,10 @@ def _sort(values: Array) -> None:
 
 @inline
 def _cheapest_merge(
-    ground: Ground, parent: Parent, child: Child, segments: int, chosen: int, limit: int
+    data: SearchData, parent: Parent, child: Child, segments: int, chosen: int, limit: int
 ) -> tuple[int, int, int, int, int]:
     """The cost of the best swap of (a, b) in a subtour and (c, d) outside for (a, c) and (b, d)."""
-    metric, (near, near_distances), held = ground
+    metric, (near, near_distances), held = data
     links, size, members, count = parent.links, len(parent.order), child.marks, 0
     for segment in range(segments):
         if child.segments[_SUBTOUR, segment] == chosen:

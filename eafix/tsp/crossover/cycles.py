@@ -14,7 +14,7 @@ from eafix.kernels.random import random_below
 from eafix.kernels.types import Array
 
 LONGEST_CYCLE = 100
-"""In swapped edges. A longer cycle all but never gains."""
+"""In swapped edges. A guess: a longer cycle hardly ever gains."""
 
 
 class Cycles(NamedTuple):
@@ -105,7 +105,7 @@ def _random_start(unused: Array, state: Array) -> int:
         node = random_below(state, len(unused))
         if unused[node]:
             return node
-    for place in range(node - len(unused), node):  # negative places wrap round
+    for place in range(node - len(unused), node):  # negative places wrap around
         if unused[place]:
             return place % len(unused)
     return -1

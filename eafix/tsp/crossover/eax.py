@@ -4,24 +4,41 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from eafix.core import guards
 from eafix.core.arrays import whole_number
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Population
-from eafix.tsp.crossover.breeding import ROUNDS_BETWEEN_MEETINGS, Breeding, can_breed
+from eafix.tsp.crossover.breeding import ROUNDS_BETWEEN_EXCHANGES, Breeding, can_breed
 from eafix.tsp.model.graph import graph_of
 from eafix.tsp.search.greedy import GreedySampler
 
 
 @dataclass(frozen=True)
 class EAXSampler(Sampler):
-    """Edge assembly crossover, steered by the votes.
+    """Edge assembly crossover on a TSP (Nagata and Kobayashi 2013), steered by the votes.
 
-    In each of `rounds` rounds, every minimum has up to `children` children with a mate, and gives
-    way to the one that gains most for the entropy that the votes lose. `first` draws the first
-    population, and a new one whenever no member can be improved: what is fixed goes into that.
-    Cooperating ranks trade members every few rounds.
+    In each round, every member has children with another, and is replaced by the child that gains
+    most for the diversity that the votes lose. Cooperating ranks trade members every few rounds.
+
+    Parameters
+    ----------
+    rounds
+        The rounds in one generation.
+    children
+        The most children that are tried for each pair of parents.
+    first
+        Draws the first population, and a new one from the fixed set whenever no member improves.
+
+    Examples
+    --------
+    >>> import numpy as np, eafix
+    >>> problem = eafix.TSP.from_coordinates(np.random.default_rng(0).random((200, 2)))
+    >>> evolver = eafix.Evolver(problem, sampler=eafix.EAXSampler(rounds=5), population=20)
+    >>> drawn, bred = evolver.run(generations=2, seed=1).history
+    >>> bred.mean_cost < drawn.mean_cost
+    True
     """
 
     rounds: int = 10
@@ -31,13 +48,14 @@ class EAXSampler(Sampler):
     def __post_init__(self) -> None:
         whole_number(self.rounds, "rounds", least=1)
         whole_number(self.children, "children", least=1)
+        object.__setattr__(self, "first", guards.conforming(self.first, Sampler, "first"))
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        graph_of(run).check_trait(run)
+        graph_of(run, self).check_trait(run)
         if can_breed(run, members := minima.permutations[: run.population]):
             breeding, changed = Breeding(run, votes, members, self.children), 0
-            for done in range(0, self.rounds, ROUNDS_BETWEEN_MEETINGS):
-                report = breeding.go_on(min(self.rounds - done, ROUNDS_BETWEEN_MEETINGS))
+            for done in range(0, self.rounds, ROUNDS_BETWEEN_EXCHANGES):
+                report = breeding.advance(min(self.rounds - done, ROUNDS_BETWEEN_EXCHANGES))
                 changed += report.changed
                 if report.cut_short:
                     break

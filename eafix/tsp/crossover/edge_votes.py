@@ -12,7 +12,9 @@ from eafix.kernels.types import Array, Features
 
 
 class EdgeVotes(NamedTuple):
-    """`slots` has rows of (edge, votes). `entropy[k]` is what an edge with k votes adds to H."""
+    """`slots` has rows of (edge, votes). `entropy[k]` is what an edge with k votes adds to the
+    entropy of the population.
+    """
 
     slots: Array
     entropy: Array

@@ -16,26 +16,27 @@ from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Features, Population
 from eafix.parts.traits import Edges, checked_pairs, link_paths
 from eafix.tsp.model import formulas
+from eafix.tsp.model.duplicates import DuplicateCities, twins_among
 from eafix.tsp.model.metric import TOUR_BUDGET, Metric, fastest, general_metric, measure_tours
 from eafix.tsp.model.route import Route
 from eafix.tsp.model.scaling import scaled_table
-from eafix.tsp.model.twins import Twins, twins_among
 
 Lists = TypeVar("Lists")
 
 
 @dataclass(eq=False)
 class Graph:
-    """Nodes, their distances, and the `bonds`: the k × 2 edges that every tour must have.
+    """Nodes, their distances, and the k × 2 `forced_edges` that every tour must have.
 
-    Without a `route`, the problem's elements are the nodes themselves. `twins` share a node.
+    Without a `route`, the problem's elements are the nodes themselves. Cities that are
+    `duplicates` of each other share a node.
     """
 
     general: Metric
-    bonds: Array
+    forced_edges: Array = field(default_factory=lambda: np.empty((0, 2), np.int64))
     route: Route | None = None
-    twins: Twins | None = None
-    lists: dict[Any, Any] = field(default_factory=dict)  # neighbour lists, once they are built
+    duplicates: DuplicateCities | None = None
+    lists: dict[Any, Any] = field(default_factory=dict)  # candidate lists, once they are built
 
     @property
     def size(self) -> int:
@@ -47,27 +48,28 @@ class Graph:
 
     @cached_property
     def outside(self) -> Array:
-        """For each node, whether it belongs to the stop that closes an open path."""
+        """For each node, whether it belongs to the extra stop that closes an open path."""
         stop = self.general.stop
         return np.maximum(stop, ~stop) == self.general.outside  # type: ignore[no-any-return]
 
     @cached_property
-    def required(self) -> Array:
-        """For each node its two bonded neighbours, or -1."""
+    def forced_neighbours(self) -> Array:
+        """For each node the other ends of its two forced edges, or -1."""
         return self.paths(np.empty((0, 2), np.int64))[0]
 
-    def remembered(self, name: Hashable, run: Run, build: Callable[[], Lists]) -> Lists:
-        """Build lists once. Those cut short by the alarm are thin, so only their run keeps them."""
-        lists: Lists | None = self.lists.get(name) or run.scratch.get((self, name))
-        if lists is None:
-            lists = run.scratch[self, name] = build()
-            if not run.should_stop:
-                self.lists[name] = lists
+    def cached_lists(self, name: Hashable, run: Run, build: Callable[[], Lists]) -> Lists:
+        """Build lists once for all runs. If the alarm cut them short, only that run keeps them."""
+        lists: Lists = self.lists.get(name) or run.cached((self, name), build)
+        if not run.should_stop:
+            self.lists[name] = lists
         return lists
 
     def paths(self, edges: Array) -> tuple[Array, Array]:
-        """The links of the bonds and of those `edges` that fit, and each path end's other end."""
-        tails, heads = np.concatenate([self.bonds, edges]).T.astype(np.int64, order="C")
+        """Link the forced edges, and those of `edges` that fit with them, into paths.
+
+        Returns each node's two neighbours, or -1, and for each end of a path its other end.
+        """
+        tails, heads = np.concatenate([self.forced_edges, edges]).T.astype(np.int64, order="C")
         links, far_end = np.full((self.size, 2), -1, np.int32), np.arange(self.size, dtype=np.int32)
         link_paths(tails, heads, False, links, far_end, np.zeros(len(tails), np.bool_))
         return links, far_end
@@ -81,16 +83,19 @@ class Graph:
             raise InputError(f"this part works on edges: it needs {self.trait}, not {run.trait}")
 
     def edges(self, run: Run, features: Features) -> Array:
-        """The k × 2 edges for features of the run's trait, without those between twins."""
+        """The k × 2 edges for features of the run's trait, without those between duplicates."""
         ends = self.ends(run, features)
-        return ends if self.twins is None else ends[ends[:, 0] != ends[:, 1]]
+        return ends if self.duplicates is None else ends[ends[:, 0] != ends[:, 1]]
 
     def ends(self, run: Run, features: Features) -> Array:
         """The two nodes of each feature of the run's trait, which must be the edges."""
         self.check_trait(run)
         if self.route is None:
             return np.column_stack(unpack(features))
-        tails, heads = checked_pairs(features, self.route.stops, self.trait)
+        return self.nodes_of_edges(*checked_pairs(features, self.route.stops, self.trait))
+
+    def nodes_of_edges(self, tails: Array, heads: Array) -> Array:
+        """The k × 2 nodes for steps from the stops `tails` to the stops `heads`."""
         return np.column_stack([self.nodes_of_stops[-1][tails], self.nodes_of_stops[0][heads]])
 
     def lengths(self, tours: Population) -> Array:
@@ -99,58 +104,61 @@ class Graph:
         return lengths
 
     def tours(self, permutations: Population) -> Population:
-        """The problem's permutations as cycles of nodes, with every bond. May share memory."""
+        """Permutations as cycles of nodes, with every forced edge. May share memory."""
         if self.route is None:
             return permutations
         cycles = self.route.as_cycles(permutations)
-        if self.twins:
-            cycles = self.twins.gathered(cycles)
+        if self.duplicates:
+            cycles = self.duplicates.gathered(cycles)
         return np.stack([nodes.take(cycles) for nodes in self.nodes_of_stops], 2).reshape(
             len(cycles), -1
         )
 
     def permutations(self, tours: Population) -> Population:
-        """The way back from `tours`, to the route's canonical form."""
+        """The inverse of `tours`. Permutations come in the route's canonical form."""
         if (route := self.route) is None:
             return tours
-        cities = len(self.twins.leaders) if self.twins else route.size
+        cities = len(self.duplicates.leaders) if self.duplicates else route.size
         permutations = np.empty((len(tours), cities), np.int32)
         anchor = self.nodes_of_stops[0][(route.start or 0) if route.closed else route.size]
         first, last = (-1 if city is None else city for city in (route.start, route.end))
         _read_routes(self.general, tours, int(anchor), (first, last), permutations)
-        return self.twins.spread(permutations) if self.twins else permutations
+        return self.duplicates.spread(permutations) if self.duplicates else permutations
 
     @cached_property
     def nodes_of_stops(self) -> Array:
         """The node of each stop: one row, or if directed, a row of entries and one of exits."""
+        if self.route is None:
+            return np.arange(self.size)[None]
         stop = self.general.stop
         nodes = np.empty((1 + self.general.directed, stop.max() + 1), np.int32)
         nodes[np.where(stop < 0, 0, -1), np.maximum(stop, ~stop)] = np.arange(self.size)
-        return nodes[:, self.twins.leader_of] if self.twins else nodes
+        return nodes[:, self.duplicates.leader_of] if self.duplicates else nodes
 
 
-class OnAGraph:
+class HasSearchGraph:
     """A problem that the tour kernels can work on."""
 
     search_graph: Graph
 
 
-def graph_of(run: Run) -> Graph:
-    """The graph behind a run's problem."""
-    if not isinstance(run.problem, OnAGraph):
-        raise InputError(f"this part works on a TSP, not on {type(run.problem).__name__}")
+OnAGraph = HasSearchGraph
+
+
+def graph_of(run: Run, part: object = None) -> Graph:
+    """The graph behind a run's problem. A part names itself when it first asks, for the error."""
+    if not isinstance(run.problem, HasSearchGraph):
+        raise InputError(f"{type(part).__name__} needs a TSP, not a {type(run.problem).__name__}")
     return run.problem.search_graph
 
 
 def matrix_graph(matrix: Array, route: Route) -> Graph:
     table, penalty, scale = scaled_table(matrix, route)
     stops = np.arange(route.stops)
-    if not route.directed:
-        metric = general_metric(stops, route.size, penalty)._replace(table=table, scale=scale)
-        return Graph(metric, route.bonds, route)
-    metric = general_metric(np.column_stack([~stops, stops]).ravel(), route.size, penalty)
-    bonds = np.concatenate([np.arange(2 * route.stops).reshape(-1, 2), 2 * route.bonds + [1, 0]])
-    return Graph(metric._replace(table=table, scale=scale, directed=True), bonds, route)
+    if route.directed:
+        stops = np.column_stack([~stops, stops]).ravel()
+    metric = general_metric(stops, route.size, penalty)
+    return _route_graph(metric._replace(table=table, scale=scale, directed=route.directed), route)
 
 
 def coordinate_graph(formula: int, points: Array, route: Route) -> Graph:
@@ -165,9 +173,18 @@ def coordinate_graph(formula: int, points: Array, route: Route) -> Graph:
         scale=scale if formula in formulas.FRACTIONAL else min(scale, 1.0),
         forbidden=np.unique(route.features(route.forbidden)),
     )
-    nodes = np.empty(route.stops, np.int64)
-    nodes[stop] = np.arange(len(stop))
-    return Graph(metric, nodes[route.bonds], route, twins)
+    return _route_graph(metric, route, twins)
+
+
+def _route_graph(metric: Metric, route: Route, duplicates: DuplicateCities | None = None) -> Graph:
+    """Forces the route's own edges and, if directed, each stop's entry to its exit."""
+    graph = Graph(metric, route=route, duplicates=duplicates)
+    if route.directed:
+        graph.forced_edges = np.arange(graph.size).reshape(-1, 2)
+    if len(route.bonds):
+        stated = graph.nodes_of_edges(*route.bonds.T)
+        graph.forced_edges = np.concatenate([graph.forced_edges, stated])
+    return graph
 
 
 def spatial_order(points: Array) -> Array:

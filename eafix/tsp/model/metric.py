@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.core.arrays import unpack
+from eafix.kernels.arrays import find_sorted
 from eafix.kernels.jit import inline, kernel, subroutine, unsigned, widen
 from eafix.kernels.types import Array, Features, Population
 from eafix.tsp.model import formulas
@@ -16,8 +17,8 @@ PLANE, GLOBE, TABLE, GENERAL = range(4)
 TOUR_BUDGET = 2.0**57
 """No tour costs more, which leaves room in 64 bits for sums of gains."""
 
-_LARGEST_TABLE = 1200
-_APART = 4  # penalties between two entries or two exits: worse than any missing edges
+_LARGEST_TABLE = 1200  # nodes, which take 12 MB; a guess at where a formula is as fast
+_APART = 4  # penalties between two entries or two exits, so that no move joins them
 _ROUND_UP = 1 - 1e-9
 _PLANE_FORMULAS = {  # factor and offset before truncation
     formulas.EUCLIDEAN: (1.0, 0.5),
@@ -34,7 +35,7 @@ class Metric(NamedTuple):
     else by `formula`. PLANE and GLOBE are short cuts for the usual formulas: `points` has a fourth
     row, a copy of x with NaN for those nodes at which GENERAL must decide.
 
-    An asymmetric problem has two nodes for stop s, joined by a required edge: one to enter by,
+    An asymmetric problem has two nodes for stop s, joined by a forced edge: one to enter by,
     whose `stop` is ~s, and one to leave by, whose `stop` is s (Jonker and Volgenant 1983).
     """
 
@@ -47,7 +48,7 @@ class Metric(NamedTuple):
     formula: int
     scale: float
     directed: bool
-    outside: int  # the stop that closes an open path, at no cost
+    outside: int  # the extra stop that closes an open path; its edges cost nothing
     forbidden: Features  # sorted pairs of stops
     penalty: int  # the cost of a missing edge: more than any other edge
     potentials: Array  # added to each edge at a node, and so to all tours alike; 0 in a Graph
@@ -134,19 +135,17 @@ def _general_distance(metric: Metric, a: int, b: int) -> int:
         return metric.table[tail, head]  # type: ignore[no-any-return]
     if tail == metric.outside:
         return 0
-    edge = widen(head) << 32 | tail
-    low, high = 0, len(metric.forbidden)
-    while low < high:
-        middle = (low + high) // 2
-        if metric.forbidden[middle] == edge:
-            return metric.penalty
-        low, high = (middle + 1, high) if metric.forbidden[middle] < edge else (low, middle)
+    if find_sorted(metric.forbidden, widen(head) << 32 | tail) >= 0:
+        return metric.penalty
     return int(formulas.length(metric.formula, metric.points, a, b) * metric.scale + 0.5)
 
 
 @inline
 def _arc_square(chord_square: float) -> float:
-    """By a series that is exact to 13 digits up to 600 km. Beyond that, NaN."""
+    """The squared angle for a squared chord, by a series that is exact to 13 digits up to 600 km.
+
+    Beyond that, NaN.
+    """
     series = 1 / 12 + chord_square * (1 / 90 + chord_square * (1 / 560 + chord_square / 3150))
     return chord_square * (1 + chord_square * series) if chord_square < 0.01 else math.nan
 
@@ -163,7 +162,7 @@ def fill_row(metric: Metric, node: int, row: Array) -> None:
 
 @inline
 def _fill_from_table(metric: Metric, own: int, row: Array) -> None:
-    """Without a call in the loop, the reads of a column wait for memory side by side."""
+    """The loop has no call in it, so that the processor can overlap the reads of a column."""
     costs = metric.table[:, ~own] if own < 0 else metric.table[own]
     for other in range(len(row)):
         theirs = metric.stop[other]

@@ -9,8 +9,8 @@ from eafix.kernels.types import Array
 from eafix.tsp.model.metric import TOUR_BUDGET
 from eafix.tsp.model.route import Route
 
-_MOST_STAND_INS = 4
-_WORTH_AN_ASSIGNMENT = range(17, 1501)  # in stops: it takes O(n³)
+_MOST_HUGE_VALUES = 4  # different ones that are shrunk; a guess
+_WORTH_AN_ASSIGNMENT = range(17, 1501)  # stops: fewer are solved exactly, and it takes O(n³)
 
 
 def integer_table(matrix: Array, route: Route) -> tuple[Array, int]:
@@ -19,7 +19,7 @@ def integer_table(matrix: Array, route: Route) -> tuple[Array, int]:
 
 
 def scaled_table(matrix: Array, route: Route) -> tuple[Array, int, float]:
-    """`integer_table`, and the factor by which it has grown the differences between tours."""
+    """`integer_table`, and the factor by which it has multiplied differences in tour length."""
     stops = route.stops
     costs = np.zeros((stops, stops))
     costs[: route.size, : route.size] = matrix
@@ -32,7 +32,7 @@ def scaled_table(matrix: Array, route: Route) -> tuple[Array, int, float]:
         return np.ones((stops, stops), np.int64), 1, 1.0
     costs /= 4  # the differences below cannot overflow
     costs -= costs.min()
-    _shrink_stand_ins(costs, present)
+    _shrink_huge_values(costs, present)
     if route.directed:
         _subtract_potentials(costs, route.size)
     longest = costs.max(where=present, initial=0.0) or 1.0
@@ -49,14 +49,15 @@ def scaled_table(matrix: Array, route: Route) -> tuple[Array, int, float]:
     return table, penalty, 2.0 ** min(exponent - 2, 1000)
 
 
-def _shrink_stand_ins(costs: Array, present: Array) -> None:
+def _shrink_huge_values(costs: Array, present: Array) -> None:
     """Lower values such as 1e18, written for "no edge", so that the real costs keep their digits.
 
-    A value above a whole tour of lesser edges can fall to just above that: no tour changes rank.
+    A value that exceeds any tour of lesser edges is lowered to just above such a tour. That leaves
+    the order of all tours as it was.
     """
     stops = len(costs)
     levels = [costs.max(where=present, initial=0.0)]
-    while len(levels) <= _MOST_STAND_INS:
+    while len(levels) <= _MOST_HUGE_VALUES:
         lesser = costs.max(where=costs < levels[-1], initial=0.0)
         if not 0 < lesser < levels[-1] / (stops + 1):
             break
@@ -68,9 +69,9 @@ def _shrink_stand_ins(costs: Array, present: Array) -> None:
 
 
 def _subtract_potentials(costs: Array, cities: int) -> None:
-    """Take off what it costs anyway to leave and to enter each city, which is alike for all tours.
+    """Subtract the least cost of leaving and of entering each city, which all tours pay alike.
 
-    What is left says far better which edges are worth trying.
+    The reduced costs show far better which edges are worth trying.
     """
     for axis in (1, 0):
         least = costs[:cities, :cities].min(axis=axis, keepdims=True)

@@ -2,40 +2,56 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from eafix.base.composition import EvolverLoop
-from eafix.core.arrays import digest
+from eafix.core import guards
 from eafix.core.ledger import Solution, better
 from eafix.core.protocols import FixingPolicy, KernelSearch, LocalSearch, Parts
 from eafix.core.run import Run
-from eafix.core.votes import FixedSet, Minima
+from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Array, Population
-from eafix.tsp.candidates.ground import ground_of
-from eafix.tsp.model.graph import Graph, graph_of
-from eafix.tsp.regions.inner import Alone, Contracted, UntilConverged
-from eafix.tsp.regions.policy import OldestRegion
-from eafix.tsp.regions.splice import changes_between, splice
+from eafix.tsp.model.graph import graph_of
+from eafix.tsp.regions.evolving import evolve_regions
 from eafix.tsp.search.lin_kernighan import LinKernighan
 
 
 class ContractAndEvolve(KernelSearch):
-    """Contracts each fixed path of a start to one edge, and evolves the small instance left.
+    """Contracts each fixed path of a tour to one edge, and evolves the small TSP that is left.
 
-    `parts(run)` gives the parts of the inner Evolver, whose population includes the start. It
-    runs until its minima stop improving. The fixed set's regions are evolved side by side, on
-    the threads and on cooperating ranks. They belong to one tour, so of several starts the
-    shortest is taken. The first generation only descends by 3-opt.
+    If the fixed set has `regions`, they are evolved side by side, on the threads and on
+    cooperating ranks, and of several starts only the shortest is taken. In the first generation
+    nothing is fixed yet, and the starts only descend by 3-opt.
 
-    `polish` then searches the whole tour. Unlike the regions, it can move fixed edges, and so
-    remove a long edge that crosses them.
+    Parameters
+    ----------
+    parts
+        `parts(run)` returns the keywords of the inner `Evolver`. It is called for each region, and
+        `run.fixed` is then the set that is contracted. The inner population includes the start,
+        and is evolved until its minima stop improving.
+    polish
+        A search of the whole tour afterwards. It may move fixed edges, and so cross the borders.
+    regions
+        A policy, such as `OldestRegion`, that the search itself asks what to fix of the best tour.
+        That frees the Evolver's own policy to govern the population inside each region, and the
+        history describes those populations. If the Evolver's policy also fixes by regions, it is
+        asked in place of this one. Starts other than the best tour only descend.
 
-    With `regions`, the search itself asks that policy which parts of the best tour to free, and
-    the run's policy governs the population inside each. The history then describes those
-    populations. A run's policy that is an `OldestRegion` takes the place of `regions` instead.
+    Examples
+    --------
+    >>> import numpy as np, eafix
+    >>> problem = eafix.TSP.from_coordinates(np.random.default_rng(0).random((300, 2)))
+    >>> inner = dict(local_search=eafix.LinKernighan(), sampler=eafix.EAXSampler(), population=8)
+    >>> search = eafix.ContractAndEvolve(lambda run: inner, regions=eafix.OldestRegion(100))
+    >>> evolver = eafix.Evolver(
+    ...     problem, local_search=search, sampler=eafix.BestSoFar(), population=1
+    ... )
+    >>> first, swept = evolver.run(generations=2, seed=1).history
+    >>> swept.best_cost < first.best_cost
+    True
     """
 
     def __init__(
@@ -46,132 +62,82 @@ class ContractAndEvolve(KernelSearch):
         regions: FixingPolicy | None = None,
     ) -> None:
         self.parts = parts
-        self.polish = polish
-        self.regions = regions
+        self.polish = polish and guards.conforming(polish, LocalSearch, "polish")
+        self.regions = regions and guards.conforming(regions, FixingPolicy, "regions")
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        graph_of(run).check_trait(run)
+        graph_of(run, self).check_trait(run)
         if self.regions is not None:
-            return self._sweep_on(run, starts, self.regions)
+            return self._improve_best(run, starts, self.regions)
         if not len(run.minima.costs):
-            return self._descended(run, starts)
-        if len(fixed.regions):  # they were cut from one tour
-            starts = _shortest(run, starts)
-        tours = [self._evolved(run, start, fixed, member)[0] for member, start in enumerate(starts)]
-        return self._polished(run, _priced(run, np.array(tours)), fixed)
+            return self._descend(run, starts)
+        if len(fixed.regions) and run.population > 1:  # they were cut from one tour
+            starts = _shortest_of_all_ranks(run, starts)
+        view, one_tour = _with_fixed(run, fixed), run.population == 1 or len(fixed.regions) > 0
+        tours = [
+            evolve_regions(view, start, member, self.parts, may_divide=one_tour)[0]
+            for member, start in enumerate(starts)
+        ]
+        return self._polish(run, _priced(run, np.array(tours)), fixed)
 
-    def _sweep_on(self, run: Run, starts: Population, regions: FixingPolicy) -> Minima:
-        """The best tour has its next regions evolved. Any other start descends."""
+    def _improve_best(self, run: Run, starts: Population, regions: FixingPolicy) -> Minima:
+        """Evolve the next regions of the best tour, and report their populations to the run."""
         if run.best is None or run.generation == 0:
-            minima = self._descended(run, starts)
+            minima = self._descend(run, starts)
             run.report_population(minima.costs.mean(), 0.0)
             return minima
-        best, inner_policy = run.best.permutation, run.fixing
-        if isinstance(run.fixing, OldestRegion):
-            regions, inner_policy = run.fixing, None
-        fixed = regions.update(run, run.fixed, run.votes)
-        tour, outcomes = self._evolved(run, best, fixed, 0, inner_policy)
-        minima = self._polished(run, _priced(run, tour[None]), fixed)
-        excess = sum(outcome.excess for outcome in outcomes) / graph_of(run).metric.scale
-        share = sum(outcome.fixed_share for outcome in outcomes) / max(len(outcomes), 1)
+        assert run.fixing is not None
+        best, inside = run.best.permutation, Parts(fixing=run.fixing)
+        if run.fixing is regions or run.cached(_fixes_by_regions, lambda: _fixes_by_regions(run)):
+            regions, inside = run.fixing, Parts()
+        fixed = guards.checked_fixed(run, regions.update(run, run.fixed, run.votes), regions)
+        tour, results = evolve_regions(
+            _with_fixed(run, fixed), best, 0, lambda run: self.parts(run) | inside, may_divide=True
+        )
+        minima = self._polish(run, _priced(run, tour[None]), fixed)
+        excess = sum(result.excess for result in results) / graph_of(run).metric.scale
+        share = sum(result.fixed_share for result in results) / max(len(results), 1)
         run.report_population(minima.costs[0] + excess, share)
         if len(others := starts[(starts != best).any(axis=1)]):
-            both = zip(minima, self._descended(run, others), strict=True)
+            both = zip(minima, self._descend(run, others), strict=True)
             return Minima(*map(np.concatenate, both))
         return minima
 
-    def _descended(self, run: Run, starts: Population) -> Minima:
-        nothing = FixedSet()
-        return self._polished(run, LinKernighan(depth=1).improve(run, starts, nothing), nothing)
+    def _descend(self, run: Run, starts: Population) -> Minima:
+        return self._polish(run, LinKernighan(depth=1).improve(run, starts, FixedSet()), FixedSet())
 
-    def _polished(self, run: Run, minima: Minima, fixed: FixedSet) -> Minima:
+    def _polish(self, run: Run, minima: Minima, fixed: FixedSet) -> Minima:
         if self.polish is None or run.should_stop:
             return minima
-        return Minima(*self.polish.improve(run, minima.permutations, fixed))
-
-    def _evolved(
-        self,
-        run: Run,
-        start: Array,
-        fixed: FixedSet,
-        member: int,
-        inner_policy: FixingPolicy | None = None,
-    ) -> tuple[Array, list[_Outcome]]:
-        graph, rank = graph_of(run), run.topology.rank
-        tour, seed = graph.tours(start[None])[0], int(run.rng(member).integers(2**62))
-        regions = _free_edges_by_region(run, tour, fixed)
-        # Ranks that have the same tour divide its regions; any left over try one a second time.
-        single = run.population == 1 or len(fixed.regions) or self.regions is not None
-        together = run.topology.cooperative and single and _all_have(run, tour, regions)
-        own = range(len(regions))
-        if together and regions:
-            own = own[rank % len(regions) :: run.topology.size]
-
-        def evolve(region: int) -> dict[int, _Outcome]:
-            if run.should_stop or len(regions[region]) < 3:
-                return {}
-            small = Contracted(graph, tour, regions[region])
-            parts = self.parts(run) | (Parts(fixing=inner_policy) if inner_policy else Parts())
-            inner, watch = EvolverLoop(small, topology=Alone(run), **parts), UntilConverged()
-            order = np.arange(small.size, dtype=np.int32)
-            best = inner.evolve_within(run, seed + region, order, [watch], len(own) == 1)
-            mean_cost, fixed_share = np.mean(watch.populations, axis=0)
-            changes = changes_between(small.nodes, best.permutation)
-            return {region: _Outcome(best.cost, changes, mean_cost - best.cost, fixed_share)}
-
-        found = {k: outcome for found in run.map(evolve, own) for k, outcome in found.items()}
-        if together:
-            found = run.share(found, _best_of_each)
-        outcomes = [found[region] for region in sorted(found)]
-        changes = [outcome.changes for outcome in outcomes if len(outcome.changes)]
-        return graph.permutations(splice(ground_of(graph, run), tour, changes)[None])[0], outcomes
-
-
-class _Outcome(NamedTuple):
-    """A region's best, and its population on average over the generations."""
-
-    cost: float
-    changes: Array
-    excess: float  # of the mean cost over the best, in the graph's units
-    fixed_share: float
+        polished = self.polish.improve(run, minima.permutations, fixed)
+        return guards.checked_minima(run, polished, self.polish, "improve")
 
 
 def _priced(run: Run, permutations: Population) -> Minima:
     return Minima(permutations, run.problem.costs(permutations))
 
 
-def _shortest(run: Run, starts: Population) -> Population:
-    """The shortest start of all cooperating ranks, unless each has only one."""
-    if run.population == 1:
-        return starts
+def _fixes_by_regions(run: Run) -> bool:
+    """Whether the run's policy returns `regions`. Unlike its class, this shows through a wrapper.
+
+    It is tried on a copy of the run whose population agrees on the best tour, and tried twice,
+    since a sweep may begin with a step that has no regions.
+    """
+    assert run.best is not None
+    assert run.fixing is not None
+    trial = replace(run, state={}, scratch={})
+    trial.minima = Minima(np.tile(run.best.permutation, (2, 1)), np.full(2, run.best.cost))
+    trial.votes = Votes.count(run.trait.features(trial.minima.permutations))
+    answers = (run.fixing.update(trial, FixedSet(), trial.votes) for _ in range(2))
+    return any(len(guards.checked_fixed(run, fixed, run.fixing).regions) for fixed in answers)
+
+
+def _with_fixed(run: Run, fixed: FixedSet) -> Run:
+    view = copy.copy(run)
+    view.fixed = fixed
+    return view
+
+
+def _shortest_of_all_ranks(run: Run, starts: Population) -> Population:
     costs = run.problem.costs(starts)
     return run.share(Solution(starts[costs.argmin()], costs.min()), better).permutation[None]
-
-
-def _free_edges_by_region(run: Run, tour: Array, fixed: FixedSet) -> list[Array]:
-    """For each region, the places in the tour from which an edge leaves that is not fixed."""
-    graph = graph_of(run)
-    held = graph.paths(graph.edges(run, fixed.features))[0]
-    areas = _areas_of_nodes(graph, fixed.regions)
-    free = np.flatnonzero((held[tour] != np.roll(tour, -1)[:, None]).all(axis=1))
-    area_of_edge = np.maximum(areas[tour[free]], areas[tour[(free + 1) % len(tour)]])
-    return [free[area_of_edge == area] for area in np.unique(area_of_edge)]
-
-
-def _best_of_each(first: dict[int, _Outcome], second: dict[int, _Outcome]) -> dict[int, _Outcome]:
-    return first | {
-        k: new for k, new in second.items() if k not in first or new.cost < first[k].cost
-    }
-
-
-def _all_have(run: Run, tour: Array, regions: list[Array]) -> bool:
-    if run.topology.size == 1:
-        return True
-    return run.share(digest(tour, *regions), lambda a, b: a if a == b else "") != ""
-
-
-def _areas_of_nodes(graph: Graph, regions: Array) -> Array:
-    if not len(regions):
-        return np.zeros(graph.size, np.int64)
-    stop = graph.general.stop
-    return np.append(regions, 0)[np.maximum(stop, ~stop)]

@@ -10,21 +10,24 @@ from eafix.core.protocols import Trait
 from eafix.core.run import Run
 from eafix.core.topology import Serial
 from eafix.kernels.types import Array, Population
-from eafix.tsp.model.graph import Graph, OnAGraph
+from eafix.tsp.model.graph import Graph, HasSearchGraph
 from eafix.tsp.model.metric import restricted
 
-_STALLED = 0.03  # the mean's fall in a generation, as a share of its distance from the best
+_STALLED = 0.03  # the mean's fall in a generation, as a share of its excess over the best; a guess
 
 
-class Contracted(Problem, OnAGraph):
-    """The ends of some edges of a tour, numbered in its order, with the paths between as bonds."""
+class ContractedTour(Problem, HasSearchGraph):
+    """The TSP on the ends of a tour's `free` edges. Each path between them is a forced edge.
+
+    Its elements are numbered in the order of the tour, and `nodes` gives the node of each.
+    """
 
     def __init__(self, graph: Graph, tour: Array, free: Array) -> None:
         places = np.union1d(free, (free + 1) % len(tour))
         self.size, self.nodes = len(places), tour[places]
-        bonded = np.flatnonzero(~np.isin(places, free))
-        bonds = np.column_stack([bonded, (bonded + 1) % self.size])
-        self.search_graph = Graph(restricted(graph.general, self.nodes), bonds)
+        contracted = np.flatnonzero(~np.isin(places, free))
+        forced = np.column_stack([contracted, (contracted + 1) % self.size])
+        self.search_graph = Graph(restricted(graph.general, self.nodes), forced)
 
     def cost(self, permutation: Array) -> float:
         return float(self.costs(permutation[None])[0])
@@ -36,7 +39,7 @@ class Contracted(Problem, OnAGraph):
         return self.search_graph.trait
 
 
-class Alone(Serial):
+class RegionTopology(Serial):
     """One process, with the Φ and Γ that its rank has in the outer run."""
 
     def __init__(self, outer: Run) -> None:
@@ -47,8 +50,9 @@ class Alone(Serial):
 
 
 class UntilConverged(Monitor):
-    """Stops when the mean has met the best or, with no new members, has all but stopped falling.
+    """Stops when the mean cost has reached the best, or has all but stopped falling.
 
+    A generation that adds members does not count.
     `populations` has the mean cost and the fixed share of each generation.
     """
 

@@ -16,24 +16,38 @@ from eafix.kernels.jit import inline, kernel, subroutine, unsigned, widen
 from eafix.kernels.random import random_below, random_unit
 from eafix.kernels.types import Array, Population
 from eafix.parts.adaptive import checked_share
-from eafix.tsp.candidates.ground import ground_of
-from eafix.tsp.candidates.shortlists import UNUSED, Neighbours
+from eafix.tsp.candidates.lists import UNUSED, CandidateLists
+from eafix.tsp.candidates.search_data import search_data
 from eafix.tsp.model.graph import Graph, graph_of
 from eafix.tsp.model.metric import Metric, distance
 
-_CLASSES_PER_DOUBLING = 32
-_LENGTH_CLASSES = 1024
+# Edges are sorted by class of length, in O(n). These numbers are guesses.
+_CLASSES_PER_DOUBLING, _LENGTH_CLASSES = 32, 1024
 _FIXED = -1  # in place of a class
-_WINDOW = 400
+_CANDIDATES = 6  # of each node's list, that are matched
+_WINDOW = 400  # free ends on either side, in the order of the nodes, among which paths are joined
 
 
 @dataclass(frozen=True)
 class GreedySampler(Sampler):
     """Keeps the fixed edges, adds the shortest candidate edges that fit, and joins the paths.
 
-    Each member sees each length multiplied by its own random factor, from 1 to 1 + `noise`.
-    With `keep` below 1, it takes each fixed edge first only by that chance. Under a trait other
-    than the edges, the trait itself completes what is fixed.
+    For a TSP. Under a trait other than the edges, the trait itself completes what is fixed.
+
+    Parameters
+    ----------
+    noise
+        Each member sees each length multiplied by its own random factor, from 1 to 1 + `noise`.
+    keep
+        The chance that a member takes a fixed edge before all others. Otherwise that edge
+        competes by its length.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> line = eafix.TSP.from_coordinates([(0, 0), (3, 0), (1, 0), (7, 0)])
+    >>> eafix.Evolver(line, sampler=eafix.GreedySampler(noise=0)).run(generations=1).cost
+    14.0
     """
 
     noise: float = 1.0
@@ -45,28 +59,28 @@ class GreedySampler(Sampler):
         checked_share(self.keep, "keep")
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        graph, seeds = graph_of(run), run.seeds()
+        graph, seeds = graph_of(run, self), run.seeds()
         if len(fixed) and run.trait != graph.trait:
             return run.trait.complete(fixed.features, run.problem.size, seeds)
-        ground = ground_of(graph, run)
+        data = search_data(run)
         if run.should_stop:
             return _in_node_order(graph)
-        given = graph.edges(run, fixed.features) if len(fixed) else graph.bonds[:0]
+        given = graph.edges(run, fixed.features) if len(fixed) else graph.forced_edges[:0]
         paths = _Paths(*graph.paths(given[:0]))
         spread = 1 + round(_CLASSES_PER_DOUBLING * np.log2(1 + self.noise))
-        edges = _classified_edges(ground.neighbours, given)
+        edges = _classified_edges(data.neighbours, given)
         draw = _Draw(edges, spread, float(self.keep))
         tours = np.empty((run.population, graph.size), np.int32)
 
         def build(members: slice) -> None:
-            work = _Work(
+            work = _GreedyWorkspace(
                 _Paths(np.empty_like(paths.links), np.empty_like(paths.far_end)),
                 np.empty((2, len(edges)), np.int32),
                 np.empty(_LENGTH_CLASSES + spread + 1, np.int32),
                 np.empty(graph.size, np.int32),
             )
             states, rows = seeds[members], tours[members]
-            _build(ground.metric, draw, paths, work, states, rows, run.stop_flag)
+            _build(data.metric, draw, paths, work, states, rows, run.stop_flag)
 
         run.split(build, run.population, pieces=1)
         return graph.permutations(tours)
@@ -77,7 +91,7 @@ def _in_node_order(graph: Graph) -> Population:
     return graph.permutations(np.arange(graph.size, dtype=np.int32)[None])
 
 
-def _classified_edges(neighbours: Neighbours, fixed: Array) -> Array:
+def _classified_edges(neighbours: CandidateLists, fixed: Array) -> Array:
     """Rows of two nodes and a class that grows with the logarithm of their distance."""
     sample = neighbours.distances[:: 1 + len(neighbours.nodes) // 500, :3]
     sample = np.abs(sample[(sample != 0) & (sample < UNUSED)])
@@ -88,13 +102,13 @@ def _classified_edges(neighbours: Neighbours, fixed: Array) -> Array:
 
 
 @kernel
-def _classify(neighbours: Neighbours, unit: float, edges: Array) -> int:
+def _classify(neighbours: CandidateLists, unit: float, edges: Array) -> int:
     count = 0
     for a in range(len(neighbours.nodes)):
-        for rank in range(min(6, neighbours.nodes.shape[1])):
+        for rank in range(min(_CANDIDATES, neighbours.nodes.shape[1])):
             b, length = neighbours.nodes[a, rank], neighbours.distances[a, rank]
             listed_earlier = False
-            for back in range(min(6, neighbours.nodes.shape[1]) if b < a else 0):
+            for back in range(min(_CANDIDATES, neighbours.nodes.shape[1]) if b < a else 0):
                 listed_earlier |= neighbours.nodes[b, back] == a
             if length < UNUSED and not listed_earlier:
                 length_class = int(_CLASSES_PER_DOUBLING * np.log2(1 + max(length, 0) / unit))
@@ -115,7 +129,7 @@ class _Paths(NamedTuple):
     far_end: Array  # for each end of a path, its other end
 
 
-class _Work(NamedTuple):
+class _GreedyWorkspace(NamedTuple):
     paths: _Paths
     ranking: Array  # each edge's noisy class, and the edges in that order
     class_starts: Array
@@ -127,7 +141,7 @@ def _build(
     metric: Metric,
     draw: _Draw,
     given: _Paths,
-    work: _Work,
+    work: _GreedyWorkspace,
     seeds: Array,
     tours: Population,
     stop: Array,
@@ -154,7 +168,7 @@ def _build(
 
 
 @inline
-def _rank(draw: _Draw, work: _Work, state: Array) -> None:
+def _rank(draw: _Draw, work: _GreedyWorkspace, state: Array) -> None:
     """Counting sort by class plus noise."""
     noisy, ranked, starts = work.ranking[0], work.ranking[1], work.class_starts
     edges, spread, keep = draw

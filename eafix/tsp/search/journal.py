@@ -1,7 +1,7 @@
-"""Exchanges on trial. They are noted and not made, since most chains are given up.
+"""Exchanges on trial. They are logged and not made, since most chains are given up.
 
-A row is the exchange's four nodes, and then the first and last of the places that it reverses. The
-tour is read through these mirrors, at a cost of their number and not of their length.
+A row is the exchange's four nodes, and then the first and last of the places that it reverses. A
+place is read by applying these reversals to it, in time proportional to their number.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ def new_journal(exchanges: int) -> Array:
 
 
 @inline
-def _mirrored(journal: Array, entry: int, place: int) -> int:
+def _reversed(journal: Array, entry: int, place: int) -> int:
     first, last = journal[unsigned(entry), _FIRST], journal[unsigned(entry), _LAST]
     return first + last - place if unsigned(place - first) <= unsigned(last - first) else place
 
@@ -29,7 +29,7 @@ def _mirrored(journal: Array, entry: int, place: int) -> int:
 def place_of(tour: Tour, journal: Array, node: int) -> int:
     place = widen(tour.position[unsigned(node)])
     for entry in range(len(journal)):
-        place = _mirrored(journal, entry, place)
+        place = _reversed(journal, entry, place)
     return place
 
 
@@ -39,7 +39,7 @@ def node_at(tour: Tour, journal: Array, place: int) -> int:
     size = len(tour.order)
     place = 0 if place == size else size - 1 if place < 0 else place
     for entry in range(len(journal) - 1, -1, -1):
-        place = _mirrored(journal, entry, place)
+        place = _reversed(journal, entry, place)
     return widen(tour.order[unsigned(place)])
 
 

@@ -13,8 +13,8 @@ from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima
 from eafix.kernels.jit import inline, kernel, subroutine, unsigned, widen
 from eafix.kernels.types import Array, Population
-from eafix.tsp.candidates.ground import Ground, ground_of, has_locality
-from eafix.tsp.candidates.shortlists import UNUSED
+from eafix.tsp.candidates.lists import UNUSED
+from eafix.tsp.candidates.search_data import SearchData, has_locality, search_data
 from eafix.tsp.model.graph import graph_of
 from eafix.tsp.model.metric import distance
 from eafix.tsp.search.journal import carry_out, new_journal, node_at, note, place_of, was_added
@@ -32,21 +32,35 @@ from eafix.tsp.search.tour import (
 )
 
 _TWO_OPT, _REVERSE_TWICE, _SWAP_SEGMENTS, _REVERSE_BOTH, _NO_MOVE = range(5)
-_LONG_EDGE_DEPTH = 5
+_LONG_EDGE_DEPTH = 5  # a guess
 _LONGEST_REVERSAL = 3000
-"""On a huge tour, only an edge longer than most of its candidates is worth reversing more for."""
+"""A guess. More nodes are reversed only to remove an edge longer than most of its candidates."""
 
 
 @dataclass(frozen=True)
 class LinKernighan(KernelSearch):
     """Chains of up to `depth` 3-opt moves, which include 2-opt and Or-opt moves. Any TSP.
 
-    With `hold`, it removes no fixed edge. Where a start has the edges of the same member's
-    last minimum, as after crossover, it does not search again. Edges far longer than the rest
-    are also rearranged among themselves, which puts clusters in order.
+    Where a start has the edges of the same member's last minimum, as after crossover, it is not
+    searched again. Edges far longer than the rest are also rearranged among themselves, which puts
+    clusters in order.
 
-    `random_depth` replaces `depth` where neighbours have few neighbours in common, as in a random
-    matrix or in many dimensions. Improving chains are long there.
+    Parameters
+    ----------
+    depth
+        The most moves in a chain.
+    hold
+        Whether fixed edges must stay.
+    random_depth
+        Replaces `depth` where neighbours have few neighbours in common, as in a random matrix or
+        in many dimensions. Improving chains are long there.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> grid = eafix.TSP.from_coordinates([(x, y) for x in range(4) for y in range(4)])
+    >>> eafix.Evolver(grid, local_search=eafix.LinKernighan(depth=5)).run(generations=1).cost
+    16.0
     """
 
     depth: int = 3
@@ -59,11 +73,15 @@ class LinKernighan(KernelSearch):
             whole_number(self.random_depth, "random_depth", least=1)
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> Minima:
-        graph = graph_of(run)
-        held = graph.paths(graph.edges(run, fixed.features))[0] if self.hold else graph.required
-        ground = ground_of(graph, run)._replace(held=held)
+        graph = graph_of(run, self)
+        held = (
+            graph.paths(graph.edges(run, fixed.features))[0]
+            if self.hold
+            else graph.forced_neighbours
+        )
+        data = search_data(run)._replace(held=held)
         depth = self.depth
-        if self.random_depth is not None and not has_locality(graph, ground):
+        if self.random_depth is not None and not has_locality(graph, data):
             depth = self.random_depth
         # What was a minimum with some edges held need not be one with others.
         known = run.minima.permutations[: 0 if self.hold else None]
@@ -72,12 +90,12 @@ class LinKernighan(KernelSearch):
             settled = graph.tours(known[members]) if len(known[members]) else tours[:0]
             journal = new_journal(3 * depth)
             work = np.empty(graph.size, np.int32), new_queue(graph.size), journal
-            optimise(ground, tours, settled, work, run.stop_flag)
+            optimise(data, tours, settled, work, run.stop_flag)
             for tour in tours[:, None]:
                 if not run.should_stop and (wide := among_long_edges(graph.metric, held, tour[0])):
                     before, deep = tour.copy(), (*work[:2], new_journal(3 * _LONG_EDGE_DEPTH))
                     optimise(wide, tour, tours[:0], deep, run.stop_flag)
-                    optimise(ground, tour, before, work, run.stop_flag)
+                    optimise(data, tour, before, work, run.stop_flag)
 
         return improve_each(run, graph, starts, search)
 
@@ -98,12 +116,13 @@ class _Move(NamedTuple):
 
 @kernel
 def optimise(
-    ground: Ground,
+    data: SearchData,
     tours: Population,
     settled: Population,
     work: tuple[Array, Queue, Array],
     stop: Array,
 ) -> None:
+    """Improve tours in place. One with a row in `settled` is searched only where they differ."""
     position, queue, journal = work
     for member in range(len(tours)):
         tour = locate(tours[member], position)
@@ -123,7 +142,7 @@ def optimise(
             if t1 < 0:
                 break
             for step in (1, -1):
-                exchanges = _improve_from(ground, tour, t1, beside(tour, t1, step), journal)
+                exchanges = _improve_from(data, tour, t1, beside(tour, t1, step), journal)
                 for entry in range(exchanges):
                     for corner in range(4):
                         wake(queue, journal[entry, corner])
@@ -132,13 +151,13 @@ def optimise(
 
 
 @inline
-def _improve_from(ground: Ground, tour: Tour, t1: int, t2: int, journal: Array) -> int:
+def _improve_from(data: SearchData, tour: Tour, t1: int, t2: int, journal: Array) -> int:
     """Try a chain that removes (t1, t2). Returns how many exchanges it logged, or else 0."""
-    if is_held(ground.held, t1, t2):
+    if is_held(data.held, t1, t2):
         return 0
-    gain, logged = distance(ground.metric, t1, t2), widen(0)
+    gain, logged = distance(data.metric, t1, t2), widen(0)
     for moves_left in range(len(journal) // 3 - 1, -1, -1):
-        move, improves = _best_move(ground, tour, t1, t2, gain, journal[:logged])
+        move, improves = _best_move(data, tour, t1, t2, gain, journal[:logged])
         if move.shape == _NO_MOVE or not (improves or moves_left):
             break
         logged = _make(tour, t1, t2, move, journal, logged)
@@ -151,10 +170,10 @@ def _improve_from(ground: Ground, tour: Tour, t1: int, t2: int, journal: Array) 
 
 @inline
 def _best_move(
-    ground: Ground, tour: Tour, t1: int, t2: int, gain: int, journal: Array
+    data: SearchData, tour: Tour, t1: int, t2: int, gain: int, journal: Array
 ) -> tuple[_Move, bool]:
-    """The first move that shortens the tour, or else the one that leaves most to go on with."""
-    metric, (near, near_distances), held = ground
+    """The first move that shortens the tour, or else the one with most gain before it is closed."""
+    metric, (near, near_distances), held = data
     at_t2 = place_of(tour, journal, t2)
     step = 1 if node_at(tour, journal, at_t2 - 1) == t1 else -1
     best = _Move(widen(_NO_MOVE), t1, t1, t1, t1, widen(-UNUSED))

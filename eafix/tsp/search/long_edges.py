@@ -8,16 +8,17 @@ from __future__ import annotations
 import numpy as np
 
 from eafix.kernels.types import Array
-from eafix.tsp.candidates.ground import Ground
-from eafix.tsp.candidates.shortlists import UNUSED, empty_lists
+from eafix.tsp.candidates.lists import UNUSED, empty_lists
+from eafix.tsp.candidates.search_data import SearchData
 from eafix.tsp.model.metric import Metric, edge_lengths
 
+# All guesses.
 _MOST_EDGES, _WIDTH = 64, 10
 _LONG = 5  # times the mean edge; a good tour of evenly spread cities has none
 _SIZES = range(100, 20_001)  # smaller tours have the edges in their lists, larger ones need regions
 
 
-def among_long_edges(metric: Metric, held: Array, tour: Array) -> Ground | None:
+def among_long_edges(metric: Metric, held: Array, tour: Array) -> SearchData | None:
     """None if the tour has too few long edges to rearrange."""
     if len(tour) not in _SIZES or metric.directed:
         return None
@@ -38,4 +39,4 @@ def among_long_edges(metric: Metric, held: Array, tour: Array) -> Ground | None:
         ends[nearest],
         np.take_along_axis(between, nearest, 1),
     )
-    return Ground(metric, lists, held)
+    return SearchData(metric, lists, held)

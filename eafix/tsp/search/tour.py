@@ -32,7 +32,7 @@ def improve_each(
         permutations = graph.permutations(tours)
         return Minima(permutations, run.problem.costs(permutations))
 
-    # In slices of limited size, so that after the alarm the rest can be left unread.
+    # In slices of limited size, so that after the alarm the remaining starts can be skipped.
     rows = max(1, min(200_000 // graph.size, -(-len(starts) // (run.threads**2))))
     slices = [slice(first, first + rows) for first in range(0, len(starts), rows)]
     parts = run.map(lambda part: None if part.start and run.should_stop else improve(part), slices)

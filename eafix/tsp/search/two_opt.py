@@ -12,9 +12,9 @@ from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima
 from eafix.kernels.jit import inline, kernel, subroutine, widen
 from eafix.kernels.types import Array, Population
-from eafix.tsp.candidates.ground import Ground
-from eafix.tsp.candidates.neighbours import nearest
-from eafix.tsp.candidates.shortlists import UNUSED, Neighbours
+from eafix.tsp.candidates.lists import UNUSED, CandidateLists
+from eafix.tsp.candidates.nearest import nearest
+from eafix.tsp.candidates.search_data import SearchData
 from eafix.tsp.model.graph import graph_of
 from eafix.tsp.model.metric import distance
 from eafix.tsp.search.tour import (
@@ -35,29 +35,39 @@ from eafix.tsp.search.tour import (
 class TwoOpt(KernelSearch):
     """2-opt on a symmetric TSP. As in the paper, it may move fixed edges.
 
-    First descent makes the best move at the next node whose don't-look bit is off. With
-    `steepest`, it makes the best of the moves known at all nodes.
+    Parameters
+    ----------
+    steepest
+        Make the best of the moves known at all nodes. By default, the search makes the best move
+        at the next node whose don't-look bit is off, which is faster.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> square = eafix.TSP.from_coordinates([(0, 0), (1, 1), (0, 1), (1, 0)])
+    >>> eafix.Evolver(square, local_search=eafix.TwoOpt(steepest=True)).run(generations=1).cost
+    4.0
     """
 
     steepest: bool = False
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> Minima:
-        graph = graph_of(run)
+        graph = graph_of(run, self)
         if graph.metric.directed:
             raise InputError("TwoOpt reverses paths, so it needs a symmetric TSP; use LinKernighan")
-        ground = Ground(graph.metric, nearest(graph, run), graph.required)
+        data = SearchData(graph.metric, nearest(graph, run), graph.forced_neighbours)
 
         def search(tours: Population, _: slice) -> None:
             position, queue = np.empty(graph.size, np.int32), new_queue(graph.size)
             gains = np.zeros(2 * graph.size if self.steepest else 0, np.int64)
-            _descend(ground, tours, position, queue, gains, run.stop_flag)
+            _descend(data, tours, position, queue, gains, run.stop_flag)
 
         return improve_each(run, graph, starts, search)
 
 
 @kernel
 def _descend(
-    ground: Ground, tours: Population, position: Array, queue: Queue, gains: Array, stop: Array
+    data: SearchData, tours: Population, position: Array, queue: Queue, gains: Array, stop: Array
 ) -> None:
     """Descend over the lists; then look beyond them, until a pass over all nodes finds nothing.
 
@@ -76,7 +86,7 @@ def _descend(
                     a = _leader(gains)
                 if a < 0:
                     break
-                gain, b, c, d = _best_move(ground, tour, a, thorough)
+                gain, b, c, d = _best_move(data, tour, a, thorough)
                 if len(gains):
                     _enter(gains, a, gain)  # other moves may have changed it since it was entered
                 if gain > 0 and (not len(gains) or (leading and gain == gains[1])):
@@ -88,13 +98,13 @@ def _descend(
 
 
 @inline
-def _best_move(ground: Ground, tour: Tour, a: int, thorough: bool) -> tuple[int, int, int, int]:
+def _best_move(data: SearchData, tour: Tour, a: int, thorough: bool) -> tuple[int, int, int, int]:
     """The best exchange of (a, b) and (c, d) for (a, c) and (b, d) in which (a, c) is the shorter.
 
     Every improving exchange has that form at one of its nodes. If `thorough`, and the list ends
     short of |ab|, all nodes are tried.
     """
-    metric, neighbours, held = ground
+    metric, neighbours, held = data
     best = (0, a, a, a)
     for step in (1, -1):
         b = beside(tour, a, step)
@@ -116,7 +126,7 @@ def _best_move(ground: Ground, tour: Tour, a: int, thorough: bool) -> tuple[int,
 
 
 @inline
-def _reach(neighbours: Neighbours, node: int) -> int:
+def _reach(neighbours: CandidateLists, node: int) -> int:
     for length in neighbours.distances[node][::-1]:
         if length < UNUSED:
             return length  # type: ignore[no-any-return]

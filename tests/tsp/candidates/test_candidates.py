@@ -8,19 +8,19 @@ from scipy.spatial import ConvexHull, Delaunay
 
 import eafix
 from eafix.tsp.candidates.delaunay import delaunay_edges, flattened
-from eafix.tsp.candidates.neighbours import nearest
-from eafix.tsp.candidates.pools import pool_by_place
-from eafix.tsp.candidates.shortlists import UNUSED
+from eafix.tsp.candidates.lists import UNUSED
+from eafix.tsp.candidates.nearest import nearest
+from eafix.tsp.candidates.pools import pool_from_coordinates
 from eafix.tsp.candidates.trees import alphas
 from eafix.tsp.model import formulas, metric
 from tours import (
     awkward_points,
     distances,
     edges,
-    ground_of,
     random_points,
     random_tsp,
     run_on,
+    search_data_of,
 )
 
 
@@ -36,7 +36,7 @@ def test_the_lists_of_a_large_asymmetric_matrix_have_each_nodes_nearest():
 def test_candidates_reach_from_one_cluster_to_the_next():
     points = np.concatenate([random_points(50), random_points(50, 1) + np.array([20, 0])])
     problem = eafix.TSP.from_matrix(distances(points))
-    lists = ground_of(problem).neighbours
+    lists = search_data_of(problem).neighbours
     listed = {(a, b) for a, row in enumerate(lists.nodes) for b in row[lists.distances[a] < UNUSED]}
     a, b = np.unravel_index(distances(points)[:50, 50:].argmin(), (50, 50))
     assert (a, b + 50) in listed
@@ -81,7 +81,7 @@ def test_the_pool_holds_a_shortest_tree_of_any_points(points):
 def test_alpha_is_what_an_edge_adds_to_the_shortest_tree():
     problem = random_tsp(25)
     graph, run = problem.search_graph, run_on(problem)
-    pool, matrix = pool_by_place(graph, run), distances(graph.metric.points[:2].T)
+    pool, matrix = pool_from_coordinates(graph, run), distances(graph.metric.points[:2].T)
     found = alphas(pool, graph.metric.potentials, run) / graph.metric.scale
     for a, b, alpha in zip(pool.tails, pool.heads, found, strict=True):
         forced = matrix.copy()

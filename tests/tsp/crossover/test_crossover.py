@@ -12,8 +12,8 @@ from tours import (
     awkward_problems,
     calls,
     edges,
-    ground_of,
     is_permutation,
+    search_data_of,
 )
 
 
@@ -42,17 +42,25 @@ def test_the_changes_that_crossover_logs_are_the_changes_it_makes(points, seed):
     before, lengths = tours.copy(), problem.search_graph.lengths(tours)
     votes = eafix.Votes.count(eafix.Edges().features(tours))
     table = edge_votes(np.column_stack(eafix.unpack(votes.features)), votes.counts, 2)
-    brood = crossover.new_brood(tours, rng.integers(2**63, size=2).astype(np.uint64))
-    nursery, going = crossover.new_nursery(len(points), 20), np.zeros(1, np.uint8)
-    crossover.mate(ground_of(problem), table, brood, (0, 2), brood.links[0].copy(), nursery, going)
-    for member, count in enumerate(brood.counts):
+    population = crossover.new_population(tours, rng.integers(2**63, size=2).astype(np.uint64))
+    workspace, going = crossover.new_workspace(len(points), 20), np.zeros(1, np.uint8)
+    crossover.mate(
+        search_data_of(problem),
+        table,
+        population,
+        (0, 2),
+        population.links[0].copy(),
+        workspace,
+        going,
+    )
+    for member, count in enumerate(population.counts):
         assert is_permutation(tours[member], len(points))
-        went, came = np.split(brood.changes[member, :count], 2, axis=1)
+        went, came = np.split(population.changes[member, :count], 2, axis=1)
         old = [*edges(before[member]), *map(frozenset, came.tolist())]
         new = [*edges(tours[member]), *map(frozenset, went.tolist())]
         assert sorted(map(sorted, old)) == sorted(map(sorted, new))
         assert (problem.search_graph.lengths(tours)[member] < lengths[member]) == (count > 0)
-    crossover.close_round(table, brood)
+    crossover.close_round(table, population)
     recount = eafix.Votes.count(eafix.Edges().features(tours))
     kept = sorted(row for row in table.slots.tolist() if row[1])
     assert kept == np.column_stack([recount.features, recount.counts]).tolist()

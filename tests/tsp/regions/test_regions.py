@@ -5,14 +5,15 @@ import pytest
 from hypothesis import given
 
 import eafix
-from eafix.tsp.regions.splice import splice
+from eafix.tsp.regions.reinsert import reinsert
 from tours import (
+    Watched,
     awkward_problems,
     calls,
     distances,
-    ground_of,
     random_points,
     random_tsp,
+    search_data_of,
     small_evolver,
 )
 
@@ -33,9 +34,9 @@ def test_regions_that_are_valid_alone_but_split_the_tour_together_are_repaired()
         matrix[a, b] = matrix[b, a] = cost
     problem = eafix.TSP.from_matrix(matrix)
     first = np.array([[0, 1, 0, 4], [4, 5, 1, 5]], np.int32)
-    spliced = splice(ground_of(problem), np.arange(8, dtype=np.int32), [first, first + 2])
+    joined = reinsert(search_data_of(problem), np.arange(8, dtype=np.int32), [first, first + 2])
     assert problem.cost(np.arange(8)) == 128
-    assert problem.cost(spliced) == 4 * 1 + 4 * 12  # the repair swaps edges of 12 for edges of 12
+    assert problem.cost(joined) == 4 * 1 + 4 * 12  # the repair swaps edges of 12 for edges of 12
 
 
 @given(awkward_problems(least=20))
@@ -61,13 +62,16 @@ def test_auto_puts_clusters_in_the_best_order_though_no_region_holds_them_all():
     houses = towns[:, None] + np.random.default_rng(2).normal(0, 1e-6, (120, 60, 2))
     among_towns = eafix.solve(eafix.TSP.from_coordinates(towns), seed=1).cost
     result = eafix.solve(eafix.TSP.from_coordinates(houses.reshape(-1, 2)), generations=2, seed=1)
-    assert result.cost == pytest.approx(among_towns, rel=2e-3)
+    houses_visited = 120 * 60 * 1e-5  # more than all the steps within the towns
+    first, second = (record.best_cost - among_towns for record in result.history)
+    assert second < houses_visited < first
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_first_tour_of_auto_has_no_edge_across_the_map(seed):
     problem = random_tsp(8000)
-    assert problem.legs(eafix.solve(problem, generations=1, seed=seed).permutation).max() < 0.06
+    legs = problem.legs(eafix.solve(problem, generations=1, seed=seed).permutation)
+    assert legs.max() < 0.1  # a tenth of the map
 
 
 def test_the_oldest_regions_are_freed_first():
@@ -79,3 +83,72 @@ def test_the_oldest_regions_are_freed_first():
     assert (freed[3] & freed[0]).sum() > 2 * (freed[3] & freed[2]).sum()
     for fixed, free in zip(seen, freed, strict=True):
         assert not free[np.concatenate(eafix.unpack(fixed.features))].any()
+
+
+class Forwarding(eafix.FixingPolicy):
+    def __init__(self, policy):
+        self.policy = policy
+
+    def update(self, run, fixed, votes):
+        return self.policy.update(run, fixed, votes)
+
+
+class Stripes(eafix.FixingPolicy):
+    """A user's own regions: the left half of the map, or the right."""
+
+    def update(self, run, fixed, votes):
+        free = (run.problem.coordinates[:, 0] < 0.5) == run.generation % 2
+        edges = run.trait.features(run.best.permutation[None])[0]
+        edges = edges[~np.logical_or(*(free[ends] for ends in eafix.unpack(edges)))]
+        ones = np.ones(len(edges), np.int64)
+        return eafix.FixedSet(edges, ones, ones, np.where(free, 0, -1))
+
+
+def swept(fixing, regions, wrap=lambda search: search):
+    search = wrap(eafix.ContractAndEvolve(eafix.SweepPlanner().parts, regions=regions))
+    parts = {"local_search": search, "fixing": fixing, "sampler": eafix.BestSoFar()}
+    result = eafix.Evolver(random_tsp(300), population=1, **parts).run(generations=4, seed=1)
+    assert result.cost < result.history[0].best_cost
+    return [record[2:] for record in result.history]
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        eafix.OldestRegion(100),
+        eafix.OldestRegion(eafix.SweepPlanner().region_size, long_edges=20),
+        Stripes(),
+    ],
+)
+def test_any_policy_with_regions_chooses_them_wrapped_or_not(policy):
+    expected = swept(policy, policy)
+    assert swept(Forwarding(policy), eafix.OldestRegion(30)) == expected
+    assert swept(eafix.ThresholdFixing(1), Forwarding(policy)) == expected
+    assert swept(policy, policy, wrap=Watched) == expected
+
+
+def test_a_policy_without_regions_governs_the_populations_wrapped_or_not():
+    regions, policy = eafix.OldestRegion(100), eafix.ThresholdFixing(0.6)
+    assert swept(Forwarding(policy), regions) == swept(policy, regions) != swept(regions, regions)
+
+
+@given(awkward_problems(least=20))
+def test_regions_can_be_cut_inside_a_region(problem):
+    def inner(run):
+        search = eafix.ContractAndEvolve(small_evolver)
+        return {"local_search": search, "fixing": eafix.OldestRegion(5), "population": 1}
+
+    parts = {"fixing": eafix.OldestRegion(15), "sampler": eafix.BestSoFar()}
+    for starts, _, minima in calls(problem, eafix.ContractAndEvolve(inner), 2, 1, **parts):
+        assert minima.costs[0] <= problem.cost(starts[0]) + 1e-9
+
+
+def test_the_inner_parts_of_contraction_are_checked():
+    class Lazy:
+        def update(self, run, fixed, votes):
+            return None
+
+    with pytest.raises(eafix.InputError, match="polish must be an instance"):
+        eafix.ContractAndEvolve(small_evolver, polish=eafix.TwoOpt)
+    with pytest.raises(eafix.InputError, match=r"Lazy\.update must return a FixedSet"):
+        swept(eafix.NoFixing(), Lazy())

@@ -97,7 +97,7 @@ def test_greedy_without_noise_is_greedy_matching():
 
 
 def test_parts_say_what_they_need():
-    with pytest.raises(eafix.InputError, match="works on a TSP"):
+    with pytest.raises(eafix.InputError, match="TwoOpt needs a TSP"):
         eafix.Evolver(eafix.FunctionProblem(5, sum), local_search=eafix.TwoOpt()).run()
     with pytest.raises(eafix.InputError, match="works on edges"):
         eafix.Evolver(random_tsp(30), sampler=eafix.EAXSampler(), trait=eafix.Positions()).run()

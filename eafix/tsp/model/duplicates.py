@@ -14,7 +14,7 @@ from eafix.tsp.model.route import Route
 _FEWEST_CITIES, _FEWEST_PLACES = 400, 8
 
 
-class Twins:
+class DuplicateCities:
     """`leader_of` gives for each stop the one that stands for it: as a rule, itself."""
 
     def __init__(self, route: Route, order: Array, follows: Array) -> None:
@@ -37,7 +37,7 @@ class Twins:
         return np.array([self._route.canonical(self._spread(route)) for route in routes])
 
     def _spread(self, leaders: Array) -> Array:
-        # Twins face the same way whichever way a route passes, so that equal routes vote alike.
+        # Duplicates keep their order whichever way a route passes, so equal routes vote alike.
         counts, backwards = self._count[leaders], np.roll(leaders, 1) > np.roll(leaders, -1)
         steps = np.arange(len(self._order)) - np.repeat(counts.cumsum() - counts, counts)
         steps *= np.repeat(np.where(backwards, -1, 1), counts)
@@ -46,7 +46,7 @@ class Twins:
         return cities
 
 
-def twins_among(points: Array, order: Array, route: Route) -> Twins | None:
+def twins_among(points: Array, order: Array, route: Route) -> DuplicateCities | None:
     """Equal points that are side by side in `order`. None where a second visit may be of use."""
     if route.size <= _FEWEST_CITIES or len(route.required) or len(route.forbidden):
         return None
@@ -57,4 +57,4 @@ def twins_among(points: Array, order: Array, route: Route) -> Twins | None:
     follows &= ~(is_an_end | np.roll(is_an_end, 1))
     if not 0 < follows.sum() <= route.size - _FEWEST_PLACES:
         return None
-    return Twins(route, order, follows)
+    return DuplicateCities(route, order, follows)

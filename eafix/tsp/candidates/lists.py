@@ -13,19 +13,19 @@ UNUSED = 2**62
 """The distance that pads a short list. It ends any loop that stops when nothing can be gained."""
 
 
-class Neighbours(NamedTuple):
+class CandidateLists(NamedTuple):
     """Row a lists nodes and their distances from a, nearest first."""
 
     nodes: Array
     distances: Array
 
 
-def empty_lists(size: int, width: int) -> Neighbours:
-    return Neighbours(np.zeros((size, width), np.int32), np.full((size, width), UNUSED))
+def empty_lists(size: int, width: int) -> CandidateLists:
+    return CandidateLists(np.zeros((size, width), np.int32), np.full((size, width), UNUSED))
 
 
 @subroutine
-def insert(lists: Neighbours, row: int, node: int, key: int) -> None:
+def insert(lists: CandidateLists, row: int, node: int, key: int) -> None:
     """Keep a row sorted; its last entry drops out."""
     place = lists.nodes.shape[1] - 1
     if key < lists.distances[row, place]:
@@ -37,6 +37,6 @@ def insert(lists: Neighbours, row: int, node: int, key: int) -> None:
 
 
 @kernel
-def insert_everywhere(lists: Neighbours, node: int, keys: Array) -> None:
+def insert_everywhere(lists: CandidateLists, node: int, keys: Array) -> None:
     for row in range(len(keys)):
         insert(lists, row, node, keys[row])

@@ -1,0 +1,128 @@
+"""How `GrowingEAX` sizes its attempts: the plans alone, and in runs on a fake clock."""
+
+import math
+
+import numpy as np
+import pytest
+
+import eafix
+from eafix.tsp.crossover import planning
+from eafix.tsp.crossover.breeding import Breeding
+from tours import Watched, random_tsp
+
+PROBLEM = random_tsp(450)
+
+
+@pytest.mark.parametrize(
+    ("last", "affordable", "members"),
+    [(0, 1, 4), (0, 80.4, 80), (0, 224, 224), (0, 225, 16), (16, 896, 896), (16, 897, 64)],
+)
+def test_a_small_attempt_goes_first_only_with_much_time(last, affordable, members):
+    assert planning.timed_population(last, affordable) == members
+
+
+def test_rounds_grow_with_the_edges_in_which_members_differ():
+    def rounds(shared):
+        ballots = np.array([np.arange(100), np.arange(100) + 100 - shared])
+        return planning.rounds_to_converge(eafix.Votes.count(ballots))
+
+    assert (rounds(100), rounds(20)) == (10, 20)
+
+
+@pytest.mark.parametrize(
+    ("rounds", "seconds", "stage"), [(90, 2, math.inf), (90, 4, 45), (90, 600, 30), (15, 600, 12)]
+)
+def test_breeding_pauses_only_in_a_long_run(rounds, seconds, stage):
+    assert planning.rounds_in_a_stage(rounds, seconds) == stage
+
+
+@pytest.mark.parametrize(
+    ("members", "done", "seconds", "kept"),
+    [
+        (100, 60, math.inf, 100),
+        (100, 60, 40, 100),
+        (100, 60, 30, 75),
+        (100, 60, -1, 70),
+        (100, 150, 8, 80),
+        (4, 60, 0, 4),
+    ],
+)
+def test_members_are_dropped_to_finish_in_time(members, done, seconds, kept):
+    assert planning.members_to_keep(members, 100, done, 1.0, seconds) == kept
+
+
+def populations(**limits):
+    search = Watched(eafix.LinKernighan(depth=2))
+    evolver = eafix.Evolver(PROBLEM, **PROBLEM.preset() | {"local_search": search})
+    result = evolver.run(seed=1, threads=1, **limits)
+    return [len(starts) for starts, _, _ in search.calls], result
+
+
+@pytest.fixture
+def costs(fake_clock, monkeypatch):
+    """The seconds to draw a member and to mate one, on a machine on which all else is free."""
+    costs = {"draw": 0.01, "mating": 0.01 * 70 / PROBLEM.size}
+    sample, advance = eafix.GreedySampler.sample, Breeding.advance
+
+    def slow_sample(self, run, *rest):
+        fake_clock.now += costs["draw"] * run.population
+        return sample(self, run, *rest)
+
+    def slow_advance(self):
+        fake_clock.now += costs["mating"] * 6 * self.members
+        return advance(self)
+
+    monkeypatch.setattr(eafix.GreedySampler, "sample", slow_sample)
+    monkeypatch.setattr(Breeding, "advance", slow_advance)
+    return costs
+
+
+def test_untimed_attempts_double_whatever_the_clock_says(costs):
+    assert populations(generations=9, time_limit=100)[0] == [24, 24, 48, 48, 96, 96, 192, 192, 245]
+
+
+def test_twice_the_time_buys_twice_the_members(costs):
+    (pilots, few, *_), (_, many, *_) = (populations(time_limit=t)[0] for t in (1, 2))
+    assert pilots == 6
+    assert 20 < few < 40
+    assert many == pytest.approx(2 * few, abs=1)
+
+
+def test_a_long_limit_begins_with_small_attempts(costs):
+    stop = {"callback": lambda progress: progress.generation == 5}
+    assert populations(time_limit=1000, stagnation=9, **stop)[0] == [6, 16, 16, 64, 64]
+
+
+def test_a_population_that_falls_behind_loses_members(costs):
+    costs["mating"] *= 2
+    _, drawn, bred = populations(time_limit=1)[0][:3]
+    assert bred <= math.ceil(0.7 * drawn)
+
+
+def test_a_run_without_limits_repeats_from_its_seed_and_generations():
+    sizes, free = populations()
+    again_sizes, again = populations(generations=free.generations)
+    assert max(sizes) > 100
+    assert sizes == again_sizes
+    assert [record[2:] for record in free.history] == [record[2:] for record in again.history]
+
+
+def test_minima_that_another_sampler_began_with_are_bred():
+    class Later(eafix.Sampler):
+        def sample(self, run, *rest):
+            if run.generation:
+                return eafix.GrowingEAX().sample(run, *rest)
+            return eafix.GreedySampler().sample(run, *rest)[:10]
+
+    search = Watched(eafix.LinKernighan(depth=1))
+    history = (
+        eafix.Evolver(PROBLEM, sampler=Later(), local_search=search).run(generations=3).history
+    )
+    assert [len(starts) for starts, _, _ in search.calls] == [10, 10, 20]
+    assert history[1].mean_cost < history[0].best_cost
+
+
+@pytest.mark.parametrize("kind", [eafix.GrowingEAX, eafix.EAXSampler])
+def test_the_inner_sampler_is_checked_at_once(kind):
+    with pytest.raises(eafix.InputError, match="first must be an instance"):
+        kind(first=eafix.GreedySampler)
