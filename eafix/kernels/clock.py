@@ -34,6 +34,11 @@ class _Preparation:
         with self._lock:
             return self._total + (perf_counter() - self._since if self._open_spans else 0.0)
 
+    def discount(self, seconds: float) -> None:
+        """Put part of an open span back on the clock: it has turned out not to be preparation."""
+        with self._lock:
+            self._total -= seconds
+
     def __enter__(self) -> None:
         self.begin()
 

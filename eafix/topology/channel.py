@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from eafix.kernels.clock import preparation
 from eafix.kernels.workers import allowed_cores
 from eafix.topology.exit_guard import job_guard
 from eafix.topology.launcher import start_mpi
 
 _SPIN_SECONDS = 0.0005
 _INTERRUPTED_CHECK_SECONDS = 4.0  # to finish a check that an exception, such as Ctrl-C, cut short
-_FAILED, _LEFT = range(2)  # a check finds the highest rank that has done each, or else -1
+# A check finds the highest rank that has failed and the highest that has left, or else -1, and the
+# most seconds that any rank has spent compiling since the last check.
+_FAILED, _LEFT, _COMPILING = range(3)
 _open: list[Channel] = []
 _closed_while_pending: list[Channel] = []  # MPI may yet read and write their buffers
 
@@ -30,13 +33,23 @@ class Channel:
         self.ranks_sharing_cores = sum(not cores.isdisjoint(c) for c in host.allgather(cores))
         host.Free()
         # mpi4py keeps no reference to the buffers of a pending Iallreduce, so the channel does.
-        self._sent, self._received = np.full(2, -1.0), np.full(2, -1.0)
+        self._sent, self._received = np.full(3, -1.0), np.full(3, -1.0)
         self._request: Any = None
+        self._prepared = preparation.seconds()
 
     def check_alive(self, failing: bool = False, timeout: float = math.inf) -> str | None:
-        """Wait for every rank. Returns the reason if one has raised an exception or left."""
-        self.start_check(failing=failing)
-        self.finish_check(timeout)
+        """Wait for every rank. Returns the reason if one has raised an exception or left.
+
+        The wait for a rank that compiles is off the clock, like this rank's own compiling. How much
+        of it that was is known only afterwards, so the clock stops, and then catches up.
+        """
+        with preparation:
+            began = preparation.seconds()
+            self.start_check(failing=failing)
+            self.finish_check(timeout)
+            excused = float(self._received[_COMPILING] - self._sent[_COMPILING])
+            preparation.discount(max(0.0, preparation.seconds() - began - max(0.0, excused)))
+        self._prepared = preparation.seconds()
         failed, left = self._received[_FAILED], self._received[_LEFT]
         if left >= 0:
             return f"rank {left:.0f} has left"
@@ -48,6 +61,7 @@ class Channel:
         if self._received[_LEFT] < 0:
             self._sent[_FAILED] = self.comm.rank if failing else -1
             self._sent[_LEFT] = self.comm.rank if leaving else -1
+            self._sent[_COMPILING] = preparation.seconds() - self._prepared
             self._request = self.comm.Iallreduce(self._sent, self._received, op=start_mpi().MAX)
 
     def finish_check(self, timeout: float) -> None:

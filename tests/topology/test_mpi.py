@@ -239,6 +239,33 @@ def test_the_examples_in_the_help_run_on_two_ranks(tmp_path):
     assert found == [[0, 6]] * 2
 
 
+def test_the_wait_for_a_rank_that_compiles_is_off_the_clock_and_no_other_wait_is(tmp_path):
+    found = answers(2, tmp_path, """
+        from mpi4py import MPI
+        from eafix.kernels import clock
+        from eafix.topology.channel import channel_of
+        now, answer = [0.0], []
+        clock.perf_counter = lambda: now[0]
+        world, own_clock = eafix.Cooperative(), clock.Clock()
+        channel = channel_of(MPI.COMM_WORLD)
+        finish = channel.finish_check
+        def finish_at_the_same_time(timeout):
+            if timeout == float("inf"):
+                before, now[0] = own_clock.seconds, meeting
+                assert own_clock.seconds == before  # or the alarm could ring meanwhile
+            finish(timeout)
+        channel.finish_check = finish_at_the_same_time
+        for compiling, searching in [((8, 128), (2, 32)), ((0, 0), (1, 16))]:
+            meeting = now[0] + compiling[1] + searching[1]
+            with clock.preparation:
+                now[0] += compiling[world.rank]
+            now[0] += searching[world.rank]
+            world.combine(0, max)
+            answer += [own_clock.compile_seconds, own_clock.seconds]
+    """)  # fmt: skip
+    assert found == [pytest.approx([128, 32, 128, 48])] * 2
+
+
 def test_one_rank_compiles_while_the_others_wait(tmp_path):
     body = """
         from numba.core import event
