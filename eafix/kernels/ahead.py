@@ -76,10 +76,10 @@ class CompilePool:
                 with contextlib.suppress(OSError), child:  # which closes its pipe, and waits
                     pass
 
-    def prefetch(self, missing: Job, name: str) -> None:
-        """Have the children compile the kernels that are likely to follow the one just missed."""
+    def prefetch(self, needed: set[Job], own: str = "") -> None:
+        """Submit the kernels that a run is likely to need if it needs one of these."""
         earlier = [Job.of(*use) for use in reversed(_used[self._first_use :])]
-        self.submit(forecast.likely_jobs(missing, [*self._classes, *earlier]), own=name)
+        self.submit(forecast.likely_jobs(needed, [*self._classes, *earlier]), own)
 
     def submit(self, jobs: Sequence[Job], own: str = "") -> None:
         """Add jobs, and send the children all that are not cached, except the entry `own`."""
@@ -131,6 +131,15 @@ def progress() -> str:
     return "compiling kernels, once" + (f": {ready} of {total}" if ready < total else "")
 
 
+def compile_in_background(kernel: Any) -> None:
+    """Start the children on a kernel and those that come with it, and return at once.
+
+    For a part that has other work meanwhile. Does nothing where the run may start no child.
+    """
+    if pool := _current.get():
+        pool.prefetch(forecast.jobs_of_kernel(kernel))
+
+
 def note_use(dispatcher: Any, signature: Any) -> None:
     """Record a kernel that the run is about to load or compile, as evidence for the forecast."""
     if not store().claimed:  # else it is needed by another kernel or a job, not by the run
@@ -143,7 +152,7 @@ def wait_for_claim(job: Job, name: str) -> None:
     pool = None if store().claimed else _current.get()
     claimed = store().claim(name)
     if pool:
-        pool.prefetch(job, name)
+        pool.prefetch({job}, own=name)
     _notify()
     deadline = time.monotonic() + _CLAIM_TIMEOUT_SECONDS
     while not claimed and time.monotonic() < deadline:

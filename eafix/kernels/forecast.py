@@ -59,12 +59,17 @@ def recorded() -> tuple[dict[Job, int], list[RecordedRun]]:
     ]
 
 
-def likely_jobs(missing: Job, evidence: Sequence[str | Job]) -> list[Job]:
-    """The jobs common to the recorded runs that needed `missing`, the largest first.
+def jobs_of_kernel(dispatcher: Any) -> set[Job]:
+    """A kernel with each of its recorded signatures."""
+    return {job for job in recorded()[0] if job.kernel == _path(dispatcher.py_func)}
+
+
+def likely_jobs(needed: set[Job], evidence: Sequence[str | Job]) -> list[Job]:
+    """The jobs common to the recorded runs that had one of those `needed`, the largest first.
 
     Each piece of evidence in turn narrows those runs down, unless none would be left.
     """
-    runs = [run.facts for run in recorded()[1] if missing in run.facts]
+    runs = [run.facts for run in recorded()[1] if needed & run.facts]
     for fact in evidence:
         runs = [facts for facts in runs if fact in facts] or runs
     return _largest_first(frozenset.intersection(*runs) if runs else ())

@@ -56,6 +56,17 @@ def test_a_child_compiles_what_comes_next_and_nothing_else(tmp_path, cold):
 
 
 @linux_only
+def test_a_part_can_start_the_children_and_compile_nothing_itself(tmp_path, cold):
+    body = f"""{PARENT.replace("toys.a(1)", "ahead.compile_in_background(toys.c)")}
+        while not all(map(jit.is_cached, (toys.a, toys.b, toys.c))):
+            time.sleep(0.02)
+        print(toys.c.signatures, toys.c(1), len(toys.c.stats.cache_misses))
+    """
+    done = ended(command(0, script(tmp_path, body)), **cold)
+    assert (done.stdout, done.stderr) == ("script\n[] 3 0\n", "")
+
+
+@linux_only
 def test_a_child_knows_no_launcher_and_does_not_outlive_a_killed_parent(tmp_path, cold):
     def kill(parent):
         def child():
@@ -79,10 +90,10 @@ def test_the_forecast_is_what_all_fitting_runs_needed(monkeypatch):
     monkeypatch.setattr(
         forecast, "recorded", lambda: (dict(zip(jobs, range(4), strict=True)), runs)
     )
-    assert forecast.likely_jobs(a, ["Unknown"]) == [b, a]
-    assert forecast.likely_jobs(a, ["X", d]) == [c, b, a]
-    assert forecast.likely_jobs(a, [d]) == [d, b, a]
-    assert forecast.likely_jobs(Job("new", "[]"), []) == []
+    assert forecast.likely_jobs({a}, ["Unknown"]) == [b, a]
+    assert forecast.likely_jobs({a}, ["X", d]) == [c, b, a]
+    assert forecast.likely_jobs({a}, [d]) == [d, b, a]
+    assert forecast.likely_jobs({Job("new", "[]")}, []) == []
 
 
 def test_types_survive_being_written_down():
