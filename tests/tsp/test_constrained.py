@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 import eafix
-from eafix import TSP
-from eafix.tsp.constrained import candidates, course, exact
+from eafix import TSP, testing
+from eafix.tsp.constrained import candidates, exact, timed_costs
 from eafix.tsp.constrained.search import RouteAnnealing
-from eafix.tsp.constrained.splicing import spliced
+from eafix.tsp.constrained.splicing import has_drawn_enough, spliced
 from launching import answers
 from planted import FEATURES, SHAPES, combinations, planted, true_cost
 from tours import distances, random_points, random_tsp
@@ -46,7 +46,7 @@ def test_every_combination_of_constraints_beside_brute_force():
         result = eafix.solve(problem, threads=1)
         assert (result.cost, result.stop_reason) == (min(truth), "optimal"), features
         assert true_cost(result.permutation, matrix, **options) == result.cost
-        parts = problem.preset() | {"local_search": RouteAnnealing(), "population": 1}
+        parts = problem.preset() | {"local_search": RouteAnnealing(), "population": 2}
         result = eafix.Evolver(problem, **parts).run(generations=20, target=min(truth), seed=0)
         assert true_cost(result.permutation, matrix, **options) == min(truth), features
 
@@ -69,7 +69,7 @@ def test_every_preset_keeps_tight_constraints(preset):
 
 @pytest.mark.parametrize("shape", ["start", "path", "between"])
 def test_long_routes_without_tables_keep_their_constraints(shape, monkeypatch):
-    monkeypatch.setattr(course, "_LARGEST_TABLE", 0)
+    monkeypatch.setattr(timed_costs, "_LARGEST_TABLE", 0)
     monkeypatch.setattr(candidates, "_MOST_STOPS_FOR_ALL_PAIRS", 0)
     rules = ("required", "forbidden", "before", "windows", "travel_times")
     _, options, hidden = planted(110, rules, shape, 2, width=150)
@@ -86,7 +86,8 @@ def test_coordinates_take_no_square_of_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2 * 5000**2
-    assert problem.cost(eafix.solve(problem, time_limit=0.3).permutation) < math.inf
+    parts = problem.preset() | {"local_search": eafix.RouteDescent(), "population": 1}
+    assert eafix.Evolver(problem, **parts).run(generations=1, seed=0).cost < math.inf
 
 
 def test_a_schedule_by_hand(solve):
@@ -133,8 +134,88 @@ def test_the_smallest_routes(solve, size, closed):
 
 def test_the_late_stops_of_the_best_attempt_are_named(solve):
     problem = TSP.from_coordinates(LINE, labels="abcd", windows={"d": (0, 25), "b": (0, 10)})
-    with pytest.raises(eafix.InfeasibleError, match=r"attempt, 'd' is late \(at 30, latest 25\)$"):
+    with pytest.raises(eafix.InfeasibleError) as raised:
         solve(problem)
+    fault, order, start, cure = str(raised.value).partition("attempt, ")[2].split(". ")
+    assert fault == "'d' is late (at 30, latest 25)"
+    assert order.startswith("Its order is 'a', 'b', ")
+    assert start.startswith("The route starts at 'a', the first stop listed")
+    assert "--lateness (lateness= in Python)" in cure
+
+
+def as_clock(minutes):
+    return f"{minutes // 60:02.0f}:{minutes % 60 // 1:02.0f}"
+
+
+@pytest.mark.parametrize(
+    ("window", "message"),
+    [
+        ((0, 505), r"'d' is late \(at 08:30, latest 08:25\)"),
+        ((0, 510.1), r"'d' is late by 0.4 \(at 08:30, latest 08:30\)"),
+        ((600, 540), "opens at 10:00 and closes at 09:00"),
+    ],
+)
+def test_messages_write_times_as_they_are_told_to(window, message):
+    day = {"windows": {"a": (480.5, None), "d": window}, "time_format": as_clock}
+    with pytest.raises((eafix.InfeasibleError, eafix.InputError), match=message):
+        eafix.solve(TSP.from_coordinates(LINE, labels="abcd", **day).with_route(start="a"))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_thirteen_stops_whose_times_ignore_their_costs_are_proven(seed):
+    minutes, costs = np.random.default_rng(seed).integers(5, 60, (2, 13, 13))
+    problem = TSP.from_matrix(costs, travel_times=minutes, windows={0: (0, 240)})
+    result = eafix.solve(problem, generations=1)
+    parts = problem.preset() | {"local_search": RouteAnnealing()}
+    searched = eafix.Evolver(problem, **parts).run(generations=60, target=result.cost, seed=0)
+    assert (result.cost, result.stop_reason) == (searched.cost, "optimal")
+
+
+def tolls(deadline):
+    """The quicker a road, the dearer, so that hardly any path dominates another."""
+    minutes = np.random.default_rng(0).integers(1, 999, (14, 14))
+    ends = {"start": 0, "end": 13, "windows": {13: (0, deadline)}}
+    return TSP.from_matrix(1000 - minutes, travel_times=minutes, **ends)
+
+
+def test_the_exact_search_gives_way_to_its_search_when_its_budget_is_spent(monkeypatch):
+    monkeypatch.setattr(exact, "_MOST_PATHS", 500)
+    calls = []
+
+    class Counting:
+        def improve(self, run, starts, fixed):
+            calls.append(run.generation)
+            return RouteAnnealing().improve(run, starts, fixed)
+
+    parts = tolls(5000).preset() | {"local_search": eafix.ExactRoute(Counting())}
+    result = eafix.Evolver(tolls(5000), **parts).run(generations=3, seed=0)
+    assert (result.stop_reason, calls) == ("generations", [0, 1, 2])
+    assert 8000 <= result.cost < 8050  # 13 steps of 1000, less at most 5000 minutes
+    with pytest.raises(eafix.InfeasibleError, match="13 is late"):
+        eafix.solve(tolls(100), generations=1)
+
+
+def test_the_exact_search_has_a_feasible_route_without_any_time():
+    assert eafix.solve(tolls(5000), time_limit=0).cost < 8500
+
+
+def test_the_sampler_stops_drawing_after_a_tenth_of_the_time_left():
+    assert has_drawn_enough(starts=2, seconds_spent=1.1, seconds_left=10)
+    assert not has_drawn_enough(starts=2, seconds_spent=0.9, seconds_left=10)
+    assert not has_drawn_enough(starts=1, seconds_spent=99, seconds_left=1)
+    assert not has_drawn_enough(starts=7, seconds_spent=99, seconds_left=math.inf)
+
+
+@pytest.mark.parametrize("options", [{}, {"objective": "duration", "lateness": 0.5}], ids=str)
+@pytest.mark.parametrize("size", [7, 20])
+def test_the_parts_pass_the_checks_for_authors(size, options):
+    matrix, rules, _ = planted(size, FEATURES, "start", 1, 100)
+    problem = TSP.from_matrix(matrix, **rules, **options)
+    parts = problem.preset() | {"population": 3}
+    assert testing.check_problem(problem) is None
+    assert testing.check_sampler(problem, parts["sampler"], **parts) is None
+    for search in (parts["local_search"], problem.descent()):
+        assert testing.check_search(problem, search, **parts) is None
 
 
 @pytest.mark.parametrize(
@@ -149,6 +230,12 @@ def test_the_late_stops_of_the_best_attempt_are_named(solve):
         ({"windows": {"c": (0, math.nan)}}, "'c' needs a pair"),
         ({"windows": {"z": (0, 1)}}, "'z' is not one of the labels"),
         ({"service": [0, -1, 0, 0]}, "service at 'b'"),
+        ({"objective": "time"}, "objective must be 'cost', 'duration' or 'makespan', not 'time'"),
+        ({"lateness": -1}, "lateness at 'a' must have a price of 0 or more"),
+        ({"lateness": True}, "lateness needs a number, not True"),
+        ({"lateness": [1, 2]}, "lateness needs a number for each of 4 cities, not 2 entries"),
+        ({"time_format": "%H:%M"}, "time_format must be a function"),
+        ({"travel_times": np.ones((3, 4))}, "travel_times is not a valid matrix"),
         ({"speed": 0}, "speed must be"),
         ({"speed": 1, "travel_times": np.ones((4, 4))}, "not both"),
         ({"travel_times": np.ones((3, 3))}, "3 rows for 4 cities"),
@@ -189,7 +276,7 @@ def test_searches_for_plain_tours_refuse(search):
 def test_splicing_takes_only_the_better_stretches():
     line = TSP.from_coordinates([(x, 0) for x in range(8)], before=[(1, 6)], start=0, end=7)
     own, other = (np.array(o) for o in ([0, 2, 1, 3, 4, 5, 6, 7], [0, 1, 2, 3, 4, 6, 5, 7]))
-    route = line.route_course
+    route = line.route_instance
     joined = spliced(route, route.order(own), route.order(other))
     assert route.permutation(joined).tolist() == list(range(8))
 

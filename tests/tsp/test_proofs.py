@@ -22,9 +22,9 @@ from eafix.core.arrays import unpack
 from eafix.tsp.proof import ascent, bound, branching, parts
 from eafix.tsp.proof.cuts import violated_cuts
 from eafix.tsp.proof.held_karp import HeldKarp
-from eafix.tsp.proof.one_tree import Terrain
+from eafix.tsp.proof.one_tree import EdgeCosts
 from eafix.tsp.proof.parts import ProofFirst, Proving
-from eafix.tsp.proof.statement import table_of
+from eafix.tsp.proof.turns import TurnHistory, seconds_before_search, seconds_for_turn
 from launching import answers
 from tours import random_points, random_tsp, steps
 
@@ -122,7 +122,7 @@ def _few_steps(monkeypatch):
 @pytest.fixture
 def _cold(monkeypatch):
     monkeypatch.setattr(parts, "search_is_compiled", lambda: False)
-    monkeypatch.setattr(parts, "_MOST_STEPS_AT_ONCE", 5000)
+    monkeypatch.setattr(parts, "_MOST_STEPS_BEFORE_SEARCH", 5000)
 
 
 @pytest.mark.usefixtures("_few_steps", "_cold")
@@ -135,7 +135,7 @@ def test_proofs_and_bounds_beside_brute_force(kind, monkeypatch):
             if optimum < math.inf:
                 assert_optimal(problem, solve(problem), optimum)
             else:
-                with pytest.raises(eafix.InfeasibleError, match="optimal"):
+                with pytest.raises(eafix.InfeasibleError, match="no feasible"):
                     solve(problem)
         cost = optimum if isinstance(optimum, int) else float(optimum)
         assert lower_bound(problem, 0) <= cost
@@ -210,10 +210,11 @@ def test_the_tree_is_the_lightest_over_all_edges(metric):
     )
     barred = rng.permutation(size).reshape(-1, 2)
     problem = TSP.from_coordinates(points, metric=metric, forbidden=barred)
-    costs, allowed = table_of(problem)
+    route = problem.route_rules.route
+    costs, allowed = problem.route_costs.table(route)
     potentials = rng.normal(size=size) * costs.mean() / 5
     weights = costs + potentials + potentials[:, None]
-    tree, _, complete = Terrain(problem).span(potentials, lambda: False)
+    tree, _, complete = EdgeCosts(route, problem.route_costs).span(potentials, lambda: False)
     lift = 1 - weights.min()
     lightest = minimum_spanning_tree(np.where(allowed, weights + lift, 0)[:-1, :-1])
     assert complete
@@ -221,8 +222,9 @@ def test_the_tree_is_the_lightest_over_all_edges(metric):
 
 
 @pytest.mark.parametrize("name", ["gr48.tsp", "ftv35.atsp", "br17.atsp", "rd100.tsp"])
-def test_published_optima_are_proven(data, references, name):
-    result = eafix.solve(eafix.read(data / "tsplib" / name), time_limit=60, seed=1, threads=1)
+def test_published_optima_are_proven(data, references, name, fake_clock):
+    fake_clock.tick = 1e-4
+    result = eafix.solve(eafix.read(data / "tsplib" / name), time_limit=600, seed=1, threads=1)
     assert (result.cost, result.stop_reason) == (references[name, 1], "optimal")
 
 
@@ -257,42 +259,76 @@ def test_the_dynamic_programme_refuses_what_would_fill_the_memory():
         by_programme(random_tsp(21))
 
 
-@pytest.mark.usefixtures("_cold")
-def test_a_count_of_generations_gets_the_search_alone(monkeypatch):
-    monkeypatch.setattr(parts, "proof_of", None)
-    result = eafix.solve(random_tsp(30), generations=3, time_limit=60, seed=1)
-    assert (result.generations, result.stop_reason) == (3, "generations")
+class Forwarding:
+    """A user's wrapper, which knows nothing of what it wraps."""
+
+    def __init__(self, search):
+        self.search = search
+
+    def improve(self, run, starts, fixed):
+        return self.search.improve(run, starts, fixed)
 
 
 @pytest.mark.usefixtures("_cold")
-def test_another_search_gets_the_presets_own_starts(monkeypatch):
-    monkeypatch.setattr(parts, "proof_of", None)
+@pytest.mark.parametrize("sampler", [{}, {"sampler": eafix.UniformSampler()}], ids=str)
+def test_the_early_proof_survives_a_wrapper_and_another_sampler(sampler):
     problem = random_tsp(30)
-    evolver = eafix.Evolver(problem, **problem.preset() | {"local_search": eafix.LinKernighan()})
-    assert evolver.run(stagnation=1, seed=1).stop_reason == "stagnation"
+    preset = problem.preset() | sampler
+    preset["local_search"] = Forwarding(preset["local_search"])
+    result = eafix.Evolver(problem, **preset).run(seed=1)
+    assert (result.generations, result.stop_reason) == (1, "optimal")
 
 
-@pytest.mark.usefixtures("_cold")
-def test_a_slow_proof_gives_way_to_the_search(monkeypatch):
+@pytest.mark.parametrize("search", [{}, {"local_search": eafix.LinKernighan()}], ids=str)
+def test_a_run_that_no_proof_ends_repeats_whatever_the_cache_holds(monkeypatch, search):
+    monkeypatch.setattr(parts, "_MOST_STEPS_BEFORE_SEARCH", 1)
     problem = TSP.from_coordinates(random_points(60, 3))
-    proven = eafix.solve(problem, time_limit=60, seed=1)
-    monkeypatch.setattr(parts, "_MOST_STEPS_AT_ONCE", 1)
-    searched = eafix.solve(problem, seed=1)
-    assert (proven.stop_reason, searched.stop_reason) == ("optimal", "stagnation")
-    assert searched.cost == pytest.approx(proven.cost, rel=0.005)
+
+    def run(cached, **limits):
+        monkeypatch.setattr(parts, "search_is_compiled", lambda: cached)
+        result = eafix.Evolver(problem, **problem.preset() | search).run(seed=1, **limits)
+        return [(record.best_cost, record.mean_cost) for record in result.history]
+
+    first = run(cached=False)
+    assert len(first) > 1
+    assert first == run(cached=True) == run(cached=True, generations=len(first))
+    assert first == run(cached=False, generations=len(first), time_limit=1e6)
+
+
+def test_the_proof_waits_until_the_search_has_stalled_and_then_gets_most_of_the_time():
+    def turn(cities, since_gain, proved=0.0, left=60.0):
+        return seconds_for_turn(cities, 0.1, since_gain, proved, left)
+
+    assert turn(50, since_gain=0.09) == 0
+    assert turn(50, since_gain=0.15) == pytest.approx(6 * 0.05)
+    assert turn(50, since_gain=0.15, proved=0.2) == pytest.approx(0.1)
+    assert turn(50, since_gain=9) == 1  # callbacks keep coming
+    assert (turn(150, since_gain=0.39), turn(300, since_gain=6.3)) == (0, 0)
+    assert turn(300, since_gain=6.9) == pytest.approx(0.5)
+    assert turn(400, since_gain=50, left=0.5) == 0  # the first step would overrun the limit
+    assert seconds_before_search(40, 1) == pytest.approx(0.94)
+    assert seconds_before_search(40, math.inf) == math.inf
+
+
+def test_only_the_searchs_own_seconds_count_as_stalling():
+    history = TurnHistory(excluded=1)
+    assert history.after_search(now=3, cost=10) == (2, 0)
+    history.after_proof(5)
+    assert (history.after_search(now=9, cost=10), history.proved) == ((2, 1), 5)
+    assert (history.after_search(now=10, cost=9), history.proved) == ((4, 0), 0)
 
 
 @pytest.mark.parametrize("cached", [False, True])
 def test_ctrl_c_ends_a_proof(monkeypatch, cached):
     monkeypatch.setattr(parts, "search_is_compiled", lambda: cached)
-    solve, calls = branching.Relaxation.solve, []
+    solve, calls = branching.RouteRelaxation.solve, []
 
     def interrupted(*arguments):
         calls.append(signal.raise_signal(signal.SIGINT))
         return solve(*arguments)
 
-    monkeypatch.setattr(branching.Relaxation, "solve", interrupted)
-    result = eafix.solve(random_tsp(60), seed=1, time_limit=60)
+    monkeypatch.setattr(branching.RouteRelaxation, "solve", interrupted)
+    result = eafix.solve(random_tsp(60), seed=1, time_limit=1e6)
     assert (result.stop_reason, len(calls)) == ("interrupted", 1)
 
 
@@ -309,7 +345,7 @@ routes = [
     eafix.TSP.from_coordinates(rng.random((60, 2)), closed=False, **edges),
     eafix.TSP.from_matrix(rng.random((50, 50)), start=5, closed=False, **edges),
 ]
-options = [{}, {"bound": True}, {"time_limit": 60}, {"time_limit": 60, "bound": True}]
+options = [{}, {"bound": True}, {"time_limit": 1e6}, {"time_limit": 1e6, "bound": True}]
 print(json.dumps([eafix.solve(route, **o).stop_reason for route, o in zip(routes, options)]))
 """
     cities = Path(__file__).parents[2] / "examples" / "cities.csv"
@@ -329,7 +365,7 @@ def test_ranks_end_on_one_proof_whichever_of_them_have_a_cold_cache(tmp_path):
         for topology in (eafix.Cooperative(), eafix.Independent()):
             for cached in (True, topology.rank == 0):
                 parts.search_is_compiled = lambda: cached
-                result = eafix.solve(random_tsp(25), topology=topology, time_limit=100)
+                result = eafix.solve(random_tsp(25), topology=topology, time_limit=1e6)
                 answer.append([result.stop_reason, result.permutation.tolist()])
     """)  # fmt: skip
     assert found == [[["optimal", found[0][0][1]]] * 4] * 2

@@ -1,4 +1,4 @@
-"""Simulated annealing on a `Walk`, which finds its own temperature and price of lateness."""
+"""Simulated annealing on a `TimedRoute`, which finds its own temperature and price of lateness."""
 
 from __future__ import annotations
 
@@ -6,21 +6,25 @@ import math
 
 import numpy as np
 
+from eafix.kernels.arrays import copy_into
 from eafix.kernels.jit import inline, kernel
 from eafix.kernels.random import random_below, random_unit
 from eafix.kernels.types import Array
 from eafix.tsp.constrained import proposals
-from eafix.tsp.constrained.course import Course
-from eafix.tsp.constrained.network import Neighbours, Network
-from eafix.tsp.constrained.walk import (
+from eafix.tsp.constrained.instance import ConstrainedInstance
+from eafix.tsp.constrained.moves import (
     HELD,
-    Walk,
+    TimedRoute,
+    added_lateness,
     added_warp,
+    idle_cost,
     keeps_precedence,
-    new_walk,
+    lateness_cost,
     rearrange,
     refresh,
+    timed_route,
 )
+from eafix.tsp.constrained.timed_costs import StopLists, TimedCosts
 
 _ROUND = 256  # tries between two adjustments
 _STATUS = np.dtype(
@@ -28,41 +32,67 @@ _STATUS = np.dtype(
         ("cost", np.int64),
         ("late", np.int64),  # how many stops
         ("warp", np.float64),
+        ("idle", np.float64),  # the overhead for waiting
+        ("lateness", np.float64),  # and for lateness in soft windows
+        ("best_overhead", np.float64),
         ("best_cost", np.int64),
         ("best_warp", np.float64),
-        ("heat", np.float64),
-        ("price", np.float64),  # of a unit of warp
+        ("usual_cost", np.float64),
+        ("temperature", np.float64),
+        ("warp_price", np.float64),  # of a unit of warp
+        ("idle_weight", np.float64),  # how much of each overhead the annealing counts, up to 1
+        ("lateness_weight", np.float64),
     ],
     align=True,
 )
 # These were set on TSPLIB's SOP, Ohlmann and Thomas's windows, and tight planted instances.
 _LEAST_ROUNDS_TO_WARM = 16
-_REACH_OF_MENDING = 30
+_REACH_OF_REPAIR = 30
 _FIRST_PRICE = 10.0  # a usual step's time of lateness costs so many usual steps
 _STEPS_LATE_FOR_A_WRONG_EDGE = 4.0
 _TURNS, _SHIFTS, _SHIFTS_IF_LATE = 0.15, 0.1, 0.5  # shares of the tries; the rest exchange
-_WARMING, _COOLING, _SHORTENING, _MENDING = range(4)
+_TIE_BREAK = 1 - 1e-6  # of two routes that take equally long, the one that drives less is better
+_WARMING, _COOLING, _SHORTENING, _REPAIRING = range(4)
 NO_STEPS = np.empty((0, 2), np.int64)
 
 
-class Annealer:
-    """One walk from one order. `best` is the cheapest feasible order seen, or the least faulty.
+class RouteAnnealer:
+    """Anneals one order. `best` is the cheapest feasible order seen, or the least faulty.
 
     Effort is counted in sweeps: one try at each cut that is not held.
     """
 
-    def __init__(self, course: Course, order: Array, seed: int, stop: Array) -> None:
-        self._course, self._random, self._stop = course, np.array([seed], np.uint64), stop
+    def __init__(
+        self, instance: ConstrainedInstance, order: Array, seed: int, stop_flag: Array
+    ) -> None:
+        self._instance, self._random, self._stop_flag = (
+            instance,
+            np.array([seed], np.uint64),
+            stop_flag,
+        )
         self._order, self.best = order.copy(), order.copy()
         self._status = np.zeros(1, _STATUS)
+        self._first_price = _FIRST_PRICE * instance.usual_cost / instance.usual_time
         self._moves = np.zeros((proposals.MOST_MOVES, 5), np.int64)
-        self._status["cost"] = course.standing(order).cost
+        self._status["cost"] = instance.score(order).cost
+        self._status["usual_cost"] = instance.usual_cost
+        self._status["idle_weight"], self._status["lateness_weight"] = _TIE_BREAK, 1
         self.forget()
-        self._guess_heat_and_price()
+        self._guess_temperature_and_price()
 
     def forget(self) -> None:
-        """Let the walk from here on decide what is `best`."""
+        """Let `best` be the best from here on."""
         self._status["best_cost"], self._status["best_warp"] = 2**62, math.inf
+
+    def soften(self, idle_weight: float) -> None:
+        """Until the next descent, count waiting by this weight, and dear lateness at less.
+
+        Where waiting absorbs any detour, this is what still favours short steps. Lateness begins
+        at the price of time warp, and its price rises while the route is mostly late.
+        """
+        dearest = max(self._instance.data.prices.max(), 1e-300)
+        self._status["idle_weight"] = idle_weight
+        self._status["lateness_weight"] = min(dearest, self._first_price) / dearest
 
     def warm(self, share: float, held: Array) -> None:
         """Find the temperature at which this share of the tries goes uphill."""
@@ -75,55 +105,57 @@ class Annealer:
 
     def descend(self) -> None:
         """Go downhill until a few sweeps gain nothing."""
-        self._status["heat"], before = 0, math.inf
-        while self._status["best_cost"][0] < before:
-            before = int(self._status["best_cost"][0])
+        status, before = self._status, math.inf
+        status["temperature"], status["idle_weight"] = 0, _TIE_BREAK
+        while (best := status["best_cost"].item() + round(status["best_overhead"].item())) < before:
+            status["lateness_weight"], before = 1, best
             self.cool(3, 1)
 
-    def mend(self, sweeps: float) -> bool:
-        """Make the walk feasible, and say whether it is.
+    def repair(self, sweeps: float) -> bool:
+        """Make the route feasible, and say whether it is.
 
         A long route is mostly late for being long, so moves that shorten it go first. Then the
         faults alone count, with the cost to break ties: in a descent, and then in an annealing.
         """
-        course, status = self._course, self._status
-        late_by_a_step = course.network.penalty / _STEPS_LATE_FOR_A_WRONG_EDGE
-        stages = (_SHORTENING, 8, 0), (_MENDING, 20, 0), (_MENDING, sweeps, late_by_a_step)
-        for phase, effort, heat in stages:
-            if course.standing(self.best).feasible:
+        instance, status = self._instance, self._status
+        late_by_a_step = instance.data.penalty / _STEPS_LATE_FOR_A_WRONG_EDGE
+        stages = (_SHORTENING, 8, 0), (_REPAIRING, 20, 0), (_REPAIRING, sweeps, late_by_a_step)
+        for phase, effort, temperature in stages:
+            if instance.score(self.best).feasible:
                 break
-            status["heat"] = heat
-            if phase == _MENDING:
-                status["price"] = late_by_a_step / course.usual_time
+            status["temperature"] = temperature
+            if phase == _REPAIRING:
+                status["warp_price"] = late_by_a_step / instance.usual_time
             self._run(phase, self._rounds(effort, NO_STEPS), NO_STEPS, fall=20)
             self._order[:], status["cost"] = self.best, status["best_cost"]
-            self._guess_heat_and_price()
-        return course.standing(self.best).feasible
+            self._guess_temperature_and_price()
+        self.forget()  # these phases did not count the overhead
+        return instance.score(self.best).feasible
 
-    def _guess_heat_and_price(self) -> None:
-        cost, time = self._course.usual_cost, self._course.usual_time
-        self._status["heat"], self._status["price"] = cost / 5, _FIRST_PRICE * cost / time
+    def _guess_temperature_and_price(self) -> None:
+        self._status["temperature"] = self._instance.usual_cost / 5
+        self._status["warp_price"] = self._first_price
 
     def _rounds(self, sweeps: float, held: Array) -> int:
         return max(1, math.ceil(sweeps * (len(self._order) - len(held)) / _ROUND))
 
     def _run(self, phase: int, rounds: int, held: Array, fall: float = 1, share: float = 0) -> None:
-        course, walk = self._course, new_walk(self._order, self._course.held_steps(held))
-        work = walk, self._moves, self._status, self.best, self._random, self._stop
+        instance, route = self._instance, timed_route(self._order, self._instance.held_steps(held))
+        work = route, self._moves, self._status, self.best, self._random, self._stop_flag
         plan = phase, rounds, float(fall) ** (-1 / rounds), float(share * _ROUND)
-        _anneal(course.network, course.neighbours, *work, *plan)
+        _anneal(instance.data, instance.lists, *work, *plan)
 
 
 @kernel
 def _anneal(
-    network: Network,
-    near: Neighbours,
-    walk: Walk,
+    data: TimedCosts,
+    lists: StopLists,
+    route: TimedRoute,
     moves: Array,
     statuses: Array,
     best: Array,
     random: Array,
-    stop: Array,
+    stop_flag: Array,
     phase: int,
     rounds: int,
     cooling: float,
@@ -133,125 +165,182 @@ def _anneal(
 
     `wanted` is the number of uphill moves in a round at which to warm, or to stop cooling.
     """
-    status, cuts, anchor = statuses[0], len(walk.order) - 1, walk.order[0]
-    walk.begin[0], walk.latest[cuts] = network.earliest[anchor], network.deadline[anchor]
-    status.late, status.warp = refresh(network, walk, 0, cuts - 1)
-    _keep_if_best(network, walk, status, best)
-    i, mending = random_below(random, cuts), phase == _MENDING
+    status, cuts, anchor = statuses[0], len(route.order) - 1, route.order[0]
+    route.begin[0], route.latest[cuts] = data.earliest[anchor], data.deadline[anchor]
+    status.late, status.warp = refresh(data, route, 0, cuts - 1)
+    priced = data.priced and phase < _SHORTENING
+    status.idle = idle_cost(data, route, cuts + 1, cuts + 1, cuts + 1, 0) if priced else 0.0
+    status.lateness = _all_lateness(data, route) if priced else 0.0
+    _keep_if_best(data, route, status, best)
+    i, repairing = random_below(random, cuts), phase == _REPAIRING
     lately, memory = 3 * wanted, max(rounds / 40, cuts / _ROUND, 4.0)
     for _ in range(rounds):
-        uphill = in_time = 0
+        uphill = in_time = punctual = 0
         for _ in range(_ROUND):
             for _ in range(cuts):
                 i = i + 1 if i + 1 < cuts else 0
-                if walk.gain[i] != HELD:
+                if route.gain[i] != HELD:
                     break
-            is_mended = phase >= _SHORTENING and not status.late and status.cost < network.ceiling
-            if stop[0] or is_mended or walk.gain[i] == HELD:
+            is_repaired = phase >= _SHORTENING and not status.late and status.cost < data.ceiling
+            if stop_flag[0] or is_repaired or route.gain[i] == HELD:
                 return
-            allowed, aim = -status.heat * math.log(1 - random_unit(random)), phase
-            if mending and status.cost < network.ceiling and not _is_near_lateness(walk, i):
+            allowed, aim = -status.temperature * math.log(1 - random_unit(random)), phase
+            if repairing and status.cost < data.ceiling and not _is_near_lateness(route, i):
                 allowed, aim = 0.0, _SHORTENING if random_below(random, 8) else phase
-            count = _propose(network, near, walk, i, allowed, aim, status, moves, random)
+            hoped = _hoped_saving(data, route, i, status, random) if priced else 0.0
+            count = _propose(data, lists, route, i, allowed, hoped, aim, status, moves, random)
             if count:
-                rise = _take_one(network, near, walk, moves, count, allowed, status, best, random)
-                uphill += rise > 0
+                rise = _take_one(
+                    data, lists, route, moves, count, allowed, hoped, priced, status, random
+                )
+                if rise < math.inf:
+                    _keep_if_best(data, route, status, best)
+                    uphill += rise > 0
             in_time += status.late == 0
-        status.heat *= cooling
+            punctual += status.lateness == 0
+        status.temperature *= cooling
         lately += (uphill - lately) / memory
         if phase == _WARMING:
-            status.heat *= math.exp(0.3 * max((wanted - uphill) / (wanted + 4), -2.0))
-            status.heat = min(status.heat, network.penalty / cuts)
+            status.temperature *= math.exp(0.3 * max((wanted - uphill) / (wanted + 4), -2.0))
+            status.temperature = min(status.temperature, data.penalty / cuts)
         elif lately < wanted:
             return
-        if not mending:  # the walk is to be in time for half of its tries
-            status.price *= math.exp(0.3 * (0.5 - in_time / _ROUND))
-            status.price = min(max(status.price, 1e-100), 1e100)
+        if not repairing:  # the route is to be in time for half of the tries
+            status.warp_price *= math.exp(0.3 * (0.5 - in_time / _ROUND))
+            status.warp_price = min(max(status.warp_price, 1e-100), 1e100)
+        if status.temperature > 0:
+            weight = status.lateness_weight * math.exp(0.3 * (0.5 - punctual / _ROUND))
+            status.lateness_weight = min(max(weight, 1e-100), 1.0)
 
 
 @inline
-def _is_near_lateness(walk: Walk, i: int) -> bool:
-    """Mending heats only such cuts: the rest of a long route is not to melt."""
+def _all_lateness(data: TimedCosts, route: TimedRoute) -> float:
+    total = 0.0
+    for place in range(len(route.order) if data.has_prices else 0):
+        total += lateness_cost(data, route.order[place], route.begin[place])
+    return total
+
+
+@inline
+def _hoped_saving(
+    data: TimedCosts, route: TimedRoute, i: int, status: np.record, random: Array
+) -> float:
+    """How much overhead a move at cut i is hoped to save, and so may spend on dearer steps.
+
+    Hoping for all of it would let every move through to be priced. So it is the lateness just
+    after the cut, plus a random amount that is mostly about a step's cost.
+    """
+    chance = random_unit(random)
+    hoped = status.usual_cost * chance / (1 - chance)
+    hoped += status.lateness_weight * lateness_cost(data, route.order[i + 1], route.begin[i + 1])
+    overhead = status.idle_weight * status.idle + status.lateness_weight * status.lateness
+    return min(hoped, overhead, data.penalty / 4)
+
+
+@inline
+def _is_near_lateness(route: TimedRoute, i: int) -> bool:
+    """A repair goes uphill only at such cuts, so that the rest of a long route stays as it is."""
     warp = 0.0
-    for place in range(max(i - 3, 0), min(i + _REACH_OF_MENDING, len(walk.warp))):
-        warp += walk.warp[place]
+    for place in range(max(i - 3, 0), min(i + _REACH_OF_REPAIR, len(route.warp))):
+        warp += route.warp[place]
     return warp > 0
 
 
 @inline
 def _propose(
-    network: Network,
-    near: Neighbours,
-    walk: Walk,
+    data: TimedCosts,
+    lists: StopLists,
+    route: TimedRoute,
     i: int,
     allowed: float,
+    hoped: float,
     phase: int,
     status: np.record,
     moves: Array,
     random: Array,
 ) -> int:
     """Moves of one kind at cut i. They may also spend what an earlier departure would gain."""
-    excess, is_blind = 0.0, phase == _MENDING and allowed > 0  # to costs
+    excess, is_blind = 0.0, phase == _REPAIRING and allowed > 0  # to costs
     if status.late and phase != _SHORTENING:
-        excess = max(walk.begin[i] + walk.drive[i] - walk.latest[i + 1], 0.0)
-    slack = int(min(allowed + status.price * excess, 4.0 * network.penalty))
+        excess = max(route.begin[i] + route.step_times[i] - route.latest[i + 1], 0.0)
+    slack = int(min(allowed + hoped + status.warp_price * excess, 4.0 * data.penalty))
     kind = random_unit(random)
     if kind > _TURNS + (_SHIFTS_IF_LATE if excess or is_blind else _SHIFTS):
-        if len(near.successors.members) and not is_blind and random_below(random, 2):
-            return proposals.scans(network, near, walk, i, slack, moves)
-        only = random_below(random, near.costs.shape[1]) if is_blind else -1
-        return proposals.exchanges(network, near, walk, i, slack, only, moves)
+        if len(lists.successors.members) and not is_blind and random_below(random, 2):
+            return proposals.scans(data, lists, route, i, slack, moves)
+        only = random_below(random, lists.costs.shape[1]) if is_blind else -1
+        return proposals.exchanges(data, lists, route, i, slack, only, moves)
     if kind < _TURNS:
-        count = proposals.turns(network, near, walk, i, slack, moves)
+        count = proposals.turns(data, lists, route, i, slack, moves)
     else:
-        count = proposals.shifts(walk, i, random, moves)
-    return proposals.price(network, walk, count, slack, moves)
+        count = proposals.shifts(route, i, random, moves)
+    return proposals.evaluate(data, route, count, slack, moves)
 
 
 @inline
 def _take_one(
-    network: Network,
-    near: Neighbours,
-    walk: Walk,
+    data: TimedCosts,
+    lists: StopLists,
+    route: TimedRoute,
     moves: Array,
     count: int,
     allowed: float,
+    hoped: float,
+    priced: bool,
     status: np.record,
-    best: Array,
     random: Array,
 ) -> float:
-    """Make one of the moves that, with its lateness, adds less than allowed. Returns how much."""
+    """Make one of the moves that add less than allowed, all told. Returns how much, or inf."""
     row = random_below(random, count)
     for _ in range(count):
         row = row + 1 if row + 1 < count else 0
         i, j, k, turn = moves[row, 0], moves[row, 1], moves[row, 2], moves[row, 3]
-        if not keeps_precedence(near, walk, i, j, k, turn):
+        if not keeps_precedence(lists, route, i, j, k, turn):
             continue
-        rise = float(moves[row, 4])
-        if network.timed:
-            most = (allowed - rise) / status.price
-            rise += status.price * added_warp(network, walk, i, j, k, turn, most, status.late > 0)
+        rise, idle = float(moves[row, 4]), status.idle
+        if data.timed:
+            most = (allowed + hoped - rise) / status.warp_price
+            rise += status.warp_price * added_warp(
+                data, route, i, j, k, turn, most, status.late > 0
+            )
+        if priced:
+            if rise >= allowed + hoped:
+                continue
+            limit = allowed + min(hoped, status.idle_weight * idle)
+            if data.has_prices:
+                most = (limit - rise) / status.lateness_weight
+                added = added_lateness(data, route, i, j, k, turn, most, status.lateness)
+                rise += status.lateness_weight * added
+            if data.waiting_price and rise < limit:
+                idle = idle_cost(data, route, i, j, k, turn)
+                rise += status.idle_weight * (idle - status.idle)
         if rise < allowed:
-            rearrange(walk, i, j, k, turn)
-            late, warp = refresh(network, walk, i, k)
+            rearrange(route, i, j, k, turn)
+            late, warp = refresh(data, route, i, k)
             status.cost += moves[row, 4]
             status.late += late
             status.warp = max(status.warp + warp, 1e-300) if status.late else 0.0
-            _keep_if_best(network, walk, status, best)
+            if priced:
+                status.idle, status.lateness = idle, _all_lateness(data, route)
             return rise
-    return 0.0
+    return math.inf
 
 
 @inline
-def _keep_if_best(network: Network, walk: Walk, status: np.record, best: Array) -> None:
-    """First the edges must be right, then the windows. A tie goes to the newer."""
-    if status.best_cost >= network.ceiling:
-        faults = (status.cost - network.ceiling) // network.penalty
-        fewer = (status.best_cost - network.ceiling) // network.penalty - faults
+def _keep_if_best(data: TimedCosts, route: TimedRoute, status: np.record, best: Array) -> None:
+    """First the edges must be right, then the hard windows. A tie goes to the newer."""
+    if status.best_cost >= data.ceiling:
+        faults = (status.cost - data.ceiling) // data.penalty
+        fewer = (status.best_cost - data.ceiling) // data.penalty - faults
     else:
-        fewer = -1 if status.cost >= network.ceiling else 0
-    as_late = status.warp == status.best_warp and status.cost <= status.best_cost
+        fewer = -1 if status.cost >= data.ceiling else 0
+    overhead = _TIE_BREAK * status.idle + status.lateness
+    is_cheaper = status.cost - status.best_cost <= status.best_overhead - overhead
+    as_late = status.warp == status.best_warp and is_cheaper
     if fewer > 0 or (fewer == 0 and (status.warp < status.best_warp or as_late)):
-        status.best_cost, status.best_warp = status.cost, status.warp
-        for place in range(len(best)):
-            best[place] = walk.order[place]
+        status.best_cost, status.best_warp, status.best_overhead = (
+            status.cost,
+            status.warp,
+            overhead,
+        )
+        copy_into(best, route.order)

@@ -8,8 +8,7 @@ from eafix.core.arrays import pack
 from eafix.elements.labels import Labels
 from eafix.elements.precedence import Precedences
 from eafix.kernels.types import Array
-from eafix.tsp.constrained.network import Network
-from eafix.tsp.constrained.rules import Rules
+from eafix.tsp.constrained.rules import RouteRules
 
 _MOST_STOPS_TO_CLOSE = 8192  # the transitive closure takes n² bits
 
@@ -27,10 +26,10 @@ class Implications:
         The stops by the middle of their windows, in an order that keeps the precedences.
     """
 
-    def __init__(self, rules: Rules, network: Network, anchor: int) -> None:
+    def __init__(self, rules: RouteRules, opens: Array, closes: Array, anchor: int) -> None:
         stops, self.anchor = rules.route.stops, anchor
         stated = rules.precedences
-        self.opens, self.closes = network.earliest.copy(), network.deadline.copy()
+        self.opens, self.closes = opens.copy(), closes.copy()
         self._followers: Array | None = None
         pairs = np.empty((0, 2), np.int32)
         if stated:
@@ -70,8 +69,8 @@ class Implications:
         self._followers = np.frombuffer(bits, np.uint8).reshape(-1, width)
         return np.array(kept, np.int32)
 
-    def allow_steps(self, tails: Array, heads: Array) -> Array:
-        """Whether a head can come straight after its tail: not before it, nor after a third."""
+    def allow_steps(self, tails: Array, heads: Array, times: Array) -> Array:
+        """Whether a head can come straight after its tail: in time, and with no third between."""
         by_opening = np.argsort(self.opens)
         first_closing = np.minimum.accumulate(self.closes[by_opening][::-1])[::-1]
         surely_later = np.searchsorted(self.opens[by_opening], self.closes[tails], side="right")
@@ -80,7 +79,7 @@ class Implications:
             direct = np.isin(pack(tails, heads), pack(*self.precedences.pairs.T))
             allowed &= ~self._follows(heads, tails) & (direct | ~self._follows(tails, heads))
         allowed |= (tails == self.anchor) | (heads == self.anchor)
-        allowed &= tails != heads
+        allowed &= (tails != heads) & (self.opens[tails] + times <= self.closes[heads])
         return allowed
 
     def _follows(self, first: Array, second: Array) -> Array:

@@ -9,8 +9,8 @@ from __future__ import annotations
 from eafix.kernels.jit import inline, unsigned, widen
 from eafix.kernels.random import random_below
 from eafix.kernels.types import Array
-from eafix.tsp.constrained.network import Neighbours, Network, step_cost
-from eafix.tsp.constrained.walk import HELD, STRAIGHT, TURN_A, TURN_B, Walk, any_between
+from eafix.tsp.constrained.moves import HELD, STRAIGHT, TURN_A, TURN_B, TimedRoute, any_between
+from eafix.tsp.constrained.timed_costs import StopLists, TimedCosts, step_cost
 
 MOST_MOVES = 48
 _LONGEST_CARRIED = 3
@@ -20,33 +20,39 @@ _LONGEST_TURNED_ONE_WAY = 20  # asymmetric costs make a turn cost its length
 
 @inline
 def exchanges(
-    network: Network, near: Neighbours, walk: Walk, i: int, slack: int, only: int, moves: Array
+    data: TimedCosts,
+    lists: StopLists,
+    route: TimedRoute,
+    i: int,
+    slack: int,
+    only: int,
+    moves: Array,
 ) -> int:
     """Two parts change places. The stops before two of the three cuts get a candidate each.
 
     Unless `only` is -1, it is the rank of the first of these.
     """
-    count, a, after_a = 0, unsigned(walk.order[unsigned(i)]), walk.order[unsigned(i + 1)]
+    count, a, after_a = 0, unsigned(route.order[unsigned(i)]), route.order[unsigned(i + 1)]
     third = slack // 3  # from one of its cuts, a move stays within the slack all along
-    for first in range(max(only, 0), near.costs.shape[1] if only < 0 else only + 1):
-        gain = third + walk.gain[unsigned(i)] - near.costs[a, unsigned(first)]
+    for first in range(max(only, 0), lists.costs.shape[1] if only < 0 else only + 1):
+        gain = third + route.gain[unsigned(i)] - lists.costs[a, unsigned(first)]
         if gain <= 0:
             break
-        j = widen(walk.position[unsigned(near.candidates[a, unsigned(first)])]) - 1
+        j = widen(route.position[unsigned(lists.candidates[a, unsigned(first)])]) - 1
         if j == i:
             continue
-        gain += third + walk.gain[unsigned(j)]
-        b = unsigned(walk.order[unsigned(j)])
-        for second in range(near.costs.shape[1]):
-            left = gain - near.costs[b, unsigned(second)]
+        gain += third + route.gain[unsigned(j)]
+        b = unsigned(route.order[unsigned(j)])
+        for second in range(lists.costs.shape[1]):
+            left = gain - lists.costs[b, unsigned(second)]
             if left <= 0:
                 break
-            k = widen(walk.position[unsigned(near.candidates[b, unsigned(second)])]) - 1
+            k = widen(route.position[unsigned(lists.candidates[b, unsigned(second)])]) - 1
             left += (
                 slack
                 - 2 * third
-                + walk.gain[unsigned(k)]
-                - step_cost(network, walk.order[unsigned(k)], after_a)
+                + route.gain[unsigned(k)]
+                - step_cost(data, route.order[unsigned(k)], after_a)
             )
             if (left > 0) & (widen(i < j) + widen(j < k) + widen(k < i) == 2):
                 low, high = min(i, j, k), max(i, j, k)
@@ -58,32 +64,34 @@ def exchanges(
 
 
 @inline
-def scans(network: Network, near: Neighbours, walk: Walk, i: int, slack: int, moves: Array) -> int:
+def scans(
+    data: TimedCosts, lists: StopLists, route: TimedRoute, i: int, slack: int, moves: Array
+) -> int:
     """A candidate from further on comes next, and one part grows until a precedence stops it.
 
     This is the lexicographic search of Gambardella and Dorigo (2000). Where precedences forbid
     most exchanges, it looks at the others only.
     """
-    order, count = walk.order, 0
+    order, count = route.order, 0
     a, after_a = unsigned(order[unsigned(i)]), order[unsigned(i + 1)]
-    for first in range(near.costs.shape[1]):
-        gain = walk.gain[unsigned(i)] - near.costs[a, unsigned(first)]
+    for first in range(lists.costs.shape[1]):
+        gain = route.gain[unsigned(i)] - lists.costs[a, unsigned(first)]
         if gain + slack // 2 <= 0:
             break
-        j = widen(walk.position[unsigned(near.candidates[a, unsigned(first)])]) - 1
-        if j <= i or walk.gain[unsigned(j)] == HELD:
+        j = widen(route.position[unsigned(lists.candidates[a, unsigned(first)])]) - 1
+        if j <= i or route.gain[unsigned(j)] == HELD:
             continue
-        gain += walk.gain[unsigned(j)]
+        gain += route.gain[unsigned(j)]
         b = order[unsigned(j)]
         for onwards in range(2):  # the part after j grows, or the one up to i
-            lists = near.predecessors if onwards else near.successors
+            blockers = lists.predecessors if onwards else lists.successors
             room = len(order) - 2 - j if onwards else i
             for grown in range(1, min(room, _LONGEST_SCAN) + 1):
                 k = j + grown if onwards else i - grown
-                if any_between(lists, walk, order[unsigned(k + 1 - onwards)], i, j):
+                if any_between(blockers, route, order[unsigned(k + 1 - onwards)], i, j):
                     break
-                added = step_cost(network, b, order[unsigned(k + 1)]) - gain
-                added += step_cost(network, order[unsigned(k)], after_a) - walk.gain[unsigned(k)]
+                added = step_cost(data, b, order[unsigned(k + 1)]) - gain
+                added += step_cost(data, order[unsigned(k)], after_a) - route.gain[unsigned(k)]
                 if added < slack:
                     _note(moves, count, min(i, k), j if onwards else i, max(j, k), STRAIGHT, added)
                     count += 1
@@ -93,14 +101,16 @@ def scans(network: Network, near: Neighbours, walk: Walk, i: int, slack: int, mo
 
 
 @inline
-def turns(network: Network, near: Neighbours, walk: Walk, i: int, slack: int, moves: Array) -> int:
+def turns(
+    data: TimedCosts, lists: StopLists, route: TimedRoute, i: int, slack: int, moves: Array
+) -> int:
     """A candidate comes next by a 2-opt move, or with a few stops before it, turned round."""
-    count, a = 0, unsigned(walk.order[i])
-    for first in range(near.costs.shape[1]):
-        if slack + walk.gain[i] <= near.costs[a, first] or count + _LONGEST_CARRIED >= MOST_MOVES:
+    count, a = 0, unsigned(route.order[i])
+    for first in range(lists.costs.shape[1]):
+        if slack + route.gain[i] <= lists.costs[a, first] or count + _LONGEST_CARRIED >= MOST_MOVES:
             break
-        end = widen(walk.position[near.candidates[a, first]])
-        if end == i + 1 or end == len(walk.order) - 1:
+        end = widen(route.position[lists.candidates[a, first]])
+        if end == i + 1 or end == len(route.order) - 1:
             continue
         for carried in range(_LONGEST_CARRIED + 1):
             cut = end - carried
@@ -117,9 +127,9 @@ def turns(network: Network, near: Neighbours, walk: Walk, i: int, slack: int, mo
 
 
 @inline
-def shifts(walk: Walk, i: int, random: Array, moves: Array) -> int:
+def shifts(route: TimedRoute, i: int, random: Array, moves: Array) -> int:
     """A few stops at the cut go anywhere, mostly near by, whatever the candidates."""
-    cuts = len(walk.order) - 1
+    cuts = len(route.order) - 1
     carried = 1 + random_below(random, _LONGEST_CARRIED) * random_below(random, 2)
     reach = 4
     while reach < cuts and random_below(random, 3):
@@ -133,26 +143,26 @@ def shifts(walk: Walk, i: int, random: Array, moves: Array) -> int:
 
 
 @inline
-def price(network: Network, walk: Walk, count: int, slack: int, moves: Array) -> int:
+def evaluate(data: TimedCosts, route: TimedRoute, count: int, slack: int, moves: Array) -> int:
     """Fill in the costs of moves from `turns` or `shifts`, and keep those below the slack."""
-    order, kept = walk.order, 0
+    order, kept = route.order, 0
     for row in range(count):
         i, j, k, turn = moves[row, 0], moves[row, 1], moves[row, 2], moves[row, 3]
-        if min(walk.gain[i], walk.gain[j], walk.gain[k]) == HELD:
+        if min(route.gain[i], route.gain[j], route.gain[k]) == HELD:
             continue
         a_in, a_out = (j, i + 1) if turn == TURN_A else (i + 1, j)
         b_in, b_out = (k, j + 1) if turn == TURN_B else (j + 1, k)
-        added = step_cost(network, order[i], order[b_in]) - walk.gain[i] - walk.gain[k]
+        added = step_cost(data, order[i], order[b_in]) - route.gain[i] - route.gain[k]
         if i < j:
-            added += step_cost(network, order[b_out], order[a_in]) - walk.gain[j]
-        added += step_cost(network, order[a_out if i < j else b_out], order[k + 1])
-        if network.one_way and turn != STRAIGHT:
+            added += step_cost(data, order[b_out], order[a_in]) - route.gain[j]
+        added += step_cost(data, order[a_out if i < j else b_out], order[k + 1])
+        if data.one_way and turn != STRAIGHT:
             first, last = (i + 1, j) if turn == TURN_A else (j + 1, k)
             if last - first > _LONGEST_TURNED_ONE_WAY:
                 continue
             for place in range(first, last):
-                added += step_cost(network, order[place + 1], order[place])
-                added -= step_cost(network, order[place], order[place + 1])
+                added += step_cost(data, order[place + 1], order[place])
+                added -= step_cost(data, order[place], order[place + 1])
         if added < slack:
             _note(moves, kept, i, j, k, turn, added)
             kept += 1

@@ -1,7 +1,8 @@
-"""What a route must keep to beyond its shape: precedence and time windows."""
+"""A route's constraints beyond its shape: precedence and time windows."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,13 +12,14 @@ from eafix.core.errors import InputError
 from eafix.elements.precedence import Precedences
 from eafix.kernels.types import Array
 from eafix.tsp.constrained.timing import Timing
+from eafix.tsp.model import inputs
 from eafix.tsp.model.route import Route
 
-_MOST_LATE_STOPS_NAMED = 10
+_MOST_LATE_STOPS_NAMED, _MOST_STOPS_LISTED = 10, 20
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
+class RouteRules:
     """A route's shape with its precedences and times. Both count from the route's first city."""
 
     route: Route
@@ -26,7 +28,7 @@ class Rules:
 
     @cached_property
     def bind(self) -> bool:
-        """Whether they can rule out a route, which then has a direction and a beginning."""
+        """Whether they can rule out a route or change its cost, so that its direction matters."""
         return bool(self.precedences or (self.timing and self.timing.binds))
 
     def check(self) -> None:
@@ -57,7 +59,7 @@ class Rules:
         if self.precedences:
             kept[:] = [self.precedences.kept_by(row[: self.route.size]) for row in visits]
         if self.timing and self.timing.binds:
-            kept &= ~self.timing.late(visits, self.timing.arrivals(visits, legs)).any(axis=1)
+            kept &= ~self.timing.too_late(visits, self.timing.arrivals(visits, legs)).any(axis=1)
         return kept
 
     def violation(self, visits: Array, legs: Array) -> str | None:
@@ -67,21 +69,45 @@ class Rules:
         if not (timing := self.timing) or not timing.binds:
             return None
         arrivals, name = timing.arrivals(visits, legs), self.route.labels.name
-        if np.isinf(arrivals[-1]):
-            return f"its step to {name(visits[np.isinf(arrivals).argmax()])!r} takes for ever"
-        late = np.flatnonzero(timing.late(visits, arrivals))
-        faults = [
-            f"{'the return to ' * int(at == self.route.size)}{name(visits[at])!r} is late "
-            f"(at {arrivals[at]:.12g}, latest {timing.latest[visits[at]]:.12g})"
-            for at in late[:_MOST_LATE_STOPS_NAMED]
-        ]
+        if arrivals[-1] == math.inf:
+            return f"its step to {name(visits[(arrivals == math.inf).argmax()])!r} takes for ever"
+        late, faults = np.flatnonzero(timing.too_late(visits, arrivals)), []
+        for place in late[:_MOST_LATE_STOPS_NAMED]:
+            arrival, latest = arrivals[place], timing.latest[visits[place]]
+            at, by = timing.write(arrival), timing.write(latest)
+            margin = f" by {arrival - latest:.3g}" if at == by else ""
+            stop = f"{'the return to ' * int(place == self.route.size)}{name(visits[place])!r}"
+            faults.append(f"{stop} is late{margin} (at {at}, latest {by})")
         if len(late) > len(faults):
             faults.append(f"and {len(late) - len(faults)} more")
         return ", ".join(faults) or None
 
+    def advice(self, visits: Array, legs: Array) -> str:
+        """Sentences to follow the `violation` of a route that is late. Empty for any other."""
+        timing, route, name = self.timing, self.route, self.route.labels.name
+        if timing is None:
+            return ""
+        arrivals = timing.arrivals(visits, legs)
+        if arrivals[-1] == math.inf or not timing.too_late(visits, arrivals).any():
+            return ""
+        text = ""
+        if route.size <= _MOST_STOPS_LISTED:
+            text += f". Its order is {', '.join(repr(name(city)) for city in visits[: route.size])}"
+        if route.first is not None:
+            text += f". The route starts at {name(route.first)!r}"
+            if route.start is None:
+                text += (
+                    ", the first stop listed; to start elsewhere give --start (start= in Python)"
+                )
+        return text + ". To allow late arrivals at a price, give --lateness (lateness= in Python)"
+
     def stated(self) -> tuple[object, ...]:
-        """Everything here, for a fingerprint. Nothing for a plain route."""
+        """Everything here, for a fingerprint. What was not given adds nothing."""
         data: tuple[object, ...] = ("before", self.precedences.pairs) if self.precedences else ()
         if timing := self.timing:
-            data += (timing.earliest, timing.latest, timing.service, timing.travel, timing.speed)
+            for times in (timing.earliest, timing.latest, timing.service, timing.travel):
+                data += (None,) if times is None else inputs.as_floats_and_errors(times)
+            data += (timing.speed,)
+            if timing.objective != "cost" or timing.soft.any():
+                data += (timing.objective, *inputs.as_floats_and_errors(timing.prices))
         return data

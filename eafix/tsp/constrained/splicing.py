@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Array, Population
-from eafix.tsp.constrained.course import Course, course_of
 from eafix.tsp.constrained.insertion import inserted
-from eafix.tsp.constrained.network import steps_between
+from eafix.tsp.constrained.instance import ConstrainedInstance
+from eafix.tsp.constrained.timed_costs import steps_between
+from eafix.tsp.route_problem import route_problem
 
+# All three are guesses.
 _LONGEST_FROM_A_MATE = 0.5  # of the route: more would make copies of the best
 _SHARE_TO_DRAW = 0.1  # of the time left: the search of a long route needs the rest
 _MOST_CITIES_BY_CHANCE = 100  # an annealing soon forgets where so short a route began
 
 
-def spliced(course: Course, own: Array, other: Array, longest: float = 1.0) -> Array:
+def spliced(instance: ConstrainedInstance, own: Array, other: Array, longest: float = 1.0) -> Array:
     """An order with those stretches of another, up to a share of the route, that improve it.
 
     Where both have visited the same stops and stand at the same one, they can be cut and joined
@@ -28,57 +32,74 @@ def spliced(course: Course, own: Array, other: Array, longest: float = 1.0) -> A
     """
     same_so_far = np.maximum.accumulate(np.argsort(other[1:])[own[1:]]) == np.arange(len(own) - 1)
     meetings = np.flatnonzero(np.append(True, same_so_far) & (own == other))
-    costs = [steps_between(course.network, order[:-1], order[1:])[0] for order in (own, other)]
+    costs = [steps_between(instance.data, order[:-1], order[1:])[0] for order in (own, other)]
     savings = np.add.reduceat(costs[0] - costs[1], meetings[:-1])
-    standing, lengths = course.standing(own), np.diff(meetings)
+    score, lengths = instance.score(own), np.diff(meetings)
     worth_trying = (lengths > 1) & (lengths <= longest * len(own))
-    worth_trying &= (savings >= 0) | (not standing.feasible)
+    worth_trying &= (savings >= 0) | (instance.data.priced or not score.feasible)
     for stretch in np.flatnonzero(worth_trying)[np.argsort(-savings[worth_trying], kind="stable")]:
         trial, places = own.copy(), slice(*meetings[stretch : stretch + 2])
         trial[places] = other[places]
-        if not course.network.timed:
+        if not instance.data.timed:
             own = trial
-        elif (tried := course.standing(trial)) <= standing:
-            own, standing = trial, tried
+        elif (tried := instance.score(trial)) <= score:
+            own, score = trial, tried
     return own
 
 
+def has_drawn_enough(starts: int, seconds_spent: float, seconds_left: float) -> bool:
+    """Whether to search with fewer starts than the population has room for. Two can breed."""
+    return starts > 1 and seconds_spent > _SHARE_TO_DRAW * seconds_left
+
+
 class SplicingSampler(Sampler):
-    """For routes with precedence or windows: each minimum takes the better stretches of a mate.
+    """A sampler for routes with precedence or times: each takes the better stretches of a mate.
 
     The first member's mate is the best route so far. A start that repeats another is drawn afresh,
     as all are at first: by cheapest insertion or, for a short route, by chance. The fixed
     set is left to the search, as `RouteAnnealing` holds it.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> route = eafix.TSP.from_coordinates([(0, 0), (1, 1), (0, 1), (1, 0)], before=[(3, 2)])
+    >>> evolver = eafix.Evolver(route, sampler=eafix.SplicingSampler(), population=4)
+    >>> evolver.run(generations=2, seed=1).cost
+    4.0
     """
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        course, rng = course_of(run, self), run.rng(0)
+        instance, rng = route_problem(run, self).route_instance, run.rng(0)
         began = run.seconds
-        parents = [course.order(row) for row in minima.permutations[: run.population]]
+        parents = [instance.order(row) for row in minima.permutations[: run.population]]
         starts: dict[bytes, Array] = {}
         for member, parent in enumerate(parents):
             if starts and run.should_stop:
                 break
             if member == 0 and run.best is not None:
-                start = spliced(course, course.order(run.best.permutation), parent)
+                start = spliced(instance, instance.order(run.best.permutation), parent)
             else:
                 start = spliced(
-                    course, parent, parents[rng.integers(len(parents))], _LONGEST_FROM_A_MATE
+                    instance, parent, parents[rng.integers(len(parents))], _LONGEST_FROM_A_MATE
                 )
             starts.setdefault(start.tobytes(), start)
-        permutations = [course.permutation(start) for start in starts.values()]
-
-        def is_hurried() -> bool:
-            spent = run.seconds - began
-            return run.limits.generations is None and spent > _SHARE_TO_DRAW * run.seconds_left
+        permutations = [instance.permutation(start) for start in starts.values()]
 
         def draw(member: int) -> Array:
             if run.problem.size <= _MOST_CITIES_BY_CHANCE:
-                return run.rng(member).permutation(run.problem.size)
-            return course.permutation(inserted(course, run.rng(member), run.stop_flag))
+                cities = run.rng(member).permutation(run.problem.size)
+                return (
+                    instance.punctual.roughly_in_time(cities)
+                    if instance.data.has_prices
+                    else cities
+                )
+            return instance.permutation(inserted(instance, run.rng(member), run.stop_flag))
 
         for first in range(len(starts), run.population, run.threads):
-            if permutations and (run.should_stop or (len(permutations) > 1 and is_hurried())):
+            left = run.seconds_left if run.timed else math.inf
+            if permutations and (
+                run.should_stop or has_drawn_enough(len(permutations), run.seconds - began, left)
+            ):
                 break
             permutations += run.map(draw, range(first, min(first + run.threads, run.population)))
         return np.array(permutations, np.int32)

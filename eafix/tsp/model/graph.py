@@ -181,8 +181,8 @@ def _route_graph(metric: Metric, route: Route, duplicates: DuplicateCities | Non
     graph = Graph(metric, route=route, duplicates=duplicates)
     if route.directed:
         graph.forced_edges = np.arange(graph.size).reshape(-1, 2)
-    if len(route.bonds):
-        stated = graph.nodes_of_edges(*route.bonds.T)
+    if len(route.forced_edges):
+        stated = graph.nodes_of_edges(*route.forced_edges.T)
         graph.forced_edges = np.concatenate([graph.forced_edges, stated])
     return graph
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Mapping
 from typing import Any, TypeVar, cast
 
@@ -22,6 +23,9 @@ Options = TypeVar("Options", bound=Mapping[str, Any])
 # Squares of differences must neither overflow nor vanish.
 _LARGEST_COORDINATE, _SMALLEST_EXTENT = 1e150, 1e-140
 _COSTS = Source("costs")
+
+EXACT_IN_FLOATS = 2**53
+"""Floats hold every whole number up to here."""
 
 
 def stated_places(xy: Any, metric: str, options: Options) -> tuple[Array, Options]:
@@ -52,22 +56,20 @@ def stated_costs(costs: Any, options: Options) -> tuple[Array, Options]:
     matrix = checked_matrix(costs)
     if found.get("before") is not None:  # steps that precedence rules out hold any filler
         return matrix, cast(Options, found)
-    if len(matrix) > 3 and (side := suspicions.empty_half(matrix)):
+    rounded = matrix.astype(np.float64) if matrix.dtype == object else matrix
+    if len(matrix) > 3 and (side := suspicions.empty_half(rounded)):
         _COSTS.warn(f"all {side} the diagonal are 0; for the same both ways, add the transpose")
-    elif not (matrix == 1).any():  # beside 1, a cost of 0 or -1 is nothing odd
-        suspicions.warn_of_no_roads(matrix, _COSTS, None, first=0)
+    elif not (rounded == 1).any():  # beside 1, a cost of 0 or -1 is nothing odd
+        suspicions.warn_of_no_roads(rounded, _COSTS, None, first=0)
     return matrix, cast(Options, found)
 
 
 def checked_matrix(table: Any) -> Array:
-    """A square int64 or float64 array with a zero diagonal."""
-    matrix = _numbers(table, "costs", missing=math.inf)
-    if matrix.ndim == 1 and len(matrix):
-        matrix = _from_condensed(matrix)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not len(matrix):
-        raise InputError(f"costs must be a square matrix, but have shape {matrix.shape}")
-    matrix = matrix.copy()
-    np.fill_diagonal(matrix, 0)
+    """A square array with a zero diagonal, of int64 or float64.
+
+    Integers that fit neither, such as 10**17 beside `inf`, stay Python integers.
+    """
+    matrix = _as_square(_numbers(table, "costs", missing=math.inf))
     if matrix.dtype.kind != "f" and matrix.max() < 2**63:
         return matrix.astype(np.int64, copy=False)
     matrix = matrix.astype(np.float64, copy=False)
@@ -76,6 +78,47 @@ def checked_matrix(table: Any) -> Array:
             f"the cost in row {bad[0, 0]}, column {bad[0, 1]} is {matrix[tuple(bad[0])]}; "
             "use +inf where there is no edge"
         )
+    given_as_floats = isinstance(table, np.ndarray) and table.dtype.kind == "f"
+    if not given_as_floats and _may_round(matrix, len(matrix)) and are_whole(matrix):
+        exact = np.where(matrix < math.inf, _as_square(np.array(table, object)), math.inf)
+        if any(isinstance(cost, numbers.Integral) and cost for cost in exact.flat):
+            return as_integers(exact)
+    return matrix
+
+
+def are_whole(floats: Array) -> bool:
+    """Infinities count as whole."""
+    return bool((floats == np.floor(floats)).all())
+
+
+def as_integers(whole: Array) -> Array:
+    """An array of Python integers, in which `inf` stays."""
+    entries = [entry if entry == math.inf else int(entry) for entry in whole.ravel().tolist()]
+    return np.array(entries, object).reshape(whole.shape)
+
+
+def as_floats_and_errors(values: Array) -> tuple[object, ...]:
+    """For a fingerprint: the numbers as floats and, if that rounds any integer, by how much."""
+    rounded = values.astype(np.float64)
+    large = np.isfinite(rounded) & (np.abs(rounded) >= EXACT_IN_FLOATS)
+    errors = (as_integers(values[large]) - as_integers(rounded[large])).tolist()
+    return (rounded, errors) if any(errors) else (rounded,)
+
+
+def _may_round(costs: Array, steps: int) -> bool:
+    """Whether a sum of so many of these whole numbers can be too large for a float."""
+    largest = np.abs(costs, dtype=float).max(where=costs < math.inf, initial=0)
+    return bool(largest >= EXACT_IN_FLOATS / steps)
+
+
+def _as_square(matrix: Array) -> Array:
+    """A copy with a zero diagonal."""
+    if matrix.ndim == 1 and len(matrix):
+        return _from_condensed(matrix)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not len(matrix):
+        raise InputError(f"costs must be a square matrix, but have shape {matrix.shape}")
+    matrix = matrix.copy()
+    np.fill_diagonal(matrix, 0)
     return matrix
 
 
@@ -148,7 +191,9 @@ def _from_sparse(sparse: Any) -> Array:
     entries.sum_duplicates()
     tails, heads = entries.row, entries.col
     both_ways = (tails <= heads).all() or (tails >= heads).all()
-    return matrix_of_edges(sparse.shape[0], tails, heads, entries.data, both_ways)
+    is_huge = entries.dtype.kind in "iu" and _may_round(entries.data, sparse.shape[0])
+    costs = entries.data.astype(object) if is_huge else entries.data
+    return matrix_of_edges(sparse.shape[0], tails, heads, costs, both_ways)
 
 
 def _numbers(table: Any, what: str, missing: float | None = None) -> Array:

@@ -16,6 +16,9 @@ from eafix.elements.labels import Labels
 from eafix.kernels.types import Array, Features, Population
 from eafix.parts.traits import Edges
 
+MOST_CITIES_TO_PROVE = 400
+"""Beyond this one linear programme takes too long, and a proof is out of reach anyway."""
+
 
 def edges_from(pairs: Iterable[Any] | None, labels: Labels, what: str) -> Array:
     """A k × 2 array of indices."""
@@ -70,7 +73,7 @@ class Route:
         return pack(*(edges if self.directed else np.sort(edges, axis=1)).T)
 
     @cached_property
-    def bonds(self) -> Array:
+    def forced_edges(self) -> Array:
         """The required edges without repeats, and those that tie fixed ends to the outside."""
         ties = [] if self.closed else [(self.size, self.start), (self.end, self.size)]
         known = np.array([tie for tie in ties if None not in tie], np.int64).reshape(-1, 2)
@@ -79,7 +82,7 @@ class Route:
 
     def check(self, matrix: Array | None) -> None:
         """Refuse constraints that contradict each other or the matrix."""
-        if not len(self.bonds) and not len(self.forbidden):
+        if not len(self.forced_edges) and not len(self.forbidden):
             return
         absent = np.isin(self.features(self.required), self.features(self.forbidden))
         if absent.any():
@@ -88,19 +91,19 @@ class Route:
         if matrix is not None and np.isinf(costs := matrix[tuple(self.required.T)]).any():
             edge = self._name(self.required[np.isinf(costs).argmax()])
             raise InputError(f"the edge {edge} is required, but its cost is infinite")
-        if (fitting := self._bonds_that_fit()) < len(self.bonds):
-            misfit, earlier = self.bonds[fitting], self.bonds[:fitting]
+        if (fitting := self._forced_edges_that_fit()) < len(self.forced_edges):
+            misfit, earlier = self.forced_edges[fitting], self.forced_edges[:fitting]
             rivals = ", ".join(map(self._name, earlier[np.isin(earlier, misfit).any(axis=1)]))
             raise InputError(
                 f"the required edge {self._name(misfit)} contradicts {rivals}: together they "
                 "fork the route, or close it before it has visited every city"
             )
 
-    def _bonds_that_fit(self) -> int:
+    def _forced_edges_that_fit(self) -> int:
         """How many come before the first that forks a path or closes a cycle early."""
         far_end: dict[int, int] = {}
         uses: Counter[int] = Counter()
-        for count, (a, b) in enumerate(self.bonds.tolist()):
+        for count, (a, b) in enumerate(self.forced_edges.tolist()):
             sides = (a, ~b) if self.directed else (a, b)
             uses.update(sides)
             first, last = far_end.get(a, a), far_end.get(b, b)
@@ -108,7 +111,7 @@ class Route:
             if forks or (first == b and count < self.stops - 1):
                 return count
             far_end[first], far_end[last] = last, first
-        return len(self.bonds)
+        return len(self.forced_edges)
 
     def violation(self, permutation: Array) -> str | None:
         """What makes a permutation infeasible, in words, or None."""
@@ -155,22 +158,31 @@ class Route:
         return permutation[::-1].copy() if backwards and not self.directed else permutation
 
     def as_cycles(self, population: Population) -> Population:
-        """Cycles over the stops. Where one lacks a bond, bonded cities are drawn together."""
+        """Cycles over the stops. Where one lacks a forced edge, its ends are brought together."""
         cycles = population
         if not self.closed:
             cycles = np.pad(population, ((0, 0), (0, 1)), constant_values=self.size)
-        if not len(self.bonds):
+        if not len(self.forced_edges):
             return cycles
-        used = np.isin(self.trait.features(population), self.features(self.bonds))
+        used = np.isin(self.trait.features(population), self.features(self.forced_edges))
         cycles = cycles.copy()
-        for member in np.flatnonzero(used.sum(axis=1) < len(self.bonds)):
-            order, leader = self._bonded_paths
+        for member in np.flatnonzero(used.sum(axis=1) < len(self.forced_edges)):
+            order, leader = self._forced_paths
             position = np.argsort(cycles[member])
             cycles[member] = order[np.argsort(position[leader], kind="stable")]
         return cycles
 
+    def as_cycle(self, permutation: Array) -> Array:
+        """The cycle over the stops, as it is."""
+        return permutation if self.closed else np.append(permutation, self.size)
+
+    def from_cycle(self, cycle: Array) -> Array:
+        """The way back from `as_cycle`."""
+        cycle = cycle.astype(np.int32)
+        return self.canonical(cycle if self.closed else _begun_at(cycle, self.size)[1:])
+
     def shaped(self, population: Population) -> Population:
-        """Like these, with the stated ends and required edges. The rest keep their direction."""
+        """The same routes, changed as little as gives them the stated ends and required edges."""
         cycles = self.as_cycles(population)
         if self.closed:
             return cycles if self.start is None else self.rotated(cycles)
@@ -179,11 +191,11 @@ class Route:
         return np.where(backwards[:, None], paths[:, ::-1], paths)
 
     @cached_property
-    def _bonded_paths(self) -> tuple[Array, Array]:
-        """All stops with each bonded path in one piece, and beside each the first of its path."""
-        cycle, bonds = Edges(self.directed), self.features(self.bonds)
-        order = cycle.complete(bonds, self.stops, np.zeros(1, np.uint64))
-        follows = np.roll(np.isin(cycle.features(order)[0], bonds), 1)
+    def _forced_paths(self) -> tuple[Array, Array]:
+        """All stops with each path of forced edges in one piece, and for each its path's first."""
+        cycle, forced = Edges(self.directed), self.features(self.forced_edges)
+        order = cycle.complete(forced, self.stops, np.zeros(1, np.uint64))
+        follows = np.roll(np.isin(cycle.features(order)[0], forced), 1)
         leads = np.where(np.resize(follows, self.stops), 0, np.arange(self.stops))
         return order[0], order[0][np.maximum.accumulate(leads)]
 

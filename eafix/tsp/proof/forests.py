@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from eafix.kernels.jit import inline, kernel, unsigned, widen
+from eafix.kernels.arrays import find_root
+from eafix.kernels.jit import kernel, unsigned, widen
 from eafix.kernels.types import Array
 
 
@@ -24,7 +25,7 @@ def merge(nodes: int, ends: Array) -> tuple[Array, Array, Array]:
     return added, used.cumsum()[labels] - 1, parents[: nodes + added.sum()]
 
 
-class Forest:
+class BoruvkaForest:
     """Finds the lightest forest of one graph under changing weights."""
 
     def __init__(self, nodes: int, ends: Array) -> None:
@@ -38,25 +39,17 @@ class Forest:
         return self._chosen[: _lightest(self._live, weights, self._work, self._least, self._chosen)]
 
 
-@inline
-def _root(leader: Array, node: int) -> int:
-    while leader[unsigned(node)] != node:
-        leader[unsigned(node)] = leader[unsigned(leader[unsigned(node)])]
-        node = widen(leader[unsigned(node)])
-    return node
-
-
 @kernel
 def _merge(ends: Array, leader: Array, parents: Array, added: Array, labels: Array) -> None:
     cluster = len(labels)
     for edge in range(len(added)):
-        a, b = _root(leader, widen(ends[0, edge])), _root(leader, widen(ends[1, edge]))
+        a, b = find_root(leader, widen(ends[0, edge])), find_root(leader, widen(ends[1, edge]))
         if a != b:
             leader[a] = leader[b] = parents[a] = parents[b] = cluster
             added[edge] = True
             cluster += 1
     for node in range(len(labels)):
-        labels[node] = _root(leader, node)
+        labels[node] = find_root(leader, node)
 
 
 @kernel
@@ -75,7 +68,7 @@ def _lightest(live: Array, weights: Array, work: Array, least: Array, chosen: Ar
                 least[end] = min(least[end], weight)
         for component in range(components):
             row = cheapest[component]
-            a, b = _root(leader, widen(live[row, 0])), _root(leader, widen(live[row, 1]))
+            a, b = find_root(leader, widen(live[row, 0])), find_root(leader, widen(live[row, 1]))
             if a != b and least[component] < math.inf:
                 leader[max(a, b)], chosen[count] = min(a, b), live[row, 2]
                 count += 1

@@ -12,53 +12,69 @@ from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima
 from eafix.kernels.types import Array, Population
-from eafix.tsp.proof.network import Network
-from eafix.tsp.proof.statement import as_route, plain_route
+from eafix.tsp.model.inputs import EXACT_IN_FLOATS
+from eafix.tsp.proof.edges import ExactEdges
+from eafix.tsp.route_problem import plain_route_problem
 
 MOST_STOPS = 16
-"""Up to here `auto` uses `HeldKarp`."""
+"""Up to here `auto` uses `HeldKarp`, which then takes milliseconds."""
 
 _MOST_CITIES = 20  # an open path then takes some 400 MB
-_EXACT_IN_FLOATS = 2**53
+_MOST_STOPS_IN_INTEGERS = 18  # and so does a table of Python's integers here
 
 
 class HeldKarp(KernelSearch):
-    """Returns an optimal route of up to 20 cities and ends the run. O(2ⁿ n²); compiles nothing."""
+    """For a plain route of up to 20 cities: returns an optimal route and ends the run.
+
+    It takes O(2ⁿ n²) steps and compiles nothing. Whole costs that floats would round are added up
+    exactly on up to 17 cities. On more, it returns the best route by floats and claims nothing.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> square = eafix.TSP.from_coordinates([(0, 0), (1, 1), (0, 1), (1, 0)])
+    >>> result = eafix.Evolver(square, local_search=eafix.HeldKarp(), population=1).run()
+    >>> result.cost, result.stop_reason
+    (4.0, 'optimal')
+    """
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> Minima:
-        route = plain_route(run, self)
-        if route.size > _MOST_CITIES:
-            raise InputError(f"HeldKarp takes up to {_MOST_CITIES} cities, not {route.size}")
-        network = Network(route)
-        cycle, proven = _optimum(network, run)
+        problem = plain_route_problem(run, self)
+        if problem.size > _MOST_CITIES:
+            raise InputError(f"HeldKarp takes up to {_MOST_CITIES} cities, not {problem.size}")
+        route, costs = problem.route_rules.route, problem.route_costs
+        cycle, proven = run.cached(HeldKarp, lambda: _optimum(ExactEdges(route, costs), run))
         if proven:
             claim_optimum(run)
-        best = as_route(route, cycle)
-        return Minima(best[None], np.array([run.problem.cost(best)], np.float64))
+        best = route.from_cycle(cycle)[None]
+        return Minima(best, problem.costs(best))
 
 
-def _optimum(network: Network, run: Run) -> tuple[Array, bool]:
-    """Floats are quick. Where they have rounded whole numbers, Python's integers decide."""
-    cycle = np.arange(network.stops)
-    if network.stops <= 2:
-        return cycle, True
-    lengths, beyond = network.lengths, network.beyond_any_cycle
+def _optimum(graph: ExactEdges, run: Run) -> tuple[Array, bool]:
+    """The best cycle found, and whether it is proven. Floats go first, since they are quick."""
+    if graph.stops <= 2:
+        return np.arange(graph.stops), True
+    lengths, beyond = graph.lengths, graph.beyond_any_cycle
     shrink = 2 ** max(0, beyond.bit_length() - 1000)  # floats end at 2¹⁰²⁴
-    # At the preset's sizes this takes milliseconds, so even a limit of 0 has room for it.
-    watch = None if network.stops <= MOST_STOPS else run
-    found = _shortest_cycle(network, (lengths / shrink).astype(np.float64), math.inf, watch)
-    if found is not None and network.whole and _EXACT_IN_FLOATS <= network.length(found) < beyond:
-        cycle, found = found, _shortest_cycle(network, lengths, beyond, run)
-    return (cycle, False) if found is None else (found, True)
+    # At the preset's sizes even a time limit of 0 has room for this.
+    watch = None if graph.stops <= MOST_STOPS else run
+    found = _shortest_cycle(graph, (lengths / shrink).astype(np.float64), math.inf, watch)
+    if found is None:
+        return graph.greedy_cycle(), False
+    if not graph.whole or not EXACT_IN_FLOATS <= graph.length(found) < beyond:
+        return found, True
+    fits = graph.stops <= _MOST_STOPS_IN_INTEGERS
+    exact = _shortest_cycle(graph, lengths, beyond, run) if fits else None
+    return (found, False) if exact is None else (exact, True)
 
 
 def _shortest_cycle(
-    network: Network, lengths: Array, never: float, run: Run | None
+    graph: ExactEdges, lengths: Array, never: float, run: Run | None
 ) -> Array | None:
     """None if the run stops first. Any cycle if all of them need a step that costs `never`."""
-    home, costs, partners = network.stops - 1, *_steps(network, lengths, never)
+    home, costs, partners = graph.stops - 1, *_steps(graph, lengths, never)
     sets = np.arange(1 << home)
-    holds = (sets >> np.arange(network.stops)[:, None] & 1).astype(np.bool_)
+    holds = (sets >> np.arange(graph.stops)[:, None] & 1).astype(np.bool_)
     # shortest[last, visited]: the best path from the final stop, home, through a set of the others
     shortest = np.full(holds.shape, never, costs.dtype)
     shortest[home, 0] = 0
@@ -80,19 +96,19 @@ def _shortest_cycle(
             shortest[stop, before | 1 << stop] = arrivals(before, stop).min(axis=0)
     cycle, visited = [home], sets[-1:]
     if arrivals(visited, home).min() >= never:
-        return np.arange(network.stops)
+        return np.arange(graph.stops)
     for _ in range(home):
         cycle.append(int(arrivals(visited, cycle[-1]).argmin()))
         visited = visited ^ 1 << cycle[-1]
     return np.array(cycle[::-1])
 
 
-def _steps(network: Network, lengths: Array, never: float) -> tuple[Array, list[list[int]]]:
-    """The table of costs and, for the bonds that it cannot express, each stop's partners."""
-    costs = np.append(lengths, np.array([never], lengths.dtype))[network.edge_between]
+def _steps(graph: ExactEdges, lengths: Array, never: float) -> tuple[Array, list[list[int]]]:
+    """The table of costs and, for the forced edges that it cannot express, each stop's partners."""
+    costs = np.append(lengths, np.array([never], lengths.dtype))[graph.edge_between]
     partners: list[list[int]] = [[] for _ in costs]
-    if not network.directed:  # or else the bonds have no rivals left
-        for a, b in zip(network.tails[network.bonded], network.heads[network.bonded], strict=True):
+    if not graph.directed:  # or else forced edges have no alternatives left
+        for a, b in zip(graph.tails[graph.forced], graph.heads[graph.forced], strict=True):
             partners[a].append(b)
             partners[b].append(a)
         # Either direction will do, so home's first partner comes first, and its second last.

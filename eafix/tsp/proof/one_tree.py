@@ -1,8 +1,8 @@
 """The shortest 1-tree over all edges, by Borůvka's algorithm in a k-d tree: O(n) memory.
 
 A 1-tree spans all nodes but one, home, and ties home to it with two edges. Every tour is one. An
-asymmetric route has two nodes for stop s: s to leave by, and `stops + s` to enter by, with a bond
-between them (Jonker and Volgenant 1983).
+asymmetric route has two nodes for stop s: s to leave by, and `stops + s` to enter by, with a forced
+edge between them (Jonker and Volgenant 1983).
 """
 
 from __future__ import annotations
@@ -14,14 +14,17 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.core.arrays import pack
-from eafix.kernels.jit import inline, kernel, subroutine, unsigned
+from eafix.kernels.arrays import find_sorted
+from eafix.kernels.jit import inline, kernel, unsigned
 from eafix.kernels.types import Array, Features
 from eafix.tsp.model import formulas
+from eafix.tsp.model.route import Route
+from eafix.tsp.model.step_costs import StepCosts
 from eafix.tsp.proof.forests import merge
-from eafix.tsp.proof.statement import Stated, bonds_of, points_of, stops_of
 
+# These decide only the speed, and are guesses.
 _LEAF = 8
-_RIVALS = 5  # how many of the cheapest edges out of each component are noted
+_EDGES_KEPT = 5  # how many of the cheapest edges out of each component are noted
 _PAIRS_IN_A_CALL = 500_000  # a few milliseconds
 _PAIRS_FOR_A_POINT = 250
 _STRAIGHT_LINES = {  # `stretch` and `rounding`, where they are not 1 and 0
@@ -34,7 +37,7 @@ _STRAIGHT_LINES = {  # `stretch` and `rounding`, where they are not 1 and 0
 }
 
 
-class _Costs(NamedTuple):
+class _CostData(NamedTuple):
     cities: int
     stops: int
     directed: bool
@@ -46,7 +49,7 @@ class _Costs(NamedTuple):
     forbidden: Features  # sorted pairs of nodes, the lower first
 
 
-class _Cells(NamedTuple):
+class _KdTree(NamedTuple):
     """A k-d tree as a heap: cell c has the halves 2c and 2c + 1, and the last half are leaves."""
 
     leaves: Array  # a row of nodes for each
@@ -54,7 +57,7 @@ class _Cells(NamedTuple):
     high: Array
 
 
-class _Round(NamedTuple):
+class _BoruvkaRound(NamedTuple):
     """What one round of Borůvka's algorithm knows, and the cheapest edges that it has found."""
 
     potentials: Array
@@ -62,56 +65,58 @@ class _Round(NamedTuple):
     reach: Array  # for each node, no edge out of its component weighs less
     least_in_cell: Array  # potential
     component_of_cell: Array  # or -1 if it has several
-    weights: Array  # components × rivals, ascending
+    weights: Array  # components × edges kept, ascending
     edges: Features
     waiting: Array  # a stack of cells
-    promise: Array  # beside each, the least that an edge into it could weigh
+    lower: Array  # beside each, the least that an edge into it could weigh
 
 
-class Terrain:
+class EdgeCosts:
     """All edges of a route, priced on demand. An edge is `pack(a, b)` of nodes with a < b."""
 
-    def __init__(self, route: Stated) -> None:
-        stops, directed = stops_of(route), not route.symmetric
+    def __init__(self, route: Route, stated: StepCosts) -> None:
+        stops, directed = route.stops, route.directed
         self.nodes, self.home = stops << directed, stops - 1
-        self.is_geometric = route.matrix is None
+        self.is_geometric = stated.matrix is None
 
         def as_edges(steps: Array) -> Features:
             return np.unique(pack(*np.sort(steps + np.array([0, stops * directed]), axis=1).T))
 
         own = np.arange(stops * directed)
-        self.bonds = as_edges(np.concatenate([bonds_of(route), np.column_stack([own, own])]))
-        matrix, formula, points = route.matrix, -1, np.zeros((3, 1))
+        self.forced_edges = as_edges(
+            np.concatenate([route.forced_edges, np.column_stack([own, own])])
+        )
+        matrix, formula, points = stated.matrix, stated.formula, stated.points
         others = np.delete(np.arange(self.nodes), self.home)
         if matrix is None:
-            matrix, (formula, points) = np.empty((0, 0)), points_of(route)
+            matrix = np.empty((0, 0))
             matrix.flags.writeable = False  # as a problem's own, so that kernels have one signature
             self._cells, pairs = _divide(points, others), _PAIRS_FOR_A_POINT
         else:
-            self._cells, pairs = _Cells(others[None], *np.zeros((2, 2, 3))), self.nodes
+            self._cells, pairs = _KdTree(others[None], *np.zeros((2, 2, 3))), self.nodes
         self._chunk = max(1, _PAIRS_IN_A_CALL // pairs)
         stretch, rounding = _STRAIGHT_LINES.get(formula, (1.0, 0.0))
         geometry = formula, np.ascontiguousarray(points), stretch * (1 - 1e-12), rounding
         barred = as_edges(route.forbidden)
-        self._costs = _Costs(route.size, stops, directed, matrix, *geometry, barred)
+        self._costs = _CostData(route.size, stops, directed, matrix, *geometry, barred)
 
     def costs(self, edges: Features) -> Array:
         """Infinite for an edge that is missing or forbidden."""
         costs = np.empty(len(edges))
-        _price(self._costs, edges, costs)
+        _fill_costs(self._costs, edges, costs)
         return costs
 
     def span(
-        self, potentials: Array, is_late: Callable[[], bool]
+        self, potentials: Array, out_of_time: Callable[[], bool]
     ) -> tuple[Features, Features, bool]:
-        """The lightest tree that has the bonds and not home, its rivals, and if it is complete.
+        """The lightest tree with the forced edges and without home, other cheap edges, and success.
 
         An edge weighs its cost and the potentials of its ends. An unfinished tree is part of one.
         """
-        tree = best = self.bonds[
-            (self.bonds >> 32 != self.home) & (self.bonds % 2**32 != self.home)
+        tree = best = self.forced_edges[
+            (self.forced_edges >> 32 != self.home) & (self.forced_edges % 2**32 != self.home)
         ]
-        component, rivals = np.arange(self.nodes), [tree]
+        component, runners_up = np.arange(self.nodes), [tree]
         reach, leaves = np.full(self.nodes, -math.inf), self._cells.leaves
         order, least = leaves.ravel(), _by_cell(potentials[leaves], np.minimum)
         tree = tree[:0]
@@ -120,25 +125,29 @@ class Terrain:
             chosen, labels, _ = merge(int(component.max()) + 1, ends)
             tree, component = np.append(tree, best[chosen]), labels[component]
             if len(tree) == self.nodes - 2:
-                return tree, np.concatenate(rivals), True
+                return tree, np.concatenate(runners_up), True
             lowest, highest = (_by_cell(component[leaves], f) for f in (np.minimum, np.maximum))
-            weights = np.full((component.max() + 1, _RIVALS), math.inf)
+            weights = np.full((component.max() + 1, _EDGES_KEPT), math.inf)
             edges, whose = (
                 np.zeros(weights.shape, np.int64),
                 np.where(lowest == highest, lowest, -1),
             )
             stack = np.empty(64, np.int64), np.empty(64)
-            state = _Round(potentials, component, reach, least, whose, weights, edges, *stack)
+            state = _BoruvkaRound(
+                potentials, component, reach, least, whose, weights, edges, *stack
+            )
             for first in range(0, len(order), self._chunk):
-                if is_late():
+                if out_of_time():
                     return tree, tree, False
-                _look_around(self._costs, self._cells, state, order[first : first + self._chunk])
-            rivals.append(edges[weights < math.inf])
+                _find_cheap_edges(
+                    self._costs, self._cells, state, order[first : first + self._chunk]
+                )
+            runners_up.append(edges[weights < math.inf])
             if not len(best := edges[weights[:, 0] < math.inf, 0]):
                 return tree, tree, False  # no route exists
 
 
-def _divide(points: Array, nodes: Array) -> _Cells:
+def _divide(points: Array, nodes: Array) -> _KdTree:
     """Halve each cell across its widest axis. A few nodes come twice, to fill the leaves."""
     depth = ((len(nodes) - 1) // _LEAF).bit_length()
     leaves = np.resize(nodes, (1, -(-len(nodes) >> depth) << depth))
@@ -148,7 +157,7 @@ def _divide(points: Array, nodes: Array) -> _Cells:
         halves = np.argpartition(along, leaves.shape[1] // 2, axis=1)
         leaves = np.take_along_axis(leaves, halves, axis=1).reshape(2 * len(leaves), -1)
     corners = [[_by_cell(axis[leaves], f) for axis in points] for f in (np.minimum, np.maximum)]
-    return _Cells(leaves, *map(np.array, corners))
+    return _KdTree(leaves, *map(np.array, corners))
 
 
 def _by_cell(values: Array, extreme: np.ufunc) -> Array:
@@ -160,8 +169,8 @@ def _by_cell(values: Array, extreme: np.ufunc) -> Array:
 
 
 @inline
-def _cost(costs: _Costs, a: int, b: int) -> float:
-    """Blind to forbidden edges."""
+def _cost(costs: _CostData, a: int, b: int) -> float:
+    """Whether or not the edge is forbidden."""
     tail, head = min(a, b), max(a, b)
     if costs.directed:
         if tail >= costs.stops or head < costs.stops:
@@ -174,25 +183,16 @@ def _cost(costs: _Costs, a: int, b: int) -> float:
     return float(costs.matrix[tail, head] if costs.directed else costs.matrix[a, b])
 
 
-@subroutine
-def _is_among(edges: Features, edge: int) -> bool:
-    low, high = 0, len(edges)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if edges[middle] < edge else (low, middle)
-    return low < len(edges) and edges[low] == edge
-
-
 @kernel
-def _price(costs: _Costs, edges: Features, prices: Array) -> None:
+def _fill_costs(costs: _CostData, edges: Features, found: Array) -> None:
     for place in range(len(edges)):
-        barred = _is_among(costs.forbidden, edges[place])
+        barred = find_sorted(costs.forbidden, edges[place]) >= 0
         cost = _cost(costs, edges[place] >> 32, edges[place] & 0xFFFFFFFF)
-        prices[place] = math.inf if barred else cost
+        found[place] = math.inf if barred else cost
 
 
 @inline
-def _least_cost(costs: _Costs, node: int, low: Array, high: Array, box: int) -> float:
+def _least_cost(costs: _CostData, node: int, low: Array, high: Array, box: int) -> float:
     """No edge from the node into a box costs less. The corners are columns, as points are."""
     square = 0.0
     for axis in range(3):
@@ -202,30 +202,30 @@ def _least_cost(costs: _Costs, node: int, low: Array, high: Array, box: int) -> 
 
 
 @kernel
-def _look_around(costs: _Costs, cells: _Cells, state: _Round, nodes: Array) -> None:
-    """Offer each node's component those of the node's edges that beat its rivals so far."""
+def _find_cheap_edges(costs: _CostData, cells: _KdTree, state: _BoruvkaRound, nodes: Array) -> None:
+    """Offer each node's component those of the node's edges that are among its cheapest so far."""
     first_leaf, points = len(cells.leaves), costs.points
-    waiting, promise = state.waiting, state.promise
+    waiting, lower = state.waiting, state.lower
     for node in nodes:
         own, potential = state.component[node], state.potentials[node]
         weights, edges = state.weights[own], state.edges[own]
-        waiting[0], promise[0], count, reach = 1, state.reach[node], 1, math.inf
+        waiting[0], lower[0], count, reach = 1, state.reach[node], 1, math.inf
         while count:
             count -= 1
             cell = waiting[count]
-            if promise[count] >= weights[_RIVALS - 1]:
-                reach = min(reach, promise[count])
+            if lower[count] >= weights[_EDGES_KEPT - 1]:
+                reach = min(reach, lower[count])
             elif cell < first_leaf:
                 below = count
                 for half in range(2 * cell, 2 * cell + 2):
                     if state.component_of_cell[unsigned(half)] != own:
                         least = _least_cost(costs, node, cells.low, cells.high, half)
                         least += potential + state.least_in_cell[unsigned(half)]
-                        waiting[count], promise[count] = half, least
+                        waiting[count], lower[count] = half, least
                         count += 1
-                if count == below + 2 and promise[below] < promise[below + 1]:  # the better first
+                if count == below + 2 and lower[below] < lower[below + 1]:  # the better first
                     waiting[below], waiting[below + 1] = waiting[below + 1], waiting[below]
-                    promise[below], promise[below + 1] = promise[below + 1], promise[below]
+                    lower[below], lower[below + 1] = lower[below + 1], lower[below]
             else:
                 for other in cells.leaves[cell - first_leaf]:
                     if state.component[unsigned(other)] == own:
@@ -233,10 +233,10 @@ def _look_around(costs: _Costs, cells: _Cells, state: _Round, nodes: Array) -> N
                     ends, weight = potential + state.potentials[unsigned(other)], -math.inf
                     if first_leaf > 1:
                         weight = _least_cost(costs, node, points, points, other) + ends
-                    if weight < weights[_RIVALS - 1]:
+                    if weight < weights[_EDGES_KEPT - 1]:
                         weight = _cost(costs, node, other) + ends
                     reach, edge = min(reach, weight), min(node, other) << 32 | max(node, other)
-                    if weight < weights[_RIVALS - 1] and not _is_among(costs.forbidden, edge):
+                    if weight < weights[_EDGES_KEPT - 1] and find_sorted(costs.forbidden, edge) < 0:
                         _rank(weights, edges, weight, edge)
         state.reach[node] = reach
 

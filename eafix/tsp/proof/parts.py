@@ -1,141 +1,176 @@
-"""The parts that put a proof round a search for routes."""
+"""The parts that add a proof to a search for routes."""
 
 from __future__ import annotations
 
 import math
 import operator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from eafix.core import guards
+from eafix.core.arrays import FEW_ELEMENTS
 from eafix.core.protocols import KernelSearch, LocalSearch, Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Array, Population
-from eafix.tsp.proof.branching import proof_of
-from eafix.tsp.proof.held_karp import HeldKarp
-from eafix.tsp.proof.statement import as_cycle, as_route, plain_route
+from eafix.tsp.model.route import MOST_CITIES_TO_PROVE
+from eafix.tsp.proof.branching import BranchAndCut, proof_of
+from eafix.tsp.proof.turns import TurnHistory, seconds_before_search, seconds_for_turn
+from eafix.tsp.route_problem import RouteProblem, plain_route_problem
 from eafix.tsp.strategy import search_is_compiled
 
-MOST_CITIES = 400
-"""Beyond this one linear programme takes too long, and a proof is out of reach anyway."""
+_MOST_CITIES_BEFORE_SEARCH = 60
+_MOST_STEPS_BEFORE_SEARCH = 500  # linear programmes, of some 10 ms each: less than compiling takes
+_FIRST_STARTS = 24  # as many as `GrowingEAX` begins with
 
-_MOST_CITIES_AT_ONCE = 60
-_MOST_STEPS_AT_ONCE = 500  # linear programmes, of some 10 ms each: less than compiling takes
-_SECONDS_KEPT_FOR_SEARCH = 0.06  # ample for so few cities
-_CITIES_WITHIN_REACH = 150
-_PATIENCE = 0.4  # seconds; at that size the search has its last gain on TSPLIB well within them
-_PROOF_TO_SEARCH = 6  # in time, once the search has stalled
-_EDGES_A_SECOND = 2e5  # in a proof's first step, which cannot be cut short
-_LONGEST_TURN = 1.0  # seconds, so that callbacks and checkpoints keep coming
+
+class _Answer(NamedTuple):
+    proven: bool
+    permutation: Array
 
 
 class Proving(KernelSearch):
-    """Another search for routes, and a proof that ends the run as "optimal".
+    """Runs another search for plain routes, and a proof that ends the run as "optimal".
 
-    Under a time limit, on up to 400 cities, branch and cut takes turns with `search` while that
-    finds nothing better. A run with `generations=` has the search alone, so that it repeats.
+    The proof is branch and cut. Under a time limit, on up to 400 cities, it takes turns with
+    `search` while that finds nothing better. While the search's kernels are not compiled, on up to
+    120 cities, it goes first. A run with `generations=` has the search alone, so that it repeats.
+
+    Parameters
+    ----------
+    search
+        Any local search for the route.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> grid = eafix.TSP.from_coordinates([(x, y) for x in range(4) for y in range(5)])
+    >>> parts = grid.preset() | {"local_search": eafix.Proving(eafix.TwoOpt())}
+    >>> result = eafix.Evolver(grid, **parts).run(time_limit=600)
+    >>> result.cost, result.stop_reason
+    (20.0, 'optimal')
     """
 
     def __init__(self, search: LocalSearch) -> None:
         self.search = guards.conforming(search, LocalSearch, "search")
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        route = plain_route(run, self)
-        if answer := run.scratch.pop(ProofFirst, None):
-            return _end_on(run, *answer)
-        if not _may_prove(run, MOST_CITIES) or math.isinf(run.seconds_left):
+        problem = plain_route_problem(run, self)
+        fits = problem.size <= MOST_CITIES_TO_PROVE and not problem.cost_is_overridden()
+        if not fits or run.limits.generations is not None:
             return self.search.improve(run, starts, fixed)
-        turns = run.scratch.setdefault(Proving, _Turns(run.seconds))
+        is_early = not run.generation and problem.size <= _MOST_CITIES_BEFORE_SEARCH
+        if is_early and (answers := run.share(_before_search(run, problem, starts), operator.add)):
+            return _end_on(run, max(answers, key=lambda answer: answer.proven))
+        if not run.timed:
+            return self.search.improve(run, starts, fixed)
+        history = run.cached(TurnHistory, lambda: TurnHistory(run.seconds))
         found = self.search.improve(run, starts, fixed)
-        permutations, costs = guards.checked_minima(run, found, self.search, "improve")
-        # Ranks take equal turns, so that none waits for another.
-        seconds = run.share(turns.next(run, costs.min()), min)
+        minima = guards.checked_minima(run, found, self.search, "improve")
+        searched, stalled = history.after_search(run.seconds, minima.costs.min())
+        seconds = seconds_for_turn(
+            problem.size, searched, stalled, history.proved, run.seconds_left
+        )
+        seconds = run.share(seconds, min)  # ranks take equal turns, so that none waits for another
         if seconds <= 0 or run.should_stop or run.best is None:
-            return permutations, costs
-        began, proof = run.seconds, proof_of(run, route)
-        for permutation in (run.best.permutation, permutations[costs.argmin()]):
-            proof.offer(as_cycle(route, permutation))
-        known = proof.length
-        proof.work(run, began + seconds)
-        turns.spend(run.seconds - began)
-        best = as_route(route, proof.cycle)
-        # Where huge costs cancel, a rounded sum can keep a worse route at the head of the ledger.
-        cost, rival = run.problem.cost(best), run.ledger.best.cost
-        if proof.proven and (cost <= rival or math.isclose(cost, rival, rel_tol=1e-13)):
-            return _end_on(run, True, best)
-        if proof.length < known:
-            permutations, worst = permutations.copy(), costs.argmax()
-            permutations[worst], costs[worst] = best, cost
-        return permutations, costs
+            return minima
+        began = run.seconds
+        minima = _take_turn(run, problem, minima, began + seconds)
+        history.after_proof(run.seconds - began)
+        return minima
 
 
 class ProofFirst(Sampler):
-    """Lets `Proving` try a route of up to 60 cities before `sampler` draws, or compiles, anything.
+    """Draws a small route's first starts without compiling, so that a proof need not wait for that.
 
-    It does so while the search's kernels are not in the cache, unless `generations=` is given.
-    `HeldKarp` needs no draw either. With any other search this is just `sampler`.
+    On up to 120 cities the first generation is up to 24 random nearest-neighbour routes. All other
+    starts come from `sampler`. It works beside any search, and helps `Proving` and `HeldKarp`.
+
+    Parameters
+    ----------
+    sampler
+        Any sampler for the route.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> square = eafix.TSP.from_coordinates([(0, 0), (1, 1), (0, 1), (1, 0)])
+    >>> sampler = eafix.ProofFirst(eafix.UniformSampler())
+    >>> eafix.Evolver(square, local_search=eafix.HeldKarp(), sampler=sampler).run().cost
+    4.0
     """
 
     def __init__(self, sampler: Sampler) -> None:
         self.sampler = guards.conforming(sampler, Sampler, "sampler")
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        first = not run.generation and isinstance(run.local_search, Proving)
-        tried = first and _may_prove(run, _MOST_CITIES_AT_ONCE)
-        if tried and (answers := run.share(self._answers(run), operator.add)):
-            run.scratch[ProofFirst] = max(answers, key=operator.itemgetter(0))
-        if ProofFirst in run.scratch or isinstance(run.local_search, HeldKarp):
-            return np.arange(run.problem.size, dtype=np.int32)[None]  # it will not be looked at
+        problem = run.problem
+        is_first = not run.generation and problem.size <= _MOST_CITIES_BEFORE_SEARCH
+        if is_first and isinstance(problem, RouteProblem):
+            return _nearest_neighbour_routes(
+                problem,
+                min(_FIRST_STARTS, run.population, FEW_ELEMENTS // problem.size),
+                run.rng(0),
+            )
         return self.sampler.sample(run, fixed, votes, minima)
 
-    def _answers(self, run: Run) -> list[tuple[bool, Array]]:
-        """The route to end the run on, if there is one, and whether it is proven."""
-        route, seconds = plain_route(run, self), run.seconds_left - _SECONDS_KEPT_FOR_SEARCH
-        if seconds <= 0 or search_is_compiled():
-            return []
-        proof, deadline = proof_of(run, route), run.seconds + seconds
-        if run.best is not None:
-            proof.offer(as_cycle(route, run.best.permutation))
-        proof.work(run, deadline, _MOST_STEPS_AT_ONCE)
-        ends = proof.proven or run.should_stop
-        return [(proof.proven, as_route(route, proof.cycle))] if ends else []
+
+def _nearest_neighbour_routes(
+    problem: RouteProblem, count: int, rng: np.random.Generator
+) -> Population:
+    """From random stops, each step goes to one of the nearest that are left."""
+    route, members = problem.route_rules.route, np.arange(count)
+    costs, allowed = problem.route_costs.table(route)
+    order = np.argsort(np.where(allowed, costs.astype(float), math.inf), kind="stable")
+    ranks = np.argsort(order) + route.stops * ~allowed
+    cycles, noise = np.empty((count, route.stops), np.int32), rng.random((count, route.stops))
+    cycles[:, 0] = rng.integers(route.stops, size=count)
+    handicaps = 3 * noise  # in ranks; a guess
+    for place in range(1, route.stops):
+        handicaps[members, cycles[:, place - 1]] = math.inf
+        cycles[:, place] = (ranks[cycles[:, place - 1]] + handicaps).argmin(axis=1)
+    return np.array([route.from_cycle(cycle) for cycle in cycles])
 
 
-def _may_prove(run: Run, most_cities: int) -> bool:
-    fits = run.problem.size <= most_cities and not run.problem.cost_is_overridden()
-    return fits and run.limits.generations is None
+def _before_search(run: Run, problem: RouteProblem, starts: Population) -> list[_Answer]:
+    """The route to end the run on, if the proof gets there or the run stops."""
+    seconds = seconds_before_search(problem.size, run.seconds_left)
+    if seconds <= 0 or search_is_compiled():
+        return []
+    proof = _proof_knowing(run, problem, starts)
+    proof.work(run, run.seconds + seconds, _MOST_STEPS_BEFORE_SEARCH)
+    best = problem.route_rules.route.from_cycle(proof.cycle)
+    return [_Answer(proof.proven, best)] if proof.proven or run.should_stop else []
 
 
-def _end_on(run: Run, proven: bool, permutation: Array) -> Minima:
-    if proven:
+def _take_turn(run: Run, problem: RouteProblem, minima: Minima, deadline: float) -> Minima:
+    """Go on with the proof. A better route that it finds replaces the worst of the minima."""
+    assert run.best is not None
+    permutations, costs = minima
+    proof = _proof_knowing(run, problem, [run.best.permutation, permutations[costs.argmin()]])
+    known = proof.length
+    proof.work(run, deadline)
+    best = problem.route_rules.route.from_cycle(proof.cycle)
+    if proof.proven:
+        return _end_on(run, _Answer(True, best))
+    if proof.length < known:
+        permutations, worst = permutations.copy(), costs.argmax()
+        permutations[worst], costs[worst] = best, problem.cost(best)
+    return Minima(permutations, costs)
+
+
+def _proof_knowing(
+    run: Run, problem: RouteProblem, routes: Population | list[Array]
+) -> BranchAndCut:
+    route = problem.route_rules.route
+    proof = proof_of(run, route, problem.route_costs)
+    for permutation in routes:
+        proof.offer(route.as_cycle(permutation))
+    return proof
+
+
+def _end_on(run: Run, answer: _Answer) -> Minima:
+    if answer.proven:
         guards.claim_optimum(run)
-    return Minima(permutation[None], np.array([run.problem.cost(permutation)], np.float64))
-
-
-@dataclass
-class _Turns:
-    """How the time has been divided between search and proof."""
-
-    excluded: float  # seconds of the run that were not the search's
-    best: float = math.inf
-    found_at: float = 0.0  # in seconds of search
-    proving_since: float = 0.0  # seconds of proof since then
-
-    def next(self, run: Run, cost: float) -> float:
-        """The seconds that the proof may have now."""
-        searched = run.seconds - self.excluded
-        if cost < self.best:
-            self.best, self.found_at, self.proving_since = cost, searched, 0.0
-        if run.seconds_left * _EDGES_A_SECOND < run.problem.size**2:
-            return 0.0
-        # The larger the route, the later the search still gains, and the rarer a proof.
-        hardness = (run.problem.size / _CITIES_WITHIN_REACH) ** 4
-        stalled = searched - self.found_at - max(self.found_at, _PATIENCE * hardness)
-        ratio = min(max(_PROOF_TO_SEARCH / hardness, 1), _PROOF_TO_SEARCH)
-        return min(ratio * stalled - self.proving_since, _LONGEST_TURN)
-
-    def spend(self, seconds: float) -> None:
-        self.excluded += seconds
-        self.proving_since += seconds
+    return Minima(answer.permutation[None], run.problem.costs(answer.permutation[None]))

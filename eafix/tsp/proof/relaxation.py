@@ -15,12 +15,13 @@ import numpy as np
 from eafix.kernels.clock import preparation
 from eafix.kernels.types import Array
 from eafix.tsp.proof.cuts import Cut
-from eafix.tsp.proof.network import Network
+from eafix.tsp.proof.edges import ExactEdges
 
 _BITS = 52  # of the best cycle's length in fixed point
 _BITS_FOR_HIGHS = 22  # its tolerances are absolute, 1e-7, and it dislikes costs far above 1e6
 _PENALTY = 2.0 ** (_BITS_FOR_HIGHS + 1)  # for breaking a row by 1
-_OUT_OF_TIME = 1  # linprog's status
+_MOST_ITERATIONS = 20_000  # Ctrl-C goes unheard meanwhile. A guess: programmes take hundreds.
+_OUT_OF_BUDGET = 1  # linprog's status
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,11 @@ class Branch:
     cuts: list[Cut]
 
 
-class Verdict(NamedTuple):
+class DualBound(NamedTuple):
     """No cycle of the branch is shorter than `bound`, in fixed point.
 
     One that has a free edge of positive `reduced` cost is longer by that much at least, and so is
-    one that lacks an edge of negative reduced cost. `shares` and `binding` are mere advice.
+    one that lacks an edge of negative reduced cost. `shares` and `binding` are only hints.
     """
 
     bound: int
@@ -45,23 +46,23 @@ class Verdict(NamedTuple):
     binding: Array  # for each cut
 
 
-class Relaxation:
+class RouteRelaxation:
     """Works in fixed point, at a scale that follows the best cycle known."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, graph: ExactEdges) -> None:
         with preparation:
             from scipy.optimize import linprog
-        self._linprog, self._network = linprog, network
+        self._linprog, self._graph = linprog, graph
         # A stop has a row for its two edges or, if directed, one for leaving and one for entering.
-        self._ends = np.array([network.tails, network.heads + network.directed * network.stops])
-        self._degrees = np.full(network.stops << network.directed, 2 >> network.directed)
+        self._ends = np.array([graph.tails, graph.heads + graph.directed * graph.stops])
+        self._degrees = np.full(graph.stops << graph.directed, 2 >> graph.directed)
         self._shift: int | None = None
         self.costs = np.empty(0, np.int64)
 
     def rescale(self, ceiling: int) -> None:
         """Lengths are rounded down, and cut off where they reach `ceiling`: bounds stay valid."""
         if (shift := _BITS - ceiling.bit_length()) != self._shift:
-            self._shift, lengths = shift, self._network.lengths
+            self._shift, lengths = shift, self._graph.lengths
             scaled = lengths << shift if shift >= 0 else lengths >> -shift
             self.costs = np.minimum(scaled, 1 << _BITS).astype(np.int64)
 
@@ -75,10 +76,10 @@ class Relaxation:
         assert self._shift is not None
         return (length - 1 << self._shift) + 1 if self._shift >= 0 else -(-length >> -self._shift)
 
-    def solve(self, branch: Branch, offered: Array, seconds: float) -> Verdict | None:
-        """HiGHS sees the free edges that `offered` marks; the verdict, if any, is on all."""
+    def solve(self, branch: Branch, offered: Array, seconds: float) -> DualBound | None:
+        """HiGHS sees the free edges that `offered` marks; the bound, if any, holds for all."""
         taken, free = branch.taken, branch.free
-        rows = CutRows(self._network, branch.cuts)
+        rows = CutRows(self._graph, branch.cuts)
         degrees = self._degrees - np.bincount(
             self._ends[:, taken].ravel(), minlength=len(self._degrees)
         )
@@ -100,7 +101,7 @@ class Relaxation:
         bound += np.append(stop_duals, cut_duals).astype(object) @ np.append(degrees, limits)
         shares = np.zeros(len(free))
         shares[offered] = found.x[: offered.sum()]
-        return Verdict(int(bound), reduced, shares, found.ineqlin.residual < 1e-6)
+        return DualBound(int(bound), reduced, shares, found.ineqlin.residual < 1e-6)
 
     def _highs(self, edges: Array, rows: CutRows, room: tuple[Array, Array], seconds: float) -> Any:
         """Where there is no solution, rows may be broken at a price, which yields duals too."""
@@ -125,10 +126,14 @@ class Relaxation:
                 degrees,
                 ranges,
                 method="highs-ds",
-                options={"presolve": False, "time_limit": max(seconds, 1e-3)},
+                options={
+                    "presolve": False,
+                    "maxiter": _MOST_ITERATIONS,
+                    "time_limit": min(max(seconds, 1e-3), 1e9),
+                },
             )
             # Older versions of HiGHS call many an infeasible programme "unknown".
-            if found.success or found.status == _OUT_OF_TIME:
+            if found.success or found.status == _OUT_OF_BUDGET:
                 break
         return found if found.success else None
 
@@ -136,9 +141,9 @@ class Relaxation:
 class CutRows:
     """Cuts as arrays: which stop is in which set, and the cut that `owners` says each set is of."""
 
-    def __init__(self, network: Network, cuts: Sequence[Cut]) -> None:
-        self._network = network
-        width = (network.stops + 7) // 8
+    def __init__(self, graph: ExactEdges, cuts: Sequence[Cut]) -> None:
+        self._graph = graph
+        width = (graph.stops + 7) // 8
         packed = b"".join(side.to_bytes(width, "little") for cut in cuts for side in cut.sets)
         bits = np.unpackbits(np.frombuffer(packed, np.uint8), bitorder="little")
         self._members = bits.reshape(-1, 8 * width).T.copy()
@@ -159,4 +164,4 @@ class CutRows:
         return np.einsum("es,s->e", inside, duals[self.owners][used])  # type: ignore[no-any-return]
 
     def _inside(self, members: Array, edges: Array) -> Array:
-        return members[self._network.tails[edges]] & members[self._network.heads[edges]]
+        return members[self._graph.tails[edges]] & members[self._graph.heads[edges]]
