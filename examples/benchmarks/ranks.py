@@ -2,9 +2,12 @@
 
 import json
 import math
+import os
 import pickle
+import subprocess
 import sys
 import time
+from pathlib import Path
 from statistics import mean
 
 import numpy as np
@@ -21,7 +24,10 @@ WORKS = {  # file, preset, generations
     "usa13509, auto": ("tsplib/usa13509.tsp", "auto", 3),
     "tai50a, auto": ("qaplib/tai50a.dat", "auto", 6),
 }
-LATENCY, BANDWIDTH = 50e-6, 1e9  # assumed for a cluster, pickling included: seconds, bytes a second
+TOURS = "tsplib/fnl4461.tsp", "tsplib/rl5915.tsp", "harder/waterloo/fqm5087.tsp"
+ASSUMED_LINK = 50e-6, 1e9  # of a cluster, pickling included: latency in seconds, bytes a second
+RATES = "1gbit", "100mbit"
+OVER_TCP = {"MPIR_CVAR_NOLOCAL": "1", "MPIR_CVAR_CH4_NETMOD": "ofi", "FI_PROVIDER": "tcp"}  # MPICH
 
 
 def mean_gap(kind, model):
@@ -81,9 +87,9 @@ def generation(work):
     return [total / (generations - 1) for total in totals]
 
 
-def efficiency(ranks, count, size, merging, seconds):
+def efficiency(ranks, latency, bandwidth, count, size, merging, seconds):
     """A model: a collective passes three times through the tree, and its value twice."""
-    level = 3 * count * LATENCY + 2 * size / BANDWIDTH + merging
+    level = 3 * count * latency + 2 * size / bandwidth + merging
     return seconds / (seconds + math.log2(ranks) * level)
 
 
@@ -95,14 +101,70 @@ def traffic():
         print_row(ranks, *(f"{c:.0f}, {b / 1e3:.0f}, {m * 1e3:.2f}" for c, b, m, _ in found[ranks]))
     seconds = [row[-1] for row in found[2]]  # with a core for each rank
     print_row("ms a generation", *(round(1e3 * each) for each in seconds))
-    for ranks in (64, 1024):
-        shares = [efficiency(ranks, *r[:3], s) for r, s in zip(found[13], seconds, strict=True)]
-        print_row(f"model, {ranks}", *(f"{share:.0%}" for share in shares))
+    links = {"assumed": ASSUMED_LINK} | {rate: on_a_link(rate, "speed") for rate in RATES}
+    for name, link in links.items():
+        for ranks in (64, 1024):
+            works = zip(found[13], seconds, strict=True)
+            shares = [efficiency(ranks, *link, *row[:3], each) for row, each in works]
+            label = f"model, {ranks}, {name}: {link[0] * 1e6:.0f} µs, {link[1] / 1e6:.0f} MB/s"
+            print_row(label, *(f"{share:.0%}" for share in shares))
+
+
+def on_a_link(rate, *work):
+    """Two ranks over TCP, on the loopback of a network namespace whose rate is limited.
+
+    Needs Linux, root, iproute2 and MPICH. Both directions share the rate.
+    """
+    shape = f"tc qdisc add dev lo root tbf rate {rate} burst 256k latency 100ms"
+    shell = ["sh", "-c", f'ip link set lo up mtu 9000 && {shape} && exec "$@"', "sh"]
+    command = ["unshare", "--net", *shell, sys.executable, __file__, "--two-ranks", *work]
+    done = subprocess.run(command, env=os.environ | OVER_TCP, check=True, stdout=subprocess.PIPE)
+    return json.loads(done.stdout)
+
+
+def link_speed():
+    """The latency and bandwidth with which `efficiency` gives the times of two collectives."""
+    topology, size, seconds = eafix.Cooperative(), 2_000_000, []
+    for value, repeats in ((b"", 10), (b"", 500), (bytes(size), 5)):  # the first only connects
+        began = time.perf_counter()
+        for _ in range(repeats):
+            topology.combine(value, max)
+        seconds.append((time.perf_counter() - began) / repeats)
+    return seconds[1] / 3, 2 * size / (seconds[2] - seconds[1])
+
+
+def bytes_on_loopback():
+    lines = Path("/proc/net/dev").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.split()[0] == "lo:")
+
+
+def tour_runs(name, topology="serial"):
+    """The mean gap of three runs of 3 s, and the most megabytes that one sent, headers included."""
+    problem, gaps, sent = eafix.read(data_file(name)), [], []
+    eafix.solve(problem, time_limit=0.5, threads=1, topology=topology)  # loads the kernels
+    for seed in (1, 2, 3):
+        problem, before = eafix.read(data_file(name)), bytes_on_loopback()
+        result = eafix.solve(problem, time_limit=3, seed=seed, threads=1, topology=topology)
+        gaps.append(gap(result.cost, name))
+        sent.append((bytes_on_loopback() - before) / 1e6)
+    return mean(gaps), max(sent)
+
+
+def link():
+    columns = [f"two ranks, {rate}" for rate in RATES]
+    print_header("3 s, three seeds: mean gap (most MB sent)", "instance", "one process", *columns)
+    for name in TOURS:
+        found = [on_a_link(rate, "tours", name, "cooperative") for rate in RATES]
+        cells = [f"{mean_gap:.3f} ({megabytes:.1f})" for mean_gap, megabytes in found]
+        print_row(Path(name).stem, tour_runs(name)[0], *cells)
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--rank"]:
-        answer = {"gap": mean_gap, "generation": generation}[sys.argv[2]](*sys.argv[3:])
+        works = {"gap": mean_gap, "generation": generation, "speed": link_speed, "tours": tour_runs}
+        answer = works[sys.argv[2]](*sys.argv[3:])
         eafix.Cooperative().once(lambda: print(json.dumps(answer)))
+    elif sys.argv[1:2] == ["--two-ranks"]:
+        print(json.dumps(under_mpi(2, __file__, "--rank", *sys.argv[2:])))
     else:
-        run_sections(models=models, traffic=traffic)
+        run_sections(models=models, traffic=traffic, link=link)

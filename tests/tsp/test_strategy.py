@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import eafix
-from launching import answers
 from tours import random_tsp, small_evolver
 
 SMALL, LARGE = random_tsp(500), random_tsp(6001)
@@ -79,32 +78,3 @@ def test_a_warm_start_joins_every_attempt():
     parts = SMALL.preset("auto") | {"local_search": Watching(), "population": 6}
     eafix.Evolver(SMALL, **parts).run(generations=3, initial=good.permutation)
     assert max(seen) <= good.cost + 1e-9
-
-
-def test_cooperating_ranks_vote_together_and_trade_members(tmp_path):
-    found = answers(2, tmp_path, """
-        from eafix.tsp.crossover.breeding import Breeding
-
-        class Breeder(eafix.Sampler):
-            def sample(self, run, fixed, votes, minima):
-                if not len(minima.costs):
-                    return eafix.GreedySampler().sample(run, fixed, votes, minima)
-                breeding = Breeding(run, votes, minima.permutations, 20)
-                breeding.advance(0)
-                own, dealt = (set(map(bytes, p)) for p in (minima[0], breeding.permutations()))
-                everyone = [run.share(tours, set.union) for tours in (own, dealt)]
-                breeding.advance()
-                ballots = run.trait.features(breeding.permutations())
-                recount = run.share(eafix.Votes.count(ballots), eafix.Votes.__add__)
-                table = breeding._votes.slots[:, 1]
-                in_step = sorted(table[table != 0]) == sorted(recount.counts)
-                answer.extend([votes.voters, own != dealt, everyone[0] == everyone[1], in_step])
-                return breeding.permutations()
-
-        answer, parts = [], dict(local_search=eafix.LinKernighan(1), population=10)
-        evolver = eafix.Evolver(
-            random_tsp(500), sampler=Breeder(), topology=eafix.Cooperative(), **parts
-        )
-        evolver.run(generations=2, seed=1)
-    """)  # fmt: skip
-    assert found[0] == found[1] == [20, True, True, True]

@@ -14,6 +14,7 @@ from eafix.kernels.types import Array, Population
 from eafix.tsp.candidates.search_data import search_data
 from eafix.tsp.crossover import rounds
 from eafix.tsp.crossover.edge_votes import edge_votes, enter
+from eafix.tsp.crossover.migration import Migration, has_partners
 from eafix.tsp.model.graph import graph_of
 
 # All guesses.
@@ -34,8 +35,7 @@ class BreedingReport(NamedTuple):
 
 class _RankExchange(NamedTuple):
     report: BreedingReport
-    new_votes: Votes
-    migrants: Population
+    changes: Votes
     homes: list[int]  # the rank of each migrant
 
     def joined(self, other: _RankExchange) -> _RankExchange:
@@ -43,8 +43,7 @@ class _RankExchange(NamedTuple):
         both = zip(merges, self.report, other.report, strict=True)
         return _RankExchange(
             BreedingReport(*(merge(mine, theirs) for merge, mine, theirs in both)),
-            self.new_votes + other.new_votes,
-            np.concatenate([self.migrants, other.migrants]),
+            self.changes + other.changes,
             self.homes + other.homes,
         )
 
@@ -60,7 +59,9 @@ class Breeding:
     def __init__(self, run: Run, votes: Votes, permutations: Population, children: int) -> None:
         self._run, self._graph = run, graph_of(run)
         self._data = search_data(run)
-        self._votes = edge_votes(self._graph.ends(run, votes.features), votes.counts, votes.voters)
+        self.edge_votes = edge_votes(
+            self._graph.ends(run, votes.features), votes.counts, votes.voters
+        )
         tours = self._graph.tours(permutations.copy())
         self._population = rounds.new_population(tours, run.seeds())
         threads = min(len(tours) // _MEMBERS_PER_THREAD, tours.size // _NODES_PER_THREAD)
@@ -69,6 +70,7 @@ class Breeding:
             for _ in range(max(1, min(run.threads, threads)))
         ]
         self._rng, self._team_rng, self._idle_rounds = run.rng(0), run.rng(), 0
+        self._migration = Migration(run, votes) if has_partners(run) else None
 
     @property
     def members(self) -> int:
@@ -85,9 +87,8 @@ class Breeding:
 
     def advance(self, count: int = ROUNDS_BETWEEN_EXCHANGES) -> BreedingReport:
         """Collective. Mate for so many rounds, and then exchange with the other ranks."""
-        topology, changed = self._run.topology, 0
-        alone = topology.size == 1 or not topology.cooperative
-        counts_before = self._votes.slots[: 0 if alone else None, 1].copy()
+        migration, changed = self._migration, 0
+        counts_before = self.edge_votes.slots[: None if migration else 0, 1].copy()
         for _ in range(count):
             changed += (now := self._round())
             idle = now <= self.members // _MEMBERS_PER_CHANGE
@@ -95,7 +96,7 @@ class Breeding:
             if not now and self._idle_rounds >= _IDLE_ROUNDS:
                 break
         report = BreedingReport(changed, self._idle_rounds >= _IDLE_ROUNDS, self._run.should_stop)
-        return report if alone else self._exchange(report, counts_before)
+        return self._exchange(migration, report, counts_before) if migration else report
 
     def _round(self) -> int:
         population, threads = self._population, len(self._workspaces)
@@ -105,31 +106,27 @@ class Breeding:
 
         def mate(thread: int) -> None:
             own = spans[thread], last_mates[thread], self._workspaces[thread]
-            rounds.mate(self._data, self._votes, population, *own, self._run.stop_flag)
+            rounds.mate(self._data, self.edge_votes, population, *own, self._run.stop_flag)
 
         self._run.map(mate, range(threads))
-        return rounds.close_round(self._votes, population)
+        return rounds.close_round(self.edge_votes, population)
 
-    def _exchange(self, report: BreedingReport, counts_before: Array) -> BreedingReport:
+    def _exchange(
+        self, migration: Migration, report: BreedingReport, counts_before: Array
+    ) -> BreedingReport:
         """Sum what the votes have changed by, and deal some members anew among the ranks."""
-        population, (edges, counts), topology = (
-            self._population,
-            self._votes.slots.T,
-            self._run.topology,
-        )
-        moved = counts != counts_before
-        new_votes = Votes(edges[moved], (counts - counts_before)[moved])
-        senders = self._team_rng.permutation(topology.size)[
-            np.arange(_MOST_MIGRANTS) % topology.size
-        ]
-        leaving = population.queue[: np.count_nonzero(senders == topology.rank)]
-        own = _RankExchange(
-            report, new_votes, population.tours[leaving], [topology.rank] * len(leaving)
-        )
-        exchange = self._run.share(own, _RankExchange.joined)
-        counts[:] = counts_before
-        enter(self._votes, exchange.new_votes.features, exchange.new_votes.counts)
-        arriving = self._team_rng.permutation(exchange.homes) == topology.rank
-        population.tours[leaving] = exchange.migrants[arriving]
+        population, rank, ranks = self._population, self._run.topology.rank, self._run.topology.size
+        edges, counts = self.edge_votes.slots.T
+        moved = np.flatnonzero(counts != counts_before)
+        changes = migration.numbered(Votes(edges[moved], counts[moved] - counts_before[moved]))
+        senders = np.resize(self._team_rng.permutation(ranks), _MOST_MIGRANTS)
+        leaving = population.queue[: np.count_nonzero(senders == rank)]
+        own = _RankExchange(report, changes, [rank] * len(leaving))
+        report, changes, homes = self._run.share(own, _RankExchange.joined)
+        counts[:], changes = counts_before, migration.apply(changes)
+        enter(self.edge_votes, changes.features, changes.counts)
+        migrants = population.tours[leaving], population.positions[leaving]
+        goals = self._team_rng.permutation(homes)
+        population.tours[leaving] = migration.deal(*migrants, np.array(homes), goals)
         rounds.read_tours(population, leaving)
-        return exchange.report
+        return report

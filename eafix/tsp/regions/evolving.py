@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.base.composition import EvolverLoop
-from eafix.core.arrays import digest
 from eafix.core.protocols import Parts
 from eafix.core.run import Run
 from eafix.kernels.types import Array
 from eafix.tsp.candidates.search_data import search_data
+from eafix.tsp.crossover.migration import has_partners, is_the_same_on_all_ranks
 from eafix.tsp.model.graph import graph_of
 from eafix.tsp.regions.inner import ContractedTour, RegionTopology, UntilConverged
 from eafix.tsp.regions.reinsert import changes_between, reinsert
@@ -38,7 +38,7 @@ def evolve_regions(
     graph, topology = graph_of(run), run.topology
     tour, seed = graph.tours(start[None])[0], int(run.rng(member).integers(2**62))
     regions = _free_edges_by_region(run, tour)
-    divided = may_divide and _team_has_the_same(run, tour, regions)
+    divided = may_divide and has_partners(run) and is_the_same_on_all_ranks(run, tour, *regions)
     own = range(len(regions))
     if divided and regions:
         own = own[topology.rank % len(regions) :: topology.size]
@@ -72,12 +72,6 @@ def _free_edges_by_region(run: Run, tour: Array) -> list[Array]:
     ends = tour[free], tour[(free + 1) % len(tour)]
     region_of_edge = np.maximum(region_of_node[ends[0]], region_of_node[ends[1]])
     return [free[region_of_edge == region] for region in np.unique(region_of_edge)]
-
-
-def _team_has_the_same(run: Run, tour: Array, regions: list[Array]) -> bool:
-    if run.topology.size == 1 or not run.topology.cooperative:
-        return False
-    return run.share(digest(tour, *regions), lambda a, b: a if a == b else "") != ""
 
 
 def _best_of_each(
