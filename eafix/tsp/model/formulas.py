@@ -1,6 +1,6 @@
 """The distance between two points under each metric.
 
-Each formula is written once: kernels call it on numbers, and `lengths_along` on whole arrays.
+Each formula is written once: kernels call it on numbers, and `lengths_between` on whole arrays.
 """
 
 from __future__ import annotations
@@ -87,10 +87,14 @@ def length(formula: int, points: Array, a: Any, b: Any) -> Any:
     return EARTH_RADIUS_KM * angle
 
 
+def lengths_between(formula: int, points: Array, a: Any, b: Any) -> Array:
+    """`length` for arrays of points, without compiling anything."""
+    return length.py_func(formula, points, a, b)  # type: ignore[attr-defined, no-any-return]
+
+
 def lengths_along(formula: int, points: Array) -> Array:
-    """From each point to the next along the last axis, without compiling anything."""
-    plain = length.py_func  # type: ignore[attr-defined]
-    return plain(formula, points, np.s_[..., :-1], np.s_[..., 1:])  # type: ignore[no-any-return]
+    """From each point to the next along the last axis."""
+    return lengths_between(formula, points, np.s_[..., :-1], np.s_[..., 1:])
 
 
 def longest_possible(formula: int, points: Array) -> float:

@@ -16,7 +16,7 @@ from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Features, Population
 from eafix.parts.traits import Edges, checked_pairs, link_paths
 from eafix.tsp.model import formulas
-from eafix.tsp.model.duplicates import DuplicateCities, twins_among
+from eafix.tsp.model.duplicates import DuplicateCities, duplicate_points, duplicate_rows
 from eafix.tsp.model.metric import TOUR_BUDGET, Metric, fastest, general_metric, measure_tours
 from eafix.tsp.model.route import Route
 from eafix.tsp.model.scaling import scaled_table
@@ -41,6 +41,13 @@ class Graph:
     @property
     def size(self) -> int:
         return len(self.general.stop)
+
+    @property
+    def places(self) -> int:
+        """The number of the problem's elements, with duplicates counted once."""
+        if self.duplicates:
+            return len(self.duplicates.leaders)
+        return self.size if self.route is None else self.route.size
 
     @cached_property
     def metric(self) -> Metric:
@@ -85,7 +92,10 @@ class Graph:
     def edges(self, run: Run, features: Features) -> Array:
         """The k × 2 edges for features of the run's trait, without those between duplicates."""
         ends = self.ends(run, features)
-        return ends if self.duplicates is None else ends[ends[:, 0] != ends[:, 1]]
+        if self.duplicates is None:
+            return ends
+        place = ends >> self.general.directed  # a stop's entry and exit are side by side
+        return ends[place[:, 0] != place[:, 1]]  # type: ignore[no-any-return]
 
     def ends(self, run: Run, features: Features) -> Array:
         """The two nodes of each feature of the run's trait, which must be the edges."""
@@ -109,7 +119,7 @@ class Graph:
             return permutations
         cycles = self.route.as_cycles(permutations)
         if self.duplicates:
-            cycles = self.duplicates.gathered(cycles)
+            cycles = self.duplicates.merged(cycles)
         return np.stack([nodes.take(cycles) for nodes in self.nodes_of_stops], 2).reshape(
             len(cycles), -1
         )
@@ -118,12 +128,11 @@ class Graph:
         """The inverse of `tours`. Permutations come in the route's canonical form."""
         if (route := self.route) is None:
             return tours
-        cities = len(self.duplicates.leaders) if self.duplicates else route.size
-        permutations = np.empty((len(tours), cities), np.int32)
+        permutations = np.empty((len(tours), self.places), np.int32)
         anchor = self.nodes_of_stops[0][(route.start or 0) if route.closed else route.size]
         first, last = (-1 if city is None else city for city in (route.start, route.end))
         _read_routes(self.general, tours, int(anchor), (first, last), permutations)
-        return self.duplicates.spread(permutations) if self.duplicates else permutations
+        return self.duplicates.expanded(permutations) if self.duplicates else permutations
 
     @cached_property
     def nodes_of_stops(self) -> Array:
@@ -142,9 +151,6 @@ class HasSearchGraph:
     search_graph: Graph
 
 
-OnAGraph = HasSearchGraph
-
-
 def graph_of(run: Run, part: object = None) -> Graph:
     """The graph behind a run's problem. A part names itself when it first asks, for the error."""
     if not isinstance(run.problem, HasSearchGraph):
@@ -154,17 +160,20 @@ def graph_of(run: Run, part: object = None) -> Graph:
 
 def matrix_graph(matrix: Array, route: Route) -> Graph:
     table, penalty, scale = scaled_table(matrix, route)
-    stops = np.arange(route.stops)
+    duplicates = duplicate_rows(matrix, route)
+    stop = _stops(duplicates.leaders if duplicates else np.arange(route.size), route)
     if route.directed:
-        stops = np.column_stack([~stops, stops]).ravel()
-    metric = general_metric(stops, route.size, penalty)
-    return _route_graph(metric._replace(table=table, scale=scale, directed=route.directed), route)
+        stop = np.column_stack([~stop, stop]).ravel()
+    metric = general_metric(stop, route.size, penalty)
+    metric = metric._replace(table=table, scale=scale, directed=route.directed)
+    return _route_graph(metric, route, duplicates)
 
 
 def coordinate_graph(formula: int, points: Array, route: Route) -> Graph:
     """Nodes are numbered along a space-filling curve, so that neighbours share cache lines."""
-    twins = twins_among(points, order := spatial_order(points), route)
-    stop = np.append(twins.leaders if twins else order, np.arange(route.size, route.stops))
+    order = spatial_order(points)
+    duplicates = duplicate_points(formula, points, order, route)
+    stop = _stops(duplicates.leaders if duplicates else order, route)
     penalty = int(TOUR_BUDGET / min(route.stops, len(route.forbidden) + 1) / 2)
     scale = penalty / (route.stops + 1) / (formulas.longest_possible(formula, points) or 1.0)
     metric = general_metric(stop, route.size, penalty)._replace(
@@ -173,10 +182,15 @@ def coordinate_graph(formula: int, points: Array, route: Route) -> Graph:
         scale=scale if formula in formulas.FRACTIONAL else min(scale, 1.0),
         forbidden=np.unique(route.features(route.forbidden)),
     )
-    return _route_graph(metric, route, twins)
+    return _route_graph(metric, route, duplicates)
 
 
-def _route_graph(metric: Metric, route: Route, duplicates: DuplicateCities | None = None) -> Graph:
+def _stops(cities: Array, route: Route) -> Array:
+    """The cities, and then an open path's extra stop."""
+    return np.append(cities, np.arange(route.size, route.stops))
+
+
+def _route_graph(metric: Metric, route: Route, duplicates: DuplicateCities | None) -> Graph:
     """Forces the route's own edges and, if directed, each stop's entry to its exit."""
     graph = Graph(metric, route=route, duplicates=duplicates)
     if route.directed:

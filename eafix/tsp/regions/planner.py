@@ -16,6 +16,7 @@ from eafix.core.votes import Votes
 from eafix.parts.policies import ThresholdFixing
 from eafix.tsp.crossover.attempts import GrowingEAX, all_ranks_timed
 from eafix.tsp.crossover.planning import PILOT_MEMBERS
+from eafix.tsp.model.graph import graph_of
 from eafix.tsp.regions import planning
 from eafix.tsp.search.lin_kernighan import LinKernighan
 
@@ -67,7 +68,7 @@ class SweepPlanner:
         -------
         The most cities that a region should have.
         """
-        cities, last = run.problem.size, run.state.get(_POPULATION, 0)
+        cities, last = graph_of(run, self).places, run.state.get(_POPULATION, 0)
         if all_ranks_timed(run):
             plan = _begin_timed_sweep(run, cities, last)
         else:

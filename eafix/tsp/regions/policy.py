@@ -37,7 +37,7 @@ class OldestRegion(FixingPolicy):
     ----------
     size
         The most cities in a region: a number, or a function of the run that is called before
-        each sweep, such as `SweepPlanner().region_size`.
+        each sweep, such as `SweepPlanner().region_size`. Cities at one place count as one.
     long_edges
         A generation before each sweep frees so many of the tour's longest edges, and nothing
         else. They decide the order of clusters, which no single region sees.
@@ -87,7 +87,8 @@ class OldestRegion(FixingPolicy):
     def _new_sweep(self, run: Run, freed_in: Array) -> tuple[Array, Array]:
         """Each city's region, and the regions from the oldest to the youngest."""
         size = self.size(run) if callable(self.size) else self.size
-        region_of_city = _partition(graph_of(run), -(-run.problem.size // size), run)
+        graph = graph_of(run)
+        region_of_city = _partition(graph, -(-graph.places // size), run)
         last_freed = np.bincount(region_of_city, freed_in) / np.bincount(region_of_city)
         return region_of_city, np.argsort(last_freed, kind="stable")
 

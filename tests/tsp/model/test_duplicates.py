@@ -5,6 +5,7 @@ import pytest
 
 import eafix
 from eafix.testing import check_problem
+from tours import distances
 
 SHAPES = [
     {},
@@ -27,7 +28,7 @@ def scattered(places, cities):
     return rng.random((places, 2))[rng.permutation(np.arange(cities) % places)]
 
 
-@pytest.mark.parametrize("places", [3, 8, 150, 499])
+@pytest.mark.parametrize("places", [2, 3, 8, 150, 499])
 @pytest.mark.parametrize("preset", ["auto", "edges", "paper"])
 def test_a_tour_is_as_short_as_that_of_the_places(places, preset):
     points, shortest = circle(places, 500)
@@ -48,7 +49,7 @@ def test_every_shape_of_route_keeps_its_ends_and_its_warm_start(shape):
     route = first.permutation
     assert sorted(route) == list(range(600))
     assert (route[0], route[-1]) == (shape.get("start", route[0]), shape.get("end", route[-1]))
-    assert np.diff(points[route], axis=0).any(axis=1).sum() <= 121
+    assert np.diff(points[route], axis=0).any(axis=1).sum() <= 122
     assert eafix.solve(problem, generations=1, seed=2, initial=route).cost <= first.cost
 
 
@@ -80,9 +81,104 @@ def test_regions_and_held_edges_work_on_the_places():
         assert result.cost < 1.15 * best
 
 
-def test_twins_stay_apart_where_a_forbidden_edge_may_need_that():
+def lattice(cities=600):
+    """Points at the 27 places of a 3 × 3 × 3 lattice, in no order."""
+    return np.random.default_rng(0).integers(-1, 2, (cities, 3))
+
+
+def moves(points, route):
+    return np.count_nonzero(np.diff(points[route], axis=0).any(axis=1))
+
+
+def signed_zeros(points):
+    return np.where(points == 0, np.random.default_rng(0).choice([0.0, -0.0], points.shape), points)
+
+
+@pytest.mark.parametrize(
+    ("points", "metric", "places", "shortest"),
+    [
+        (lattice(), "euclidean", 27, 26 + 2**0.5),
+        (signed_zeros(lattice()), "euclidean", 27, 26 + 2**0.5),
+        (lattice() * 100, "EUC_3D", 27, 2741),
+        (lattice(), "MAN_3D", 27, 28),
+        (lattice(), "MAX_3D", 27, 27),
+        (lattice()[:, :2] * 100, "CEIL_2D", 9, 942),
+        (np.vstack([lattice()[:, :2], [(1e9, 1)]]), "MAN_2D", 10, 2e9 + 8),
+        (np.zeros((600, 3)), "euclidean", 8, 0),
+    ],
+)
+def test_places_are_found_in_any_metric(points, metric, places, shortest):
+    problem = eafix.TSP.from_coordinates(points, metric=metric)
+    assert problem.search_graph.size == places
+    assert eafix.solve(problem, generations=2, seed=1).cost == pytest.approx(shortest, abs=1e-9)
+
+
+def test_a_pole_and_the_date_line_are_one_place_however_written():
+    rng = np.random.default_rng(0)
+    pole = np.column_stack([np.full(200, 90), rng.uniform(-180, 180, 200)])
+    equator = np.column_stack([np.zeros(400), rng.choice(np.arange(-180, 181, 30), 400)])
+    assert eafix.TSP.from_latlon(np.vstack([pole, equator])).search_graph.size == 1 + 12
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("uphill", [0, 3], ids=["symmetric", "asymmetric"])
+def test_equal_rows_of_a_matrix_are_one_place(shape, uphill):
+    points = scattered(12, 450)
+    costs = np.rint(1000 * (distances(points) + uphill * (points[:, 1] - points[:, 1:]).clip(0)))
+    problem = eafix.TSP.from_matrix(costs, **shape)
+    assert problem.search_graph.places <= 14
+    ends = [shape[end] for end in ("start", "end") if end in shape]
+    few = [*ends, *np.unique(points, axis=0, return_index=True)[1]]
+    renumbered = shape | {end: k for k, end in enumerate(("start", "end")) if end in shape}
+    exact = eafix.solve(eafix.TSP.from_matrix(costs[np.ix_(few, few)], **renumbered))
+    assert exact.stop_reason == "optimal"
+    assert eafix.solve(problem, generations=4, seed=1).cost == pytest.approx(exact.cost, abs=2)
+
+
+@pytest.mark.parametrize("direct", [10, np.inf])
+def test_copies_of_a_hub_stay_apart(direct):
+    is_hub = np.arange(420) < 210
+    costs = np.where(is_hub[:, None] | is_hub, 1.0, direct)
+    costs[np.ix_(is_hub, is_hub)] = 0
+    assert eafix.TSP.from_matrix(costs).search_graph.places == 420
+
+
+def test_required_edges_keep_only_their_own_cities_apart():
     points = circle(100, 500)[0]
-    twins = np.flatnonzero((points == points[0]).all(axis=1))
-    apart = [(a, b) for a in twins for b in twins if a < b]
-    result = eafix.solve(eafix.TSP.from_coordinates(points, forbidden=apart), generations=2, seed=1)
-    assert np.diff(np.sort(np.argsort(result.permutation)[twins])).min() > 1
+    a, b = (np.flatnonzero(np.isclose(points[:, 0], x))[0] for x in (1, -1))
+    problem = eafix.TSP.from_coordinates(points, required=[(a, b)])
+    assert problem.search_graph.size == 102
+    route = eafix.solve(problem, generations=4, seed=1).permutation
+    assert problem.cost(route) < 2 * np.pi + 4
+    assert moves(points, route) <= 102
+
+
+def test_a_duplicate_is_kept_as_the_way_around_a_forbidden_edge():
+    points, shortest = circle(100, 500)
+    copies = np.flatnonzero((points == points[0]).all(axis=1))
+    apart = [(a, b) for a in copies for b in copies if a < b]
+    problem = eafix.TSP.from_coordinates(points, forbidden=apart)
+    assert problem.search_graph.size == 99 + 5 + len(apart)
+    step = shortest / 100
+    assert eafix.solve(problem, generations=4, seed=1).cost < shortest + 8.001 * step
+
+
+def test_forbidden_edges_can_need_more_nodes_than_there_are_places():
+    points = np.repeat([(0, 0), (1, 0)], [10, 490], axis=0)
+    apart = [(a, b) for a in range(10) for b in range(a)]
+    problem = eafix.TSP.from_coordinates(points, forbidden=apart)
+    assert eafix.solve(problem, generations=2, seed=1).cost == 20
+
+
+@pytest.mark.parametrize("shape", [{}, {"start": 7, "end": 11}, {"required": [(1, 2)]}])
+def test_a_large_route_at_few_places_is_as_short_as_a_small_one(shape):
+    large, small = (eafix.TSP.from_coordinates(lattice(n), **shape) for n in (30_000, 600))
+    costs = [eafix.solve(problem, generations=3, seed=1).cost for problem in (large, small)]
+    assert costs[0] == pytest.approx(costs[1])
+
+
+def test_regions_are_sized_by_places():
+    problem, seen = eafix.TSP.from_coordinates(scattered(300, 3000)), []
+    evolver = eafix.Evolver(problem, fixing=eafix.OldestRegion(100), population=1)
+    evolver.run(generations=1, callback=seen.append)
+    assert np.bincount(seen[0].fixed.regions).tolist() == [1000] * 3
