@@ -81,6 +81,33 @@ def boundscheck(session):
 
 
 @nox.session
+def coverage(session):
+    """The suite, failing if it reaches too little of the Python; pyproject.toml has the floor."""
+    session.install("-e", ".[test,mpich]", "coverage[toml]")
+    variables = {"COVERAGE_FILE": str(Path(session.create_tmp()).resolve() / "coverage")}
+    session.run("coverage", "erase", env=variables)
+    suite = ["--module", "pytest", "--numprocesses", "2", *session.posargs]
+    session.run("coverage", "run", *suite, env=variables)
+    session.run("coverage", "combine", "--quiet", env=variables)
+    session.run("coverage", "report", env=variables)
+
+
+@nox.session
+def network(session):
+    """Ranks on two hosts with a slow link, made of namespaces. Needs root and iproute2."""
+    session.install("-e", ".[test,mpich]")
+    session.run("pytest", "tests/cluster/check_network.py", *session.posargs)
+
+
+@nox.session
+@nox.parametrize("mpi", ["mpich", "openmpi"], ids=["mpich", "openmpi"])
+def slurm(session, mpi):
+    """The manual's job script on two such hosts. Also needs Slurm: see docs/mpi.md."""
+    session.install("-e", ".[test]", mpi)
+    session.run("pytest", "tests/cluster/check_slurm.py", *session.posargs)
+
+
+@nox.session
 def openmpi(session):
     """The MPI tests on Open MPI."""
     session.install("-e", ".[test]", "openmpi")

@@ -102,11 +102,11 @@ def ended(arguments, *, after=None, seconds=60, **variables):
     return subprocess.CompletedProcess(arguments, process.returncode, out, err)
 
 
-def wait_until(condition, seconds=60):
+def wait_until(condition, seconds=60, every=0.02):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "it did not happen in time"
-        time.sleep(0.02)
+        time.sleep(every)
 
 
 def _marked(mark):
