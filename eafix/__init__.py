@@ -18,7 +18,7 @@ from eafix.core.run import Run
 from eafix.core.stopping import Limits
 from eafix.core.topology import Topology
 from eafix.core.votes import FixedSet, Minima, Votes
-from eafix.formats import read, read_solution, write
+from eafix.formats import read, read_solution, tabulate, write
 from eafix.function import OrderSplicing, StepAnnealing, StepDescent, StepEnumeration, StepProblem
 from eafix.function.problem import FunctionProblem
 from eafix.parts.adaptive import AdaptiveFixing
@@ -160,6 +160,7 @@ __all__ = [
     "read",
     "read_solution",
     "solve",
+    "tabulate",
     "testing",
     "unpack",
     "write",

@@ -1,9 +1,11 @@
 """Fixtures and helpers for the tests of reading."""
 
+import io
 import itertools
 import warnings
 
 import numpy as np
+import openpyxl
 import pytest
 
 import eafix
@@ -24,6 +26,18 @@ def saved(tmp_path):
 @pytest.fixture
 def read(saved):
     return lambda content, name="input.txt", **options: eafix.read(saved(content, name), **options)
+
+
+def workbook(*sheets, titles=None, change=lambda sheet: None):
+    """The bytes of a workbook with these rows, after `change` has had each sheet."""
+    book, packed = openpyxl.Workbook(), io.BytesIO()
+    for number, rows in enumerate(sheets):
+        sheet = book.create_sheet(titles[number] if titles else f"Week {number}", number)
+        for row in rows:
+            sheet.append(row)
+        change(sheet)
+    book.save(packed)
+    return packed.getvalue()
 
 
 def with_warnings(make):

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from eafix.cli import problem_flags
-from eafix.cli.rehearsals import KINDS
+from eafix.cli.warmup import KINDS
 from eafix.core.errors import InputError
 from eafix.version import __version__
 
@@ -18,6 +18,8 @@ examples:
   eafix demo
   eafix solve cities.csv --start Paris --output route.geojson
   eafix solve drive_times.csv --start Depot --open --time-limit 5
+  eafix solve day.xlsx --speed 25 --objective duration --lateness 2 --output plan.xlsx
+  eafix solve flows.csv --distance distances.csv
   eafix solve pr1002.tsp --time-limit 10 --seed 1 --json
   eafix solve tai50_20.txt --instance 3 --output schedule.csv --plot gantt.png
   mpiexec -n 8 eafix solve d18512.tsp --time-limit 3600 --checkpoint run.ckpt
@@ -98,7 +100,12 @@ def _add_search_flags(command: argparse.ArgumentParser) -> None:
 
 def _add_output_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("output").add_argument
-    add("--output", type=Path, metavar="PATH", help="save as .csv, .json, .tour, .sln or .geojson")
+    add(
+        "--output",
+        type=Path,
+        metavar="PATH",
+        help="save as .csv, .xlsx, .json, .tour, .sln, .geojson or .gpx",
+    )
     add("--plot", type=Path, metavar="PATH", help="draw as .png, .svg or .pdf (needs matplotlib)")
     add("--json", action="store_true", help="print the result as one JSON object")
 

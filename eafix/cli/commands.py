@@ -13,15 +13,14 @@ from eafix.base.problem import Problem
 from eafix.cli import arguments, ranks, screen
 from eafix.cli.signals import Signals
 from eafix.cli.summary import summary
-from eafix.cli.task import prepare
+from eafix.cli.task import Task, counting_note, prepare
 from eafix.cli.warmup import warm_up
 from eafix.core.errors import InfeasibleError, InputError
 from eafix.core.result import Result
 from eafix.core.topology import Topology
 from eafix.formats.output.writing import result_as_json, write
 from eafix.solving import solve
-from eafix.topology import Serial
-from eafix.topology.departure import OtherRankError
+from eafix.topology import OtherRankError, Serial
 
 SOLVED, INFEASIBLE, BAD_INPUT, INTERRUPTED, TERMINATED = 0, 1, 2, 130, 143
 _STOP_STATUS = {"interrupted": INTERRUPTED, "terminated": TERMINATED}
@@ -82,18 +81,25 @@ def _solve(flags: Namespace, topology: Topology, signals: Signals) -> int:
     task = topology.once(lambda: signals.unless_signalled(lambda: prepare(flags)))
     if task is None:
         return signals.status
-    with signals.passed_to_the_run():
-        result = solve(
-            task.problem,
-            preset=flags.preset,
-            topology=topology,
-            initial=task.initial,
-            bound=flags.bound,
-            progress=screen.on_a_terminal(),
-            **{name: vars(flags)[name] for name in _RUN_FLAGS},
-        )
+    try:
+        with signals.passed_to_the_run():
+            result = _run(task, flags, topology)
+    except InfeasibleError as error:
+        raise InfeasibleError(f"{error}{counting_note(task.problem)}") from None
     delivered = topology.rank > 0 or _deliver(task.problem, result, flags)
     return _STOP_STATUS.get(result.stop_reason, SOLVED if delivered else BAD_INPUT)
+
+
+def _run(task: Task, flags: Namespace, topology: Topology) -> Result:
+    return solve(
+        task.problem,
+        preset=flags.preset,
+        topology=topology,
+        initial=task.initial,
+        bound=flags.bound,
+        progress=screen.on_a_terminal(),
+        **{name: vars(flags)[name] for name in _RUN_FLAGS},
+    )
 
 
 def _deliver(problem: Problem, result: Result, flags: Namespace) -> bool:

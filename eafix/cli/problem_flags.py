@@ -21,10 +21,24 @@ def add_input_flags(command: argparse.ArgumentParser) -> None:
         metavar="ROLE=HEADING",
         help="what a column is for, as in latitude=Breite, machines=A,B or ignore=3; repeatable",
     )
-    add("--objective", choices=OBJECTIVES, metavar="O", help=f"for jobs: {', '.join(OBJECTIVES)}")
+    add(
+        "--objective",
+        choices=OBJECTIVES,
+        metavar="O",
+        help="for jobs: makespan, flowtime or tardiness; for a route: cost, duration or makespan",
+    )
+    add(
+        "--lateness",
+        type=float,
+        metavar="PRICE",
+        help="allow late stops, at this price for each minute, or other unit of time",
+    )
     add("--speed", type=float, metavar="V", help="for stops with times: km, or distance, an hour")
     add("--unit", metavar="U", help="of times given as plain numbers: s, min, h, days or weeks")
     add("--origin", metavar="WHEN", help="the date or clock time at which work starts")
+    add("--distance", metavar="PATH", help="a chart of distances, for a QAP whose flows are FILE")
+    add("--header", type=int, metavar="LINE", help="the line of the headings, from 1; 0 for none")
+    add("--delimiter", metavar="D", help="the mark between cells, such as ';', tab or space")
 
 
 def _role_and_heading(word: str) -> tuple[str, str]:

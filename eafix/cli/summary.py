@@ -8,12 +8,12 @@ import sys
 import textwrap
 
 from eafix.base.problem import Problem
+from eafix.cli.timeline import printable, rounded, timeline
 from eafix.core.result import Result
 from eafix.formats import views
 
 _SHORT_LIST = 100
 _MARGIN = 10
-_DIGITS = 7
 
 
 def summary(problem: Problem, result: Result, saved: bool) -> str:
@@ -21,13 +21,8 @@ def summary(problem: Problem, result: Result, saved: bool) -> str:
     names = views.names_in_files(problem, result.permutation)
     shortened = saved and len(names) > _SHORT_LIST
     listed = [*names[:10], "...", *names[-3:]] if shortened else names
-    order = (" " if result.labels is None else ", ").join(map(str, listed))
-    if not order.isprintable():
-        order = order.encode("unicode_escape").decode()
-    unit = " km" if getattr(problem, "metric", None) == "great_circle" else ""
-    lines = {"problem": repr(problem), "cost": _rounded(result.cost) + unit}
-    if result.lower_bound is not None:
-        lines["bound"] = _rounded(result.lower_bound) + unit + _excess(result)
+    order = (" " if result.labels is None else ", ").join(map(printable, listed))
+    lines = {"problem": repr(problem)} | _costs(problem, result)
     lines |= {
         "stopped": f"{result.stop_reason}, at generation {result.generations}",
         "seconds": f"{result.seconds:.2f}, and {result.compile_seconds:.2f} preparing kernels",
@@ -42,14 +37,26 @@ def summary(problem: Problem, result: Result, saved: bool) -> str:
         if len(listed) > _SHORT_LIST:  # first, so that the cost stays on the screen
             lines = {heading: order} | lines
     lines[heading] = order
-    return "".join(f"{name:<{_MARGIN}}{value}\n" for name, value in lines.items())
+    totals, table = timeline(problem, result.permutation)
+    text = "".join(f"{name:<{_MARGIN}}{value}\n" for name, value in (lines | totals).items())
+    return f"{text}\n{table}" if table else text
 
 
-def _rounded(cost: float) -> str:
-    """Seven significant digits, but all before the point. JSON and files have the exact cost."""
-    if isinstance(cost, int):
-        return str(cost)
-    return f"{cost:.0f}" if abs(cost) >= 10 ** (_DIGITS - 1) else f"{cost:.{_DIGITS}g}"
+def _costs(problem: Problem, result: Result) -> dict[str, str]:
+    """The cost and any bound; for a route whose cost is not its length, that too."""
+    km = " km" if getattr(problem, "metric", None) == "great_circle" else ""
+    objective = getattr(problem, "route_objective", "cost")
+    is_soft = getattr(problem, "has_soft_windows", False)
+    is_length = objective == "cost" and not is_soft
+    lines = {"cost": rounded(result.cost) + km * is_length}
+    if not is_length:
+        what = {"cost": "length", "makespan": "time of the end"}.get(objective, objective)
+        lines["cost"] += f" (the {what}{', and the price of lateness' * is_soft})"
+    if result.lower_bound is not None:
+        lines["bound"] = rounded(result.lower_bound) + km * is_length + _excess(result)
+    if not is_length and views.is_route(problem):
+        lines["length"] = rounded(sum(problem.legs(result.permutation).tolist())) + km
+    return lines
 
 
 def _excess(result: Result) -> str:

@@ -21,6 +21,18 @@ from eafix.formats.solutions import Names
 from eafix.kernels.types import Array
 from eafix.tsp import TSP
 
+_READ_FLAGS = (
+    "kind",
+    "objective",
+    "speed",
+    "unit",
+    "origin",
+    "lateness",
+    "header",
+    "delimiter",
+    "start",
+)
+
 
 class Task(NamedTuple):
     problem: Problem
@@ -45,11 +57,14 @@ def _problem(flags: Namespace) -> Problem:
     columns: dict[str, list[str]] = {}
     for role, heading in flags.column or ():
         columns.setdefault(role, []).append(heading)
-    options = ReadOptions(
-        flags.kind, columns, flags.objective, flags.speed, flags.unit, flags.origin
-    )
+    given = {name: vars(flags)[name] for name in _READ_FLAGS}
     problem, notes = read_with_notes(
-        flags.file, options, flags.instance, flags.encoding, flags.decimal
+        flags.file,
+        ReadOptions(columns=columns, **given),
+        flags.instance,
+        flags.encoding,
+        flags.decimal,
+        flags.distance,
     )
     if notes:
         screen.say("; ".join(notes))
@@ -60,12 +75,12 @@ def _check_distinct_paths(flags: Namespace) -> None:
     file = vars(flags).get("file")
     if file == "-" == flags.initial:
         raise InputError("the problem and --initial cannot both come from standard input")
-    paths = {"the input": file} | {
+    paths = {"the input": file, "--distance": vars(flags).get("distance")} | {
         f"--{name}": vars(flags)[name] for name in ("checkpoint", "output", "plot")
     }
     given = [(name, path) for name, path in paths.items() if path is not None]
     for (first, path), (second, other) in itertools.combinations(given, 2):
-        if os.path.realpath(path) == os.path.realpath(other):
+        if os.path.realpath(path) == os.path.realpath(other) and second != "--distance":
             raise InputError(f"{second} would overwrite {first}, {path}")
 
 
@@ -84,7 +99,7 @@ def _with_route(problem: Problem, flags: Namespace) -> Problem:
     try:
         return problem.with_route(start=start_name, end=end_name, closed=closed)
     except InputError as error:
-        raise InputError(f"{error}{_counting_note(problem)}") from None
+        raise InputError(f"{error}{counting_note(problem)}") from None
 
 
 def _city(names: Names, name: str | None, flag: str) -> int | None:
@@ -104,10 +119,10 @@ def _initial(problem: Problem, flags: Namespace) -> Array:
     try:
         return problem.warm_start(initial)
     except InputError as error:
-        raise InputError(f"{flags.initial}: {error}{_counting_note(problem)}") from None
+        raise InputError(f"{flags.initial}: {error}{counting_note(problem)}") from None
 
 
-def _counting_note(problem: Problem) -> str:
+def counting_note(problem: Problem) -> str:
     """The library's messages have indices where flags and files have numbers from 1."""
     unnamed = isinstance(problem, TSP) and problem.labels.names is None
     return " (counting cities from 0)" if unnamed else ""

@@ -4,20 +4,30 @@ from __future__ import annotations
 
 import math
 import shlex
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 
-from eafix.columns import roles
+from eafix.columns import roles, unused
+from eafix.columns.cells.numerals import is_spreadsheet_error
+from eafix.columns.cells.time_format import TimeFormat
 from eafix.columns.cells.units import TIMES
 from eafix.columns.cells.values import is_amount, is_value
 from eafix.columns.sheet import Sheet
 from eafix.columns.source import listed, shown
+from eafix.columns.source_table import SourceTable
+from eafix.core.arrays import whole_number
 from eafix.core.errors import InputError
 from eafix.kernels.types import Array
 
-_PHRASES = {"name": "names from", "from": "edges from", "to": "to", "machine": "machines from"}
+_PHRASES = {
+    "name": "names from",
+    "from": "edges from",
+    "to": "to",
+    "machine": "machines from",
+    "setups": "changeovers from",
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,10 @@ class ReadOptions:
     speed: float | None = None
     unit: str | None = None
     origin: str | None = None
+    lateness: Any = None
+    header: int | None = None
+    delimiter: str | None = None
+    start: Hashable | None = None  # the name of a route's first stop, if it is known
     use_constraints: bool = True  # whether columns of windows and precedence apply to a route
     given: Collection[str] = ()  # the constructor's arguments that no column need supply
 
@@ -38,6 +52,8 @@ class ReadOptions:
             raise InputError(f"columns must map roles to headings, not be {self.columns!r}")
         if self.unit is not None and self.unit not in TIMES:
             raise InputError(f"unit must be s, min, h, days or weeks, not {self.unit!r}")
+        if self.header is not None:
+            whole_number(self.header, "header", least=0)
         if self.speed is not None and not (
             isinstance(self.speed, Real) and 0 < self.speed < math.inf
         ):
@@ -50,6 +66,7 @@ class ProblemArguments(NamedTuple):
     kind: str
     values: Array
     keywords: dict[str, Any]
+    source_table: SourceTable | None = None
 
 
 class ColumnRoles:
@@ -64,6 +81,7 @@ class ColumnRoles:
         self.taken: dict[str, list[int]] = {}
         self.remarks: list[str] = []
         self.advice = ""  # how to put ignored columns to use
+        self.time_format: TimeFormat | None = None
 
     def unassigned(self) -> list[int]:
         """The columns that are neither taken nor chosen by the user."""
@@ -102,7 +120,9 @@ class ColumnRoles:
     def optional(self, role: str, test: Callable[[str], object] = is_value) -> int | None:
         """Take a role's column if there is one, unless it holds only words."""
         if role not in self.chosen and not any(
-            self.sheet.has_any(column, test) or self.sheet.is_numeric(column)
+            self.sheet.has_any(column, test)
+            or self.sheet.is_numeric(column)
+            or any(map(is_spreadsheet_error, self.sheet.filled(column)))
             for column in self.fitting(role)
         ):
             return None
@@ -131,8 +151,11 @@ class ColumnRoles:
         among = f"; the headings are {known}" if self.sheet.has_header else ""
         return f"say which is which, as in {flags} (columns= in Python){among}"
 
-    def report(self, what: str) -> None:
-        """Note which columns were used, and warn of columns of numbers that were not."""
+    def report(self, what: str, could_use: Collection[str] = ()) -> None:
+        """Note which columns were used, and warn of those that were not, if they may matter.
+
+        Numbers always may. Words do if they look meant for one of the roles in `could_use`.
+        """
         sheet = self.sheet
         used = {column for columns in self.taken.values() for column in columns}
         for role, columns in self.chosen.items():
@@ -145,16 +168,35 @@ class ColumnRoles:
                 f"the numbers in {listed(numeric, ' and', most=200)} are ignored; {advice}, "
                 "or confirm with --column ignore=HEADING (columns= in Python)"
             )
+        wanted = set(could_use) - self.taken.keys()
+        for column in (c for c in self.unassigned() if wanted and not sheet.is_numeric(c)):
+            if effect := unused.effect_of(sheet, column, wanted):
+                sheet.source.warn(
+                    f"the column {sheet.name_of(column)} is ignored, so {effect}, "
+                    "or confirm with --column ignore=HEADING (columns= in Python)"
+                )
         sources = [
             f"{_PHRASES.get(role, f'{role} from')} {listed([*map(sheet.name_of, c)], most=8)}"
             for role, c in self.taken.items()
             if role != "matrix"
         ]
-        unused = [
+        left = [
             c for c in sheet.columns if c not in used and (sheet.headings[c] or sheet.filled(c))
         ]
-        ignored = f"ignored: {listed([*map(sheet.name_of, unused)], most=8)}" if unused else ""
+        ignored = f"ignored: {listed([*map(sheet.name_of, left)], most=8)}" if left else ""
         sheet.source.notes.extend(filter(None, [what, ", ".join(sources), *self.remarks, ignored]))
+
+    def source_table(self, **shop: Any) -> SourceTable:
+        """What the problem keeps of this table: all columns that the answer would not repeat."""
+        sheet = self.sheet
+        role_of = {column: role for role, columns in self.taken.items() for column in columns}
+        kept = {}
+        for column in sheet.columns:
+            role, heading = role_of.get(column, ""), sheet.headings[column]
+            is_repeated = role in ("matrix", "setups") or (role in roles.AXES and heading == role)
+            if not is_repeated if heading else not role and sheet.filled(column):
+                kept[column] = role
+        return SourceTable(sheet.kept() if kept else None, kept, self.time_format, **shop)
 
     def _chosen(self, columns: Mapping[str, Any] | None) -> dict[str, list[int]]:
         chosen: dict[str, list[int]] = {}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import datetime
 import re
 from collections.abc import Hashable, Sequence
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from eafix.columns.cells.numerals import SEPARATOR, Numbers, TextCells
+from eafix.columns.cells.numerals import EXACT_IN_FLOATS, SEPARATOR, Numbers, TextCells
 from eafix.columns.sheet import SAMPLE_ROWS, Sheet
 from eafix.columns.source import Source
 from eafix.core.errors import InputError
@@ -53,9 +54,28 @@ class Frame(Sheet):
         if any(array.dtype.kind == "O" for array in arrays):
             return super().numbers(columns, diagonal, degrees)
         values = np.column_stack(arrays)
+        if values.dtype.kind == "f" and any(map(_has_large_integers, arrays)):
+            return super().numbers(columns, diagonal, degrees)  # which checks for rounding
         whole = values.dtype.kind != "f" and values.max() < 2**63
         values = values.astype(np.int64 if whole else np.float64, copy=False)
         return Numbers(values.ravel(), self.fault_in(columns))
+
+    def whole_columns(self, columns: Sequence[int], as_text: bool) -> list[list[Any]]:
+        found = []
+        for column in columns:
+            values = [None if _is_missing(v) else v for v in self._data[column].tolist()]
+            kinds = set(map(type, values)) - {type(None)}
+            if len(kinds) > 1 or (as_text and kinds not in ({str}, {bool})):
+                values = [word or None for word in self.words(column)]
+            found.append(values)
+        return found
+
+    def kept(self) -> Frame:
+        kept = copy.copy(self)
+        vars(kept).update(
+            source=Source(self.source.name), index=None, _data=[a.copy() for a in self._data]
+        )
+        return kept
 
     def place(self, row: int | None) -> str:
         return "" if row is None else f"row {row}"
@@ -90,17 +110,33 @@ def as_text(value: Any) -> str:
     """A cell of a frame or a workbook, as a file would have it."""
     if isinstance(value, str):
         return value.replace(SEPARATOR, "").strip()
-    if isinstance(value, float | np.floating):
-        return "" if np.isnan(value) else repr(float(value)).removesuffix(".0")
-    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+    if _is_missing(value):
         return ""
+    if isinstance(value, float | np.floating):
+        return repr(float(value)).removesuffix(".0")
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(abs(value.total_seconds()), 60)
         sign = "-" * (value.total_seconds() < 0)
-        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".removesuffix(
+            ".000000"
+        )
     if isinstance(value, list | tuple | np.ndarray):
         return ", ".join(map(as_text, value))
     return str(int(value)) if isinstance(value, bool | np.bool_) else str(value)
+
+
+def _is_missing(value: Any) -> bool:
+    if isinstance(value, float | np.floating):
+        return bool(value != value)
+    return value is None or type(value).__name__ in ("NAType", "NaTType")
+
+
+def _has_large_integers(array: Array) -> bool:
+    return array.dtype.kind in "iu" and max(int(array.max()), -int(array.min())) > EXACT_IN_FLOATS
+
+
+def _is_midnight(value: Any) -> bool:
+    return isinstance(value, datetime.datetime) and value.time() == datetime.time()
 
 
 def _as_array(column: Any) -> Array:
@@ -109,6 +145,10 @@ def _as_array(column: Any) -> Array:
         if (array := np.asarray(column)).dtype.kind in "iufb":
             return array
         column = getattr(column, "to_list", array.tolist)()
+    if all(_is_missing(value) or _is_midnight(value) for value in column):
+        column = [None if _is_missing(v) else v.date() for v in column]  # pandas has no plain dates
     array = np.fromiter(column, object, len(column))
-    kinds = set(map(type, column))
-    return array.astype(np.float64) if float in kinds <= {int, float} else array
+    if float not in (kinds := set(map(type, column))) or not kinds <= {int, float}:
+        return array
+    is_exact = kinds == {float} or all(abs(v) <= EXACT_IN_FLOATS for v in column if type(v) is int)
+    return array.astype(np.float64) if is_exact else array

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from eafix.columns import roles
 from eafix.columns.cells import clock
 from eafix.columns.cells.numerals import Numbers, TextCells, is_numeral, whole_if_possible
 from eafix.columns.cells.units import TIMES, Units, name_of, split_unit
-from eafix.columns.cells.values import is_no_value, is_value
+from eafix.columns.cells.values import is_blank, is_value
 from eafix.columns.sheet import Sheet
 from eafix.columns.source import Source, listed
 from eafix.kernels.types import Array
@@ -32,6 +32,7 @@ class Measures:
     numbers: Numbers
     sizes: Array  # of each number's unit, or 0 if it has none
     forms: Array
+    time_cells: Mapping[int, str] = field(default_factory=dict)  # the text of times and dates
 
     @property
     def values(self) -> Array:
@@ -46,7 +47,8 @@ class Measures:
         """A number without a unit is taken to have this one."""
         if size is None or np.isin(self.sizes, (0, size)).all():
             return self.numbers
-        converted = (self.values * (self.sizes / size)).round(9)  # 1.1 h is 66 minutes exactly
+        floats = self.numbers.as_floats().reshape(self.values.shape)
+        converted = (floats * (self.sizes / size)).round(9)  # 1.1 h is 66 minutes exactly
         values = np.where((self.sizes == 0) | (self.sizes == size), self.values, converted)
         return Numbers(whole_if_possible(values.ravel()), self.numbers.fault)
 
@@ -55,14 +57,13 @@ def measured(
     sheet: Sheet,
     columns: Sequence[int],
     units: Units,
-    may_be_blank: Collection[int] = (),
     diagonal: bool = False,
 ) -> Measures:
     """Read columns, with their units. Those of a matrix have names for headings, not units."""
     headings = ["" if diagonal else sheet.headings[column] for column in columns]
     cells = (cell for column in columns[:_SAMPLE_COLUMNS] for cell in sheet.filled(column))
-    if may_be_blank or any(not is_numeral(cell) and is_value(cell) for cell in cells):
-        blanks = [column in may_be_blank for column in columns]
+    if any(not is_numeral(cell) and is_value(cell) for cell in cells):
+        blanks = [False] * len(columns)
         return measured_by_cell(sheet.cells(columns, diagonal), headings, units, blanks)
     sizes = np.array([[units.get(roles.unit_in(heading), 0) for heading in headings]])
     return Measures(sheet.numbers(columns, diagonal), sizes, np.array(PLAIN))
@@ -81,21 +82,22 @@ def measured_by_cell(
         numeral, unit = split_unit(cell)
         if unit in units:
             texts[index], sizes[index] = numeral, units[unit]
-        elif blanks[index % width] and is_no_value(cell):
+        elif blanks[index % width] and is_blank(cell):
             texts[index], forms[index] = "0", BLANK
         elif units is not TIMES or is_numeral(cell):
             continue
         elif (seconds := clock.clock_seconds(cell)) is not None:
-            in_minutes = cell.count(":") == 1 and _counts_minutes(headings[index % width])
+            in_minutes = cell.count(":") == 1 and counts_minutes(headings[index % width])
             times[index], forms[index] = seconds / 60 if in_minutes else seconds, CLOCK
         elif clock.is_date(cell):
             dates[index], forms[index] = cell, DATE
     times.update(zip(dates, clock.date_seconds(dates, cells.fault), strict=True))
+    time_cells = {index: texts[index] for index in times}
     for index in times:
         texts[index], sizes[index] = "0", 1
     numbers = cells.holding(texts).numbers()
     if times:
-        values = numbers.values.astype(np.float64)
+        values = numbers.as_floats()
         values[list(times)] = list(times.values())
         numbers = Numbers(whole_if_possible(values), cells.fault)
     sizes, forms = sizes.reshape(-1, width), forms.reshape(-1, width)
@@ -103,10 +105,10 @@ def measured_by_cell(
     rows = numbers.values.reshape(-1, width)
     lacking = (sizes == 0) & sizes.any(axis=0) & (headed == 0) & (rows != 0) & np.isfinite(rows)
     numbers.refuse(lacking, "has no unit, while others in its column have")
-    return Measures(numbers, np.where(sizes == 0, headed, sizes), forms)
+    return Measures(numbers, np.where(sizes == 0, headed, sizes), forms, time_cells)
 
 
-def _counts_minutes(heading: str) -> bool:
+def counts_minutes(heading: str) -> bool:
     """Whether 4:30 under this heading is four and a half minutes, rather than hours."""
     if re.search(r"(?<![h:])\bm+(?:in)?:s", heading, re.I):
         return True

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from eafix.columns import roles
 from eafix.columns.cells.numerals import is_counting
-from eafix.columns.cells.values import is_amount, is_no_value
+from eafix.columns.cells.values import is_amount, is_blank
 from eafix.columns.column_roles import ColumnRoles
 from eafix.columns.source import Source, shown
 from eafix.kernels.types import Array
@@ -86,6 +87,16 @@ def made_unique(names: list[str], source: Source, place: Callable[[int], str]) -
     return labels
 
 
+def warn_of_misspelling(names: Iterable[str], source: Source, things: str) -> None:
+    """Warn of two names that differ only in case, spaces or punctuation."""
+    first: dict[str, str] = {}
+    for name in names:
+        letters = re.sub(r"\.0+$|(?<!\d)[\W_]+(?!\d)", "", unicodedata.normalize("NFKC", name))
+        if (other := first.setdefault(letters.casefold(), name)) != name:
+            source.warn(f"{shown(other)} and {shown(name)} are taken as different {things}")
+            return
+
+
 def take_precedence(table: ColumnRoles) -> None:
     for role in PRECEDENCE:
         if (column := table.find(role)) is not None:
@@ -147,7 +158,7 @@ def _references(
 def _names_in(cell: str, known: dict[str, int]) -> list[str]:
     if cell in known or cell.casefold() in known:
         return [cell]
-    if is_no_value(cell):
+    if is_blank(cell):
         return []
     for marks in (r"[;|\n]", r"[,;|\n]", r"[,;|+&\s]"):
         if len(parts := list(filter(None, map(str.strip, re.split(marks, cell))))) > 1 and all(

@@ -37,12 +37,14 @@ ROLES = {
     "point": Role("point wkt geometry geom latlon latlng latlong lonlat lnglat gps coords"),
     "open": Role(
         "open opens opening openingtime opentime openfrom earliest ready readytime release "
-        "releasetime releasedate windowstart timewindowstart twstart starttime notbefore",
+        "releasetime releasedate windowstart timewindowstart twstart starttime notbefore "
+        "timestart timefrom slotstart slotfrom windowfrom",
         "open opens opening earliest",
     ),
     "close": Role(
         "close closes closing closingtime closetime openuntil opento until latest due duetime "
-        "duedate deadline windowend timewindowend twend endtime notafter",
+        "duedate deadline windowend timewindowend twend endtime notafter "
+        "timeend timeto slotend slotto windowto",
         "close closes closing latest deadline",
     ),
     "window": Role("window timewindow openinghours hours slot timeslot", "window"),
@@ -68,6 +70,9 @@ ROLES = {
         "release released",
     ),
     "setup": Role("setup setuptime setuptimes changeover changeovertime", "setup changeover"),
+    "rank": Role(""),
+    "family": Role("family productfamily jobfamily partfamily setupfamily setupgroup setupclass"),
+    "setups": Role(""),
     "machine": Role(
         "machine machineid machineno machinename workcenter workcentre resource station stage "
         "maschine operation"
@@ -89,7 +94,7 @@ ROLES = {
         "quantity qty price cost demand",
     ),
 }
-SEVERAL_COLUMNS = ("machines", "ignore")
+SEVERAL_COLUMNS = ("machines", "setups", "ignore")
 
 NEEDS = {
     "points": ("x", "y"),
@@ -164,7 +169,8 @@ def unit_in(heading: str) -> str:
         return bracket[1].lower()
     *name, last = words_of(heading) or ("",)
     is_named = any("".join(name) in _whole(role) for role in ROLES if role != "machine")
-    return last if is_unit(last) and (len(last) > 1 or is_named) else ""  # but Line D has none
+    is_named = is_named or (len(name) > 1 and name[-1] in ("time", "duration"))
+    return last if is_unit(last) and (len(last) > 1 or is_named) else ""  # Line D has no unit
 
 
 @functools.lru_cache(maxsize=2**15)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
+from typing import Any
 
 from eafix.columns.cells.numerals import Numbers, TextCells, is_numeral
 from eafix.columns.cells.values import is_amount, is_no_value, is_value
@@ -44,6 +45,14 @@ class Sheet(ABC):
 
     @abstractmethod
     def is_longer_than_sample(self) -> bool: ...
+
+    @abstractmethod
+    def whole_columns(self, columns: Sequence[int], as_text: bool) -> list[list[Any]]:
+        """Columns to give back to the user: as written, or with numbers and None for blanks."""
+
+    @abstractmethod
+    def kept(self) -> Sheet:
+        """A copy for `whole_columns` that shares no array with the user, and has no caches."""
 
     def numbers(
         self, columns: Sequence[int], diagonal: bool = False, degrees: bool = False

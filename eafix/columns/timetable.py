@@ -5,14 +5,18 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from eafix.columns import roles
 from eafix.columns.cells import clock
-from eafix.columns.cells.numerals import Numbers, whole_if_possible
+from eafix.columns.cells.numerals import UNSAVED_FORMULA, Numbers, TextCells, whole_if_possible
+from eafix.columns.cells.time_format import TimeFormat
 from eafix.columns.cells.units import TIMES, name_of
-from eafix.columns.cells.values import is_no_value
+from eafix.columns.cells.values import is_blank, is_value
+from eafix.columns.clock_times import ClockTimes
 from eafix.columns.column_roles import ColumnRoles
 from eafix.columns.measures import (
     BLANK,
@@ -26,12 +30,13 @@ from eafix.columns.measures import (
     measured_by_cell,
     smallest_unit,
 )
-from eafix.columns.sheet import Sheet
 from eafix.columns.source import listed, shown
-from eafix.core.errors import InputError
 from eafix.kernels.types import Array
 
-_MAY_BE_BLANK = ("open", "close", "service", "release", "setup")
+_MAY_BE_BLANK = ("open", "close", "service", "release", "setup", "setups")
+_SEVERAL_COLUMNS = ("machines", "setups")
+_HHMM = re.compile(r"([01]?\d|2[0-4])([0-5]\d)")
+_H_DOT_MM = re.compile(r"(?:[01]?\d|2[0-4])(?:[.,][0-5]\d?)?")
 
 
 class Timetable(NamedTuple):
@@ -41,64 +46,121 @@ class Timetable(NamedTuple):
     unit: float | None
 
 
-def timetable(table: ColumnRoles, wanted: Sequence[str], for_route: bool = False) -> Timetable:
-    """Read the columns taken for some roles, which are all times but for "weight"."""
-    sheet = table.sheet
+def timetable(table: ColumnRoles, wanted: Sequence[str], first_row: int | None = None) -> Timetable:
+    """Read the columns taken for some roles, which are all times but for "weight".
+
+    `first_row` is where a route starts, and None for jobs. A blank closing time is infinite.
+    """
     taken = [(role, column) for role in wanted for column in table.taken.get(role, ())]
+    if taken[0][0] == "window":
+        taken[:1] = [("open", taken[0][1]), ("close", taken[0][1])]
     role_of, columns = np.array([role for role, _ in taken]), [column for _, column in taken]
-    blanks = [column for role, column in taken if role in _MAY_BE_BLANK]
-    if "window" in role_of:
-        measures, role_of, columns = _with_window_split(sheet, columns, list(role_of))
-    else:
-        measures = measured(sheet, columns, TIMES, blanks)
-    is_moment, is_weight = np.isin(role_of, MOMENTS), role_of == "weight"
-    forms = np.broadcast_to(measures.forms, measures.values.shape)
-    refuse = measures.numbers.refuse
-    refuse(~np.isfinite(measures.values) & (role_of != "close"), "is not a finite number")
-    refuse(np.isnan(measures.values), "is not a number")
-    refuse((measures.values < 0) & (role_of != "due"), "is negative")
-    if (misplaced := ((forms == DATE) & ~is_moment) | ((forms >= CLOCK) & is_weight)).any():
-        raise measures.numbers.fault(int(misplaced.argmax()), "a date or time makes no sense here")
-    measures = Measures(measures.numbers, measures.sizes * ~is_weight, forms)
-    unit = _unit(table, measures, columns, is_weight, for_route)
-    on_clock = (forms >= CLOCK) & is_moment
-    if on_clock.any():
-        start = _start(table, measures, on_clock, role_of == "release", for_route)
-        shifted = (measures.values - on_clock * start).ravel()
-        measures = Measures(Numbers(shifted, measures.numbers.fault), measures.sizes, forms)
+    measures = _checked(_read(table, columns, role_of), role_of)
+    unit = _unit(table, measures, columns, role_of == "weight", first_row is not None)
+    if ((measures.forms >= CLOCK) & np.isin(role_of, MOMENTS)).any():
+        assert unit is not None
+        times = ClockTimes(table, measures, role_of, first_row)
+        table.time_format = TimeFormat.like(times.cells, unit, times.origin)
+        table.remarks[-1] += f" from {times.origin_text()}"
+        seconds = np.where(np.isnan(times.seconds), measures.values, times.seconds - times.origin)
+        shifted = replace(measures, numbers=Numbers(seconds.ravel(), measures.numbers.fault))
+        numbers = shifted.in_unit(unit)
+        numbers = replace(numbers, values=whole_if_possible(numbers.values))
     elif table.options.origin is not None:
-        raise sheet.error("--origin is for a table with dates or clock times, and this has none")
-    values = measures.in_unit(unit).values.reshape(forms.shape)
-    values = whole_if_possible(values) if on_clock.any() else values
+        cause = "--origin is for a table with dates or clock times, and this has none"
+        raise table.sheet.error(cause)
+    else:
+        numbers = measures.in_unit(unit)
+    values = numbers.values if first_row is None else numbers.as_floats()
+    values = values.reshape(measures.forms.shape)
     by_role = {str(role): values[:, role_of == role] for role in dict.fromkeys(role_of)}
     for role in by_role.keys() & {"open", "release"}:
         by_role[role] = np.maximum(by_role[role], 0)
-    if "close" in by_role and (blank := forms[:, role_of == "close"] == BLANK).any():
-        by_role["close"] = np.where(blank, math.inf, by_role["close"])
-    return Timetable({r: v if r == "machines" else v[:, 0] for r, v in by_role.items()}, unit)
+    if "close" in by_role:
+        by_role["close"][measures.forms[:, role_of == "close"] == BLANK] = math.inf
+    if "rank" in table.chosen and "weight" in by_role:
+        ranks = by_role["weight"]
+        by_role["weight"] = ranks.max() + 1 - ranks
+    return Timetable({r: v if r in _SEVERAL_COLUMNS else v[:, 0] for r, v in by_role.items()}, unit)
 
 
-def _with_window_split(
-    sheet: Sheet, columns: list[int], role_of: list[str]
-) -> tuple[Measures, Array, list[int]]:
-    """A first column of cells such as 08:00-12:00 becomes two."""
-    columns, role_of = [columns[0], *columns], ["open", "close", *role_of[1:]]
+def _read(table: ColumnRoles, columns: list[int], role_of: Array) -> Measures:
+    sheet, blanks = table.sheet, np.isin(role_of, _MAY_BE_BLANK).tolist()
+    moments = np.flatnonzero(np.isin(role_of, MOMENTS)).tolist()
+    if not any(blanks) and not any(
+        _is_padded(c) for m in moments for c in sheet.filled(columns[m])
+    ):
+        return measured(sheet, columns, TIMES)
     cells = sheet.cells(columns)
-    texts = cells.texts()
-    for index in range(0, len(texts), len(columns)):
-        if len(ends := window_in(texts[index])) != 2:
-            raise cells.fault(index, f"{shown(texts[index])} is not a window such as 08:00-12:00")
-        texts[index : index + 2] = ends
+    texts, width = cells.texts(), len(columns)
+    for index in range(0, len(texts), width) if "window" in table.taken else ():
+        texts[index : index + 2] = _window_ends(cells, index, texts[index])
     headings = [sheet.headings[column] for column in columns]
-    measures = measured_by_cell(cells.holding(texts), headings, TIMES, [True] * len(columns))
-    return measures, np.array(role_of), columns
+    unitless = [m for m in moments if roles.unit_in(headings[m]) not in TIMES]
+    indices = [i for m in unitless for i in range(m, len(texts), width) if not is_blank(texts[i])]
+    _read_digits_as_clock(table, texts, indices, is_route="open" in role_of or "close" in role_of)
+    return measured_by_cell(cells.holding(texts), headings, TIMES, blanks)
+
+
+def _checked(measures: Measures, role_of: Array) -> Measures:
+    """With a form for every cell, and no unit for weights."""
+    values, refuse = measures.values, measures.numbers.refuse
+    forms, is_weight = np.broadcast_to(measures.forms, values.shape), role_of == "weight"
+    refuse(~np.isfinite(values) & (role_of != "close"), "is not a finite number")
+    refuse(np.isnan(values), "is not a number")
+    refuse((values < 0) & (role_of != "due"), "is negative")
+    misplaced = ((forms == DATE) & ~np.isin(role_of, MOMENTS)) | ((forms >= CLOCK) & is_weight)
+    if misplaced.any():
+        raise measures.numbers.fault(int(misplaced.argmax()), "a date or time makes no sense here")
+    return replace(measures, sizes=measures.sizes * ~is_weight, forms=forms)
+
+
+def _is_padded(cell: str) -> bool:
+    return len(cell) == 4 and cell.startswith("0") and cell.isdecimal()
+
+
+def _read_digits_as_clock(
+    table: ColumnRoles, texts: list[str], indices: list[int], is_route: bool
+) -> None:
+    """Rewrite 0830 as 08:30. Without the leading zero, 830 or 8.30 is a number, with a warning."""
+    cells, warn = [texts[index] for index in indices], table.sheet.source.warn
+    are_hhmm = all(map(_HHMM.fullmatch, cells))
+    if are_hhmm and (padded := next(filter(_is_padded, cells), None)):
+        warn(
+            f"times such as {padded} are read as {padded[:2]}:{padded[2:]}; to confirm, write them "
+            "so, and if they are plain numbers, put their unit in the heading, as in 'open (min)'"
+        )
+        for index in indices:
+            texts[index] = f"{texts[index][:-2]:0>2}:{texts[index][-2:]}"
+    elif is_route and cells and table.options.unit is None:
+        is_daytime = are_hhmm and min(map(int, cells)) >= 400  # or 100, 200... would be warned of
+        with_minutes = [cell for cell in cells if re.search(r"[.,](?!0*$)", cell)]
+        if is_daytime or (with_minutes and all(map(_H_DOT_MM.fullmatch, cells))):
+            warn(
+                f"times such as {(with_minutes or cells)[0]} are read as plain numbers; "
+                "write clock times as 08:30, or else confirm with --unit (unit= in Python)"
+            )
+
+
+def _window_ends(cells: TextCells, index: int, cell: str) -> list[str]:
+    if len(ends := [cell, cell] if cell == UNSAVED_FORMULA else window_in(cell)) == 2:
+        return ends
+    several = "; a stop has one window, so keep the one that suits best" * (len(ends) > 2)
+    raise cells.fault(index, f"{shown(cell)} is not a window such as 08:00-12:00{several}")
 
 
 def window_in(cell: str) -> list[str]:
-    if is_no_value(cell):
+    """The ends of 08:00-12:00, 8:00 to 12:00 or [480, 720]. Any other cell gives more or fewer."""
+    if is_blank(cell):
         return ["", ""]
-    spaced = re.split(r" (?:[-–—]|to) ", cell)
-    return spaced if len(spaced) > 1 else [end.strip() for end in re.split(r"[-–—]", cell)]
+    if pair := re.fullmatch(r"[(\[]+(.*?)[)\]]+", cell):
+        return [end.strip(" '\"") for end in pair[1].split(",")]
+    if len(spaced := re.split(r" (?:[-–—]|to) ", cell)) > 1:
+        return spaced
+    listed_ends = cell.split(", ")  # a list in JSON or in a frame
+    if len(listed_ends) > 1 and all(map(is_value, listed_ends)):
+        return listed_ends
+    return [end.strip() for end in re.split(r"[-–—]", cell)]
 
 
 def _unit(
@@ -130,35 +192,3 @@ def _unit(
     if unit is not None:
         table.remarks.append(f"times in {name_of(unit, TIMES)}")
     return unit
-
-
-def _start(
-    table: ColumnRoles, measures: Measures, on_clock: Array, is_release: Array, for_route: bool
-) -> float:
-    """The user's, or the first release, or else the midnight before the first time."""
-    sheet, values, given = table.sheet, measures.values, table.options.origin
-    dated = bool((measures.forms == DATE).any())
-    if dated and (undated := on_clock & (measures.forms == CLOCK)).any():
-        raise measures.numbers.fault(int(undated.argmax()), "this time has no date, as others have")
-    if given is not None:
-        start = _moment(str(given), dated)
-    elif is_release.any() and on_clock[:, is_release].all():
-        start = values[:, is_release].min()
-    else:
-        start = values[on_clock].min() // clock.DAY * clock.DAY if dated else 0
-        if not for_route:
-            sheet.source.warn(
-                f"work is taken to start at {clock.as_text(start, dated)}; "
-                "if it does not, give --origin (origin= in Python)"
-            )
-    table.remarks[-1] += f" from {clock.as_text(start, dated)}"
-    return float(start)
-
-
-def _moment(origin: str, dated: bool) -> float:
-    if dated and clock.is_date(origin):
-        return clock.date_seconds({0: origin}, lambda _, cause: InputError(f"origin: {cause}"))[0]
-    if not dated and (seconds := clock.clock_seconds(origin)) is not None:
-        return seconds
-    example = "a date such as '2026-03-31 08:00'" if dated else "a clock time such as 08:00"
-    raise InputError(f"origin must be {example}, as the table has, not {origin!r}")

@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Any, cast
 
 from eafix.base.problem import Problem
-from eafix.columns.column_roles import ProblemArguments
+from eafix.columns.column_roles import ProblemArguments, ReadOptions
 from eafix.columns.names import by_label
+from eafix.core.errors import InputError
 from eafix.kernels.types import Array
 from eafix.scheduling import FlowShop, WeightedTardiness
 from eafix.tsp import TSP
@@ -14,15 +15,28 @@ from eafix.tsp.model.inputs import checked_matrix
 from eafix.tsp.problem import RouteOptions
 
 
-def build_problem(arguments: ProblemArguments, objective: Any) -> Problem:
+def build_problem(arguments: ProblemArguments, options: ReadOptions) -> Problem:
     kind, values, keywords = arguments.kind, arguments.values, by_label(arguments.keywords)
+    problem: Any
     if kind == "flowshop":
-        return FlowShop(values, objective=objective, **keywords)
-    if kind == "tardiness":
-        return WeightedTardiness(values, **keywords)
-    if kind == "matrix":
-        return matrix_route(values, **keywords)
-    return (TSP.from_latlon if kind == "latlon" else TSP.from_coordinates)(values, **keywords)
+        problem = FlowShop(values, objective=cast(Any, options.objective), **keywords)
+    elif kind == "tardiness":
+        problem = WeightedTardiness(values, **keywords)
+    elif kind == "matrix":
+        problem = matrix_route(values, **keywords, **route_aims(options))
+    else:
+        make = TSP.from_latlon if kind == "latlon" else TSP.from_coordinates
+        problem = make(values, **keywords, **route_aims(options))
+    problem.source_table = arguments.source_table
+    return cast(Problem, problem)
+
+
+def route_aims(options: ReadOptions) -> dict[str, Any]:
+    """The keywords `objective` and `lateness` of a route, where they are given."""
+    if options.objective in ("flowtime", "tardiness"):
+        raise InputError(f"the objective {options.objective} is for jobs, and this is a route")
+    aims = {"objective": options.objective, "lateness": options.lateness}
+    return {name: value for name, value in aims.items() if value is not None}
 
 
 def matrix_route(costs: Array, **keywords: Any) -> TSP:

@@ -33,7 +33,6 @@ _BINARY = {
     b"\x00\x00\x27\x0a\x00": "a shapefile; export it as GeoJSON",
 }
 _ZIP_MEMBERS = {
-    ".kml": "a KMZ archive; unpack the KML file in it",
     "content.xml": "an OpenDocument file; save the sheet as CSV or .xlsx",
     ".shp": "a zipped shapefile; export it as GeoJSON",
     ".npy": f"a NumPy archive; {_IN_PYTHON}",

@@ -6,19 +6,20 @@ import functools
 import itertools
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from eafix.base.problem import Problem
 from eafix.columns import frames
 from eafix.columns.column_roles import ReadOptions
+from eafix.columns.frames import Frame
 from eafix.columns.kinds.detect import problem_arguments
 from eafix.columns.source import Source, listed
 from eafix.core.arrays import whole_number
 from eafix.core.errors import InputError
-from eafix.formats import foreign
+from eafix.formats import charts, foreign
 from eafix.formats.benchmarks import flowshop, qaplib, routes, tardiness, tsplib
-from eafix.formats.building import build_problem
+from eafix.formats.building import build_problem, route_aims
 from eafix.formats.documents.choosing import is_document, read_document
 from eafix.formats.tables.layout import Layout
 from eafix.formats.tables.table import DelimitedSheet
@@ -30,9 +31,12 @@ from eafix.tsp import TSP
 
 _PLAIN_ROUTES = ("tsp", "atsp", "points", "latlon", "matrix")
 KINDS = (*_PLAIN_ROUTES, "edges", "sop", "tsptw", "qap", "flowshop", "tardiness")
-OBJECTIVES = ("makespan", "flowtime", "tardiness")
+OBJECTIVES = ("makespan", "flowtime", "tardiness", "cost", "duration")
 
 _ONLY_NUMBERS = ("sop", "tsptw", "qap")
+_QAP_CURE = (
+    "for a QAP from a chart of flows, give the distances with --distance (distance= in Python)"
+)
 _HEAD_CHARACTERS = 2**16
 _LINE_OF_NUMBERS = re.compile(r'^[ \t"]*[-+.]?\d[-+.,;"\deE \t]*(?:#.*)?$', re.M)
 
@@ -51,6 +55,10 @@ def read(
     speed: float | None = None,
     unit: str | None = None,
     origin: str | None = None,
+    lateness: Any = None,
+    header: int | None = None,
+    delimiter: str | None = None,
+    distance: str | os.PathLike[str] | Any = None,
 ) -> Problem:
     """Read a problem from a table, a map or a benchmark file. The format is told by the content.
 
@@ -69,13 +77,27 @@ def read(
         "." or ",", where numbers such as 1,234 leave it open.
     columns
         For each role, such as "latitude", its column's heading or number from 1. The roles
-        "machines" and "ignore" take lists.
+        "machines", "setups" and "ignore" take lists.
     objective
-        For jobs: "makespan", "flowtime" or "tardiness".
+        For jobs: "makespan", "flowtime" or "tardiness". For a route with times: "cost", "duration"
+        or "makespan".
     speed
         For a route with times: the distance in an hour, or if times have no unit, in one of theirs.
     unit, origin
         The unit of a table's plain times, such as "min", and the date or clock time that is 0.
+    lateness
+        For a route: allow late arrivals, at this price for each unit of time. See `TSP`.
+    header, delimiter
+        The line of a table's headings, from 1, or 0 if it has none; and the mark between its cells.
+        By default both are detected.
+    distance
+        A from-to chart of distances, as a file or a frame. `path` is then the chart of flows, and
+        the problem a `QAP`.
+
+    Returns
+    -------
+    Problem
+        A `TSP`, `QAP`, `FlowShop` or `WeightedTardiness`. It keeps its table for `tabulate`.
 
     Raises
     ------
@@ -89,31 +111,47 @@ def read(
     >>> eafix.read("stops.csv").cost([0, 1, 2])
     12.0
     """
-    options = ReadOptions(kind, columns, objective, speed, unit, origin)
-    return read_with_notes(path, options, instance, encoding, decimal)[0]
+    options = ReadOptions(
+        kind, columns, objective, speed, unit, origin, lateness, header, delimiter
+    )
+    return read_with_notes(path, options, instance, encoding, decimal, distance)[0]
 
 
 def read_with_notes(
-    path: Any, options: ReadOptions, instance: int | None, encoding: str | None, decimal: str | None
+    path: Any,
+    options: ReadOptions,
+    instance: int | None,
+    encoding: str | None,
+    decimal: str | None,
+    distance: Any = None,
 ) -> tuple[Problem, list[str]]:
     """`read`, with notes on which columns were used. A benchmark file has none."""
     for name, choices in (("kind", KINDS), ("objective", OBJECTIVES)):
         if (given := getattr(options, name)) not in (None, *choices):
             raise InputError(f"{name} must be one of {', '.join(choices)}, not {given!r}")
     number = 1 if instance is None else whole_number(instance, "instance", least=1)
-    found: list[tuple[Source, Callable[[], Problem]]]
-    if frames.is_frame(path):
-        sheet = frames.sheet_of(path, decimal)
-        found = [
-            (
-                sheet.source,
-                lambda: build_problem(problem_arguments(sheet, options), options.objective),
+    sheets = _loaded(path, encoding, decimal)
+    if distance is not None:
+        if options.kind not in (None, "qap"):
+            raise InputError(f"--distance makes a QAP, so the kind cannot be {options.kind}")
+        if number > len(sheets):
+            raise _no_such_instance(
+                [s.source if isinstance(s, Frame) else s for s in sheets], number
             )
-        ]
-    elif len(texts := load(path, encoding, decimal)) > 1:
+        flows = sheets[number - 1] if instance else charts.only_chart(sheets, of_flows=True)
+        distances = charts.only_chart(_loaded(distance, encoding, decimal), of_flows=False)
+        return charts.read_charts(flows, distances, options)
+    is_pair = options.kind is None and len(sheets) == 2 and charts.titled_pair(sheets)
+    if instance is None and len(sheets) > 1 and (options.kind == "qap" or is_pair):
+        return charts.read_charts(*charts.pair_in_workbook(sheets), options)
+    found: list[tuple[Source, Callable[[], Problem]]]
+    if isinstance(first := sheets[0], Frame):
+        found = [(first.source, functools.partial(_from_frame, first, options))]
+    elif len(sheets) > 1:
+        texts = [sheet for sheet in sheets if isinstance(sheet, Text)]
         found = [(text, functools.partial(_first_instance, text, options)) for text in texts]
     else:
-        found = [(texts[0], make) for make in _instances(texts[0], options)]
+        found = [(first, make) for make in _instances(first, options)]
     if number > len(found) or (instance is None and len(found) > 1):
         raise _no_such_instance([source for source, _ in found], number)
     source, make = found[number - 1]
@@ -123,6 +161,24 @@ def read_with_notes(
         if str(error).startswith((f"{source.name}:", f"{source.name},")):
             raise
         raise source.error(str(error)) from None  # from a problem's own checks
+
+
+def _loaded(path: Any, encoding: str | None, decimal: str | None) -> Sequence[Text | Frame]:
+    if frames.is_frame(path):
+        return [frames.sheet_of(path, decimal)]
+    return load(path, encoding, decimal)
+
+
+def _from_frame(frame: Frame, options: ReadOptions) -> Problem:
+    if options.kind in _ONLY_NUMBERS:
+        raise InputError(f"a frame cannot be of kind {options.kind}; {_QAP_CURE}")
+    _refuse_layout_options(options, "a frame")
+    return build_problem(problem_arguments(frame, options), options)
+
+
+def _refuse_layout_options(options: ReadOptions, what: str) -> None:
+    if options.header is not None or options.delimiter is not None:
+        raise InputError(f"--header and --delimiter are for a table in text, and this is {what}")
 
 
 def _first_instance(text: Text, options: ReadOptions) -> Problem:
@@ -136,15 +192,24 @@ def _no_such_instance(sources: list[Source], number: int) -> InputError:
     return sources[0].error(
         f"it holds {len(sources)} instances{f' ({sheets})' if sheets else ''}; "
         f"choose one with --instance 1 to {len(sources)} (instance= in Python)"
+        + ", or give --kind qap if they are flows and distances"
+        * bool(sheets)
     )
 
 
 def _check_options_used(problem: Problem, options: ReadOptions) -> Problem:
     """Refuse an option that this kind of problem has no use for."""
-    objective = options.objective
-    if objective and not isinstance(problem, FlowShop | WeightedTardiness):
-        raise InputError(f"an objective is for jobs, and this is a {problem!r}")
-    if options.speed is not None and not (isinstance(problem, TSP) and problem.has_times):
+    is_timed = isinstance(problem, TSP) and problem.has_times
+    is_for_jobs = isinstance(problem, FlowShop | WeightedTardiness)
+    if options.objective and not (
+        is_for_jobs or is_timed or (options.objective == "cost" and isinstance(problem, TSP))
+    ):
+        raise InputError(
+            f"an objective is for jobs or for a table of stops, and this is a {problem!r}"
+        )
+    if options.lateness is not None and not is_timed:
+        raise InputError(f"--lateness is for a route with time windows, and this is a {problem!r}")
+    if options.speed is not None and not is_timed:
         raise InputError(f"a speed is for a table of places or costs, and this is a {problem!r}")
     return problem
 
@@ -157,11 +222,15 @@ def _instances(text: Text, options: ReadOptions) -> Instances:
             raise text.error(f"it is in {layout} layout, so its kind is {kinds[0]}, not {kind}")
         if options.columns or options.unit or options.origin:
             raise text.error(f"it is in {layout} layout, which has no columns, units or dates")
+        if "matrix" not in kinds[:1]:
+            _refuse_layout_options(options, f"in {layout} layout")
         if "tardiness" in kinds and options.objective not in (None, "tardiness"):
             raise text.error(f"it is in {layout} layout, whose objective is tardiness")
 
+    text.warn_of_cautions()
     if is_document(text):
-        return [lambda: build_problem(read_document(text, options), options.objective)]
+        _refuse_layout_options(options, "JSON or XML")
+        return [lambda: build_problem(read_document(text, options), options)]
     foreign.refuse_text(head, text)
     if tsplib.is_tsplib(text):
         benchmark("TSPLIB's", *_PLAIN_ROUTES, "sop")
@@ -175,14 +244,16 @@ def _instances(text: Text, options: ReadOptions) -> Instances:
     if tardiness.SETUPS_HEADING.search(head):
         benchmark("the wt_sds", "tardiness")
         return [lambda: tardiness.read_wt_sds(text)]
-    layout = Layout(text)
+    layout = Layout(text, options.header, options.delimiter)
     if kind in (None, "tsp", "atsp", "matrix") and not options.columns and is_triangle(layout):
         benchmark("a triangle's", "matrix", "tsp", "atsp")
-        return [lambda: build_problem(read_triangle(layout), None)]
-    if not options.columns and (instances := _bare_numbers(layout, options, benchmark)):
+        return [lambda: build_problem(read_triangle(layout), options)]
+    is_table = options.columns or options.header is not None or options.delimiter is not None
+    if not is_table and (instances := _bare_numbers(layout, options, benchmark)):
         return instances
     if kind in _ONLY_NUMBERS:
-        raise text.error(f"a file of kind {kind} begins with its size, and has no columns")
+        cure = f"; {_QAP_CURE}" * (kind == "qap")
+        raise text.error(f"a file of kind {kind} begins with its size, and has no columns{cure}")
     return [lambda: _from_table(DelimitedSheet(layout), options)]
 
 
@@ -195,7 +266,7 @@ def _from_table(sheet: DelimitedSheet, options: ReadOptions) -> Problem:
         )
     arguments = problem_arguments(sheet, options)
     sheet.finish()
-    return build_problem(arguments, options.objective)
+    return build_problem(arguments, options)
 
 
 def _with_objective(shops: Instances, options: ReadOptions) -> Instances:
@@ -211,7 +282,11 @@ def _bare_numbers(
     """Benchmark layouts without keywords, recognised by their first lines and their counts."""
     text, kind = layout.text, options.kind
     first = _LINE_OF_NUMBERS.search(text.content, 0, _HEAD_CHARACTERS)
-    if not first or (kind not in _ONLY_NUMBERS and layout.known is not None):
+    if (
+        not first
+        or (kind not in _ONLY_NUMBERS and layout.known is not None)
+        or (kind == "qap" and layout.listing is not None)
+    ):
         return []
     stream = Stream(text, first.start(), len(text.content))
     if not (lines := [words for _, words in itertools.islice(stream.lines(), 4)]):
@@ -224,7 +299,7 @@ def _bare_numbers(
     if kind == "tsptw" or (
         kind in (None, "tsp") and has_size and routes.has_time_windows(stream, sizes[0])
     ):
-        return [lambda: routes.read_time_windows(stream)]
+        return [lambda: routes.read_time_windows(stream, **route_aims(options))]
     if kind in (None, "tsp", "points") and widths[0] == 2 and routes.is_concorde(stream, sizes):
         return [lambda: routes.read_concorde(stream)]
     if kind == "qap" or (kind is None and sizes and qaplib.is_qaplib(stream, sizes[0], widths)):

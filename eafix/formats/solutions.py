@@ -41,6 +41,18 @@ def read_solution(
     column of names, and a plain list of labels or numbers. Labels are matched by name, so the
     problem's own file may have been sorted since.
 
+    Parameters
+    ----------
+    path, encoding
+        As for `read`.
+    problem
+        The problem that the file has a solution of.
+
+    Returns
+    -------
+    numpy.ndarray
+        The permutation.
+
     Examples
     --------
     >>> import eafix, pathlib
@@ -216,6 +228,8 @@ def _from_list(text: Text, problem: Problem) -> Array:
 
 def _name_column(header: list[str]) -> int | None:
     ours = [header.index(heading) for heading in _NAME_HEADINGS if heading in header]
+    if header[0] == "position":  # in eafix's own table, the user's columns come later
+        ours.sort()
     usual = [c for role in ("name", "id") for c in roles.columns_for(role, dict(enumerate(header)))]
     return next(iter(ours + usual), None)
 
@@ -234,7 +248,7 @@ def _from_table(
         )
 
     names = Names.of(problem)
-    if "machine" in header:  # a row for each job and machine; any one machine has the order
+    if "machine" in header and len(rows) > problem.size:  # any one machine's rows have the order
         machine = slice(header.index("machine"), header.index("machine") + 1)
         rows = [row for row in rows if row[1][machine] == rows[0][1][machine]]
     listed = indices(names, column)

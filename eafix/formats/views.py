@@ -6,12 +6,13 @@ They go by the methods that a problem has, not by its class, so a user's problem
 from __future__ import annotations
 
 import inspect
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, Protocol, TypeGuard
 
 import numpy as np
 
 from eafix.base.problem import Problem
+from eafix.columns.source_table import SourceTable
 from eafix.kernels.types import Array
 
 _ON_A_GLOBE = ("great_circle", "GEO", "GEOM")
@@ -37,6 +38,25 @@ class JobTimes(NamedTuple):
     start: Array
     end: Array
     due: Array | None
+
+    @property
+    def tardiness(self) -> Array:
+        """How long after its due date each job ends; 0 without due dates."""
+        last = self.end[:, -1]
+        return np.zeros_like(last) if self.due is None else np.maximum(last - self.due, 0)
+
+
+class StopTimes(NamedTuple):
+    """A route's schedule, in the order of its stops. `back_at` is None for an open path."""
+
+    arrival: Array
+    waiting: Array
+    departure: Array
+    earliest: Array
+    latest: Array
+    lateness: Array
+    back_at: float | None
+    return_lateness: float
 
 
 def is_route(problem: Problem) -> TypeGuard[RouteLike]:
@@ -85,13 +105,36 @@ def is_on_globe(problem: Problem) -> bool:
     return is_route(problem) and getattr(problem, "metric", None) in _ON_A_GLOBE
 
 
-def visits(problem: Problem, order: Array) -> dict[str, Array] | None:
-    """For a route with times, the fields of its schedule, in the order of the stops."""
+def source_table(problem: Problem) -> SourceTable:
+    """The table that a problem was read from; an empty one if there is none."""
+    kept = getattr(problem, "source_table", None)
+    return kept if isinstance(kept, SourceTable) else SourceTable()
+
+
+def time_format(problem: Problem) -> Callable[[float], str] | None:
+    """How to write one of the problem's moments, if they are not plain numbers."""
+    own = getattr(problem, "time_format", None)
+    return own if callable(own) else source_table(problem).time_format
+
+
+def machine_names(problem: Problem, count: int) -> list[str] | None:
+    """The table's names for the machines, if it has one for each of a schedule's `count`."""
+    names = source_table(problem).machines
+    return names if names and len(names) == count else None
+
+
+def stop_times(problem: Problem, order: Array) -> StopTimes | None:
+    """None unless it is a route with times."""
     if not (is_route(problem) and getattr(problem, "has_times", False)):
         return None
     schedule = problem.schedule(order)  # type: ignore[attr-defined]
-    fields = ("arrival", "waiting", "departure", "earliest", "latest")
-    return {field: np.asarray(getattr(schedule, field))[order] for field in fields}
+    arrival, waiting, departure, earliest, latest = (
+        np.asarray(getattr(schedule, field))[order] for field in StopTimes._fields[:5]
+    )
+    lateness = np.asarray(getattr(schedule, "lateness", np.zeros(problem.size)))[order]
+    back_at = float(schedule.finish) if problem.closed and hasattr(schedule, "finish") else None
+    late_back = float(getattr(schedule, "return_lateness", 0))
+    return StopTimes(arrival, waiting, departure, earliest, latest, lateness, back_at, late_back)
 
 
 def job_times(problem: Problem, order: Array) -> JobTimes | None:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from eafix.base.problem import Problem
+from eafix.columns.cells.clock import DAY
+from eafix.columns.cells.time_format import TimeFormat
 from eafix.core.errors import InputError
 from eafix.core.result import Result
 from eafix.formats import views
@@ -17,11 +20,27 @@ from eafix.plot.canvas import BLUE, GREY, INK, MOST_LABELS, ORANGE, PALE, VERBAT
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_TICK_SECONDS = [60 * minutes for minutes in (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)]
+
 
 def convergence(
     result: Result, ax: Axes | None = None, *, by: Literal["generation", "seconds"] = "generation"
 ) -> Axes:
-    """Draw a run's best and mean cost and, on a second scale, the share that was fixed."""
+    """Draw a run's best and mean cost and, on a second scale, the share that was fixed.
+
+    Parameters
+    ----------
+    result
+        What `solve` returned.
+    ax
+        Where to draw; by default on a new pyplot figure.
+    by
+        What the horizontal axis counts.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     if by not in ("generation", "seconds"):
         raise InputError(f"by must be 'generation' or 'seconds', not {by!r}")
     ax = canvas.axes_or_new(ax)
@@ -44,9 +63,23 @@ def convergence(
 
 
 def gantt(problem: Problem, solution: Solution, ax: Axes | None = None) -> Axes:
-    """Draw a problem's `schedule()`: a row for each machine, job with a due date, or stop."""
+    """Draw a problem's `schedule()`: a row for each machine, job with a due date, or stop.
+
+    Parameters
+    ----------
+    problem
+        A route with times, or any problem whose `schedule(permutation)` returns a `Schedule`.
+    solution
+        A `Result`, a `Progress` or a permutation.
+    ax
+        Where to draw; by default on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     order = canvas.permutation_of(problem, solution)
-    work, visits = views.job_times(problem, order), views.visits(problem, order)
+    work, visits = views.job_times(problem, order), views.stop_times(problem, order)
     if work is None and visits is None:
         raise InputError(
             f"gantt draws a scheduling problem, not a {type(problem).__name__}: it needs a route "
@@ -60,19 +93,38 @@ def gantt(problem: Problem, solution: Solution, ax: Axes | None = None) -> Axes:
         start, end = work.start.astype(float), work.end.astype(float)
         if work.due is None:
             _machine_rows(ax, start, end, names)
+            if machines := views.machine_names(problem, start.shape[1]):
+                ax.set_yticks(range(1, len(machines) + 1), machines, **VERBATIM)
         else:
             _job_rows(ax, start[:, 0], end[:, -1], work.due, names)
+    if (written := views.time_format(problem)) is not None:
+        _write_times(ax, written)
     things = "jobs" if visits is None else "stops"
     ax.set_title(f"{problem.size:,} {things}, cost {canvas.cost_text(problem.cost(order))}")
     return ax
 
 
-def _stop_rows(ax: Axes, visits: dict[str, Array], names: list[str]) -> None:
-    arrival, departure = visits["arrival"], visits["departure"]
-    rows, served = np.arange(len(names)), arrival + visits["waiting"]
-    margin = 0.03 * (departure.max() - arrival.min()) or 1
-    span = (arrival.min() - margin, departure.max() + margin)
-    opens, closes = visits["earliest"].clip(*span), visits["latest"].clip(*span)
+def _write_times(ax: Axes, written: Callable[[float], str]) -> None:
+    """Label the time axis as the problem's table would, at round times."""
+    from matplotlib.ticker import FuncFormatter
+
+    if isinstance(written, TimeFormat):
+        low, high = (written.origin + time * written.unit for time in ax.get_xlim())
+        most = 4 if written.date_pattern else 8
+        days = -((low - high) // (most * DAY)) * DAY
+        step = next((step for step in _TICK_SECONDS if high - low <= most * step), days)
+        ticks = np.arange(np.ceil(low / step), high // step + 1) * step
+        ax.set_xticks((ticks - written.origin) / written.unit)
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda time, _: written(time)))
+
+
+def _stop_rows(ax: Axes, visits: views.StopTimes, names: list[str]) -> None:
+    arrival, departure = visits.arrival, visits.departure
+    rows, served = np.arange(len(names)), arrival + visits.waiting
+    end_time = max(departure.max(), visits.back_at or departure.max())
+    margin = 0.03 * (end_time - arrival.min()) or 1
+    span = (arrival.min() - margin, end_time + margin)
+    opens, closes = visits.earliest.clip(*span), visits.latest.clip(*span)
     bars = [(opens, closes, PALE, "window"), (arrival, served, ORANGE, "waiting")]
     handles = [
         _add_bars(ax, start, end, rows, facecolor=colour, linewidth=0, label=label)
@@ -80,6 +132,10 @@ def _stop_rows(ax: Axes, visits: dict[str, Array], names: list[str]) -> None:
     ]
     path = np.column_stack([arrival, departure]).ravel(), rows.repeat(2)
     handles += ax.plot(*path, color=INK, linewidth=0.8, label="vehicle")
+    if visits.back_at is not None:
+        handles += ax.plot(visits.back_at, 0, "s", color=INK, mfc="white", label="return")
+    if (late := visits.lateness > 0).any():
+        handles += ax.plot(arrival[late], rows[late], "x", color=INK, label="late")
     ax.set_xlim(span)
     _name_rows(ax, names, "stop")
     canvas.legend_below(ax, handles)

@@ -23,7 +23,19 @@ _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp", "tif", "tiff", "eps", "p
 
 
 def solution(problem: Problem, result: Result, ax: Axes | None = None) -> Axes:
-    """Draw a tour, an assignment or a Gantt chart; for any other problem, the convergence."""
+    """Draw a tour, an assignment or a Gantt chart; for any other problem, the convergence.
+
+    Parameters
+    ----------
+    problem, result
+        A problem, and what `solve` returned for it.
+    ax
+        Where to draw; by default on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
     if has_map(problem):
         return tour(problem, result, ax)
     if has_flows(problem):
@@ -42,14 +54,25 @@ def check_available(path: str | os.PathLike[str]) -> None:
 
 
 def save(problem: Problem, result: Result, path: str | os.PathLike[str]) -> None:
-    """Write `solution` to a file in the format of its extension. Needs no display.
+    """Write `solution` to a file. Needs no display. A timed route has its schedule beside the map.
 
-    A route with times gets its schedule beside the map.
+    Parameters
+    ----------
+    problem, result
+        A problem, and what `solve` returned for it.
+    path
+        Its extension chooses the format, such as .png, .svg or .pdf.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> square = eafix.TSP.from_coordinates([(0, 0), (1, 1), (0, 1), (1, 0)])
+    >>> eafix.plot.save(square, eafix.solve(square), "square.svg")
     """
     check_available(path)
     from matplotlib.figure import Figure
 
-    timed = views.visits(problem, result.permutation) is not None
+    timed = views.stop_times(problem, result.permutation) is not None
     figure = Figure(figsize=(15 if timed else 9, 6.5), layout="constrained")
     solution(problem, result, figure.add_subplot(1, 1 + timed, 1))
     if timed:

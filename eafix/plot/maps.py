@@ -37,10 +37,22 @@ class _Flows(views.AssignmentLike, Protocol):
 def tour(
     problem: Problem, solution: Solution, ax: Axes | None = None, *, fixed: FixedSet | None = None
 ) -> Axes:
-    """Draw a route, given as a `Result`, a `Progress` or a permutation.
+    """Draw a route, with its ends and its required edges.
 
-    Required edges are marked, and so are those in `fixed`: the `Progress.fixed` of a run that
-    votes on edges. A problem given as a matrix is drawn on a layout estimated from its costs.
+    Parameters
+    ----------
+    problem
+        A `TSP`. One that has only a matrix is drawn on a layout estimated from its costs.
+    solution
+        A `Result`, a `Progress` or a permutation.
+    ax
+        Where to draw; by default on a new pyplot figure.
+    fixed
+        Edges to mark: the `Progress.fixed` of a run that votes on edges.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     if not has_map(problem):
         raise InputError(
@@ -85,6 +97,17 @@ def assignment(problem: Problem, solution: Solution, ax: Axes | None = None) -> 
     """Draw each facility at its location, and the heaviest flows as lines between them.
 
     Locations are laid out by their distances, so in a good assignment the thick lines are short.
+
+    Parameters
+    ----------
+    problem, solution
+        A `QAP`, and a `Result`, a `Progress` or a permutation.
+    ax
+        Where to draw; by default on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
     """
     if not has_flows(problem):
         raise InputError(

@@ -8,10 +8,12 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 
 import eafix
 from eafix.cli import commands, demo, main, task
+from eafix.cli.timeline import timeline
 from eafix.kernels import jit
 
 LINE = "name,x,y\nMill,2,0\nDépôt,0,0\nFarm,7,0\nInn,3,0\nQuay,4,0\n"
@@ -92,6 +94,47 @@ def test_a_route_with_times_is_written_and_goes_back_in(run, tmp_path):
     assert solved(run, "day.csv --speed 10 --initial out.csv")["cost"] == 12
 
 
+LATE = "name,x,y,open,close\nDepot,0,0,08:00,17:00\nA,10,0,09:00,09:15\nB,-10,0,09:00,09:20\n"
+
+
+def test_a_day_that_cannot_be_done_says_so_and_may_be_late_instead(run, tmp_path):
+    (tmp_path / "late.csv").write_text(LATE)
+    status, _, err = run("solve late.csv --speed 30")
+    assert status == 1
+    assert all(part in err for part in ("at 09:40", "starts at 'Depot'", "--lateness"))
+    assert run("solve late.csv --speed 30 --lateness 2")[1].endswith(
+        "end       10:00, after 2 h\n"
+        "waiting   40 min\n"
+        "late      1 stop, by 20 min\n\n"
+        "stop   arrival  waiting  departure  late\n"
+        "Depot  08:00             08:00\n"
+        "A      08:20    40 min   09:00\n"
+        "B      09:40             09:40      20 min\n"
+        "Depot  10:00\n"
+    )
+    assert solved(run, "late.csv --speed 30 --lateness 2 --objective duration")["cost"] == 120
+
+
+def test_a_long_schedule_is_cut_short_and_keeps_its_late_jobs():
+    due = [100] * 20 + [19] + [100] * 19
+    totals, table = timeline(eafix.WeightedTardiness([1] * 40, [1] * 40, due), np.arange(40))
+    assert totals == {"end": "40", "late": "1 job, by 2"}
+    middle = [" ".join(line.split()) for line in table.splitlines()[9:12]]
+    assert middle == ["... 12 more", "21 20 21 19 2", "... 16 more"]
+
+
+def test_only_the_odd_character_of_a_name_is_escaped(run, tmp_path):
+    (tmp_path / "odd.csv").write_text('name,x,y\nДом,0,0\n"Старый\nмост",1,0\n', "utf-8")
+    assert "route     Дом, Старый\\nмост\n" in run("solve odd.csv")[1]
+
+
+def test_a_qap_is_read_from_two_files_and_neither_is_overwritten(run, tmp_path):
+    (tmp_path / "f.csv").write_text(",Saw,Mill\nSaw,0,3\nMill,0,0\n")
+    (tmp_path / "d.csv").write_text(",A,B\nA,0,9\nB,2,0\n")
+    assert run("solve f.csv --distance d.csv")[1].endswith("Saw       B\nMill      A\n")
+    assert "would overwrite --distance" in run("solve f.csv --distance d.csv --output d.csv")[2]
+
+
 def test_a_dash_reads_standard_input_even_gzipped(run, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(LINE.encode()))))
     assert solved(run, "-")["cost"] == 14
@@ -122,12 +165,12 @@ def test_output_goes_back_in_as_the_warm_start(run, monkeypatch):
         ("line.csv --kind flowshop --open", "are for routes"),
         ("line.csv --column x", "not ROLE=HEADING"),
         ("line.csv --column x=east", "no column 'east'"),
-        ("line.csv --objective flowtime --kind points", "an objective is for jobs"),
+        ("line.csv --objective flowtime --kind points", "flowtime is for jobs"),
         ("square.tsp --speed 50", "a speed is for"),
         ("square.tsp --column x=1", "has no columns"),
         ("line.csv --instance 2", "no instance 2"),
         ("line.csv --output missing/route.csv", "there is no folder missing"),
-        ("line.csv --output route.xlsx", "must end in"),
+        ("line.csv --output route.ods", "must end in"),
         ("line.csv --output ./line.csv", "would overwrite the input"),
         ("line.csv --plot route.doc", "must end in"),
         ("line.csv --initial square.tsp", "TOUR_SECTION"),

@@ -13,7 +13,7 @@ ORIGIN = {"origin": "2026-03-02 08:00"}
     "dates",
     [
         ("2026-03-04", "2026-03-15T10:00:00"),
-        ("2026-03-04T01:00+01:00", "2026-03-15 10:00Z"),
+        ("2026-03-05T00:00+01:00", "2026-03-15 09:00Z"),
         ("04/03/2026", "15/03/2026 10:00"),
         ("3/4/26", "3/15/26 10:00 AM"),
         ("4.3.2026", "15.3.2026 10:00"),
@@ -22,7 +22,7 @@ ORIGIN = {"origin": "2026-03-02 08:00"}
 )
 def test_dates_are_the_same_however_they_are_written(read, dates):
     problem = read("job,duration (h),due\na,2,{}\nb,3,{}\n".format(*dates), **ORIGIN)
-    assert problem.due.tolist() == [40, 314]
+    assert problem.due.tolist() == [64, 314]
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,6 @@ def zipped(member):
         ('{"stops": 3}', "this JSON is not"),
         (b"%PDF-1.7\n1 0 obj\n", "PDF"),
         (b"PAR1\x15\x04", "Parquet"),
-        (zipped("doc.kml"), "KMZ"),
         (zipped("content.xml"), "OpenDocument"),
         (zipped("stops.csv"), "zip archive"),
     ],

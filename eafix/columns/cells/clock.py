@@ -4,35 +4,40 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from eafix.columns.source import Fault, shown
 
 DAY = 86_400
 
-_CLOCK = re.compile(
+CLOCK = re.compile(
     r"(?P<hours>\d{1,6})(?:(?::| ?h ?)(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d{1,9})?))?"
-    r" ?(?:h|min|m|uhr)?|(?= ?[ap]))(?: ?(?P<half>[ap])\.?m\.?)?",
+    r" ?(?:h|min|m|uhr)?|(?= ?[ap]))(?: ?(?P<half>[ap])\.?m\.?)?"
+    r"(?P<zone>Z| ?UTC|\+\d\d:?\d\d)?",  # not behind UTC: 08:00-12:00 is a window
     re.I,
 )
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}\.?"
-_TIME_OF_DAY = r"(?:(?:T|,? )(?P<clock>\d[\d:. apm]{1,22}?) ?(?P<zone>Z|UTC|[-+]\d\d:?\d\d)?)?"
+MONTHS = [
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+]
+_MONTHS = [month[:3].lower() for month in MONTHS]
+_MONTH = rf"(?P<month>(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}\.?)"
+_TIME_OF_DAY = r"(?:(?:T|,? )(?P<clock>\d[\d:. apm]{1,22}?)(?P<zone> ?(?:Z|UTC|[-+]\d\d:?\d\d))?)?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
 _DATES = [
-    re.compile(r"(?:[a-z]{3,9},? )?" + date + _TIME_OF_DAY, re.I)
+    re.compile(r"(?P<weekday>[a-z]{3,9},? )?" + date + _TIME_OF_DAY, re.I)
     for date in (
         r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
         r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)(?P=mark)" + _YEAR,
-        rf"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[- ](?P<month>{_MONTH})[-, ] ?" + _YEAR,
-        rf"(?P<month>{_MONTH}) (?P<day>\d\d?)(?:st|nd|rd|th)?,? " + _YEAR,
+        rf"(?P<day>\d\d?)(?:(?P<ordinal>st|nd|rd|th)|\.)?[- ]{_MONTH}[-, ] ?" + _YEAR,
+        rf"{_MONTH} (?P<day>\d\d?)(?P<ordinal>st|nd|rd|th)?,? " + _YEAR,
     )
 ]
 
 
 def clock_seconds(cell: str) -> float | None:
-    """Of 8:30, 08:30:15, 8h30, 36:00 or 2:30 pm."""
-    if not (match := _CLOCK.fullmatch(cell)):
+    """The seconds in 8:30, 08:30:15, 8h30, 36:00 or 2:30 pm, whatever its zone."""
+    if not (match := CLOCK.fullmatch(cell)):
         return None
     hours = int(match["hours"])
     if match["half"]:
@@ -47,12 +52,37 @@ def is_clock(cell: str) -> bool:
 
 
 def is_date(cell: str) -> bool:
-    return _date(cell) is not None
+    return date_match(cell) is not None
+
+
+def date_match(cell: str) -> re.Match[str] | None:
+    matches = (pattern.fullmatch(cell) for pattern in _DATES if 6 <= len(cell) < 60)
+    return next(filter(None, matches), None)
+
+
+def has_time_of_day(cell: str) -> bool:
+    return not (date := date_match(cell)) or bool(date["clock"])
+
+
+def first_zone(cells: Iterable[str]) -> str:
+    """The first zone among some times or dates, as written, or "" if none has one."""
+    matches = (CLOCK.fullmatch(cell) or date_match(cell) for cell in cells)
+    return next((match["zone"] for match in matches if match and match["zone"]), "")
+
+
+def zone_seconds(zone: str) -> int:
+    """How far ahead of UTC a zone such as +02:00 is."""
+    if (zone := zone.strip())[:1] not in ("+", "-"):
+        return 0
+    return 3600 * int(zone[:3]) + 60 * int(zone[0] + zone[-2:])
 
 
 def date_seconds(cells: Mapping[int, str], fault: Fault) -> list[float]:
-    """Since the year 1. Any date that can be read in only one way says how all are meant."""
-    dates = {index: date for index, cell in cells.items() if (date := _date(cell))}
+    """Seconds since the year 1, without regard to zones.
+
+    Whether the day or the month comes first is decided for all by any date that fits only one.
+    """
+    dates = {i: match.groupdict("") for i, cell in cells.items() if (match := date_match(cell))}
     unsure = {index: date for index, date in dates.items() if "first" in date}
     day_first = any(int(date["first"]) > 12 for date in unsure.values())
     if not day_first and not any(int(date["second"]) > 12 for date in unsure.values()):
@@ -78,18 +108,11 @@ def as_text(seconds: float, dated: bool) -> str:
     return f"{date}{minutes // 60:02}:{minutes % 60:02}"
 
 
-def _date(cell: str) -> dict[str, str] | None:
-    matches = (pattern.fullmatch(cell) for pattern in _DATES if 6 <= len(cell) < 60)
-    return next((match.groupdict("") for match in matches if match), None)
-
-
 def _seconds(date: dict[str, str]) -> float:
     month = int(date["month"]) if date["month"].isdecimal() else _month(date["month"])
     year = int(date["year"]) + 2000 * (len(date["year"]) == 2)
     if (time := clock_seconds(date["clock"].strip() or "0:00")) is None or time > DAY:
         raise ValueError(date["clock"])
-    if (zone := date["zone"])[:1] in ("+", "-"):
-        time -= 3600 * int(zone[:3]) + 60 * int(zone[0] + zone[-2:])
     return datetime.date(year, month, int(date["day"])).toordinal() * DAY + time
 
 

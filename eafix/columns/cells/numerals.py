@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eafix.columns.source import Fault, Source, shown
+from eafix.columns.source import Fault, InputWarning, Source, shown
 from eafix.kernels.types import Array
 
 # Cells are kept in blocks, each joined by a character that no text has: a tenth of the memory of
@@ -29,6 +30,12 @@ _ANGLE = re.compile(
     re.I,
 )
 _LONGEST_NUMERAL = 400
+_SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A|##+)")
+
+UNSAVED_FORMULA = "#UNSAVED!"
+"""Stands for a workbook's formula whose value was never computed."""
+UNSAVED_CURE = "open the workbook in a spreadsheet program, and save it again"
+EXACT_IN_FLOATS = 2**53
 
 
 def is_numeral(cell: str) -> bool:
@@ -36,6 +43,10 @@ def is_numeral(cell: str) -> bool:
     if len(cell) >= _LONGEST_NUMERAL:
         return False
     return bool(_NUMERAL.fullmatch(cell) or ("°" in cell and _ANGLE.fullmatch(cell)))
+
+
+def is_spreadsheet_error(cell: str) -> bool:
+    return bool(_SPREADSHEET_ERROR.fullmatch(cell))
 
 
 def is_counting(cells: Sequence[str]) -> bool:
@@ -62,6 +73,13 @@ class Numbers:
     def finite(self) -> Array:
         self.refuse(~np.isfinite(self.values), "is not a finite number")
         return self.values
+
+    def as_floats(self) -> Array:
+        """The values as float64, if no whole number is rounded by that."""
+        if self.values.dtype.kind != "f":
+            large = _large(self.values)
+            _refuse_rounding(dict(zip(large, self.values[large].tolist(), strict=True)), self.fault)
+        return self.values.astype(np.float64, copy=False)
 
     def times(self) -> Array:
         self.refuse(self.finite() < 0, "is negative")
@@ -141,12 +159,20 @@ class TextCells:
                 values = np.array([self._number(*cell, decimal) for cell in cells])
             parts.append(values)
             done += len(values)
-        return Numbers(whole_if_possible(np.concatenate(parts)), self.fault)
+        values = whole_if_possible(np.concatenate(parts))
+        if values.dtype.kind == "f" and (large := _large(values)):
+            texts = self.texts()
+            plain = {index: _without_grouping(texts[index], decimal or ".") for index in large}
+            whole = {i: re.fullmatch(r"([-+]?\d+)(?:\.0*)?", text) for i, text in plain.items()}
+            _refuse_rounding({i: int(match[1]) for i, match in whole.items() if match}, self.fault)
+        return Numbers(values, self.fault)
 
     def _number(self, index: int, cell: str, decimal: str | None) -> float:
         cell = cell.strip()
         if not cell:
             raise self.fault(index, "the cell is empty")
+        if cell == UNSAVED_FORMULA:
+            raise self.fault(index, f"the formula has no saved value; {UNSAVED_CURE}")
         plain = cell.replace("−", "-").replace("∞", "inf").removeprefix("'")
         if "_" not in plain and len(plain) < _LONGEST_NUMERAL:
             with contextlib.suppress(ValueError):
@@ -196,6 +222,28 @@ class TextCells:
         return ((index, cell.strip()) for index, cell in enumerate(cells) if mark in cell)
 
 
+def _large(values: Array) -> list[int]:
+    """The indices of the finite values at which floats no longer hold every whole number."""
+    large = np.flatnonzero((values >= EXACT_IN_FLOATS) | (values <= -EXACT_IN_FLOATS))
+    indices: list[int] = large[np.isfinite(values[large])].tolist()
+    return indices
+
+
+def _refuse_rounding(whole: Mapping[int, int], fault: Fault) -> None:
+    """Given large whole numbers by index. If all are one, it stands for "never", so only warn."""
+    for index, number in whole.items():
+        if float(number) != number:
+            error = fault(
+                index,
+                f"{number} is above 2**53 and has to be rounded here, where numbers are floats "
+                "(coordinates, windows, or beside inf or a fraction); use smaller numbers",
+            )
+            if len(set(whole.values())) > 1:
+                raise error
+            warnings.warn(str(error), InputWarning, stacklevel=2)
+            return
+
+
 def _plain_numbers(block: str, decimal: str | None) -> Array | None:
     """The fast way, for a block with nothing unusual in it."""
     if "_" in block or (decimal == "," and "." in block):
@@ -232,7 +280,7 @@ def _angle(cell: str) -> float:
 
 def whole_if_possible(values: Array) -> Array:
     """12.0 is 12: a cost is exact however its data were spelled."""
-    if values.dtype.kind == "f" and (np.abs(values) < 2**53).all():
+    if values.dtype.kind == "f" and (np.abs(values) < EXACT_IN_FLOATS).all():
         whole = values.astype(np.int64)
         if np.array_equal(whole, values):
             return whole

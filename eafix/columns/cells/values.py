@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from eafix.columns.cells.clock import is_clock, is_date
-from eafix.columns.cells.numerals import is_numeral
+from eafix.columns.cells.numerals import is_numeral, is_spreadsheet_error
 from eafix.columns.cells.units import split_unit
 
 _NO_VALUE = re.compile(r"[-–—x*?]?|n/?a|none|null|#\S+", re.I)
@@ -41,6 +41,11 @@ def is_value(cell: str) -> bool:
 def is_no_value(cell: str) -> bool:
     """What people write where a number would make no sense."""
     return bool(_NO_VALUE.fullmatch(cell))
+
+
+def is_blank(cell: str) -> bool:
+    """Whether a cell means "none". A failed formula such as #REF! does not."""
+    return is_no_value(cell) and not is_spreadsheet_error(cell)
 
 
 def is_wkt(cell: str) -> bool:

@@ -10,6 +10,8 @@ import numpy as np
 from eafix.columns.source import Source, shown
 from eafix.kernels.types import Array
 
+AS_FLOWS = "if it is a chart of flows, give the distances with --distance (distance= in Python)"
+
 _CURE = "if that means no road, write inf"
 _ZEROS_EXAMINED = 200
 _ROUND = re.compile(r"9{3,}|10{3,}|32767|65535")
@@ -35,7 +37,11 @@ def mirrored(matrix: Array, empty: str) -> Array:
 
 
 def warn_of_no_roads(
-    matrix: Array, source: Source, labels: Sequence[Hashable] | None, first: int = 1
+    matrix: Array,
+    source: Source,
+    labels: Sequence[Hashable] | None,
+    first: int = 1,
+    may_be_flows: bool = False,
 ) -> None:
     """Warn of a cost of -1, or of 0 between two places. Unnamed ones count from `first`."""
 
@@ -56,7 +62,9 @@ def warn_of_no_roads(
     for a in np.flatnonzero(zeros.any(axis=1))[:_ZEROS_EXAMINED]:
         for b in np.flatnonzero(zeros[a])[:_ZEROS_EXAMINED]:
             if not np.array_equal(matrix[a], matrix[b]):  # or else it is one place, listed twice
-                source.warn(f"{step(a, b)} is taken to be 0; {_CURE}")
+                source.warn(
+                    f"{step(a, b)} is taken to be 0; {_CURE}" + f"; {AS_FLOWS}" * may_be_flows
+                )
                 return
 
 

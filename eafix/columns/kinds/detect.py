@@ -38,12 +38,15 @@ def problem_arguments(
     if not any(sheet.has_any(c, is_value) or sheet.is_numeric(c) for c in sheet.columns):
         raise sheet.error("there are no rows of numbers")
     table = ColumnRoles(sheet, options, kind_is_given=kind not in (None, "tsp"))
+    _choose_from_own_output(table, kind)
     if kind in (None, "tsp"):
         kind = _kind_of(table)
     elif kind in ("matrix", "atsp"):
         kind = "edges" if _is_edge_list(table) else "matrix"
     elif kind in ("points", "latlon") and not _named(table) and _is_edge_list(table):
         raise sheet.error("this is a list of edges, not of points; its kind is edges")
+    if kind == "tardiness":
+        jobs.refuse_several_machines(table)
     if kind == "tardiness" and options.objective not in (None, "tardiness"):
         kind = "flowshop"  # of one machine
         table.chosen.setdefault("processing", table.needed("processing"))
@@ -56,24 +59,39 @@ def arguments_of(
 ) -> tuple[Array, dict[str, Any]]:
     """For a constructor: its array, and its other arguments with the frame's for any not given.
 
-    Columns of windows and precedence are used only if the call gives a speed or travel times, or
-    names one: a caller may pass a whole frame just for its coordinates.
+    Columns of windows and precedence are used only if the call is about times, or names one of
+    them: a caller may pass a whole frame just for its coordinates.
     """
     if not frames.is_frame(frame):
         raise InputError(f"columns= is for a data frame, not for a {type(frame).__name__}")
     given = {name: value for name, value in given.items() if value is not None}
     columns = given.pop("columns", None)
     named = {roles.role_called(str(role)) for role in columns or ()}
-    asked = "speed" in given or "travel_times" in given or not named.isdisjoint(stops.CONSTRAINTS)
-    constrained = asked and "windows" not in given
+    is_timed = given.keys() & {"speed", "travel_times", "lateness"}
+    asked = (
+        is_timed
+        or given.get("objective") in ("duration", "makespan")
+        or named & {*stops.CONSTRAINTS}
+    )
+    constrained = bool(asked) and "windows" not in given
     speed = given.get("speed") if constrained else None
     options = ReadOptions(
-        None, columns, objective, speed, use_constraints=constrained, given=given.keys()
+        None,
+        columns,
+        objective,
+        speed,
+        start=given.get("start"),
+        use_constraints=constrained,
+        given=given.keys(),
     )
     arguments = problem_arguments(frames.sheet_of(frame), options, kind)
     if constrained:
         given.pop("speed", None)  # it has been converted to the table's unit of time
-    keywords = arguments.keywords | given
+    keywords: dict[str, Any] = {
+        **arguments.keywords,
+        "source_table": arguments.source_table,
+        **given,
+    }
     if "before" in arguments.keywords.keys() - given.keys():
         keywords["labels"] = None if keywords["labels"] is None else list(keywords["labels"])
         keywords = names.by_label(keywords)
@@ -82,11 +100,13 @@ def arguments_of(
 
 def _kind_of(table: ColumnRoles) -> str:
     """The kind, by the first test that decides. The most reliable tests come first."""
-    sheet, for_jobs = table.sheet, table.options.kind != "tsp"
+    sheet, for_jobs = table.sheet, not _wants_route(table.options)
     if len(chosen := _chosen_kinds(table)) == 1:
         return chosen[0]
     has_jobs = for_jobs and bool(table.fitting("job"))
     has_rivals = has_jobs or _named(table) or shops.names_machines(table)
+    if for_jobs and matrices.lists_its_rows(sheet) and _has_changeovers(table):
+        return "tardiness"
     if matrices.lists_its_rows(sheet) and (not has_rivals or matrices.has_filler_diagonal(table)):
         return "matrix"
     if for_jobs and shops.is_long(table):
@@ -99,6 +119,8 @@ def _kind_of(table: ColumnRoles) -> str:
         return "edges"
     if named:
         return named[0]
+    if places.has_two_places_a_row(table):
+        return "points"  # its reader refuses it, with the cure
     if columns := places.point_columns(table):
         return _kind_of_points(table, columns[0])
     if for_jobs and (shops.names_machines(table) or shops.suggests_machines(table)):
@@ -106,15 +128,40 @@ def _kind_of(table: ColumnRoles) -> str:
     found = [c for role in ("processing", "weight", "due") for c in table.fitting(role)]
     if has_jobs and any(len(sheet.headings[c]) > 1 or table.fitting("processing") for c in found):
         return "tardiness"  # its reader names the missing column
-    if table.options.objective is not None:
+    if for_jobs and table.options.objective is not None:
         return "flowshop"
     return _kind_by_shape(table)
+
+
+def _wants_route(options: ReadOptions) -> bool:
+    return options.kind == "tsp" or options.objective in ("cost", "duration")
+
+
+def _has_changeovers(table: ColumnRoles) -> bool:
+    """Beside a matrix, "duration" and "due" alone are a stop's service and closing time."""
+    headings = [table.sheet.headings[column] for column in table.fitting("processing")]
+    is_service = any(roles.fits(heading, "service") for heading in headings)
+    names_jobs = any(len(heading) > 1 for heading in headings) and not is_service
+    return table.fits("processing", "due") and (names_jobs or bool(table.fitting("job")))
+
+
+def _choose_from_own_output(table: ColumnRoles, kind: str | None) -> None:
+    """A route that eafix wrote has its coordinates twice: in its own columns, and in the user's."""
+    headings = table.sheet.headings
+    if headings[:2] != ["position", "label"] or "leg" not in headings[4:6]:
+        return
+    axes = headings[2 : headings.index("leg")]
+    kinds = (None, "tsp", "latlon" if axes[0] == "latitude" else "points")
+    if kind in kinds and {*axes} <= {*roles.AXES, "z"} and not table.chosen:
+        table.chosen = {role: [column] for column, role in enumerate(["name", *axes], 1)}
 
 
 def _chosen_kinds(table: ColumnRoles) -> list[str]:
     chosen = table.chosen.keys()
     if chosen & {"machines", "machine"}:
         return ["flowshop"]
+    if chosen & {"family", "setups"}:
+        return ["tardiness"]
     if chosen & {"from", "to", "cost"}:
         return ["edges"]
     told = [kind for kind, needs in roles.NEEDS.items() if chosen & set(needs)]
@@ -209,7 +256,7 @@ def _fit_the_globe(*axes: Array) -> bool:
 
 
 def _one_of(table: ColumnRoles, doubt: str, kinds: list[str], likeliest: str = "") -> str:
-    if table.options.kind == "tsp":
+    if _wants_route(table.options):
         kinds = [kind for kind in kinds if kind not in _FOR_JOBS]
         if len(kinds) == 1:
             return kinds[0]

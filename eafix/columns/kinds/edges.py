@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
-
 import numpy as np
 
 from eafix.columns import names, roles
@@ -51,13 +48,15 @@ def edges(table: ColumnRoles) -> ProblemArguments:
         places.sort(key=int)
     size = len(places)
     sheet.source.check_size(size, MOST_MATRIX_ROWS)
-    _warn_of_misspelling(sheet, places)
+    names.warn_of_misspelling(places, sheet.source, "places")
     index = {name: place for place, name in enumerate(places)}
     a, b = (np.fromiter(map(index.get, cells), np.int64, len(cells)) for cells in (tails, heads))
     units = units_of([*sheet.filled(cost), f"0 {roles.unit_in(sheet.headings[cost])}"])
     numbers, unit = in_one_unit(measured(sheet, [cost], units), units, sheet.source)
     values = numbers.costs(a == b)
     matrix = matrix_of_edges(size, a, b, values)
+    if matrix.dtype != values.dtype:  # a missing edge is inf, which makes floats of the rest
+        values = numbers.as_floats()
     if len(twice := np.flatnonzero(matrix[a, b] != values)):
         row = int(twice[0])
         other = int(np.flatnonzero((a == a[row]) & (b == b[row]))[-1])
@@ -94,12 +93,3 @@ def matrix_of_edges(
     for a, b in [(heads, tails)] * bool(both_ways) + [(tails, heads)]:
         matrix[a, b], given[a, b] = values, True
     return matrix if given.all() else np.where(given, matrix, np.inf)
-
-
-def _warn_of_misspelling(sheet: Sheet, places: list[str]) -> None:
-    first: dict[str, str] = {}
-    for name in places:
-        letters = re.sub(r"\.0+$|(?<!\d)[\W_]+(?!\d)", "", unicodedata.normalize("NFKC", name))
-        if (other := first.setdefault(letters.casefold(), name)) != name:
-            sheet.source.warn(f"{shown(other)} and {shown(name)} are taken as different places")
-            return

@@ -7,6 +7,8 @@ import numpy as np
 from eafix.columns import names, roles
 from eafix.columns.cells.values import is_value
 from eafix.columns.column_roles import ColumnRoles, ProblemArguments, counted
+from eafix.columns.kinds import changeovers
+from eafix.columns.source import listed, shown
 from eafix.columns.timetable import timetable
 
 _SERIAL_DAYS = 36_526, 73_051  # the years 2000 to 2100, as spreadsheets count
@@ -14,32 +16,73 @@ _SERIAL_DAYS = 36_526, 73_051  # the years 2000 to 2100, as spreadsheets count
 
 def tardiness(table: ColumnRoles) -> ProblemArguments:
     """The values are the processing times."""
+    changeover_columns = changeovers.take_matrix(table)
     table.optional("release")
     table.optional("setup")
+    changeovers.take_family(table)
     names.take_precedence(table)
     _take_main_columns(table)
     names.take_names(table)
-    times = timetable(table, ("processing", "weight", "due", "release", "setup")).of
+    times = timetable(table, ("processing", "weight", "due", "release", "setup", "setups")).of
+    setups = changeovers.setups(table, times, changeover_columns)
     processing, due = times["processing"], times["due"]
-    if "setup" in times:
+    if "setup" in times and ("family" not in table.taken or "setups" in times):
         processing = processing + times["setup"]
         table.remarks.append("each set-up is part of its job's time")
     is_serial = _SERIAL_DAYS[0] <= due.min() <= due.max() <= _SERIAL_DAYS[1]
-    if is_serial and 2 * processing.sum(dtype=float) < due.min():
+    all_serial = "release" in times and times["release"].min() >= _SERIAL_DAYS[0]
+    if (
+        is_serial
+        and not table.time_format
+        and (all_serial or 2 * processing.sum(dtype=float) < due.min())
+    ):
         table.sheet.source.warn(
-            "no job can be late: if the due dates are a spreadsheet's day numbers, "
-            "format them as dates"
+            "the due dates look like a spreadsheet's day numbers; if they are, format them as dates"
         )
     if "weight" not in times:
         table.advice = "all weights are 1: if a column has them, give --column weight=HEADING"
     labels = names.labels_of(table, np.column_stack(list(times.values())))
     weights = times.get("weight", np.ones(len(due), np.int64))
-    keywords = {"labels": labels, "weights": weights, "due": due}
+    keywords = {"labels": labels, "weights": weights, "due": due, "setups": setups}
     keywords |= names.precedence(table, labels)
     if "release" in times:
         keywords["release"] = times["release"]
-    table.report(f"{counted(len(due), 'job')} on one machine")
-    return ProblemArguments("tardiness", processing, keywords)
+    table.report(
+        f"{counted(len(due), 'job')} on one machine", ("weight", "machine", "release", "setup")
+    )
+    return ProblemArguments("tardiness", processing, keywords, table.source_table())
+
+
+def take_weights(table: ColumnRoles) -> None:
+    """A larger weight is more urgent. A `rank` is the other way round, and is never assumed."""
+    if ranks := table.chosen.get("rank"):
+        table.take("weight", *ranks)
+        table.remarks.append("the lowest rank has the largest weight")
+        return
+    column, sheet = table.optional("weight"), table.sheet
+    if column is None or "weight" in table.chosen or "weights" in table.options.given:
+        return
+    if "priority" in roles.words_of(sheet.headings[column]):
+        sheet.source.warn(
+            f"{sheet.name_of(column)} is taken as a weight, so its largest number is the most "
+            "urgent; if 1 is, give --column rank=HEADING, or else confirm with "
+            "--column weight=HEADING (columns= in Python)"
+        )
+
+
+def refuse_several_machines(table: ColumnRoles) -> None:
+    """Jobs that each name their machine are not one sequence."""
+    sheet = table.sheet
+    for column in table.fitting("machine"):
+        is_plain = sheet.headings[column].lower().startswith(("ma", "work"))  # not "stage"
+        machines = list(dict.fromkeys(filter(None, sheet.words(column))))
+        if is_plain and len(machines) > 1:
+            raise sheet.error(
+                f"the jobs are on different machines ({listed([*map(shown, machines)], most=4)}), "
+                "but one sequence is solved at a time; give each machine's jobs a table of their "
+                "own, or put all on one with --column ignore=HEADING (columns= in Python)",
+                column=column,
+            )
 
 
 def _take_main_columns(table: ColumnRoles) -> None:
@@ -57,5 +100,5 @@ def _take_main_columns(table: ColumnRoles) -> None:
             for role, column in zip(in_order, columns, strict=True):
                 table.take(role, column)
             return
-    table.optional("weight")
+    take_weights(table)
     table.needed("processing", "due")

@@ -20,6 +20,8 @@ from eafix.columns.sheet import SAMPLE_ROWS, Sheet
 from eafix.columns.source import MOST_MATRIX_ROWS, Source, shown
 from eafix.kernels.types import Array
 
+FLOW_WORDS = re.compile(r"(?<![a-z])(?:flows?|trips|loads|moves|traffic)(?![a-z])", re.I)
+
 _BESIDE = ("id", "total", "ignore", "latitude", "longitude")
 _NO_COST = re.compile(r"\D*|[-+]?[0.,:]+(?:e[-+]?\d+)? ?[a-z]*", re.I)
 
@@ -57,7 +59,8 @@ def _is_filler(diagonal: set[str], rows: int) -> bool:
     return all(map(_NO_COST.fullmatch, diagonal)) or len(diagonal) == 1 < rows - 2
 
 
-def matrix(table: ColumnRoles) -> ProblemArguments:
+def take_matrix(table: ColumnRoles) -> tuple[list[int], Sequence[Hashable] | None]:
+    """The columns of a square matrix, in the order of its rows, and the names of those."""
     sheet = table.sheet
     if (names_at := _names_column(table)) is not None:
         table.take("name", names_at)
@@ -71,18 +74,29 @@ def matrix(table: ColumnRoles) -> ProblemArguments:
     if down is not None and sheet.has_header:
         columns = _in_order_of_rows(sheet, columns, [*map(as_text, down)], names_at)
     table.take("matrix", *columns)
-    labels = _labels(sheet, columns, down, names_at)
+    return columns, _labels(sheet, columns, down, names_at)
+
+
+def matrix(table: ColumnRoles) -> ProblemArguments:
+    sheet = table.sheet
+    columns, labels = take_matrix(table)
+    size = len(columns)
+    if not table.kind_is_given and FLOW_WORDS.search(sheet.headings[sheet.columns[0]]):
+        sheet.source.warn(
+            f"{sheet.name_of(sheet.columns[0])} is read as the costs of a route; {costs.AS_FLOWS}, "
+            "or confirm with --kind matrix"
+        )
     stops.take_constraints(table)
     units = units_of([cell for column in columns[:9] for cell in sheet.filled(column)])
     numbers, unit = in_one_unit(measured(sheet, columns, units, diagonal=True), units, sheet.source)
     values = _whole_chart(numbers, size, table)
     if not costs.empty_half(values):
-        costs.warn_of_no_roads(values, sheet.source, labels)
+        costs.warn_of_no_roads(values, sheet.source, labels, may_be_flows=not table.kind_is_given)
     if unit:
         table.remarks.append(f"costs in {name_of(unit, units)}")
     keywords = stops.route_keywords(table, labels, "matrix", unit if units is TIMES else None)
-    table.report(f"a matrix of {counted(size, 'place')}")
-    return ProblemArguments("matrix", values, keywords)
+    table.report(f"a matrix of {counted(size, 'place')}", stops.could_use(table))
+    return ProblemArguments("matrix", values, keywords, table.source_table())
 
 
 def units_of(cells: Sequence[str]) -> Units:

@@ -15,6 +15,12 @@ from eafix.columns.source import shown
 from eafix.kernels.types import Array
 
 _NOT_AXES = ("id", "name", "total", "ignore", *stops.CONSTRAINTS)
+_TWO_PLACES = (
+    "each row has two places, but a route needs a row for each. For pickups and drop-offs, give "
+    "each its own row, and name the pickup in a column 'after' on the drop-off's. For lines that "
+    "may be drawn either way, pass both ends of each to TSP.from_coordinates, with the pairs in "
+    "required=. To visit only one place of each row, name its two columns with --column"
+)
 
 
 def places(table: ColumnRoles, kind: str) -> ProblemArguments:
@@ -30,7 +36,9 @@ def places(table: ColumnRoles, kind: str) -> ProblemArguments:
     else:
         measures = measured(sheet, columns, LENGTHS)
         numbers = measures.in_unit(unit := smallest_unit(measures, LENGTHS, sheet.source))
-    points = numbers.finite().reshape(-1, max(len(columns), 2))
+    numbers.finite()
+    points = numbers.as_floats().reshape(-1, max(len(columns), 2))
+    _warn_of_placeholder(table, points[:, :2], on_globe)
     if on_globe:
         check_degrees(numbers)
     elif unit is None and _may_be_meant_as_degrees(table, columns, points):
@@ -40,8 +48,37 @@ def places(table: ColumnRoles, kind: str) -> ProblemArguments:
             "confirm (in Python: from_latlon, or kind= or columns=)"
         )
     keywords = stops.route_keywords(table, names.labels_of(table, points), kind)
-    table.report(counted(len(points), "place" if on_globe else "point"))
-    return ProblemArguments(kind, points, keywords)
+    table.report(counted(len(points), "place" if on_globe else "point"), stops.could_use(table))
+    return ProblemArguments(kind, points, keywords, table.source_table())
+
+
+def _warn_of_placeholder(table: ColumnRoles, points: Array, on_globe: bool) -> None:
+    """A stop at 0, 0 that is far from all others is often one whose address was not found.
+
+    Far is 5° on the globe, where that is open sea, and ten times the others' extent in a plane.
+    """
+    at_zero = (points[:, 0] == 0) & (points[:, 1] == 0)
+    if not at_zero.any() or len(others := points[~at_zero]) < 2:
+        return
+    far = 5 if on_globe else 10 * np.ptp(others, axis=0).max()
+    if np.abs(others).max(axis=1).min() > far > 0:
+        table.sheet.source.warn(
+            f"{table.sheet.place(int(at_zero.argmax()))} is at 0, 0, far from all other stops; "
+            "if that stands for an unknown place, correct it or remove it"
+        )
+
+
+def has_two_places_a_row(table: ColumnRoles) -> bool:
+    """Such as pickup_lat and dropoff_lat, or x1, y1, x2 and y2."""
+    headings = [table.sheet.headings[column] for column in table.unassigned()]
+    if {"x1", "y1", "x2", "y2"} <= {"".join(roles.words_of(heading)) for heading in headings}:
+        return not table.fits("x", "y") and not table.fits("latitude", "longitude")
+    for axes in (roles.NEEDS["latlon"], roles.NEEDS["points"]):
+        found = [[c for c in table.fitting(axis) if table.sheet.holds(c)] for axis in axes]
+        if all(found):
+            words = [roles.words_of(table.sheet.headings[c]) for c in found[0]]
+            return min(map(len, found)) > 1 and all(len(some) > 1 for some in words)
+    return False
 
 
 def check_degrees(numbers: Numbers) -> None:
@@ -63,6 +100,8 @@ def _take_axes(table: ColumnRoles, on_globe: bool) -> list[int]:
     """By their headings, or from a column of points, or else the only columns of numbers."""
     axes = roles.NEEDS["latlon" if on_globe else "points"]
     if "point" not in table.chosen:
+        if has_two_places_a_row(table):
+            raise table.sheet.error(_TWO_PLACES)
         if table.fits(*axes):
             columns = table.needed(*axes)
             height = None if on_globe else table.optional("z")

@@ -14,15 +14,28 @@ from eafix.columns.cells.numerals import is_counting
 from eafix.columns.cells.values import is_amount
 from eafix.columns.column_roles import ColumnRoles, ProblemArguments, counted
 from eafix.columns.frames import as_text
+from eafix.columns.kinds.jobs import take_weights
 from eafix.columns.sheet import SAMPLE_ROWS, Sheet
 from eafix.columns.source import listed, shown
+from eafix.columns.source_table import SourceTable
 from eafix.columns.timetable import timetable
 from eafix.kernels.types import Array
 
 _KEYWORDS = {"release": "release", "due": "due", "weight": "weights"}
-_NOT_MACHINES = ("name", "id", "job", "total", "ignore", "setup", *_KEYWORDS, *names.PRECEDENCE)
+_NOT_MACHINES = (
+    "name",
+    "id",
+    "job",
+    "total",
+    "ignore",
+    "setup",
+    "family",
+    *_KEYWORDS,
+    *names.PRECEDENCE,
+)
 
-Shop = tuple[Array, Sequence[Hashable] | None, dict[str, Any]]
+Shop = tuple[Array, Sequence[Hashable] | None, dict[str, Any], SourceTable]
+"""The times, the labels, the other keywords, and what is kept of the table."""
 
 
 def names_machines(table: ColumnRoles) -> bool:
@@ -51,15 +64,16 @@ def is_long(table: ColumnRoles) -> bool:
 def flow_shop(table: ColumnRoles) -> ProblemArguments:
     objective = table.options.objective or "makespan"
     if is_long(table):
-        times, labels, keywords = _from_long(table, objective)
+        times, labels, keywords, kept = _from_long(table, objective)
     elif _has_machine_rows(table):
-        times, labels, keywords = _from_machine_rows(table)
+        times, labels, keywords, kept = _from_machine_rows(table)
     else:
-        times, labels, keywords = _from_job_rows(table, objective)
+        times, labels, keywords, kept = _from_job_rows(table, objective)
     if objective == "makespan" and (table.fitting("due") or table.fitting("weight")):
         table.advice = "due dates and weights count with --objective tardiness or flowtime"
-    table.report(f"{counted(len(times), 'job')} on {counted(times.shape[1], 'machine')}")
-    return ProblemArguments("flowshop", times, {"labels": labels} | keywords)
+    could_use = ["release", "setup"] + ["weight"] * (objective != "makespan")
+    table.report(f"{counted(len(times), 'job')} on {counted(times.shape[1], 'machine')}", could_use)
+    return ProblemArguments("flowshop", times, {"labels": labels} | keywords, kept)
 
 
 def _take_job_data(table: ColumnRoles, objective: str) -> None:
@@ -69,11 +83,14 @@ def _take_job_data(table: ColumnRoles, objective: str) -> None:
         table.chosen.keys() & {"machines", "processing"} or "machine" in table.taken
     )
     for role in ("release", *wanted):
-        lettered = all(len(table.sheet.headings[c]) == 1 for c in table.fitting(role))
+        lettered = any(len(table.sheet.headings[c]) == 1 for c in table.fitting(role))
         if role == "due" and "due" not in table.options.given:
             table.needed(role)
         elif not lettered or role in table.chosen or are_machines_known:
-            table.optional(role)
+            if role == "weight":
+                take_weights(table)
+            else:
+                table.optional(role)
     names.take_precedence(table)
 
 
@@ -84,7 +101,15 @@ def _from_job_rows(table: ColumnRoles, objective: str) -> Shop:
     data = timetable(table, ("machines", *_KEYWORDS)).of
     labels = names.labels_of(table, data["machines"])
     keywords = {keyword: data[role] for role, keyword in _KEYWORDS.items() if role in data}
-    return data["machines"], labels, keywords | names.precedence(table, labels)
+    keywords |= names.precedence(table, labels)
+    machines = [table.sheet.headings[column] for column in table.taken["machines"]]
+    is_named = len(machines) > 1 and all(machines) and not is_counting(machines)
+    return (
+        data["machines"],
+        labels,
+        keywords,
+        table.source_table(machines=machines if is_named else None),
+    )
 
 
 def _time_columns(table: ColumnRoles) -> list[int]:
@@ -153,7 +178,9 @@ def _from_machine_rows(table: ColumnRoles) -> Shop:
     table.taken["jobs"] = table.taken.pop("machines")
     table.remarks.append("the rows are machines")
     jobs = [sheet.headings[column] for column in columns]
-    return times, names.made_unique(jobs, sheet.source, lambda _: "top") if all(jobs) else None, {}
+    labels = names.made_unique(jobs, sheet.source, lambda _: "top") if all(jobs) else None
+    machines = sheet.words(sheet.columns[0]) if sheet.index is None else map(as_text, sheet.index)
+    return times, labels, {}, SourceTable(machines=[*machines])
 
 
 def _job_column(table: ColumnRoles) -> int | None:
@@ -185,7 +212,8 @@ def _from_long(table: ColumnRoles, objective: str) -> Shop:
         if len(odd := np.flatnonzero((data[role] != values[job]) & (data[role] != 0))):
             cause = f"the job has another {role} on another row"
             raise sheet.error(cause, int(odd[0]), table.taken[role][0])
-    return data["processing"][rows[:, route]], labels, keywords
+    kept = table.source_table(machines=[machines[m] for m in route], rows=rows[:, route])
+    return data["processing"][rows[:, route]], labels, keywords, kept
 
 
 def _numbered(sheet: Sheet, column: int) -> tuple[list[str], Array]:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
-from eafix.columns import names
+from eafix.columns import names, roles
+from eafix.columns.cells.numerals import UNSAVED_FORMULA
 from eafix.columns.cells.units import TIMES, name_of
 from eafix.columns.cells.values import is_time, is_value
 from eafix.columns.column_roles import ColumnRoles
@@ -42,7 +44,7 @@ def _take_windows(table: ColumnRoles) -> None:
         column
         for role in ("window", "open")
         for column in table.fitting(role)
-        if sheet.holds(column, _is_window) and not table.chosen.keys() & {"open", "close"}
+        if _holds_windows(table, column) and not table.chosen.keys() & {"open", "close"}
     ]
     if both:
         table.take("window", both[0])
@@ -54,9 +56,20 @@ def _take_windows(table: ColumnRoles) -> None:
                     table.take(role, column)
 
 
+def _holds_windows(table: ColumnRoles, column: int) -> bool:
+    sheet = table.sheet
+    if roles.fits(sheet.headings[column], "window") and UNSAVED_FORMULA in sheet.filled(column):
+        return True  # so that it is refused
+    return sheet.holds(column, _is_window)
+
+
 def _is_window(cell: str) -> bool:
-    ends = window_in(cell)
-    return len(ends) == 2 and all(map(is_value, ends))
+    """Several windows in a cell count, so that they are refused and not ignored."""
+    windows = [window_in(part.strip()) for part in re.split(r"[,;&/]| and ", cell)]
+    return any(
+        all(len(ends) == 2 and all(map(is_value, ends)) for ends in some)
+        for some in ([window_in(cell)], windows)
+    )
 
 
 def route_keywords(
@@ -66,19 +79,47 @@ def route_keywords(
     keywords = {"labels": labels} | names.precedence(table, labels)
     unit = None
     if table.taken.keys() & CONSTRAINTS[:4]:
-        times, unit = timetable(table, CONSTRAINTS[:4], for_route=True)
+        times, unit = timetable(table, CONSTRAINTS[:4], _first_row(table, labels))
         if times.keys() & {"open", "close"}:
             ends = np.broadcast_arrays(times.get("open", 0), times.get("close", math.inf))
             keywords["windows"] = np.column_stack(ends)
             if len(empty := np.flatnonzero(ends[0] > ends[1])):
-                cause = "the window is empty: it closes before it opens (a day on, 2:00 is 26:00)"
+                cause = "the window is empty: it closes before it opens (2:00 next day is 26:00)"
                 raise table.sheet.error(cause, int(empty[0]))
         if "service" in times:
             keywords["service"] = times["service"]
+        if unit and table.options.lateness is not None:
+            table.remarks.append(f"lateness is priced by the {name_of(unit, TIMES)[:-1]}")
+        if table.time_format is not None:
+            keywords["time_format"] = table.time_format
     timed = bool(keywords.keys() & {"windows", "service"})
     if (speed := _speed(table, kind, unit, cost_unit, timed)) is not None:
         keywords["speed"] = speed
     return keywords
+
+
+def could_use(table: ColumnRoles) -> list[str]:
+    """The roles for which an ignored column of words deserves a warning."""
+    taken = table.taken.keys()
+    if not table.options.use_constraints:
+        return [] if "before" in table.options.given else ["after"]
+    windows = [] if "window" in taken else ["open", "close"] + ["window"] * ("open" not in taken)
+    return (
+        windows
+        + ["service"] * bool(taken & {*CONSTRAINTS[:3]})
+        + ["after"] * ("before" not in taken)
+    )
+
+
+def _first_row(table: ColumnRoles, labels: Sequence[Hashable] | None) -> int:
+    """The row of the stop at which the route starts."""
+    if (start := table.options.start) is None:
+        return 0
+    size = table.sheet.row_count()
+    if isinstance(start, int) and (labels is None or start not in labels):
+        return start if 0 <= start < size else 0
+    names = [str(name).casefold() for name in labels or range(1, size + 1)]
+    return names.index(name) if (name := str(start).strip().casefold()) in names else 0
 
 
 def _speed(
@@ -88,6 +129,11 @@ def _speed(
     sheet, speed = table.sheet, table.options.speed
     if speed is not None:
         table.remarks.append(f"speed {speed:g}{' an hour' if unit else ''}")
+        if timed and not unit and kind == "latlon" and not table.options.given:
+            sheet.source.warn(
+                f"the times have no unit, so the speed is {speed:g} km for each 1 of them; "
+                "for km an hour, say what they are in, as in --unit min (unit= in Python)"
+            )
         return speed * unit / HOUR if unit else speed
     if not timed or "travel_times" in table.options.given:
         return None

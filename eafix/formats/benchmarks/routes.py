@@ -35,17 +35,17 @@ def has_time_windows(stream: Stream, size: int) -> bool:
     return 4 < size * size < stream.end - stream.start and stream.count() == 1 + size * (size + 2)
 
 
-def read_time_windows(stream: Stream) -> TSP:
+def read_time_windows(stream: Stream, **keywords: Any) -> TSP:
     """The size, the travel times, and each node's earliest and latest. The first is the depot."""
     numbers = stream.numbers()
     size = numbers.count(0, "the size", MOST_MATRIX_ROWS)
     numbers.expect(1 + size * (size + 2), f"a matrix of size {size} with its windows")
     windows = numbers.after(1 + size * size)
-    ends = windows.values.reshape(size, 2)
+    ends = windows.as_floats().reshape(size, 2)
     windows.refuse(~(ends >= ends[:, :1]), "is before the window opens")
     travel = Numbers(numbers.values[: 1 + size * size], numbers.fault).after(1)
     costs = travel.costs(slice(None, None, size + 1)).reshape(size, size)
-    return matrix_route(costs, start=0, windows=ends)
+    return matrix_route(costs, start=0, windows=ends, **keywords)
 
 
 def is_concorde(stream: Stream, sizes: list[int]) -> bool:

@@ -22,7 +22,7 @@ def read_document(text: Text, options: ReadOptions) -> ProblemArguments:
         return _places((gpx.read_gpx if root.tag == "gpx" else kml.read_kml)(text, root), options)
     document = parsing.json_of(text)
     if geojson.is_geojson(document):
-        return _places(geojson.read_geojson(text, document), options)
+        return _places(geojson.read_geojson(text, document, options.kind), options)
     if osrm.is_osrm(document):
         _agree(text, options, "matrix", "atsp")
         columns = dict(options.columns or {})

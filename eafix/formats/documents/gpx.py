@@ -8,6 +8,7 @@ from eafix.formats.documents.parsing import Records
 from eafix.formats.text.decoding import Text
 
 _POINTS = {"wpt": "waypoint", "rtept": "route point", "trkpt": "track point"}
+_REMARKS = ("cmt", "desc", "sym", "type")
 
 
 def read_gpx(text: Text, root: Element) -> Records:
@@ -32,6 +33,10 @@ def _points(root: Element, tag: str) -> list[dict[str, str]]:
     points = [
         ({"name": name} if (name := point.findtext("name")) else {})
         | {axis: point.get(axis, "") for axis in ("lat", "lon")}
+        | {field: content for field in _REMARKS if (content := point.findtext(field))}
         for point in root.iter(tag)
     ]
-    return points[:-1] if tag != "wpt" and len(points) > 1 and points[0] == points[-1] else points
+    returns = len(points) > 1 and all(
+        points[0].get(f) == points[-1].get(f) for f in ("name", "lat", "lon")
+    )
+    return points[:-1] if tag != "wpt" and returns else points

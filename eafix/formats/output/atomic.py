@@ -48,6 +48,7 @@ def check_writable(path: Path) -> None:
                 raise InputError(f"cannot write {path}: it is a folder or a device, not a file")
             if not os.access(target, os.W_OK):
                 raise InputError(f"cannot write {path}: it is read-only")
+            target.open("r+b").close()  # on Windows, only this finds a file that Excel has open
         draft = _draft_beside(target)
         draft.touch(exist_ok=False)
         draft.unlink()

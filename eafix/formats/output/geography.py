@@ -6,18 +6,20 @@ import html
 import itertools
 import json
 import math
-import re
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
 from eafix.base.problem import Problem
+from eafix.columns import roles
 from eafix.core.result import Result
 from eafix.formats import views
+from eafix.formats.output.spreadsheet import NOT_XML
+from eafix.formats.output.tabulation import solution_columns
 
 _GPX_ROOT = '<gpx version="1.1" creator="eafix" xmlns="http://www.topografix.com/GPX/1/1">'
-_NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")
+_SHOWN_ON_THE_MAP = ("position", "label", "latitude", "longitude")
 
 
 def json_name(label: Hashable) -> str | int:
@@ -35,18 +37,52 @@ def _stops(problem: Problem, result: Result) -> tuple[views.RouteLike, list[list
     return problem, np.column_stack([longitudes, latitudes]).tolist()
 
 
+def _details(problem: Problem, result: Result, for_gpx: bool) -> list[dict[str, Any]]:
+    """For each stop, its row of the solution's table, without its place on the map."""
+    without = (*roles.AXES, "point", *["name"] * for_gpx)
+    columns = solution_columns(problem, result.permutation, as_written=for_gpx, without=without)
+    kept = {name: cells for name, cells in columns.items() if name not in _SHOWN_ON_THE_MAP}
+    return [dict(zip(kept, row, strict=True)) for row in zip(*kept.values(), strict=True)]
+
+
 def as_gpx(problem: Problem, result: Result) -> str:
     """A GPX 1.1 route. A closed tour has its first stop again at the end."""
     problem, stops = _stops(problem, result)
     names = views.names_in_files(problem, result.permutation)
+    details = _details(problem, result, for_gpx=True)
     points = [
-        f'    <rtept lat="{_decimal(lat)}" lon="{_decimal(-180 if lon == 180 else lon)}">'
-        f"<name>{html.escape(_NOT_XML.sub(' ', str(name)), quote=False)}</name></rtept>"
-        for (lon, lat), name in zip(stops, names, strict=True)
+        _route_point(stop, name, _description(row))
+        for stop, name, row in zip(stops, names, details, strict=True)
     ]
-    way_back = points[:1] if problem.closed and problem.size > 1 else []
+    if problem.closed and problem.size > 1:
+        back = {"arrival" + end: details[-1].get("return" + end) for end in ("", "_time")}
+        back["lateness"] = details[-1].get("return_lateness")
+        points.append(_route_point(stops[0], names[0], _description(back)))
     opening = ['<?xml version="1.0" encoding="UTF-8"?>', _GPX_ROOT, "  <rte>"]
-    return "\n".join([*opening, *points, *way_back, "  </rte>", "</gpx>", ""])
+    return "\n".join([*opening, *points, "  </rte>", "</gpx>", ""])
+
+
+def _description(row: dict[str, Any]) -> str:
+    """Such as "arrival: 08:13; departure: 08:28; phone: 555-0150"."""
+    times = {name: row.get(f"{name}_time") or row.get(name) for name in ("arrival", "departure")}
+    hidden = {"leg", "waiting", "return", "return_time", "return_lateness"}
+    hidden |= {*times, *(f"{name}_time" for name in times)}
+    fields = times | {name: value for name, value in row.items() if name not in hidden}
+    return "; ".join(
+        f"{name}: {f'{value:.7g}' if isinstance(value, float) else value}"
+        for name, value in fields.items()
+        if value is not None and (value or name != "lateness")
+    )
+
+
+def _route_point(stop: list[float], name: Hashable, description: str) -> str:
+    def element(tag: str, text: str) -> str:
+        return f"<{tag}>{html.escape(NOT_XML.sub(' ', text), quote=False)}</{tag}>"
+
+    lon, lat = stop
+    content = element("name", str(name)) + (description and element("desc", description))
+    place = f'lat="{_decimal(lat)}" lon="{_decimal(-180 if lon == 180 else lon)}"'
+    return f"    <rtept {place}>{content}</rtept>"
 
 
 def _decimal(degrees: float) -> str:
@@ -60,14 +96,17 @@ def as_geojson(problem: Problem, result: Result) -> str:
     names = views.names_in_files(problem, result.permutation)
     lines = _cut_at_date_line(stops + stops[:1] if problem.closed or len(stops) == 1 else stops)
     shape = ("LineString", lines[0]) if len(lines) == 1 else ("MultiLineString", lines)
-    features = [_feature(*shape, cost=result.cost)]
-    legs = np.asarray(problem.legs(result.permutation)).tolist()
-    for position, (stop, name, leg) in enumerate(itertools.zip_longest(stops, names, legs), 1):
-        features.append(_feature("Point", stop, position=position, label=json_name(name), leg=leg))
-    return json.dumps({"type": "FeatureCollection", "features": features}) + "\n"
+    features = [_feature(shape[0], shape[1], {"cost": result.cost})]
+    details = _details(problem, result, for_gpx=False)
+    for position, (stop, name, row) in enumerate(zip(stops, names, details, strict=True), 1):
+        row = {k: str(v) if isinstance(v, float) and math.isinf(v) else v for k, v in row.items()}
+        features.append(
+            _feature("Point", stop, {"position": position, "label": json_name(name)} | row)
+        )
+    return json.dumps({"type": "FeatureCollection", "features": features}, default=str) + "\n"
 
 
-def _feature(shape: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
+def _feature(shape: str, coordinates: Any, properties: dict[str, Any]) -> dict[str, Any]:
     geometry = {"type": shape, "coordinates": coordinates}
     return {"type": "Feature", "geometry": geometry, "properties": properties}
 

@@ -1,27 +1,32 @@
-"""A solution as a CSV table that a spreadsheet of any locale opens without running anything."""
+"""A solution's table as CSV or .xlsx, which a spreadsheet opens without running anything."""
 
 from __future__ import annotations
 
 import csv
+import datetime
 import io
 import itertools
 import numbers
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from eafix.base.problem import Problem
-from eafix.formats import views
+from eafix.columns.frames import as_text
+from eafix.core.errors import InputError
+from eafix.formats.output.tabulation import solution_columns
+from eafix.formats.text.workbook import MOST_ROWS
 from eafix.kernels.types import Array
+
+NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 # A locale that splits at semicolons disregards our quotes, so a cell may begin inside a label.
 _CELL_START = r"(?:^|(?<=[;,\t\n\r]))"
 _BEFORE_A_FORMULA = re.compile(_CELL_START + r"""(?=[\s"]*[-=+@－＝＋＠']|[\t\r])""")
 _GUARD = re.compile(_CELL_START + "'")
-
-Columns = dict[str, Sequence[Any]]
+_SIGNED_NUMBER = re.compile(r"[-+]\d*(?:[.,]\d+)*(?:[eE][-+]?\d+)?")
+_NAME_COLUMNS = ("label", "job", "facility", "location")
+_LARGEST_IN_EXCEL = 10**15  # it keeps 15 digits
 
 
 def guarded(label: str) -> str:
@@ -34,54 +39,65 @@ def unguarded(text: str) -> str:
     return _GUARD.sub("", text)
 
 
-def table(problem: Problem, order: Array) -> str:
-    columns = _columns(problem, order)
+def as_csv(problem: Problem, order: Array) -> str:
+    columns = solution_columns(problem, order, as_written=True)
+    cells = [_guarded_cells(values, name in _NAME_COLUMNS) for name, values in columns.items()]
     buffer = io.StringIO()
-    rows = itertools.zip_longest(*columns.values())
-    csv.writer(buffer).writerows(itertools.chain([columns], rows))
+    csv.writer(buffer).writerows(itertools.chain([map(guarded, columns)], zip(*cells, strict=True)))
     content = buffer.getvalue()
     return content if content.isascii() else "\ufeff" + content  # or Excel assumes a code page
 
 
-def _columns(problem: Problem, order: Array) -> Columns:
-    names = _as_text(views.names_in_files(problem, order))
-    if views.is_assignment(problem):
-        facilities = _as_text(views.facility_names(problem))
-        return {"facility": facilities, "location": names[: len(facilities)]}
-    columns: Columns = {"position": range(1, problem.size + 1), "label": names}
-    if views.is_route(problem):
-        return columns | _route_columns(problem, order)
-    work = views.job_times(problem, order)
-    return columns if work is None else _work_columns(work, names)
+def _guarded_cells(cells: list[Any], are_names: bool) -> Iterable[Any]:
+    """The user's -10 stays a number, unless it is a name."""
+    for cell in cells:
+        is_text = isinstance(cell, str) and (are_names or not _SIGNED_NUMBER.fullmatch(cell))
+        yield guarded(cell) if is_text else cell
 
 
-def _route_columns(problem: views.RouteLike, order: Array) -> Columns:
-    columns: Columns = {}
-    if (points := views.coordinates(problem)) is not None:
-        axes = ("latitude", "longitude") if views.is_on_globe(problem) else "xyz"
-        columns.update(zip(axes, points[order].T.tolist(), strict=False))
-    columns["leg"] = np.asarray(problem.legs(order)).tolist()
-    if (visits := views.visits(problem, order)) is not None:
-        columns |= {name: visits[name].tolist() for name in ("arrival", "waiting", "departure")}
-    elif (work := views.job_times(problem, order)) is not None:
-        columns |= {"start": work.start[:, 0].tolist(), "end": work.end[:, -1].tolist()}
-    return columns
+def check_workbook(path: object, problem: Problem) -> None:
+    """Raise InputError now if `as_workbook` would fail after solving."""
+    try:
+        import openpyxl  # noqa: F401
+    except ImportError:
+        cure = "install eafix[xlsx], or use .csv"
+        raise InputError(f"cannot write {path}: a workbook needs openpyxl; {cure}") from None
+    machines = getattr(problem, "machines", 1)
+    if problem.size * (machines if isinstance(machines, int) else 1) >= MOST_ROWS:
+        raise InputError(f"cannot write {path}: a sheet has only {MOST_ROWS:,} rows; use .csv")
 
 
-def _work_columns(work: views.JobTimes, names: list[Hashable]) -> Columns:
-    jobs, machines = work.start.shape
-    columns: Columns = {
-        "position": np.arange(1, jobs + 1).repeat(machines).tolist(),
-        "job": [name for name in names for _ in range(machines)],
-        "machine": list(range(1, machines + 1)) * jobs,
-        "start": work.start.ravel().tolist(),
-        "end": work.end.ravel().tolist(),
-    }
-    if work.due is not None:
-        columns["due"] = work.due.repeat(machines).tolist()
-        columns["tardiness"] = np.maximum(work.end[:, -1] - work.due, 0).repeat(machines).tolist()
-    return columns
+def as_workbook(problem: Problem, order: Array) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
+
+    columns = solution_columns(problem, order)
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("Solution")
+    sheet.freeze_panes = "A2"
+    for number, (name, values) in enumerate(columns.items(), 1):
+        widths = [
+            len(str(value)) for value in (name, *values[:100]) if not isinstance(value, float)
+        ]
+        sheet.column_dimensions[get_column_letter(number)].width = min(max(8, *widths), 40) + 2
+    for row in itertools.chain([columns], zip(*columns.values(), strict=True)):
+        sheet.append([_workbook_cell(sheet, value) for value in row])
+    packed = io.BytesIO()
+    book.save(packed)
+    return packed.getvalue()
 
 
-def _as_text(names: Iterable[Hashable]) -> list[Hashable]:
-    return [name if isinstance(name, numbers.Real) else guarded(str(name)) for name in names]
+def _workbook_cell(sheet: Any, value: Any) -> Any:
+    """Text stays text, even if it is =1+1. So does whatever Excel would round or cannot hold."""
+    from openpyxl.cell import WriteOnlyCell
+
+    most = _LARGEST_IN_EXCEL if isinstance(value, numbers.Integral) else 1e308
+    is_number = isinstance(value, numbers.Real) and abs(float(value)) < most
+    is_time = isinstance(value, datetime.date | datetime.time | datetime.timedelta)
+    if value is None or is_number or (is_time and getattr(value, "tzinfo", None) is None):
+        return value
+    cell = WriteOnlyCell(
+        sheet, NOT_XML.sub(" ", value if isinstance(value, str) else as_text(value))
+    )
+    cell.data_type, cell.number_format = "s", "@"
+    return cell

@@ -25,9 +25,15 @@ _MAPS = {".geojson": "GeoJSON", ".gpx": "GPX"}
 def write(path: str | os.PathLike[str], problem: Problem, result: Result) -> None:
     """Save a result, atomically. `read_solution` reads every format back.
 
-    The extension chooses: .json (the result's fields), .csv (the legs, assignment or schedule),
-    .tour (TSPLIB), .sln (QAPLIB), .geojson or .gpx (places on the globe); .gz after it compresses.
-    Without labels, elements are numbered from 1, except in the `permutation` of a .json file.
+    Parameters
+    ----------
+    path
+        Its extension chooses the format: .csv or .xlsx (the table of `tabulate`), .json (the
+        result's fields), .tour (TSPLIB), .sln (QAPLIB), .geojson or .gpx (places on the globe).
+        A further .gz compresses it.
+    problem, result
+        A problem, and what `solve` returned for it. Without labels, elements are numbered from 1,
+        except in the `permutation` of a .json file.
 
     Raises
     ------
@@ -47,7 +53,9 @@ def write(path: str | os.PathLike[str], problem: Problem, result: Result) -> Non
     path = Path(path)
     check_output(path, problem)
     as_permutation(result.permutation, problem.size, "the result's permutation")
-    content = _WRITERS[extension(path)](problem, result).encode(errors="backslashreplace")
+    content = _WRITERS[extension(path)](problem, result)
+    if isinstance(content, str):
+        content = content.encode(errors="backslashreplace")
     if path.suffix.lower() == ".gz":
         content = gzip.compress(content, compresslevel=6, mtime=0)
     write_atomically(path, content)
@@ -59,6 +67,8 @@ def check_output(path: Path, problem: Problem) -> None:
         raise InputError(f"cannot write {path}: the name must end in one of {', '.join(_WRITERS)}")
     if (kind := _MAPS.get(extension(path))) and not views.is_on_globe(problem):
         raise InputError(f"cannot write {path}: {kind} needs latitudes and longitudes; use .csv")
+    if extension(path) == ".xlsx":
+        spreadsheet.check_workbook(path, problem)
     check_writable(path)
 
 
@@ -99,9 +109,10 @@ def _sln(problem: Problem, result: Result) -> str:
     return f"{problem.size} {result.cost}\n{locations}\n"
 
 
-_WRITERS: dict[str, Callable[[Problem, Result], str]] = {
+_WRITERS: dict[str, Callable[[Problem, Result], str | bytes]] = {
     ".json": lambda _, result: result_as_json(result),
-    ".csv": lambda problem, result: spreadsheet.table(problem, result.permutation),
+    ".csv": lambda problem, result: spreadsheet.as_csv(problem, result.permutation),
+    ".xlsx": lambda problem, result: spreadsheet.as_workbook(problem, result.permutation),
     ".tour": _tour,
     ".sln": _sln,
     ".geojson": geography.as_geojson,

@@ -14,11 +14,13 @@ from eafix.columns.cells.numerals import is_counting, is_numeral
 from eafix.columns.cells.values import is_amount, is_no_value, is_value, point_in
 from eafix.columns.kinds.matrices import are_the_same_names
 from eafix.columns.sheet import SAMPLE_ROWS
+from eafix.core.errors import InputError
 from eafix.formats.text.decoding import Text
 from eafix.formats.text.rows import split_rows
 
 _HEAD_CHARACTERS = 2**18
 _MOST_TITLES = 10
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _DECLARED_DELIMITER = re.compile(r'"?sep=([^\w\n"])"?[,;\t]*\n', re.I)
 
 
@@ -46,24 +48,48 @@ class Row(NamedTuple):
         return next(column for column, cell in enumerate(self.cells) if cell)
 
     def is_remark(self, width: int) -> bool:
-        """A comment, or TSPLIB's last line. A name such as #12 is neither."""
+        """A comment, or the last line of TSPLIB's or Dumas's layout. A name such as #12 is not."""
         first = self.cells[0]
         if first.startswith("#"):
-            return first.startswith("# ") or first == "#" or len(self.cells) != width
+            return first.startswith("# ") or first == "#" or not self._fills(width)
+        if first == "999" and len(self.cells) == 7:
+            return not "".join(self.cells[1:]).strip("0.")
         return self.cells == ["EOF"]
+
+    def _fills(self, width: int) -> bool:
+        ends_in_blanks = len(self.cells) < width == self.length and self.count_of(is_amount) > 1
+        return len(self.cells) == width or ends_in_blanks
 
 
 class Layout:
-    """The first rows that are not blank. `header` is the index of one, or None."""
+    """The first rows that are not blank, from the line `header` on if the user gave that.
 
-    def __init__(self, text: Text) -> None:
-        self.text = text
-        self.delimiter, self.rows = _delimiter_and_rows(text)
+    `listing` is the index of a matrix's header, and `known` that of a row of known headings.
+    """
+
+    def __init__(self, text: Text, header: int | None = None, delimiter: str | None = None) -> None:
+        self.text, self.stated_header = text, header
+        self.delimiter, self.rows = _delimiter_and_rows(text, header or 1, delimiter)
+        if header and (not self.rows or self.rows[0].line != header):
+            raise text.error("--header gives this line, but it is blank or beyond the end", header)
         self.is_partial = len(self.rows) == SAMPLE_ROWS
         latter = [row for row in self.rows[len(self.rows) // 2 :] if row.cells != ["EOF"]]
         self.width = usual_width(latter)
-        self.listing = self._row_that_lists_rows()
-        self.known = self._row_of_known_headings()
+        if self.delimiter == " ":
+            self._rejoin_headings()
+        self.listing = None if header == 0 else self._row_that_lists_rows()
+        self.known = None if header == 0 else self._row_of_known_headings()
+
+    def _rejoin_headings(self) -> None:
+        """In columns that are lined up, wider gaps part headings such as "DUE DATE"."""
+        lines = self.text.content[:_HEAD_CHARACTERS].split("\n")
+        for row in itertools.takewhile(
+            lambda row: row.line <= len(lines), self.rows[:_MOST_TITLES]
+        ):
+            if len(row.cells) > self.width and not row.count_of(is_numeral):
+                headings = re.split(r"\s{2,}|\t", lines[row.line - 1].strip())
+                if len(headings) == self.width:
+                    row.cells[:] = headings
 
     def header_and_start(self) -> tuple[int | None, int]:
         """The index of the header, and that of the first row that is no title.
@@ -71,10 +97,14 @@ class Layout:
         The header is the first row that lists the rows below it or has known headings. Failing
         that, it is a row that numbers its columns, or the last full row of words above the data.
         """
+        if self.stated_header:
+            return 0, 1
         named = [index for index in (self.listing, self.known) if index is not None]
         if named:
             return min(named), min(named) + 1
         first = next((i for i, row in enumerate(self.rows) if self._is_data(row)), len(self.rows))
+        if self.stated_header == 0:
+            return None, first
         for index in reversed(range(first)):
             row = self.rows[index]
             is_full = self.width <= len(row.cells) <= max(self.width, self.rows[-1].length)
@@ -125,7 +155,7 @@ def usual_width(rows: list[Row]) -> int:
     return Counter(len(row.cells) for row in rows).most_common(1)[0][0] if rows else 0
 
 
-def _first_rows(text: Text, delimiter: str, line: int = 1) -> list[Row]:
+def _first_rows(text: Text, delimiter: str, line: int) -> list[Row]:
     rows = (Row.of(*row) for row in split_rows(text, delimiter, line, strict=False))
     sample = list(itertools.islice((row for row in rows if row.cells), SAMPLE_ROWS))
     for row in sample if delimiter == " " else ():
@@ -134,14 +164,26 @@ def _first_rows(text: Text, delimiter: str, line: int = 1) -> list[Row]:
     return sample
 
 
-def _delimiter_and_rows(text: Text) -> tuple[str, list[Row]]:
-    """The first delimiter that yields known headings, or else rows that have numbers."""
-    if text.delimiter:
-        return text.delimiter, _first_rows(text, text.delimiter)
+def _checked_delimiter(text: Text, given: object) -> str:
+    mark = _DELIMITER_NAMES.get(str(given).lower(), given)
+    if not isinstance(mark, str) or len(mark) != 1 or mark.isalnum() or mark in '"\n\r\0':
+        raise InputError(f"delimiter must be one mark such as ';', or tab or space, not {given!r}")
+    if text.title:
+        raise text.error("a workbook has cells, so it needs no --delimiter")
+    return mark
+
+
+def _delimiter_and_rows(text: Text, line: int, given: str | None) -> tuple[str, list[Row]]:
+    """The stated delimiter, or the first that yields known headings, or else rows with numbers."""
+    stated = "," if text.title else None
     if declared := _DECLARED_DELIMITER.match(text.content):
-        return declared[1], _first_rows(text, declared[1], line=2)
+        stated, line = stated or declared[1], max(line, 2)
+    if stated := stated if given is None else _checked_delimiter(text, given):
+        return stated, _first_rows(text, stated, line)
     head = text.content[:_HEAD_CHARACTERS]
-    samples = {mark: _first_rows(text, mark) for mark in "\t;|, " if mark in head or mark == ","}
+    samples = {
+        mark: _first_rows(text, mark, line) for mark in "\t;|, " if mark in head or mark == ","
+    }
 
     def rank(delimiter: str) -> tuple[bool, bool, bool]:
         rows = [row for row in samples[delimiter] if row.cells != ["EOF"]]

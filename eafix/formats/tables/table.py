@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
+import copy
 import itertools
 import operator
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from eafix.columns import roles
 from eafix.columns.cells.numerals import SEPARATOR, TextCells
@@ -66,6 +69,7 @@ class DelimitedSheet(Sheet):
         if header:
             if len(header.cells) == width - 1 and lists_rows:
                 header.cells.insert(rows[0].margin, "")  # R leaves out the corner
+            self._refuse_split_headings(header, width)
             width = len(header.cells)
         elif width < len(rows[0].cells) == len(rows):
             width += 1  # a matrix that ends in an empty diagonal cell
@@ -73,9 +77,23 @@ class DelimitedSheet(Sheet):
         self.columns = range(min(margin, width - 1), width)
         self.headings = header.cells if header else [""] * width
 
+    def _refuse_split_headings(self, header: Row, width: int) -> None:
+        """Between spaces no cell can be blank, so more headings than cells cannot be paired."""
+        if self._layout.delimiter == " " and len(header.cells) > max(
+            len(r.cells) for r in self._rows
+        ):
+            raise self._text.error(
+                f"there are {len(header.cells)} headings over {width} columns, all parted by "
+                "spaces; put quotes around headings of several words, or give --header 0 and "
+                "number the columns, as in --column x=2 (header= and columns= in Python)",
+                header.line,
+            )
+
     def _counts_columns(self) -> bool:
         """Whether a matrix has pandas' 0,1,2... for a header, and so one row too many."""
         width = len(self.columns)
+        if self._layout.stated_header is not None:
+            return False
         if self.has_header or width < 3 or self._rows[0].cells != [*map(str, range(width))]:
             return False
         diagonal = {"".join(row.cells[c : c + 1]) for c, row in enumerate(self._rows[1:])}
@@ -106,12 +124,27 @@ class DelimitedSheet(Sheet):
         blocks = self._gather(columns, also, short_by=diagonal, diagonal=diagonal)
         return TextCells(self._text, blocks, self.fault_in(columns), self._layout.delimiter)
 
+    def whole_columns(self, columns: Sequence[int], as_text: bool) -> list[list[Any]]:
+        found: list[list[Any]] = [[] for _ in columns]
+        for _, rows in self._batches(self.columns[0], short_by=self.columns[-1] + 1):
+            for cells, column in zip(found, columns, strict=True):
+                cells += [row[column].strip() or None for row in rows]
+        return [
+            cells if as_text or column in self._text.text_columns else _as_numbers(cells)
+            for cells, column in zip(found, columns, strict=True)
+        ]
+
+    def kept(self) -> DelimitedSheet:
+        kept = copy.copy(self)
+        vars(kept).update(_lines=[], _words={})
+        return kept
+
     def finish(self) -> None:
         """Warn of the rows of numbers that were not data, and of one that may not be."""
         if lines := sorted(self._left_out):
             self._text.warn(
-                f"line{'s' * (len(lines) > 1)} {listed(lines, ' and')} left out as a title or "
-                "comment, despite the numbers there"
+                f"line{'s' * (len(lines) > 1)} {listed(lines, ' and')} left out as a title, a "
+                "comment or the end of the data, despite the numbers there"
             )
         line, first, _ = self._rows[0]
         is_bare = not self.has_header and self._layout.delimiter == " " and len(first) == 2
@@ -160,7 +193,7 @@ class DelimitedSheet(Sheet):
                 set(map(len, rows)) == {width}
                 and all(map(str.strip, map(operator.itemgetter(last_needed), rows)))
                 and not (has_comments and any(cells[0].startswith("# ") for cells in rows))
-                and rows[-1][0] != "EOF"
+                and rows[-1][0] not in ("EOF", "999")
             )
             if not is_plain:
                 kept = [
@@ -196,6 +229,17 @@ class DelimitedSheet(Sheet):
             heading = f" ({self.name_of(len(cells))})" if self.headings[len(cells)] else ""
             raise self._text.error(cause, line, f"{len(cells) + 1}{heading}")
         return True
+
+
+def _as_numbers(cells: list[Any]) -> list[Any]:
+    """Numbers, if that loses nothing of how any is written. So 007 and 1.10 stay text."""
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            values = [None if cell is None else kind(cell) for cell in cells]
+            pairs = ((str(v), cell) for v, cell in zip(values, cells, strict=True) if cell)
+            if all(cell[-1].isdigit() and text in (cell, f"{cell}.0") for text, cell in pairs):
+                return values
+    return cells
 
 
 def _has_numbers(row: Row) -> bool:

@@ -41,7 +41,7 @@ class _ChartRow(NamedTuple):
 
 def is_triangle(layout: Layout) -> bool:
     """Whether each row has one number more than the last, or each has one fewer."""
-    if layout.known is not None and layout.listing is None:
+    if (layout.known is not None or layout.stated_header) and layout.listing is None:
         return False
     some = layout.rows[: _FEWEST_ROWS + 9]  # enough to rule out a wide square at once
     if len(some) > 9 and len({sum(map(_is_cost, row.cells)) for row in some[-3:]}) == 1:
@@ -57,7 +57,7 @@ def is_triangle(layout: Layout) -> bool:
     return faults <= (len(lengths) > _FEWEST_ROWS)  # so that a gap is reported as what it is
 
 
-def read_triangle(layout: Layout) -> ProblemArguments:
+def read_triangle(layout: Layout, are_costs: bool = True) -> ProblemArguments:
     text = layout.text
     rows = split_rows(text, layout.delimiter, layout.rows[0].line, strict=True)
     chart = _chart_rows(layout, (Row.of(*row) for row in rows))
@@ -93,8 +93,9 @@ def read_triangle(layout: Layout) -> ProblemArguments:
         half = np.pad(half, ((1, 0), (0, 1)) if is_lower else ((0, 1), (1, 0)))
     matrix = costs.mirrored(half, "above" if is_lower else "below")
     labels = _labels(layout, down, along, len(matrix), is_lower)
-    costs.warn_of_no_roads(matrix, text, labels)
-    text.notes.append(f"a triangle of costs between {len(matrix):,} places, the same both ways")
+    if are_costs:
+        costs.warn_of_no_roads(matrix, text, labels)
+    text.notes.append(f"a triangle between {len(matrix):,} places, the same both ways")
     return ProblemArguments("matrix", matrix, {"labels": labels})
 
 

@@ -9,10 +9,12 @@ import os
 import re
 import sys
 import unicodedata
+import zipfile
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO
 
 from eafix.columns.source import Source
 from eafix.core.errors import InputError
@@ -44,10 +46,16 @@ _PLAIN_FORMS = {
 
 @dataclass(frozen=True)
 class Text(Source):
-    """A decoded file whose lines end in "\\n". A sheet of a workbook knows its `delimiter`."""
+    """A decoded file whose lines end in "\\n". The other fields are a workbook sheet's."""
 
     content: str
-    delimiter: str | None = None
+    title: str = ""
+    text_columns: frozenset[int] = frozenset()
+    cautions: Sequence[str] = ()
+
+    def warn_of_cautions(self) -> None:
+        for caution in self.cautions:
+            self.warn(caution)
 
     def line_at(self, offset: int) -> int:
         return self.content.count("\n", 0, offset) + 1
@@ -64,11 +72,20 @@ def load(
     name = "standard input" if path == "-" else os.fspath(path)
     raw = _read_bytes(path, name)
     if workbook.is_workbook(raw):
-        sheets = workbook.sheets(raw, name, MOST_BYTES)
         return [
-            Text(name, _tidied(csv), ",", decimal=decimal, notes=[f"sheet {title!r}"])
-            for title, csv in sheets
+            Text(
+                name,
+                _tidied(csv),
+                title,
+                texts,
+                cautions,
+                decimal=decimal,
+                notes=[f"sheet {title!r}"],
+            )
+            for title, csv, texts, cautions in workbook.sheets(raw, name, MOST_BYTES)
         ]
+    if raw.startswith(b"PK\x03\x04"):
+        raw = _kml_in(raw, name) or raw
     foreign.refuse_bytes(raw, name)
     content, guessed = _decode(raw, name, encoding)
     text = Text(name, _tidied(content), decimal=decimal, encoding_guessed=guessed)
@@ -104,7 +121,7 @@ def _read_bytes(path: str | os.PathLike[str], name: str) -> bytes:
     return _unpack(raw, name) if raw.startswith(b"\x1f\x8b") else raw
 
 
-def _read_within_limit(file: BinaryIO, name: str) -> bytes:
+def _read_within_limit(file: IO[bytes], name: str) -> bytes:
     gathered = io.BytesIO()
     while chunk := file.read(_CHUNK_BYTES):
         _check_length(gathered.tell() + len(chunk), name)
@@ -122,6 +139,22 @@ def _unpack(packed: bytes, name: str) -> bytes:
             return file.read()
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{name} is a damaged or truncated gzip file: {error}") from None
+
+
+def _kml_in(packed: bytes, name: str) -> bytes | None:
+    """The map in a KMZ archive: doc.kml, or else the first KML file nearest to the top."""
+    maps = [member for member in foreign.zip_members(packed) if member.lower().endswith(".kml")]
+    if not maps:
+        return None
+    member = min(maps, key=lambda member: (member.count("/"), member != "doc.kml"))
+    try:
+        with zipfile.ZipFile(io.BytesIO(packed)) as archive, archive.open(member) as file:
+            _check_length(archive.getinfo(member).file_size, f"{name}, unpacked,")
+            return _read_within_limit(file, f"{name}, unpacked,")
+    except InputError:
+        raise
+    except Exception as error:  # each method of compression has errors of its own
+        raise InputError(f"{name} is a damaged KMZ archive: {error!r:.200}") from None
 
 
 def _check_length(length: int, name: str) -> None:

@@ -59,5 +59,5 @@ def test_the_public_files_are_recognised_without_a_warning(harder):
 def test_an_objective_is_for_flow_shops(read):
     shop = read("3 2\n1 3 5\n2 4 6\n", objective="flowtime")
     assert shop.cost(np.arange(3)) == 3 + 8 + 15
-    with pytest.raises(eafix.InputError, match="an objective is for jobs"):
+    with pytest.raises(eafix.InputError, match="flowtime is for jobs"):
         read(WINDOWS, objective="flowtime")

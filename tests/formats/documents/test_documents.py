@@ -1,9 +1,12 @@
+import io
 import json
+import zipfile
 
 import numpy as np
 import pytest
 
 import eafix
+from eafix.formats.text import decoding
 from files import with_warnings
 
 PLACES = [[50.5, 8], [-33.25, 151], [0.00001, -70]]
@@ -55,6 +58,42 @@ def test_a_projected_map_is_a_plane(read):
         read(collection(points))
 
 
+@pytest.mark.parametrize(("code", "warns"), [(4674, False), (4979, False), (7844, True)])
+def test_any_geographic_system_is_on_the_globe(read, code, warns):
+    crs = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{code}"}}
+    text = collection(feature("MultiPoint", [[-46.6, -23.5], [-43.1, -22.9]]), crs=crs)
+    problem, said = with_warnings(lambda: read(text))
+    assert (problem.metric, "is taken as degrees" in said) == ("great_circle", warns)
+
+
+def test_an_area_is_at_its_centre_and_an_empty_point_is_left_out(read):
+    square = [[[8, 50], [9, 50], [9.5, 50], [10, 50], [10, 52], [8, 52], [8, 50]]]
+    islands = [[[[x, 1], [x + 1, 1], [x + 1, 2], [x, 2], [x, 1]]] for x in (177, -180)]
+    text = collection(
+        feature("Polygon", square), feature("Point", []), feature("MultiPolygon", islands)
+    )
+    problem, said = with_warnings(lambda: read(text))
+    assert problem.coordinates.tolist() == [[51, 9], [1.5, 179]]
+    assert "2 features are areas" in said
+    assert "1 features are not points" in said
+
+
+def test_a_kmz_is_read_within_the_limit(read, monkeypatch):
+    ring = (
+        "<LinearRing><coordinates>8,50,0 10,50,0\n10,52,0 8,52,0 8,50,0</coordinates></LinearRing>"
+    )
+    area = f"<Polygon><outerBoundaryIs>{ring}</outerBoundaryIs></Polygon>"
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("files/other.kml", "<kml/>")
+        archive.writestr("doc.kml", f"<kml><Placemark>{area}</Placemark>{' ' * 9000}</kml>")
+    with pytest.warns(UserWarning, match="1 placemarks are areas"):
+        assert read(packed.getvalue()).coordinates.tolist() == [[51, 9]]
+    monkeypatch.setattr(decoding, "MOST_BYTES", 5000)
+    with pytest.raises(eafix.InputError, match="unpacked, is larger than the limit"):
+        read(packed.getvalue())
+
+
 def test_waypoints_come_before_a_track_which_is_named(read):
     track = '<trk><trkseg><trkpt lat="1" lon="2"/><trkpt lat="3" lon="4"/></trkseg></trk>'
     assert read(f"<gpx>{track}</gpx>").coordinates.tolist() == [[1, 2], [3, 4]]
@@ -90,6 +129,8 @@ def test_a_list_of_records_is_a_table(read):
         ('{"a": 1, "b":' * 10**5, "nested too deeply"),
         ('\n<gpx>\n<wpt lat="1"></gpx>', "line 3, column 16: not valid XML"),
         ('<gpx><wpt lat="1" lon="2"/><wpt lat="1"/></gpx>', "waypoint 2.*'lon'.* is empty"),
+        ("<kml><Placemark><address>1 Elm Rd</address></Placemark></kml>", "but no coordinates"),
+        (collection(feature("Polygon", [[[1, 2], [3]]])), "not valid GeoJSON"),
         ("<kml><Document/></kml>", "there is no point"),
         ("<kml><Placemark><Point/></Placemark></kml>", "point 1: '' is not a longitude"),
         (collection(feature("Point", [1])), "not valid GeoJSON"),

@@ -42,7 +42,7 @@ def rows_of(tmp_path, problem, order):
 def test_whatever_is_written_is_read_back(tmp_path, name):
     problem, order = PROBLEMS[name](), [2, 5, 0, 3, 1, 4]
     on_globe = [".geojson"] * (name in ("places", "numbered places", "open"))
-    for extension in [".json", ".csv", ".tour", ".SLN", ".csv.gz", *on_globe]:
+    for extension in [".json", ".csv", ".xlsx", ".tour", ".SLN", ".csv.gz", *on_globe]:
         path = tmp_path / f"out{extension}"
         eafix.write(path, problem, result_of(problem, order))
         assert eafix.read_solution(path, problem).tolist() == order, extension
@@ -88,7 +88,7 @@ def test_geojson_has_longitude_first_and_is_cut_at_the_date_line(tmp_path):
 
 def test_a_format_that_does_not_fit_is_refused(tmp_path):
     problem = PROBLEMS["matrix"]()
-    for name, message in (("out.geojson", "needs latitudes"), ("out.xlsx", "must end in")):
+    for name, message in (("out.geojson", "needs latitudes"), ("out.ods", "must end in")):
         with pytest.raises(eafix.InputError, match=message):
             eafix.write(tmp_path / name, problem, result_of(problem, range(6)))
     assert not list(tmp_path.iterdir())

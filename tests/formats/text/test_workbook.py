@@ -1,25 +1,18 @@
 import datetime
 import io
+import math
+import re
 import sys
 import zipfile
 
-import openpyxl
 import pytest
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 import eafix
 from eafix.formats.text import decoding
+from files import with_warnings, workbook
 
 STOPS = [["My stops"], [], ["name", "x", "y"], ["A, a\nb", 1.234, 2], [7, 3, "4"]]
-
-
-def workbook(*sheets):
-    book, packed = openpyxl.Workbook(), io.BytesIO()
-    for number, rows in enumerate(sheets):
-        sheet = book.create_sheet(f"Week {number}", number)
-        for row in rows:
-            sheet.append(row)
-    book.save(packed)
-    return packed.getvalue()
 
 
 def test_a_sheet_is_read_as_its_csv_would_be(read):
@@ -34,7 +27,7 @@ def test_dates_and_durations_keep_their_meaning(read):
     rows += [["a", monday, datetime.timedelta(hours=26), datetime.datetime(2026, 3, 4, 9, 30)]]
     rows += [["b", monday, datetime.time(0, 45), datetime.date(2026, 3, 3)]]
     problem = read(workbook(rows))
-    assert (problem.processing.tolist(), problem.due.tolist()) == ([1560, 45], [2970, 960])
+    assert (problem.processing.tolist(), problem.due.tolist()) == ([1560, 45], [2970, 2400])
 
 
 def test_several_sheets_are_instances_and_a_fault_has_its_row(read):
@@ -66,3 +59,77 @@ def test_without_openpyxl_the_extra_is_named(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(eafix.InputError, match=r"install eafix\[xlsx\]"):
         read(packed)
+
+
+def day(*closes, change=lambda sheet: None):
+    rows = [[f"s{n}", n, 0, 0, close] for n, close in enumerate(closes)]
+    return workbook([["name", "x", "y", "open", "close"], *rows], change=change)
+
+
+def latest(problem):
+    return problem.schedule(range(problem.size)).latest.tolist()
+
+
+def with_xml(packed, old, new):
+    changed = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(packed)) as source, zipfile.ZipFile(changed, "w") as target:
+        for part in source.namelist():
+            target.writestr(part, re.sub(old, new, source.read(part)))
+    return changed.getvalue()
+
+
+def test_a_row_may_end_in_blanks(read):
+    assert latest(read(day(None, 20, 30))) == [math.inf, 20, 30]
+
+
+@pytest.mark.filterwarnings("ignore:.*formulas have no saved value, in E[23]")
+@pytest.mark.parametrize("first", [90, "=45*2"])
+@pytest.mark.parametrize("saved_value", [b"", b"<v/>", b"<v>0</v>"])
+def test_a_formula_without_a_value_is_refused(read, first, saved_value):
+    packed = with_xml(day(first, "=D3+20"), rb"</f><v ?/>|</f><v></v>", b"</f>" + saved_value)
+    with pytest.raises(eafix.InputError, match=r"column 5 .* the formula has no saved value"):
+        read(packed)
+    assert read(packed, columns={"ignore": "close"}).size == 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_saved_formula_gives_its_value_even_if_that_is_empty(read):
+    packed = with_xml(day("=90", '=""'), rb"<f>90</f><v ?/?>(</v>)?", b"<f>90</f><v>90</v>")
+    assert latest(read(with_xml(packed, b'r="E3"', b'r="E3" t="str"'))) == [90, math.inf]
+
+
+def test_a_merged_cell_holds_for_all_its_rows_and_a_title_stays_one(read):
+    assert latest(read(day(90, 20, 0, change=lambda s: s.merge_cells("E3:E4")))) == [90, 20, 20]
+    assert read(workbook(STOPS, change=lambda sheet: sheet.merge_cells("A1:C2"))).size == 2
+
+
+@pytest.mark.parametrize("epoch", [WINDOWS_EPOCH, MAC_EPOCH])
+def test_a_time_may_be_24_hours_or_more(read, epoch):
+    def as_times(sheet):
+        sheet.parent.epoch = epoch
+        for (cell,) in sheet["E2:E4"]:
+            cell.number_format = "h:mm"
+
+    packed = day(1, 26 / 24, 0.5, change=as_times)
+    assert latest(read(packed, speed=9, origin="0:00")) == [1440, 1560, 720]
+
+
+def test_hidden_rows_and_columns_are_read_with_a_warning(read):
+    def hide(sheet):
+        sheet.row_dimensions[3].hidden = sheet.column_dimensions["E"].hidden = True
+
+    problem, said = with_warnings(lambda: read(day(90, 20, change=hide)))
+    assert latest(problem) == [90, 20]
+    assert re.search(r"rows that are hidden or filtered out \(3\).*\n.*columns .* \(E\)", said)
+
+
+def test_cells_come_back_as_they_were_shown(read):
+    def formatted(sheet):
+        sheet["D2"].number_format = sheet["E2"].number_format = "h:mm"
+        sheet["F2"].number_format = "00000"
+
+    headings = ["name", "x", "y", "open", "service (min)", "zip", "ref"]
+    row = ["A", 0, 0, datetime.time(8), datetime.time(0, 15), 1234, "1001"]
+    problem = read(workbook([headings, row], change=formatted), speed=9, columns={"ignore": [6, 7]})
+    table = eafix.tabulate(problem, [0])
+    assert [table[c][0] for c in ("departure_time", "zip", "ref")] == ["08:15", "01234", "1001"]

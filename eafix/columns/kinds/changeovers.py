@@ -1,0 +1,91 @@
+"""Set-ups that depend on the job before: a changeover matrix beside the jobs, or their families."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from eafix.columns.column_roles import ColumnRoles
+from eafix.columns.names import warn_of_misspelling
+from eafix.columns.source import MOST_MATRIX_ROWS, shown
+from eafix.kernels.types import Array
+
+_PREFIX = re.compile(r"(?:(?:set-?up|changeover)(?:[ _]time)?[ _:]+)?(?:to[ _:]+)?", re.I)
+
+
+def take_matrix(table: ColumnRoles) -> Array | None:
+    """Take the columns that are headed by the names of all jobs, or of all families.
+
+    Returns, for each job, which of those columns has the time to change over to it.
+    """
+    sheet = table.sheet
+    for role in ("family", "job", "name", "id"):
+        for naming in table.fitting(role)[:1]:
+            others = [c for c in table.chosen.get("setups") or table.unassigned() if c != naming]
+            if _columns_named(table, others, sheet.filled(naming)):
+                cells = sheet.words(naming)
+                names = {name: number for number, name in enumerate(dict.fromkeys(cells))}
+                if columns := _columns_named(table, others, [*names]):
+                    table.take("setups", *columns)
+                    if role == "family":
+                        table.take("family", naming)
+                    return np.array([names[cell] for cell in cells])
+    if not (chosen := table.chosen.get("setups")):
+        return None
+    if len(chosen) != (size := sheet.row_count()):
+        cause = f"setups= needs a column for each of the {size:,} jobs, in the order of the rows"
+        raise sheet.error(f"{cause}, or one headed by each family")
+    table.take("setups", *chosen)
+    return np.arange(size)
+
+
+def _columns_named(table: ColumnRoles, columns: list[int], names: list[str]) -> list[int]:
+    """The column for each name, headed "A" or "setup to A". None at all unless each has one."""
+    headings = {column: table.sheet.headings[column] for column in columns}
+    found = {_PREFIX.sub("", h, count=1).casefold(): column for column, h in headings.items()}
+    exact = {heading: column for column, heading in headings.items()}
+    named = [exact.get(name, found.get(name.casefold())) for name in dict.fromkeys(names) if name]
+    complete = [column for column in named if column is not None]
+    return complete if len(set(complete)) == len(set(names)) > 1 else []
+
+
+def take_family(table: ColumnRoles) -> None:
+    """A family matters only beside set-up times."""
+    matters = "setup" in table.taken and "setups" not in table.taken
+    if matters and (column := table.find("family")) is not None:
+        table.take("family", column)
+
+
+def setups(
+    table: ColumnRoles, times: dict[str, Array], column_of_job: Array | None
+) -> Array | None:
+    """The `setups` of `WeightedTardiness`, or None if they do not depend on the order."""
+    sheet = table.sheet
+    if column_of_job is None and "family" not in table.taken:
+        return None
+    sheet.source.check_size(len(times["due"]), MOST_MATRIX_ROWS)
+    if column_of_job is not None:
+        _refuse_gaps(table, column_of_job)
+        table.remarks.append("changeovers go from the row to the column, with none at the start")
+        return times["setups"][:, column_of_job]
+    column = table.taken["family"][0]
+    if "" in (families := sheet.words(column)):
+        raise sheet.error("the cell is empty", families.index(""), column)
+    spellings, family = np.unique([name.casefold() for name in families], return_inverse=True)
+    warn_of_misspelling(spellings.tolist(), sheet.source, "families")
+    table.remarks.append("a job is set up only if it comes first, or after another family")
+    return np.where(np.append(family, -1)[:, None] == family, 0, times["setup"])
+
+
+def _refuse_gaps(table: ColumnRoles, column_of_job: Array) -> None:
+    """Only the changeover from a job to itself, or to its own family, may be blank."""
+    columns = table.taken["setups"]
+    blank = np.reshape(
+        [not cell for cell in table.sheet.cells(columns).texts()], (-1, len(columns))
+    )
+    blank[np.arange(len(blank)), column_of_job] = False
+    if blank.any():
+        row, at = divmod(int(blank.argmax()), len(columns))
+        cause = f"the changeover to {shown(table.sheet.headings[columns[at]])} is missing"
+        raise table.sheet.error(f"{cause}; write 0 if it takes no time", row, columns[at])

@@ -1,0 +1,39 @@
+"""The user's own table, which a problem keeps so that its answer can be given in those terms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from eafix.columns.cells.time_format import TimeFormat
+from eafix.columns.sheet import Sheet
+from eafix.kernels.types import Array
+
+
+@dataclass(frozen=True)
+class SourceTable:
+    """A problem's `source_table`. A file is kept as its text, and split again only for output.
+
+    Attributes
+    ----------
+    sheet, role_of
+        The table, and the role of each column that is to be given back ("" if it has none).
+    machines
+        The names of a flow shop's machines.
+    rows
+        `rows[job, machine]`, if the table has a row for each job on each machine.
+    """
+
+    sheet: Sheet | None = None
+    role_of: dict[int, str] = field(default_factory=dict)
+    time_format: TimeFormat | None = None
+    machines: list[str] | None = None
+    rows: Array | None = None
+
+    def columns(self, as_text: bool) -> list[tuple[str, str, list[Any]]]:
+        """The heading, the role and the cells of each column, in the table's own order."""
+        if self.sheet is None:
+            return []
+        headings = [self.sheet.headings[c] or f"column {c + 1}" for c in self.role_of]
+        cells = self.sheet.whole_columns([*self.role_of], as_text)
+        return list(zip(headings, self.role_of.values(), cells, strict=True))

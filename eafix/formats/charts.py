@@ -1,0 +1,109 @@
+"""A quadratic assignment problem from two from-to charts: files, frames or a workbook's sheets."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from eafix.columns.column_roles import ProblemArguments, ReadOptions
+from eafix.columns.frames import Frame
+from eafix.columns.kinds.charts import chart
+from eafix.columns.kinds.matrices import FLOW_WORDS
+from eafix.columns.source import Source, listed, shown
+from eafix.formats.tables.layout import Layout
+from eafix.formats.tables.table import DelimitedSheet
+from eafix.formats.tables.triangles import is_triangle, read_triangle
+from eafix.formats.text.decoding import Text
+from eafix.qap import QAP
+
+Chart = Text | Frame
+
+_DISTANCE_WORDS = re.compile(r"dist|(?<![a-z])(?:met(?:re|er)s|feet|km|miles)(?![a-z])", re.I)
+
+
+def titled_pair(sheets: Sequence[Chart]) -> tuple[Chart, Chart] | None:
+    """The sheets of flows and of distances, if their titles say which they are."""
+    flows, distances = _titled(sheets, FLOW_WORDS), _titled(sheets, _DISTANCE_WORDS)
+    is_clear = len(flows) == len(distances) == 1 and flows[0] is not distances[0]
+    return (flows[0], distances[0]) if is_clear else None
+
+
+def pair_in_workbook(sheets: Sequence[Chart]) -> tuple[Chart, Chart]:
+    """By their titles, or else the only two: the flows, and then the distances."""
+    if pair := titled_pair(sheets):
+        return pair
+    book = _source(sheets[0])
+    if len(sheets) != 2:
+        raise book.error(f"a QAP needs two charts; {_retitle(sheets)} 'Flow' and 'Distance'")
+    first, second = sheets
+    if _titled([first], _DISTANCE_WORDS) or _titled([second], FLOW_WORDS):
+        return second, first
+    if not _titled([first], FLOW_WORDS) and not _titled([second], _DISTANCE_WORDS):
+        book.warn(
+            f"the first sheet is taken as the flows, and the second as the distances; "
+            f"to choose, {_retitle(sheets)} 'Flow' and 'Distance'"
+        )
+    return first, second
+
+
+def only_chart(sheets: Sequence[Chart], of_flows: bool) -> Chart:
+    """Of several sheets, the one whose title says that it has the flows, or the distances."""
+    found = (
+        sheets if len(sheets) == 1 else _titled(sheets, FLOW_WORDS if of_flows else _DISTANCE_WORDS)
+    )
+    if len(found) != 1:
+        title = "Flow" if of_flows else "Distance"
+        raise _source(sheets[0]).error(f"it has several sheets; {_retitle(sheets)} {title!r}")
+    return found[0]
+
+
+def read_charts(flows: Chart, distances: Chart, options: ReadOptions) -> tuple[QAP, list[str]]:
+    """The problem, and notes on what was read. `columns` and `header` are for the flows."""
+    for name in ("objective", "speed", "unit", "origin", "lateness"):
+        if getattr(options, name) is not None:
+            raise _source(flows).error(f"--{name} ({name}= in Python) has no meaning for a QAP")
+    flow = _read_chart(flows, options, of_flows=True)
+    shared = ReadOptions(delimiter=options.delimiter if isinstance(distances, Text) else None)
+    distance = _read_chart(distances, shared, of_flows=False)
+    if len(flow.values) > len(distance.values):
+        raise _source(flows).error(
+            f"it has {len(flow.values)} facilities, but the distances have only "
+            f"{len(distance.values)} locations"
+        )
+    names = {"facility_labels": flow.keywords["labels"], "labels": distance.keywords["labels"]}
+    notes = [*_source(flows).notes, *_source(distances).notes]
+    return QAP(flow.values, distance.values, **names), notes
+
+
+def _read_chart(source: Chart, options: ReadOptions, of_flows: bool) -> ProblemArguments:
+    if isinstance(source, Frame):
+        return chart(source, options, of_flows)
+    if source.title:
+        source = dataclasses.replace(source, name=f"{source.name}, sheet {shown(source.title)}")
+    source.warn_of_cautions()
+    layout = Layout(source, options.header, options.delimiter)
+    # Flows with many blanks may have a triangle's counts, so only short rows make them one.
+    is_ragged = len({row.length for row in layout.rows[-3:]}) > 1
+    if (is_ragged or not of_flows) and not options.columns and is_triangle(layout):
+        half = read_triangle(layout, are_costs=False)
+        return half._replace(values=np.triu(half.values)) if of_flows else half
+    sheet = DelimitedSheet(layout)
+    arguments = chart(sheet, options, of_flows)
+    sheet.finish()
+    return arguments
+
+
+def _titled(sheets: Sequence[Chart], words: re.Pattern[str]) -> list[Chart]:
+    return [sheet for sheet in sheets if isinstance(sheet, Text) and words.search(sheet.title)]
+
+
+def _retitle(sheets: Sequence[Chart]) -> str:
+    titles = [shown(sheet.title) for sheet in sheets if isinstance(sheet, Text)]
+    return f"of the sheets {listed(titles, ' and')}, rename the right ones to"
+
+
+def _source(source: Chart) -> Source:
+    return source.source if isinstance(source, Frame) else source

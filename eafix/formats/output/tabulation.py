@@ -1,0 +1,137 @@
+"""A solution as a table: eafix's own columns, and then the user's, in the new order."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eafix.base.problem import Problem
+from eafix.columns.frames import as_text
+from eafix.core.arrays import as_permutation
+from eafix.core.result import Progress, Result
+from eafix.formats import views
+from eafix.kernels.types import Array
+
+Columns = dict[str, list[Any]]
+
+
+def tabulate(problem: Problem, result: Result | Progress | ArrayLike) -> Columns:
+    """A solution as a table, with the columns that its .csv file has.
+
+    Parameters
+    ----------
+    problem
+        If it was read from a table or made from a data frame, that table's columns are included,
+        and its clock times or dates are written in the same way.
+    result
+        What `solve` returned, or a permutation.
+
+    Returns
+    -------
+    dict
+        A list for each heading, which `pandas.DataFrame` and `polars.DataFrame` take as it is.
+        There is a row for each stop in turn, for each job on each machine, or for each facility.
+        A blank is None.
+
+    Examples
+    --------
+    >>> import eafix, pathlib
+    >>> _ = pathlib.Path("day.csv").write_text(
+    ...     "name,x,y,open,phone\\nDepot,0,0,08:00,\\nShop,3,4,09:00,555-0150\\n"
+    ... )
+    >>> day = eafix.read("day.csv", speed=10)
+    >>> table = eafix.tabulate(day, [0, 1])
+    >>> table["arrival_time"], table["return_time"], table["phone"]
+    (['08:00', '08:30'], [None, '09:30'], [None, '555-0150'])
+    """
+    order = result.permutation if isinstance(result, Result | Progress) else result
+    return solution_columns(problem, as_permutation(order, problem.size, "the solution"))
+
+
+def solution_columns(
+    problem: Problem, order: Array, as_written: bool = False, without: Iterable[str] = ()
+) -> Columns:
+    """`as_written` keeps the user's numbers as text. `without` are roles of theirs to leave out."""
+    names = _names(views.names_in_files(problem, order))
+    if views.is_assignment(problem):
+        facilities = _names(views.facility_names(problem))
+        return {"facility": facilities, "location": names[: len(facilities)]}
+    columns: Columns = {"position": list(range(1, problem.size + 1)), "label": names}
+    if views.is_route(problem):
+        columns |= _route_columns(problem, order)
+    elif (times := views.job_times(problem, order)) is not None:
+        columns = _job_columns(problem, times, names)
+    kept = views.source_table(problem)
+    each = len(columns["position"]) // problem.size
+    rows = (order.repeat(each) if kept.rows is None else kept.rows[order].ravel()).tolist()
+    for heading, role, cells in kept.columns(as_written):
+        if role not in without:
+            _add(columns, heading, [cells[row] for row in rows])
+    return columns
+
+
+def _add(columns: Columns, heading: str, cells: list[Any]) -> None:
+    """A column of the user's gives way to one of the same name, and is dropped if it is a copy."""
+    while heading in columns:
+        if all(as_text(a) == as_text(b) for a, b in zip(columns[heading], cells, strict=True)):
+            return
+        heading += " (input)"
+    columns[heading] = cells
+
+
+def _route_columns(problem: views.RouteLike, order: Array) -> Columns:
+    columns: Columns = {}
+    if (points := views.coordinates(problem)) is not None:
+        axes = ("latitude", "longitude") if views.is_on_globe(problem) else "xyz"
+        columns.update(zip(axes, points[order].T.tolist(), strict=False))
+    legs = np.asarray(problem.legs(order)).tolist()
+    columns["leg"] = legs + [None] * (problem.size - len(legs))
+    if (stops := views.stop_times(problem, order)) is not None:
+        above: list[Any] = [None] * (problem.size - 1)
+        columns |= {n: getattr(stops, n).tolist() for n in ("arrival", "waiting", "departure")}
+        if stops.back_at is not None:
+            columns["return"] = [*above, stops.back_at]
+        if getattr(problem, "has_soft_windows", False):
+            columns["lateness"] = stops.lateness.tolist()
+            if stops.back_at is not None:
+                columns["return_lateness"] = [*above, stops.return_lateness]
+    elif (times := views.job_times(problem, order)) is not None:
+        columns |= {"start": times.start[:, 0].tolist(), "end": times.end[:, -1].tolist()}
+    return columns | _written_times(problem, columns)
+
+
+def _job_columns(problem: Problem, times: views.JobTimes, names: list[Any]) -> Columns:
+    jobs, machines = times.start.shape
+    columns: Columns = {
+        "position": np.arange(1, jobs + 1).repeat(machines).tolist(),
+        "job": [name for name in names for _ in range(machines)],
+        "machine": list(range(1, machines + 1)) * jobs,
+        "start": times.start.ravel().tolist(),
+        "end": times.end.ravel().tolist(),
+    }
+    if times.due is not None:
+        columns["due"] = times.due.repeat(machines).tolist()
+        columns["tardiness"] = times.tardiness.repeat(machines).tolist()
+    if machine_names := views.machine_names(problem, machines):
+        columns["machine_name"] = machine_names * jobs
+    return columns | _written_times(problem, columns)
+
+
+def _written_times(problem: Problem, columns: Columns) -> Columns:
+    if (written := views.time_format(problem)) is None:
+        return {}
+    return {
+        f"{name}_time": [None if time is None else written(time) for time in columns[name]]
+        for name in ("arrival", "departure", "return", "start", "end")
+        if name in columns
+    }
+
+
+def _names(names: list[Hashable]) -> list[Any]:
+    """Numbers if all are, and otherwise text."""
+    are_numbers = all(issubclass(kind, numbers.Real) for kind in set(map(type, names)))
+    return names if are_numbers else [*map(str, names)]
