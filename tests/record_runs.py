@@ -10,7 +10,7 @@ import multiprocessing
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-from eafix.cli.rehearsals import KINDS
+from eafix.cli.warmup_cases import KINDS
 from eafix.kernels import ahead, forecast, identity
 from eafix.kernels.forecast import Job
 from eafix.running.compiling import classes_of

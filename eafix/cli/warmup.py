@@ -6,8 +6,8 @@ import time
 from collections.abc import Sequence
 
 from eafix.cli import screen
-from eafix.cli.rehearsals import KINDS as KINDS
 from eafix.cli.signals import Signals
+from eafix.cli.warmup_cases import KINDS as KINDS
 from eafix.core.arrays import whole_number
 from eafix.core.errors import InputError
 from eafix.kernels import forecast

@@ -5,7 +5,7 @@ import pytest
 
 import eafix
 from eafix.cli import main, warmup
-from eafix.cli.rehearsals import KINDS, WarmupCase
+from eafix.cli.warmup_cases import KINDS, WarmupCase
 from eafix.kernels import forecast
 from eafix.scheduling.flowshop.makespan import narrow_times
 
