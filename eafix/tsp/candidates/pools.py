@@ -24,7 +24,7 @@ _MOST_POINTS_TO_COMPARE = 6000  # pair by pair, if they do not lie in a plane
 
 
 class EdgePool(NamedTuple):
-    """Edges and their lengths without potentials. The first `forced` of them are forced."""
+    """Edges and their lengths without potentials. The `forced` edges, so many, come first."""
 
     tails: Array
     heads: Array

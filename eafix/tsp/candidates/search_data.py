@@ -44,14 +44,11 @@ class SearchData(NamedTuple):
 def search_data(run: Run) -> SearchData:
     """The α-nearest edges, under potentials if the population is large enough to repay them."""
     graph = graph_of(run)
-
-    def for_this_run() -> SearchData:
-        thorough = run.population >= _LEAST_POPULATION_FOR_POTENTIALS
-        thorough &= graph.size >= _LEAST_SIZE_FOR_POTENTIALS
-        key = SearchData, thorough
-        return graph.cached_lists(key, run, lambda: _build_candidates(graph, run, thorough))
-
-    return run.cached(SearchData, for_this_run)
+    # Decided once for a run, since a sampler may show another only a part of the population.
+    thorough = run.cached(search_data, lambda: run.population >= _LEAST_POPULATION_FOR_POTENTIALS)
+    thorough &= graph.size >= _LEAST_SIZE_FOR_POTENTIALS
+    key = SearchData, thorough
+    return graph.cached_lists(key, run, lambda: _build_candidates(graph, run, thorough))
 
 
 def has_locality(graph: Graph, data: SearchData) -> bool:
@@ -61,11 +58,10 @@ def has_locality(graph: Graph, data: SearchData) -> bool:
     stop, (nodes, distances) = graph.general.stop, data.neighbours
     near = np.where(distances < UNUSED, nodes, -1)
     sample = np.flatnonzero(stop >= 0)[:: 1 + graph.size // 200]
-    first = nodes[sample, 0]  # if directed, an entry, whose forced edge leads to its exit
-    own, theirs = (
-        near[sample],
-        near[graph.forced_neighbours[first, 0] if graph.metric.directed else first],
-    )
+    first = nodes[sample, 0]
+    if graph.metric.directed:
+        first = graph.forced_neighbours[first, 0]  # from the city's entry to its exit
+    own, theirs = near[sample], near[first]
     shared = (own[:, :, None] == theirs[:, None]).any(axis=2) & (own >= 0)
     return bool(shared.sum() >= _LOCAL * (own >= 0).sum())
 

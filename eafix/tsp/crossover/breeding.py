@@ -59,9 +59,8 @@ class Breeding:
     def __init__(self, run: Run, votes: Votes, permutations: Population, children: int) -> None:
         self._run, self._graph = run, graph_of(run)
         self._data = search_data(run)
-        self.edge_votes = edge_votes(
-            self._graph.ends(run, votes.features), votes.counts, votes.voters
-        )
+        edges = self._graph.ends(run, votes.features)
+        self.edge_votes = edge_votes(edges, votes.counts, votes.voters)
         tours = self._graph.tours(permutations.copy())
         self._population = rounds.new_population(tours, run.seeds())
         threads = min(len(tours) // _MEMBERS_PER_THREAD, tours.size // _NODES_PER_THREAD)
@@ -114,7 +113,7 @@ class Breeding:
     def _exchange(
         self, migration: Migration, report: BreedingReport, counts_before: Array
     ) -> BreedingReport:
-        """Sum what the votes have changed by, and deal some members anew among the ranks."""
+        """Sum the changes to the votes, and deal some members anew among the ranks."""
         population, rank, ranks = self._population, self._run.topology.rank, self._run.topology.size
         edges, counts = self.edge_votes.slots.T
         moved = np.flatnonzero(counts != counts_before)
