@@ -20,7 +20,7 @@ _INTERRUPTED_CHECK_SECONDS = 4.0  # to finish a check that an exception, such as
 # most seconds that any rank has spent compiling since the last check.
 _FAILED, _LEFT, _COMPILING = range(3)
 _open: list[Channel] = []
-_closed_while_pending: list[Channel] = []  # MPI may yet read and write their buffers
+_closed_while_pending: list[Channel] = []
 
 
 class Channel:
@@ -77,9 +77,10 @@ class Channel:
 
     def close(self) -> None:
         _open.remove(self)
-        if self._request is not None:
+        if self._request is None:
+            self.comm.Free()
+        else:  # MPI still uses the buffers, and Open MPI crashes if the communicator is freed
             _closed_while_pending.append(self)
-        self.comm.Free()
 
 
 def channel_of(comm: Any) -> Channel:
