@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 import numpy as np
 
@@ -103,8 +104,10 @@ class ClockTimes:
         if first_row is not None:
             begin = opens[first_row] if math.isnan(begin) else begin
             end = closes[first_row] + DAY * (closes[first_row] < opens[first_row])
-        elif math.isnan(begin) and (overdue := closes < opens - DAY / 2).any():
-            self._warn_at(int(overdue.argmax()), "is due long before its release")
+        elif math.isnan(begin) and (evening := opens[opens >= 0].max(initial=0)) < DAY:
+            early = np.fmin(opens, closes)
+            if (doubtful := (early < evening - DAY / 2) & (early < DAY / 4)).any():
+                self._warn_at(int(doubtful.argmax()), "has a night hour, taken as the same day's")
         latest = begin - DAY / 2 if math.isnan(end) else begin - 1 if end > DAY else 0
         late_open = (opens < latest) & ~(closes >= begin)
         wraps = (closes < opens) & (closes <= begin)
@@ -128,7 +131,8 @@ class ClockTimes:
 def _moment(origin: str, dated: bool) -> float:
     if dated and clock.is_date(origin):
         return clock.date_seconds({0: origin}, lambda _, cause: InputError(f"origin: {cause}"))[0]
-    if not dated and (seconds := clock.clock_seconds(origin)) is not None:
+    as_clock = re.sub(r"^(\d\d)(\d\d)$", r"\1:\2", origin)
+    if not dated and (seconds := clock.clock_seconds(as_clock)) is not None:
         return seconds
     example = "a date such as '2026-03-31 08:00'" if dated else "a clock time such as 08:00"
     raise InputError(f"origin must be {example}, as the table has, not {shown(origin)}")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from eafix.columns import roles
-from eafix.columns.cells.numerals import is_counting
+from eafix.columns.cells.numerals import UNSAVED_CAUSE, UNSAVED_FORMULA, is_counting
 from eafix.columns.cells.values import is_amount, is_blank
 from eafix.columns.column_roles import ColumnRoles
 from eafix.columns.source import Source, shown
@@ -54,6 +54,8 @@ def labels_of(table: ColumnRoles, values: Array) -> Sequence[Hashable] | None:
         return sheet.index
     column = table.taken["name"][0]
     names = sheet.words(column)
+    if UNSAVED_FORMULA in names:
+        raise sheet.error(UNSAVED_CAUSE, names.index(UNSAVED_FORMULA), column)
     is_total = len(names) > 1 and roles.fits(names[-1], "total")
     if is_total and np.isclose(values[:-1].sum(axis=0, dtype=float), values[-1], atol=0).any():
         raise sheet.error("this is a row of totals; remove it", len(names) - 1, column)
@@ -117,6 +119,8 @@ def precedence(
         cells = sheet.words(column)
         known = _references(table, labels, len(cells), by_id=rows is None)
         for row, cell in enumerate(cells):
+            if cell == UNSAVED_FORMULA:
+                raise sheet.error(UNSAVED_CAUSE, row, column)
             own = row if rows is None else rows[row]
             for name in _names_in(cell, known):
                 if (other := known.get(name, known.get(name.casefold()))) is None:

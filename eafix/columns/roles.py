@@ -47,7 +47,7 @@ ROLES = {
         "timeend timeto slotend slotto windowto",
         "close closes closing latest deadline",
     ),
-    "window": Role("window timewindow openinghours hours slot timeslot", "window"),
+    "window": Role("window timewindow timewindows openinghours hours slot timeslot", "window"),
     "service": Role("service servicetime stoptime dwell dwelltime stay duration", "service"),
     # Edges
     "from": Role("from source src origin start von tail node1 city1", "from origin source"),
@@ -178,7 +178,7 @@ def words_of(heading: str) -> tuple[str, ...]:
     """Without case, accents, punctuation and any unit in brackets."""
     heading = re.sub(r"[(\[].*", "", heading[:80], flags=re.S)
     heading = unicodedata.normalize("NFKD", heading).encode("ascii", "ignore").decode()
-    heading = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|[XY]$)", " ", heading).lower()
+    heading = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|[XYS]$)", " ", heading).lower()
     return tuple(word for word in re.findall(r"[a-z0-9]+", heading) if word not in _FILLERS)
 
 

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
-from eafix.columns.cells.numerals import Numbers, TextCells, is_numeral
+from eafix.columns.cells.numerals import UNSAVED_FORMULA, Numbers, TextCells, is_numeral
 from eafix.columns.cells.values import is_amount, is_no_value, is_value
 from eafix.columns.source import Source, shown
 from eafix.core.errors import InputError
@@ -74,7 +74,8 @@ class Sheet(ABC):
 
     def has_any(self, column: int, test: Callable[[str], object] = is_amount) -> bool:
         """Whether any cell is a plain number, or most pass the test: one 1d may be a name."""
-        return any(map(is_numeral, self.filled(column))) or self.holds(column, test)
+        cells = self.filled(column)
+        return any(map(is_numeral, cells)) or UNSAVED_FORMULA in cells or self.holds(column, test)
 
     def is_numeric(self, column: int) -> bool:
         """Whether it is mostly numbers, also with a % or a currency, or below many blanks."""

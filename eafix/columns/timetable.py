@@ -150,12 +150,12 @@ def _window_ends(cells: TextCells, index: int, cell: str) -> list[str]:
 
 
 def window_in(cell: str) -> list[str]:
-    """The ends of 08:00-12:00, 8:00 to 12:00 or [480, 720]. Any other cell gives more or fewer."""
+    """The ends of 08:00-12:00, [480, 720] or an ISO interval. Other cells give more or fewer."""
     if is_blank(cell):
         return ["", ""]
     if pair := re.fullmatch(r"[(\[]+(.*?)[)\]]+", cell):
         return [end.strip(" '\"") for end in pair[1].split(",")]
-    if len(spaced := re.split(r" (?:[-–—]|to) ", cell)) > 1:
+    if len(spaced := re.split(r" (?:[-–—]|to) |/(?=\d{4}-)", cell)) > 1:
         return spaced
     listed_ends = cell.split(", ")  # a list in JSON or in a frame
     if len(listed_ends) > 1 and all(map(is_value, listed_ends)):

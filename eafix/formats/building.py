@@ -17,6 +17,8 @@ from eafix.tsp.problem import RouteOptions
 
 def build_problem(arguments: ProblemArguments, options: ReadOptions) -> Problem:
     kind, values, keywords = arguments.kind, arguments.values, by_label(arguments.keywords)
+    if options.lateness is not None and "windows" not in keywords:
+        raise InputError("--lateness is for a route with time windows, and this table has none")
     problem: Any
     if kind == "flowshop":
         problem = FlowShop(values, objective=cast(Any, options.objective), **keywords)

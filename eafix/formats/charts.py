@@ -13,6 +13,7 @@ from eafix.columns.frames import Frame
 from eafix.columns.kinds.charts import chart
 from eafix.columns.kinds.matrices import FLOW_WORDS
 from eafix.columns.source import Source, listed, shown
+from eafix.core.errors import InputError
 from eafix.formats.tables.layout import Layout
 from eafix.formats.tables.table import DelimitedSheet
 from eafix.formats.tables.triangles import is_triangle, read_triangle
@@ -49,11 +50,14 @@ def pair_in_workbook(sheets: Sequence[Chart]) -> tuple[Chart, Chart]:
     return first, second
 
 
-def only_chart(sheets: Sequence[Chart], of_flows: bool) -> Chart:
-    """Of several sheets, the one whose title says that it has the flows, or the distances."""
-    found = (
-        sheets if len(sheets) == 1 else _titled(sheets, FLOW_WORDS if of_flows else _DISTANCE_WORDS)
-    )
+def only_chart(sheets: Sequence[Chart], of_flows: bool, instance: int | None = None) -> Chart:
+    """Of several sheets, the chosen one, or the one whose title says that it is this chart."""
+    if instance is not None:
+        if instance > len(sheets):
+            raise _source(sheets[0]).error(f"there is no instance {instance}")
+        return sheets[instance - 1]
+    words = FLOW_WORDS if of_flows else _DISTANCE_WORDS
+    found = sheets if len(sheets) == 1 else _titled(sheets, words)
     if len(found) != 1:
         title = "Flow" if of_flows else "Distance"
         raise _source(sheets[0]).error(f"it has several sheets; {_retitle(sheets)} {title!r}")
@@ -62,6 +66,8 @@ def only_chart(sheets: Sequence[Chart], of_flows: bool) -> Chart:
 
 def read_charts(flows: Chart, distances: Chart, options: ReadOptions) -> tuple[QAP, list[str]]:
     """The problem, and notes on what was read. `columns` and `header` are for the flows."""
+    if options.kind not in (None, "qap"):
+        raise InputError(f"--distance makes a QAP, so the kind cannot be {options.kind}")
     for name in ("objective", "speed", "unit", "origin", "lateness"):
         if getattr(options, name) is not None:
             raise _source(flows).error(f"--{name} ({name}= in Python) has no meaning for a QAP")

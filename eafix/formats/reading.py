@@ -132,13 +132,7 @@ def read_with_notes(
     number = 1 if instance is None else whole_number(instance, "instance", least=1)
     sheets = _loaded(path, encoding, decimal)
     if distance is not None:
-        if options.kind not in (None, "qap"):
-            raise InputError(f"--distance makes a QAP, so the kind cannot be {options.kind}")
-        if number > len(sheets):
-            raise _no_such_instance(
-                [s.source if isinstance(s, Frame) else s for s in sheets], number
-            )
-        flows = sheets[number - 1] if instance else charts.only_chart(sheets, of_flows=True)
+        flows = charts.only_chart(sheets, of_flows=True, instance=instance)
         distances = charts.only_chart(_loaded(distance, encoding, decimal), of_flows=False)
         return charts.read_charts(flows, distances, options)
     is_pair = options.kind is None and len(sheets) == 2 and charts.titled_pair(sheets)
@@ -189,24 +183,19 @@ def _no_such_instance(sources: list[Source], number: int) -> InputError:
     if len(sources) == 1:
         return sources[0].error(f"it holds 1 instance, so there is no instance {number}")
     sheets = listed([note for source in sources for note in source.notes[:1]])
+    which, as_qap = f" ({sheets})", ", or give --kind qap if they are flows and distances"
     return sources[0].error(
-        f"it holds {len(sources)} instances{f' ({sheets})' if sheets else ''}; "
-        f"choose one with --instance 1 to {len(sources)} (instance= in Python)"
-        + ", or give --kind qap if they are flows and distances"
-        * bool(sheets)
+        f"it holds {len(sources)} instances{sheets and which}; "
+        f"choose one with --instance 1 to {len(sources)} (instance= in Python){sheets and as_qap}"
     )
 
 
 def _check_options_used(problem: Problem, options: ReadOptions) -> Problem:
     """Refuse an option that this kind of problem has no use for."""
     is_timed = isinstance(problem, TSP) and problem.has_times
-    is_for_jobs = isinstance(problem, FlowShop | WeightedTardiness)
-    if options.objective and not (
-        is_for_jobs or is_timed or (options.objective == "cost" and isinstance(problem, TSP))
-    ):
-        raise InputError(
-            f"an objective is for jobs or for a table of stops, and this is a {problem!r}"
-        )
+    has_objective = is_timed or isinstance(problem, FlowShop | WeightedTardiness)
+    if options.objective not in (None, "cost") and not has_objective:
+        raise InputError(f"an objective is for jobs or a table of stops, and this is a {problem!r}")
     if options.lateness is not None and not is_timed:
         raise InputError(f"--lateness is for a route with time windows, and this is a {problem!r}")
     if options.speed is not None and not is_timed:

@@ -67,6 +67,7 @@ def test_flows_alone_are_told_of_the_distances(read):
     [
         (DISTANCE.replace("30", ""), {}, "distance.csv, line 2, column 5 .* no distance is given"),
         (",A,B\nA,0,1\nB,1,0\n", {}, "4 facilities, but the distances have only 2"),
+        ("name,x,y\nA,0,0\nB,1,1\n", {}, "not a from-to chart"),
         (DISTANCE, {"speed": 3}, "no meaning for a QAP"),
         (DISTANCE, {"kind": "matrix"}, "--distance makes a QAP"),
     ],

@@ -35,6 +35,7 @@ _SPREADSHEET_ERROR = re.compile(r"#(?:[A-Z/0]+[!?]|N/A|##+)")
 UNSAVED_FORMULA = "#UNSAVED!"
 """Stands for a workbook's formula whose value was never computed."""
 UNSAVED_CURE = "open the workbook in a spreadsheet program, and save it again"
+UNSAVED_CAUSE = f"the formula has no saved value; {UNSAVED_CURE}"
 EXACT_IN_FLOATS = 2**53
 
 
@@ -172,7 +173,7 @@ class TextCells:
         if not cell:
             raise self.fault(index, "the cell is empty")
         if cell == UNSAVED_FORMULA:
-            raise self.fault(index, f"the formula has no saved value; {UNSAVED_CURE}")
+            raise self.fault(index, UNSAVED_CAUSE)
         plain = cell.replace("−", "-").replace("∞", "inf").removeprefix("'")
         if "_" not in plain and len(plain) < _LONGEST_NUMERAL:
             with contextlib.suppress(ValueError):

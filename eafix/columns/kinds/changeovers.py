@@ -20,17 +20,18 @@ def take_matrix(table: ColumnRoles) -> Array | None:
     Returns, for each job, which of those columns has the time to change over to it.
     """
     sheet = table.sheet
-    for role in ("family", "job", "name", "id"):
-        for naming in table.fitting(role)[:1]:
-            others = [c for c in table.chosen.get("setups") or table.unassigned() if c != naming]
-            if _columns_named(table, others, sheet.filled(naming)):
-                cells = sheet.words(naming)
-                names = {name: number for number, name in enumerate(dict.fromkeys(cells))}
-                if columns := _columns_named(table, others, [*names]):
-                    table.take("setups", *columns)
-                    if role == "family":
-                        table.take("family", naming)
-                    return np.array([names[cell] for cell in cells])
+    namings = [column for role in ("family", "job", "name", "id") for column in table.fitting(role)]
+    for naming in [*namings, sheet.columns[0]]:
+        others = [c for c in table.chosen.get("setups") or table.unassigned() if c != naming]
+        if not _columns_named(table, others, sheet.filled(naming)):  # spares a pass over the file
+            continue
+        cells = sheet.words(naming)
+        names = {name: number for number, name in enumerate(dict.fromkeys(cells))}
+        if columns := _columns_named(table, others, [*names]):
+            table.take("setups", *columns)
+            if naming in table.fitting("family"):
+                table.take("family", naming)
+            return np.array([names[cell] for cell in cells])
     if not (chosen := table.chosen.get("setups")):
         return None
     if len(chosen) != (size := sheet.row_count()):

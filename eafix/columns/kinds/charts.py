@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from eafix.columns import roles
 from eafix.columns.cells.numerals import Numbers
 from eafix.columns.column_roles import ColumnRoles, ProblemArguments, ReadOptions, counted
 from eafix.columns.kinds import costs, matrices
+from eafix.columns.kinds.edges import headed_ends
 from eafix.columns.measures import BLANK, measured_by_cell
 from eafix.columns.sheet import Sheet
 from eafix.kernels.types import Array
@@ -15,6 +17,12 @@ from eafix.kernels.types import Array
 def chart(sheet: Sheet, options: ReadOptions, of_flows: bool) -> ProblemArguments:
     """A square chart and its names. A blank is no flow, or the same distance as the way back."""
     table = ColumnRoles(sheet, options, kind_is_given=True)
+    if not matrices.lists_its_rows(sheet) and (
+        roles.are_known(sheet.headings) or headed_ends(table)
+    ):
+        raise sheet.error(
+            "this is not a from-to chart, with the same names along the top and the side"
+        )
     columns, labels = matrices.take_matrix(table)
     size, cells = len(columns), sheet.cells(columns)
     units = matrices.units_of([cell for column in columns[:9] for cell in sheet.filled(column)])

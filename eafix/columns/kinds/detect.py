@@ -100,7 +100,7 @@ def arguments_of(
 
 def _kind_of(table: ColumnRoles) -> str:
     """The kind, by the first test that decides. The most reliable tests come first."""
-    sheet, for_jobs = table.sheet, not _wants_route(table.options)
+    sheet, for_jobs = table.sheet, table.options.kind != "tsp"
     if len(chosen := _chosen_kinds(table)) == 1:
         return chosen[0]
     has_jobs = for_jobs and bool(table.fitting("job"))
@@ -128,21 +128,20 @@ def _kind_of(table: ColumnRoles) -> str:
     found = [c for role in ("processing", "weight", "due") for c in table.fitting(role)]
     if has_jobs and any(len(sheet.headings[c]) > 1 or table.fitting("processing") for c in found):
         return "tardiness"  # its reader names the missing column
-    if for_jobs and table.options.objective is not None:
+    if for_jobs and table.options.objective not in (None, "cost", "duration"):
         return "flowshop"
     return _kind_by_shape(table)
 
 
-def _wants_route(options: ReadOptions) -> bool:
-    return options.kind == "tsp" or options.objective in ("cost", "duration")
-
-
 def _has_changeovers(table: ColumnRoles) -> bool:
-    """Beside a matrix, "duration" and "due" alone are a stop's service and closing time."""
-    headings = [table.sheet.headings[column] for column in table.fitting("processing")]
-    is_service = any(roles.fits(heading, "service") for heading in headings)
-    names_jobs = any(len(heading) > 1 for heading in headings) and not is_service
-    return table.fits("processing", "due") and (names_jobs or bool(table.fitting("job")))
+    """Whether a matrix has jobs beside it. "duration" and "due" alone could be a stop's."""
+    if not table.fits("processing", "due"):
+        return False
+    sheet = table.sheet
+    heading = sheet.headings[table.fitting("processing")[0]]
+    if heading in (sheet.index or sheet.sample(sheet.columns[0])):  # a place that is called P
+        return False
+    return bool(table.fitting("job")) or not roles.fits(heading, "service")
 
 
 def _choose_from_own_output(table: ColumnRoles, kind: str | None) -> None:
@@ -256,7 +255,7 @@ def _fit_the_globe(*axes: Array) -> bool:
 
 
 def _one_of(table: ColumnRoles, doubt: str, kinds: list[str], likeliest: str = "") -> str:
-    if _wants_route(table.options):
+    if table.options.kind == "tsp":
         kinds = [kind for kind in kinds if kind not in _FOR_JOBS]
         if len(kinds) == 1:
             return kinds[0]

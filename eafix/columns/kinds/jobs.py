@@ -47,9 +47,10 @@ def tardiness(table: ColumnRoles) -> ProblemArguments:
     keywords |= names.precedence(table, labels)
     if "release" in times:
         keywords["release"] = times["release"]
-    table.report(
-        f"{counted(len(due), 'job')} on one machine", ("weight", "machine", "release", "setup")
-    )
+    could_use = ["weight", "machine", "release"]
+    if "setups" not in times:
+        could_use.append("family" if "setup" in times else "setup")
+    table.report(f"{counted(len(due), 'job')} on one machine", could_use)
     return ProblemArguments("tardiness", processing, keywords, table.source_table())
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from eafix.columns import names, roles
@@ -15,11 +17,12 @@ from eafix.columns.source import shown
 from eafix.kernels.types import Array
 
 _NOT_AXES = ("id", "name", "total", "ignore", *stops.CONSTRAINTS)
+_NUMBERED_AXIS = re.compile(r"(?:x|y|lat|latitude|lon|lng|long|longitude)[012]")
 _TWO_PLACES = (
     "each row has two places, but a route needs a row for each. For pickups and drop-offs, give "
     "each its own row, and name the pickup in a column 'after' on the drop-off's. For lines that "
     "may be drawn either way, pass both ends of each to TSP.from_coordinates, with the pairs in "
-    "required=. To visit only one place of each row, name its two columns with --column"
+    "required=. To visit only one place of each row, name its columns with --column ROLE=HEADING"
 )
 
 
@@ -70,8 +73,8 @@ def _warn_of_placeholder(table: ColumnRoles, points: Array, on_globe: bool) -> N
 
 def has_two_places_a_row(table: ColumnRoles) -> bool:
     """Such as pickup_lat and dropoff_lat, or x1, y1, x2 and y2."""
-    headings = [table.sheet.headings[column] for column in table.unassigned()]
-    if {"x1", "y1", "x2", "y2"} <= {"".join(roles.words_of(heading)) for heading in headings}:
+    headings = ["".join(roles.words_of(table.sheet.headings[c])) for c in table.unassigned()]
+    if sum(bool(_NUMBERED_AXIS.fullmatch(heading)) for heading in headings) == 4:
         return not table.fits("x", "y") and not table.fits("latitude", "longitude")
     for axes in (roles.NEEDS["latlon"], roles.NEEDS["points"]):
         found = [[c for c in table.fitting(axis) if table.sheet.holds(c)] for axis in axes]
@@ -112,8 +115,8 @@ def _take_axes(table: ColumnRoles, on_globe: bool) -> list[int]:
             return columns
     if found := point_columns(table):
         if len(found) > 1:
-            cure = table.hint({"point": found[0]})
-            raise table.sheet.error(f"several columns hold points; {cure}")
+            both = " and ".join(map(table.sheet.name_of, found[:2]))
+            raise table.sheet.error(f"{both} both hold points, so {_TWO_PLACES}")
         table.take("point", found[0])
         return found
     return _take_in_order(table, axes if on_globe else (*axes, "z"))

@@ -133,3 +133,19 @@ def test_cells_come_back_as_they_were_shown(read):
     problem = read(workbook([headings, row], change=formatted), speed=9, columns={"ignore": [6, 7]})
     table = eafix.tabulate(problem, [0])
     assert [table[c][0] for c in ("departure_time", "zip", "ref")] == ["08:15", "01234", "1001"]
+
+
+@pytest.mark.filterwarnings("ignore:.*formulas have no saved value")
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["name", "x", "y"], ["a", "=1", "=2"], ["b", "=3", "=4"]],
+        [["name", "x", "y"], ["=C1", 1, 2], ["=C2", 3, 4]],
+        [["name", "x", "y", "after"], ["a", 0, 0], ["b", 1, 1, "=A2"]],
+        [["name", "x", "y", "window"], ["a", 0, 0, "=A1"], ["b", 1, 1, "=A2"]],
+        [["Job", "Cut", "Sew", "Pack"], ["a", 1, 2, "=1"], ["b", 3, 4, "=2"]],
+    ],
+)
+def test_a_formula_without_a_value_is_refused_in_any_role(read, rows):
+    with pytest.raises(eafix.InputError, match="the formula has no saved value"):
+        read(workbook(rows))
