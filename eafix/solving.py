@@ -13,13 +13,13 @@ from typing_extensions import Unpack
 from eafix.base.composition import EvolverLoop
 from eafix.base.identity import Identity
 from eafix.base.problem import Problem
-from eafix.base.subclassing import KernelProblem
 from eafix.checkpoint import Checkpoint
 from eafix.core import guards
 from eafix.core.arrays import whole_number
 from eafix.core.errors import InputError
 from eafix.core.monitors import BoundMonitor, CallbackMonitor, Monitor
 from eafix.core.outcome import result_of
+from eafix.core.protocols import Parts
 from eafix.core.result import Progress, Result
 from eafix.core.run import Run
 from eafix.core.stopping import Alarm, Limits
@@ -46,6 +46,10 @@ class RunOptions(TypedDict, total=False):
     progress: bool
     checkpoint: str | os.PathLike[str] | None
     bound: bool
+
+
+class SolveOptions(Parts, RunOptions, total=False):
+    """The keywords of `solve`."""
 
 
 class Evolver(EvolverLoop):
@@ -123,8 +127,7 @@ class Evolver(EvolverLoop):
             If every permutation tried had infinite cost.
         """
         with self.topology.session(), contextlib.ExitStack() as stack:
-            if isinstance(self.problem, KernelProblem):
-                self.problem.check_overrides()
+            self.problem.check_before_run()
             limits = Limits(time_limit, generations, target, stagnation)
             reserve = self.problem.size * _WRAP_UP_SECONDS_PER_ELEMENT
             alarm = Alarm(None if time_limit is None else time_limit - reserve)
@@ -194,12 +197,14 @@ def solve(
     *,
     preset: str = "auto",
     topology: Topology | str | None = None,
-    **options: Unpack[RunOptions],
+    **options: Unpack[SolveOptions],
 ) -> Result:
     """Solve a problem with one of its presets.
 
     Parameters
     ----------
+    problem
+        What to minimise: a `TSP`, a `FunctionProblem`, your own `Problem`, and so on.
     preset
         "auto" is the strongest. "paper" is the published algorithm, and "edges" the same loop
         voting on edges; given no limit, these two run the paper's 50 generations.
@@ -211,14 +216,25 @@ def solve(
         `callback`, `progress`, `checkpoint` and `bound`, as for `Evolver.run`. Without a limit,
         the run ends when it stagnates.
 
+        `local_search`, `fixing`, `sampler`, `survival`, `trait`, `population` and
+        `default_limits`, as for `Evolver`. Each takes the place of the preset's, and nothing else
+        changes.
+
+    Returns
+    -------
+    Result
+        The best permutation found, its cost, and why the run stopped.
+
     Examples
     --------
     >>> import eafix
     >>> square = eafix.TSP.from_coordinates([(0, 0), (1, 1), (0, 1), (1, 0)])
     >>> eafix.solve(square, time_limit=1).permutation
     array([0, 2, 1, 3])
+    >>> eafix.solve(square, fixing=eafix.ThresholdFixing(phi=0.8), generations=2).cost
+    4.0
     """
-    if unknown := sorted(options.keys() - RunOptions.__annotations__.keys()):
+    if unknown := sorted(options.keys() - SolveOptions.__optional_keys__):
         raise TypeError(f"solve() got an unexpected keyword argument {unknown[0]!r}")
     problem = guards.conforming(problem, Problem, "problem")
     limits = Limits(
@@ -228,4 +244,7 @@ def solve(
         options.get("stagnation"),
     )
     topology = topology_named(topology) if isinstance(topology, str) else topology
-    return Evolver(problem, topology=topology, **problem.preset(preset, limits)).run(**options)
+    keywords: dict[str, Any] = dict(options)
+    own_parts = {name: keywords.pop(name) for name in keywords.keys() & Parts.__optional_keys__}
+    parts: dict[str, Any] = {**problem.preset(preset, limits), **own_parts}
+    return Evolver(problem, topology=topology, **parts).run(**keywords)

@@ -155,3 +155,53 @@ def test_costs_alone_must_not_disagree_with_cost():
 
 def test_a_subclass_that_overrides_nothing_keeps_the_kernels():
     assert repr(built("shop", 30).preset()) == repr(eafix.FlowShop(numbers(30, 3)).preset())
+
+
+def assigned(name, size, where, monkeypatch):
+    problem = built(name, size)
+    if where == "instance":
+        problem.cost = lambda order: by_place(problem, order)
+    else:
+        monkeypatch.setattr(
+            type(problem) if where == "class" else PARENTS[name][0], "cost", by_place
+        )
+    return problem
+
+
+@pytest.mark.parametrize("where", ["instance", "class", "shipped class"])
+@pytest.mark.parametrize("name", PARENTS)
+def test_a_cost_that_is_assigned_later_is_an_override_too(name, where, monkeypatch):
+    problem = assigned(name, 6, where, monkeypatch)
+    eafix.testing.check_problem(problem)
+    result = eafix.solve(problem, seed=1, bound=True)
+    assert (result.cost, result.stop_reason) == (brute_force(problem, name), "optimal")
+    larger = assigned(name, 12, where, monkeypatch)
+    assert eafix.solve(larger, seed=1, generations=1, bound=True).lower_bound is None
+
+
+def test_the_cost_of_another_instance_is_an_override():
+    problem, other = (eafix.TSP.from_matrix(costs) for costs in (numbers(6, 6), -numbers(6, 6)))
+    problem.cost = other.cost
+    assert eafix.solve(problem, seed=1).cost == brute_force(other, "tour")
+
+
+def test_a_bound_that_was_written_for_the_parents_cost_is_dropped_with_it():
+    class Bounded(eafix.FlowShop):
+        def cost_bound(self, run, seconds):
+            return self.times.sum(axis=0).max()
+
+    class Other(Bounded):
+        cost = by_place
+
+    for kind, bound in ((Bounded, numbers(12, 9).sum(axis=0).max()), (Other, None)):
+        assert kind(numbers(12, 9)).cost_bound(None, 1) == bound
+
+
+def test_super_still_gives_the_parents_canonical_form():
+    class Mine(eafix.TSP):
+        def cost(self, permutation):
+            return by_place(self, super().canonical(permutation))
+
+    problem, order = Mine.from_coordinates(numbers(6, 2)), np.arange(6)
+    assert problem.cost(np.roll(order, 2)) == by_place(problem, order)
+    assert problem.canonical(np.roll(order, 2)).tolist() == np.roll(order, 2).tolist()

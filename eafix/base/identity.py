@@ -8,8 +8,8 @@ import math
 from typing import NamedTuple
 
 from eafix.base.problem import Problem, probes
-from eafix.core import protocols
 from eafix.core.arrays import digest
+from eafix.core.protocols import BareProblem
 from eafix.core.run import Run
 
 _FIRST_PROBES = 3
@@ -66,11 +66,11 @@ class _ThreeProbes(Problem):
         return _short_digest(self.size, [self.cost(probe) for probe in first])
 
 
-def fingerprint_without_probes(problem: protocols.Problem) -> str:
+def fingerprint_without_probes(problem: BareProblem) -> str:
     """As in checkpoints that list no probes, where an override that called `super()` got three."""
     try:
-        twin = copy.copy(problem)
-        twin.__class__ = type(type(problem).__name__, (type(problem), _ThreeProbes), {})
+        clone = copy.copy(problem)
+        clone.__class__ = type(type(problem).__name__, (type(problem), _ThreeProbes), {})
     except TypeError:  # its class cannot be extended, or its data not copied
         return problem.fingerprint()
-    return twin.fingerprint()
+    return clone.fingerprint()

@@ -7,10 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
-from eafix.core import protocols
 from eafix.core.arrays import digest
 from eafix.core.errors import InputError
-from eafix.core.protocols import LocalSearch, Parts, Sampler, Trait
+from eafix.core.protocols import BareProblem, LocalSearch, Parts, Sampler, Trait
 from eafix.core.stopping import Limits
 from eafix.kernels.random import member_seeds
 from eafix.kernels.types import Array
@@ -27,7 +26,7 @@ _MOST_TO_ENUMERATE = 8  # 40,320 permutations
 _MOST_PROBES = 1000
 
 
-class Problem(protocols.Problem, Protocol):
+class Problem(BareProblem, Protocol):
     """Something to minimise over the permutations of 0..size-1. Needs `size` and `cost`."""
 
     def default_trait(self) -> Trait:
@@ -53,7 +52,7 @@ class Problem(protocols.Problem, Protocol):
         return digest(self.size, [f"{self.cost(probe):.9g}" for probe in probes(self)])
 
 
-def probes(problem: protocols.Problem) -> Iterator[Array]:
+def probes(problem: BareProblem) -> Iterator[Array]:
     """Permutations to tell costs apart by. Each element leads one and ends one, up to a limit.
 
     A release date shows when its job comes first, and a due date when it comes last.

@@ -6,6 +6,7 @@ import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from types import MethodType
 from typing import Any, ClassVar
 
 import numpy as np
@@ -20,7 +21,7 @@ from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Array, Population
 from eafix.parts.samplers import UniformSampler
 
-_FOLLOWERS_OF_COST = ("costs", "canonical", "cost_bound")
+# Guesses: enough for a good start, while most of the run is left for the cost that was asked for.
 _PARENT_SHARE_OF_TIME = 0.2
 _PARENT_GENERATIONS = 10
 
@@ -33,18 +34,23 @@ class KernelProblem(Problem):
     around what it overrode, started from the parent's solution. So that a subclass may build on
     either, `cost` and `costs` must not call each other through `self`.
 
+    `costs`, `canonical` and `cost_bound` hold only for the cost that they were written for. After
+    `tour.cost = latency`, say, `tour.canonical` no longer rotates or reverses an order, and
+    `tour.cost_bound` gives no bound: see `_ForOneCost`.
+
     The attributes in `read_only` can be set once: kernels would not see a later change.
     """
 
     read_only: ClassVar[frozenset[str]] = frozenset()
+    _kernel_cost: ClassVar[Any]
 
     def __init_subclass__(cls, **options: Any) -> None:
-        """What was written for an earlier `cost` gives way to the defaults, which follow any."""
         super().__init_subclass__(**options)
-        if cls.kernel_class() is not cls:
-            for name in _FOLLOWERS_OF_COST:
-                if _nearness(cls, "cost") < _nearness(cls, name) >= _nearness(cls, "kernel_parts"):
-                    setattr(cls, name, getattr(Problem, name))
+        if "kernel_parts" in vars(cls):
+            cls._kernel_cost = cls.cost
+        is_complete = hasattr(cls, "_kernel_cost")  # else a base of the class with the kernels
+        for name in ("costs", "canonical", "cost_bound") if is_complete else ():
+            setattr(cls, name, _ForOneCost(cls, name))
 
     def __setattr__(self, name: str, value: object) -> None:
         if name in self.read_only and name in vars(self):
@@ -64,23 +70,25 @@ class KernelProblem(Problem):
     @classmethod
     def kernel_class(cls) -> type[KernelProblem]:
         """The class that the kernels were written for."""
-        return cls.__mro__[_nearness(cls, "kernel_parts")]
+        return next(owner for owner in cls.__mro__ if "kernel_parts" in vars(owner))
 
     def as_parent(self) -> KernelProblem:
         """The same data as an instance of `kernel_class`, without any override."""
         parent = object.__new__(self.kernel_class())
         vars(parent).update({k: v for k, v in vars(self).items() if not self._shadows(k)})
+        if parent.cost_is_overridden():  # on the shipped class itself
+            vars(parent)["cost"] = MethodType(self._kernel_cost.__func__, parent)
         return parent
 
     def cost_is_overridden(self) -> bool:
-        return self._overrides("cost")
+        return not _is_method(self.cost, self, self._kernel_cost.__func__)
 
     def bare_cost(self) -> Callable[[Array], Any]:
         if not self.cost_is_overridden():
             return self.cost
         return lambda order: self.cost(order) if self.keeps_constraints(order) else math.inf
 
-    def check_overrides(self) -> None:
+    def check_before_run(self) -> None:
         """Searches and results go by `cost`, so `costs` alone must not say anything else."""
         if self._overrides("costs") and not self.cost_is_overridden():
             sample = np.array(list(itertools.islice(probes(self), 3)))
@@ -95,23 +103,51 @@ class KernelProblem(Problem):
 
     def preset(self, name: str = "auto", limits: Limits | None = None) -> Parts:
         limits = limits or Limits()
-        own_search = self._overrides("cost") or self._overrides("descent")
+        own_search = self.cost_is_overridden() or self._overrides("descent")
         if name == "auto" and (own_search or self._overrides("default_trait")):
             return generic_parts(self, limits, first=ParentSolution())
         parts = None if own_search else self.kernel_parts(name, limits)
         return super().preset(name, limits) if parts is None else parts
 
     def _overrides(self, method: str) -> bool:
-        bound = getattr(self, method)
-        return getattr(bound, "__func__", None) is not getattr(self.kernel_class(), method)
+        return not _is_method(getattr(self, method), self, getattr(self.kernel_class(), method))
 
     def _shadows(self, name: str) -> bool:
         return callable(getattr(self.kernel_class(), name, None))
 
 
-def _nearness(cls: type, name: str) -> int:
-    """How many classes come before the one that defines `name`."""
-    return next(index for index, owner in enumerate(cls.__mro__) if name in vars(owner))
+def _is_method(bound: Any, instance: object, function: Any) -> bool:
+    return isinstance(bound, MethodType) and bound == MethodType(function, instance)
+
+
+class _ForOneCost:
+    """A method that gives way to the generic one while the problem has another `cost`.
+
+    That is decided at each use, since a cost can be assigned to an instance, or to a class after
+    it was made. Every subclass has one of these, so that `super()` can be told from a direct call
+    and still gets the parent's method.
+    """
+
+    def __init__(self, owner: type, name: str) -> None:
+        self._owner, self._name = owner, name
+        self.method: Any = vars(owner).get(name)  # None if it is inherited
+
+    def __get__(self, problem: Any, kind: type) -> Any:
+        for author in kind.__mro__[kind.__mro__.index(self._owner) :]:
+            method: Any = vars(author).get(self._name)
+            method = method.method if isinstance(method, _ForOneCost) else method
+            if method is not None:
+                break
+        if type(problem) is self._owner and _was_for_another_cost(author, problem):
+            method = getattr(Problem, self._name)
+        return method.__get__(problem, kind) if hasattr(method, "__get__") else method
+
+
+def _was_for_another_cost(author: Any, problem: Any) -> bool:
+    if author in problem.kernel_class().__mro__:
+        return bool(problem.cost_is_overridden())
+    # A user's own mixin that has no cost is taken to suit any.
+    return issubclass(author, KernelProblem) and not _is_method(problem.cost, problem, author.cost)
 
 
 class ParentSolution(Sampler):
@@ -130,10 +166,9 @@ class ParentSolution(Sampler):
 
     def _solve(self, run: Run, parent: KernelProblem) -> Array:
         seconds = max(run.seconds_left, 0) * _PARENT_SHARE_OF_TIME
-        timed = run.limits.generations is None and math.isfinite(seconds)
-        limits = Limits(seconds) if timed else Limits(generations=_PARENT_GENERATIONS)
+        limits = Limits(seconds) if run.timed else Limits(generations=_PARENT_GENERATIONS)
         loop = EvolverLoop(parent, **parent.preset("auto", limits))
-        alarm = Alarm(seconds if timed else max(run.seconds_left, 0))
+        alarm = Alarm(seconds if run.timed else max(run.seconds_left, 0))
         with alarm.armed():
             inner = loop.new_run(limits, int(run.rng(0).integers(2**32)), alarm, run.workers, None)
             loop.evolve(inner)

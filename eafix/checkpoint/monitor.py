@@ -17,7 +17,7 @@ from typing import Any
 from eafix.base.identity import Identity
 from eafix.checkpoint import archive, snapshot
 from eafix.checkpoint.archive import Archive
-from eafix.checkpoint.vetting import vetted
+from eafix.checkpoint.vetting import repriced, vetted
 from eafix.core.errors import InputError
 from eafix.core.loop import Loop
 from eafix.core.monitors import Monitor
@@ -91,6 +91,7 @@ class Checkpoint(Monitor):
                 saved.get(name) == setup[name] for name in (*_ROLES, "population")
             ):
                 path = self._part(found.header["save"]) if same_ranks else path
+                self._own_part = path if same_ranks else None  # rank 0 may not see this host
                 own = archive.load(path) if path.exists() else None
         except (KeyError, TypeError, ValueError) as error:
             refusal = str(error if str(path) in str(error) else archive.damaged(path, error))
@@ -113,6 +114,8 @@ class Checkpoint(Monitor):
         token = self._topology.once(lambda: secrets.token_hex(6))
         header, arrays = snapshot.with_best(self._last_whole, run)
         header |= {"problem": self._identity.fingerprint, "probes": self._identity.costs}
+        if not self._identity.costs:
+            header |= {"repriced": repriced(run, arrays)}
         header |= {"setup": self._setup, "save": token}
         saved, part = Archive(header, arrays), self._part(token)
         failure = ""
@@ -140,7 +143,7 @@ class Checkpoint(Monitor):
 def _try_writing(path: Path, saved: Archive) -> str:
     """Returns what went wrong, if anything."""
     try:
-        path.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, archive.encode(saved))
     except (OSError, TypeError, ValueError) as error:
         return str(error)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import warnings
 from pathlib import Path
@@ -15,6 +14,7 @@ from eafix.core.run import Run
 from eafix.kernels.types import Array
 
 _TOLERANCE = 1e-6  # searches add up their costs in an order of their own
+_MOST_REPRICED = 3  # at each save, so few: the cost may be slow
 
 
 def vetted(saved: Archive, path: Path, run: Run, identity: Identity) -> Archive:
@@ -41,7 +41,7 @@ def vetted(saved: Archive, path: Path, run: Run, identity: Identity) -> Archive:
         cost = _cost(run, saved.arrays["best"])
         header |= {"cost": cost, "optimal": False, "history": [], "setup": {}}
         header |= {"generation": 0, "last_gain": 0}
-    if identity.costs:  # a sample of costs is no ground for a proof
+    if identity.costs:  # a sample of costs cannot vouch for a proof
         header["optimal"] = False
     return Archive(header, saved.arrays)
 
@@ -52,11 +52,23 @@ def _cost(run: Run, stored: Array) -> float:
     return float(run.problem.cost(permutation)) if allowed else math.inf
 
 
+def repriced(run: Run, arrays: dict[str, Array]) -> list[float]:
+    """What the problem says that the best solution and the first minima cost.
+
+    A search's own sums will not do for comparing: where large terms cancel, they can be far off.
+    """
+    return [_cost(run, stored) for stored in _solutions(arrays)[:_MOST_REPRICED]]
+
+
+def _solutions(arrays: dict[str, Array]) -> list[Array]:
+    return [arrays["best"], *arrays["minima/permutations"]]
+
+
 def _first_discrepancy(saved: Archive, run: Run) -> str:
     """Reprices the best solution and, as far as time allows, the minima."""
     (header, arrays), deadline = saved, checking_deadline(run)
-    minima = zip(arrays["minima/permutations"], arrays["minima/costs"], strict=True)
-    for permutation, stored in itertools.chain([(arrays["best"], header["cost"])], minima):
+    costs = header.get("repriced", [header["cost"], *arrays["minima/costs"]])
+    for permutation, stored in zip(_solutions(arrays), costs, strict=False):
         if not same_cost(cost := _cost(run, permutation), stored, _TOLERANCE):
             return f": a solution saved at {stored:.10g} now costs {cost:.10g}"
         if run.seconds > deadline:

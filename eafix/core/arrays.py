@@ -14,6 +14,7 @@ from eafix.kernels.types import Array, Features, Population
 
 FEW_ELEMENTS = 256
 """So few are handled by numpy, in order that a small run waits for no kernel to compile."""
+_FEW_TO_SORT = 4096  # 30 µs; the starts of a route that is proved before anything is compiled
 
 
 def pack(first: ArrayLike, second: ArrayLike) -> Features:
@@ -94,7 +95,7 @@ def _as_indices(values: ArrayLike, name: str) -> Array:
 
 def _are_permutations(population: Population) -> bool:
     size = population.shape[1]
-    if population.size <= FEW_ELEMENTS:
+    if population.size <= _FEW_TO_SORT:
         return bool((np.sort(population) == np.arange(size)).all())
     return _all_permutations(population, np.full(size, -1, np.int32))
 

@@ -42,11 +42,15 @@ def conforming(part: Part, protocol: type, name: str) -> Part:
     return cast(Part, type(type(part).__name__, (protocol,), own)())
 
 
-def problem_of(run: Run, kind: type[Kind], part: object) -> Kind:
-    """The run's problem, which must be of the kind that a part was written for."""
+def problem_of(run: Run, kind: type[Kind], part: object, called: str | None = None) -> Kind:
+    """The run's problem, which must be of the kind that a part was written for.
+
+    `called` is the name by which users know that kind, if it is not the class's own.
+    """
     if not isinstance(run.problem, kind):
         raise InputError(
-            f"{type(part).__name__} needs a {kind.__name__}, not a {type(run.problem).__name__}"
+            f"{type(part).__name__} needs a {called or kind.__name__}, "
+            f"not a {type(run.problem).__name__}"
         )
     return run.problem
 
@@ -57,8 +61,8 @@ def claim_optimum(run: Run) -> None:
         run.stop("optimal")
 
 
-def truly_priced(run: Run, minima: Minima) -> Minima:
-    """Under an overridden cost, a search may have priced by the parent's, or broken its rules."""
+def repriced(run: Run, minima: Minima) -> Minima:
+    """The minima with their costs from `cost`, if a subclass overrides it: kernels would not."""
     if not run.problem.cost_is_overridden():
         return minima
     cost = run.problem.bare_cost()
@@ -70,7 +74,9 @@ def checked_starts(run: Run, starts: Any, sampler: object) -> Population:
     source = f"{type(sampler).__name__}.sample (with the trait {type(run.trait).__name__})"
     population = as_population(starts, run.problem.size, source)
     if len(population) > run.population:
-        raise InputError(f"{source} returned {len(population)} starts; η is {run.population}")
+        raise InputError(
+            f"{source} returned {len(population)} starts, but population is {run.population}"
+        )
     # A search may overwrite its starts, so they must not be the memory of someone's minima.
     return population.copy() if population is starts else population
 

@@ -29,16 +29,16 @@ def _unless_clearly_beaten(proven: Solution, rival: Solution) -> Solution:
     return proven if math.isclose(proven.cost, rival.cost, rel_tol=1e-13) else rival
 
 
-class _Standing(NamedTuple):
+class _RankBest(NamedTuple):
     best: Solution
     cut_short: bool
     proven: bool
 
-    def joined(self, other: _Standing) -> _Standing:
+    def joined(self, other: _RankBest) -> _RankBest:
         best = better(other.best, self.best)
         if self.proven != other.proven:
             best = _unless_clearly_beaten(self.best if self.proven else other.best, best)
-        return _Standing(best, self.cut_short or other.cut_short, self.proven or other.proven)
+        return _RankBest(best, self.cut_short or other.cut_short, self.proven or other.proven)
 
 
 class Ledger:
@@ -54,10 +54,6 @@ class Ledger:
         What this rank has been asked for or, after `agree_on_stopping`, what all agree on.
     warm_start
         The caller's `initial=`, with its exact cost.
-    lone_ballots
-        How many votes in a row the policy has heard from a single voter; -1 after a real one.
-    awaits_voters
-        Whether an elite has only one member so far, as at first or after a restart.
     """
 
     def __init__(self, topology: Topology, limits: Limits, alarm: Alarm) -> None:
@@ -70,8 +66,6 @@ class Ledger:
         self.cut_short = False
         self.stop_reason: StopReason | None = None
         self.warm_start: Solution | None = None
-        self.lone_ballots = 0
-        self.awaits_voters = False
 
     @property
     def best(self) -> Solution:
@@ -81,12 +75,12 @@ class Ledger:
 
     @property
     def goes_on(self) -> bool:
-        """Whether this generation's search ended whole, and left something to search for."""
+        """Whether this generation's search was not cut short, and proved nothing optimal."""
         return not self.cut_short and self.stop_reason != "optimal"
 
     @property
-    def calls_for_a_vote(self) -> bool:
-        """Whether its minima are the population, which else has voted inside the search."""
+    def needs_vote(self) -> bool:
+        """Whether the loop must count votes: not if the search has, in a population of its own."""
         return self.goes_on and self._inner_population is None
 
     @property
@@ -101,9 +95,6 @@ class Ledger:
     def request_stop(self, reason: StopReason) -> None:
         self.stop_reason = weightier(self.stop_reason, reason)
 
-    def note_ballot(self, voters: int) -> None:
-        self.lone_ballots = -1 if voters > 1 or self.lone_ballots < 0 else self.lone_ballots + 1
-
     def note_inner_population(self, mean_cost: float, fixed_share: float) -> None:
         self._inner_population = float(mean_cost), float(fixed_share)
 
@@ -111,8 +102,8 @@ class Ledger:
         """Collective. Returns the best solution that this rank may build on."""
         winner = int(minima.costs.argmin())
         own = Solution(minima.permutations[winner].copy(), float(minima.costs[winner]))
-        standing = _Standing(own, self._alarm.ringing, self.stop_reason == "optimal")
-        best, self.cut_short, proven = self._topology.combine(standing, _Standing.joined)
+        own_best = _RankBest(own, self._alarm.ringing, self.stop_reason == "optimal")
+        best, self.cut_short, proven = self._topology.combine(own_best, _RankBest.joined)
         self._best = better(better(self._best, so_far or best), best)
         if proven:
             self.request_stop("optimal")

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+import math
 import operator
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 from eafix.core import guards
 from eafix.core.ledger import Solution
 from eafix.core.monitors import Monitor
-from eafix.core.protocols import FixingPolicy, LocalSearch, Problem, Sampler, Survival, Trait
+from eafix.core.protocols import (
+    BareProblem,
+    FixingPolicy,
+    LocalSearch,
+    Sampler,
+    Survival,
+    Trait,
+    with_rank_thresholds,
+)
 from eafix.core.run import Run
 from eafix.core.stopping import Alarm, Limits
 from eafix.core.topology import Topology
@@ -22,7 +30,7 @@ from eafix.kernels.workers import Workers
 class Loop:
     """The loop over parts that have been checked. `eafix.base.composition` supplies them."""
 
-    problem: Problem
+    problem: BareProblem
     local_search: LocalSearch
     fixing: FixingPolicy
     sampler: Sampler
@@ -38,11 +46,12 @@ class Loop:
             starts = self._new_pop(run)  # P ← NewPop(FS)
             minima = self._local_opt(run, starts)  # LM ← LocalOpt(π) for π in P
             run.best = run.ledger.keep_best(run.best, minima)  # π* ← the best so far
+            earlier, offered = run.minima, minima
             if run.ledger.goes_on:
                 run.minima = minima = self._survivors(run, minima)
-            if run.ledger.calls_for_a_vote:
+            if run.ledger.needs_vote:
                 run.votes = self._count_votes(run)  # nr(a, l), summed over cooperating ranks
-                run.fixed = self._fix_set(run)  # FS ← FixSet(LM, FS)
+                run.fixed = self._fix_set(run, earlier, offered)  # FS ← FixSet(LM, FS)
             self._end_generation(run, minima, monitors)  # i ← i + 1; the stop criterion
 
     def _new_pop(self, run: Run) -> Population:
@@ -58,7 +67,7 @@ class Loop:
     def _local_opt(self, run: Run, starts: Population) -> Minima:
         run.step = "improve"
         minima = self.local_search.improve(run, starts, run.fixed)
-        return guards.truly_priced(
+        return guards.repriced(
             run, guards.checked_minima(run, minima, self.local_search, "improve")
         )
 
@@ -72,21 +81,13 @@ class Loop:
     def _count_votes(self, run: Run) -> Votes:
         return run.share(Votes.count(guards.checked_ballots(run)), operator.add)
 
-    def _fix_set(self, run: Run) -> FixedSet:
+    def _fix_set(self, run: Run, earlier: Minima, offered: Minima) -> FixedSet:
         run.step = "update"
-        run.ledger.awaits_voters = len(run.minima.costs) == 1 and self._elite_has_room()
-        fixed = self.fixing.update(run, run.fixed, run.votes)
-        if run.ledger.lone_ballots == 2 and not run.ledger.awaits_voters:
-            warnings.warn(
-                f"{type(self.fixing).__name__} counts votes, but has only one voter, so every "
-                "vote is unanimous and phi has no effect; use a larger population",
-                stacklevel=4,
-            )
+        # A vote of one would fix the whole of that minimum, for generations.
+        too_early = self.survival is not None and _elite_will_grow(run.minima, earlier, offered)
+        evidence = (FixedSet(), Votes()) if too_early else (run.fixed, run.votes)
+        fixed = with_rank_thresholds(self.fixing, run).update(run, *evidence)
         return guards.checked_fixed(run, fixed, self.fixing)
-
-    def _elite_has_room(self) -> bool:
-        room = getattr(self.survival, "size", None) or self.population
-        return self.survival is not None and room != 1
 
     def _end_generation(self, run: Run, minima: Minima, monitors: Sequence[Monitor]) -> None:
         run.generation += 1
@@ -124,3 +125,11 @@ class Loop:
         self.evolve(run, monitors)
         assert run.best is not None
         return run.best
+
+
+def _elite_will_grow(elite: Minima, earlier: Minima, offered: Minima) -> bool:
+    """Whether it has one member only for now: it is new, has restarted, or was offered copies."""
+    if len(elite.costs) > 1:
+        return False
+    copies = all(math.isclose(cost, elite.costs[0]) for cost in (*earlier.costs, *offered.costs))
+    return copies or len(earlier.costs) != 1

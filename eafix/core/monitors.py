@@ -11,7 +11,7 @@ import numpy as np
 from eafix.core.result import Progress
 from eafix.core.run import Run
 
-_BOUND_SHARE_OF_TIME = 0.3
+_BOUND_SHARE_OF_TIME = 0.3  # a guess
 
 
 class Monitor:
@@ -50,7 +50,7 @@ class BoundMonitor(Monitor):
         self.bound: float | None = None
 
     def begin(self, run: Run) -> None:
-        seconds = max(run.seconds_left, 0) * _BOUND_SHARE_OF_TIME
+        seconds = max(run.seconds_left, 0) * _BOUND_SHARE_OF_TIME if run.timed else math.inf
         own = run.problem.cost_bound(run, seconds)
         found = run.topology.combine([] if own is None else [own], operator.add)
         self.bound = max(found, default=None)

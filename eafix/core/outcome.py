@@ -22,12 +22,7 @@ def result_of(run: Run, bound_wanted: bool = False, bound: float | None = None) 
         permutation, cost = problem.canonical(ledger.warm_start.permutation), ledger.warm_start.cost
     cost = cost.item() if isinstance(cost, np.generic) else cost
     if cost == math.inf:
-        fault = problem.explain_infeasible(permutation)
-        raise InfeasibleError(
-            f"no feasible solution found in {run.generation} generations and "
-            f"{run.seconds:.1f} s (stop reason: {ledger.stop_reason})"
-            + (f"; in the best attempt, {fault}" if fault else "")
-        )
+        raise InfeasibleError(_why_infeasible(run, problem.explain_infeasible(permutation)))
     if not math.isclose(cost, ledger.best.cost, rel_tol=1e-6, abs_tol=1e-9):
         warnings.warn(
             f"the search reported a cost of {ledger.best.cost} for a permutation that "
@@ -49,3 +44,13 @@ def result_of(run: Run, bound_wanted: bool = False, bound: float | None = None) 
         labels=problem.label(permutation),
         lower_bound=bound.item() if isinstance(bound, np.generic) else bound,
     )
+
+
+def _why_infeasible(run: Run, fault: str | None) -> str:
+    verdict = "no feasible solution exists"
+    if run.ledger.stop_reason != "optimal":
+        verdict = (
+            f"no feasible solution found in {run.generation} generations and "
+            f"{run.seconds:.1f} s (stop reason: {run.ledger.stop_reason})"
+        )
+    return f"{verdict}; in the best attempt, {fault}" if fault else verdict

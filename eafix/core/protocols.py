@@ -7,6 +7,7 @@ run twice, in two threads, or on from a checkpoint.
 from __future__ import annotations
 
 import numbers
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import replace
@@ -19,6 +20,7 @@ from eafix.core.arrays import as_permutation
 from eafix.core.errors import InputError
 from eafix.core.settings import Part
 from eafix.core.stopping import Limits
+from eafix.core.topology import Topology
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Array, Features, Population
 
@@ -77,15 +79,14 @@ class FixingPolicy(Part, Protocol):
 
     def update(self, run: Run, fixed: FixedSet, votes: Votes) -> FixedSet:
         """The fixed set for the next generation."""
-        run.ledger.note_ballot(votes.voters)
-        phi, gamma = run.topology.thresholds(*(_threshold(self, n, run) for n in ("phi", "gamma")))
+        _warn_of_one_voter(self, run, votes)
+        policy = with_rank_thresholds(self, run)
+        phi, gamma = (_threshold(policy, name, run.generation) for name in ("phi", "gamma"))
         if not 0 < phi <= 1 or not gamma >= 0:  # equation 11
             raise InputError(
                 f"{type(self).__name__} needs 0 < phi <= 1 and gamma >= 0, "
                 f"but gave {phi} and {gamma} in generation {run.generation}"
             )
-        if run.ledger.awaits_voters:  # it would fix the whole of one minimum, for generations
-            return FixedSet()
         return self.insert(run, self.release(self.age(fixed), gamma), votes, phi)
 
     def age(self, fixed: FixedSet) -> FixedSet:
@@ -109,12 +110,54 @@ class FixingPolicy(Part, Protocol):
         return wanted[np.asarray(run.trait.compatible(wanted.features, run.problem.size), bool)]
 
 
-def _threshold(policy: FixingPolicy, name: str, run: Run) -> float:
+def _threshold(policy: FixingPolicy, name: str, generation: int) -> float:
     setting = getattr(policy, name)
-    value = setting(run.generation) if callable(setting) else setting
+    value = setting(generation) if callable(setting) else setting
     if not isinstance(value, numbers.Real) and not getattr(value, "shape", None) == ():
         raise InputError(f"{type(policy).__name__}.{name} must give a number, not {value!r}")
     return float(value)
+
+
+def _warn_of_one_voter(policy: FixingPolicy, run: Run, votes: Votes) -> None:
+    """At the second vote, if both had a single voter."""
+    first_votes: list[int] = run.cached(_warn_of_one_voter, list)
+    if votes.voters and len(first_votes) < 2:
+        first_votes.append(votes.voters)
+        if first_votes == [1, 1]:
+            warnings.warn(
+                f"{type(policy).__name__} counts votes, but has only one voter, so every "
+                "vote is unanimous and phi has no effect; use a larger population",
+                stacklevel=6,
+            )
+
+
+class _RankThresholds:
+    """Marks a policy whose `phi` and `gamma` are this rank's already."""
+
+
+def with_rank_thresholds(policy: FixingPolicy, run: Run) -> FixingPolicy:
+    """A view of the policy in which `phi` and `gamma` have passed through the topology.
+
+    So an `update` that the user wrote reads this rank's thresholds as the default one does.
+    """
+    unchanged = getattr(run.topology.thresholds, "__func__", None) is Topology.thresholds
+    if unchanged or isinstance(policy, _RankThresholds):
+        return policy
+    names = ("phi", "gamma")
+
+    def for_rank(name: str) -> property:
+        def at(generation: int) -> float:
+            given = (_threshold(policy, each, generation) for each in names)
+            return run.topology.thresholds(*given)[names.index(name)]
+
+        return property(lambda _: at if callable(getattr(policy, name)) else at(run.generation))
+
+    members = {name: for_rank(name) for name in names}
+    view: FixingPolicy = object.__new__(
+        type(type(policy).__name__, (type(policy), _RankThresholds), members)
+    )
+    object.__setattr__(view, "__dict__", vars(policy))
+    return view
 
 
 class Sampler(Part, Protocol):
@@ -145,7 +188,7 @@ class Parts(TypedDict, total=False):
     default_limits: Limits
 
 
-class Problem(Protocol):
+class BareProblem(Protocol):
     """What the loop asks of a problem. `eafix.Problem` adds the defaults that name parts."""
 
     size: int
@@ -185,6 +228,10 @@ class Problem(Protocol):
     def explain_infeasible(self, permutation: Array) -> str | None:
         """Why a permutation costs infinity, for the error when nothing better is found."""
         return None
+
+    def check_before_run(self) -> None:
+        """Raise `InputError` if the problem cannot be solved as it now stands."""
+        return
 
     def review_result(self, permutation: Array) -> None:
         """Warn if the best permutation suggests that the data do not mean what they say."""

@@ -64,7 +64,7 @@ class Result:
     generations
         How many were run, those before a resumed checkpoint included.
     seed
-        Repeats the run, given the same number of generations and no time limit.
+        With `generations`, repeats a run that had no time limit or was given `generations=`.
     history
         A `Record` for each generation; beyond 1,000, for an evenly spaced choice of them.
     labels

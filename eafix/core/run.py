@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from eafix.core.ledger import Ledger, Solution
-from eafix.core.protocols import FixingPolicy, LocalSearch, Problem, Trait
+from eafix.core.protocols import BareProblem, FixingPolicy, LocalSearch, Trait
 from eafix.core.result import StopReason
 from eafix.core.stopping import Alarm, Limits
 from eafix.core.topology import Topology
@@ -48,7 +48,7 @@ class Run:
         The loop's own.
     """
 
-    problem: Problem
+    problem: BareProblem
     trait: Trait
     topology: Topology
     population: int

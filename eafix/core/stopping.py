@@ -130,7 +130,8 @@ class Alarm:
 
     def _watch(self, listener: socket.socket) -> None:
         while not self.ringing:
-            listener.settimeout(min(max(self.seconds_left, 1e-3), 60))
+            # A short sleep, because the clock can jump after a wait for another rank.
+            listener.settimeout(min(max(self.seconds_left, 1e-3), 0.05))
             with contextlib.suppress(TimeoutError):
                 number = (listener.recv(1) or b"\0")[0]
                 if not number:
@@ -138,7 +139,7 @@ class Alarm:
                 _signals.ring(number)
 
 
-class _Signals:
+class _SignalRouter:
     """Passes Ctrl-C and SIGTERM to the main thread's runs, of which one may be inside another."""
 
     def __init__(self) -> None:
@@ -215,4 +216,4 @@ class _Signals:
         self._let_in()
 
 
-_signals = _Signals()
+_signals = _SignalRouter()

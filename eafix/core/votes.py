@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -55,6 +57,15 @@ class Votes:
         firsts = np.flatnonzero(np.diff(features, prepend=features[:1] - 1))
         return Votes(features[firsts], np.add.reduceat(counts, firsts), self.voters + other.voters)
 
+    def __reduce__(self) -> tuple[Callable[..., Votes], tuple[bytes, int, int]]:
+        """Pickle in one to three bytes a feature, not 16: most of what ranks send is votes."""
+        least = int(self.counts.min(initial=0))
+        small = np.array([np.diff(self.features, prepend=0), self.counts - least], "<i8")
+        by_byte = small[..., None].view(np.uint8).swapaxes(1, 2)  # high bytes make runs of zeros
+        runs = zlib.compressobj(strategy=zlib.Z_RLE)
+        packed = runs.compress(by_byte.tobytes()) + runs.flush()
+        return _unpickled_votes, (packed, least, self.voters)
+
     @property
     def shares(self) -> Array:
         """The paper's α for each feature: the share of the minima that have it (equation 9)."""
@@ -71,6 +82,12 @@ class Votes:
             return np.zeros(np.shape(features))
         places = np.searchsorted(self.features, features).clip(max=len(self.features) - 1)
         return np.where(self.features[places] == features, self.counts[places] / self.voters, 0.0)
+
+
+def _unpickled_votes(packed: bytes, least: int, voters: int) -> Votes:
+    by_byte = np.frombuffer(zlib.decompress(packed), np.uint8).reshape(2, 8, -1)
+    steps, counts = by_byte.swapaxes(1, 2).copy().view("<i8")[..., 0]
+    return Votes(steps.cumsum(), counts + least, voters)
 
 
 @dataclass(frozen=True, eq=False)

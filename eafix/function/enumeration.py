@@ -23,7 +23,8 @@ class StepEnumeration(KernelSearch):
 
     Of the prefixes that have the same elements and the same state, it extends only the cheapest.
     That always settles 8 elements, and up to 14 where states often meet. It gives up once half of
-    the time is gone. With floats the proof holds up to the rounding of their sums.
+    a time limit is gone. With floats the proof holds up to the rounding of their sums, and none is
+    claimed from 2⁵³ on.
     """
 
     def __init__(self, then: LocalSearch) -> None:
@@ -32,9 +33,8 @@ class StepEnumeration(KernelSearch):
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
         problem = stepwise_problem(run, self)
-        if problem.size <= MOST_TO_ENUMERATE and not run.scratch.get(StepEnumeration):
-            run.scratch[StepEnumeration] = True
-            best = _optimum(run, problem)
+        if problem.size <= MOST_TO_ENUMERATE:
+            best = run.cached(StepEnumeration, lambda: _optimum(run, problem))
             if best is not None:
                 claim_optimum(run)
                 best = best if len(best) else starts[:1]
@@ -44,7 +44,8 @@ class StepEnumeration(KernelSearch):
 
 def _optimum(run: Run, problem: Stepwise) -> Population | None:
     """A row with the best order, no row if every order is infeasible, or None on giving up."""
-    steps, give_up_at = problem.as_steps(), run.seconds + run.seconds_left / 2
+    steps = problem.as_steps()
+    give_up_at = run.seconds + run.seconds_left / 2 if run.timed else math.inf
     bits, needs = 1 << np.arange(problem.size), np.zeros(problem.size, np.int64)
     first, second = problem.precedences().pairs.T
     np.bitwise_or.at(needs, second, bits[first])
@@ -62,12 +63,21 @@ def _optimum(run: Run, problem: Stepwise) -> Population | None:
             added.append(steps.advance(states[rows], elements[rows]))
             done = rows.stop
         costs, placed = costs[parents] + np.concatenate(added), placed[parents] | bits[elements]
+        if _may_be_rounded(costs):
+            return None
         kept = _cheapest_of_each_kind(placed, states, costs)
         prefixes = np.column_stack([prefixes[parents[kept]], elements[kept].astype(np.int32)])
         placed, states, costs = placed[kept], states[kept], costs[kept]
         if not len(kept):
             return np.empty((0, problem.size), np.int32)
-    return prefixes[[np.argmin(costs + steps.finish(states))]]
+    costs = costs + steps.finish(states)
+    return None if _may_be_rounded(costs) else prefixes[[np.argmin(costs)]]
+
+
+def _may_be_rounded(values: Array) -> bool:
+    """Whether a float is so large that it cannot tell whole numbers apart."""
+    large = values[(abs(values) >= 2**53) & (abs(values) < math.inf)]
+    return any(isinstance(value, float) for value in large.tolist())
 
 
 def _cheapest_of_each_kind(placed: Array, states: Array, costs: Array) -> Array:

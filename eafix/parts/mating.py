@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from eafix.core.guards import conforming
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
@@ -32,7 +33,7 @@ class SharedWithMate(Sampler):
     ) -> None:
         self.inherit = checked_share(inherit, "inherit")
         self.free = checked_share(free, "free")
-        self.first = first or UniformSampler()
+        self.first = conforming(first or UniformSampler(), Sampler, "first")
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         count = len(minima.costs)

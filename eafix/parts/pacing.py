@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
-
 from eafix.core.arrays import whole_number
+from eafix.core.guards import conforming
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
@@ -21,11 +20,11 @@ class SizedToTime(Sampler):
     """
 
     def __init__(self, sampler: Sampler, *, generations: int = 12) -> None:
-        self.sampler = sampler
+        self.sampler = conforming(sampler, Sampler, "sampler")
         self.generations = whole_number(generations, "generations", least=1)
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        if run.limits.generations is not None or math.isinf(run.seconds_left):
+        if not run.timed:
             return self.sampler.sample(run, fixed, votes, minima)
         since, searched = run.scratch.get(SizedToTime, (0.0, 0))
         count = _FEWEST_STARTS

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from eafix.core.guards import conforming
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
@@ -21,7 +22,7 @@ class BestSoFar(Sampler):
     """Starts every member from the best permutation, and from `first` until there is one."""
 
     def __init__(self, first: Sampler | None = None) -> None:
-        self.first = first or UniformSampler()
+        self.first = conforming(first or UniformSampler(), Sampler, "first")
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         if run.best is None:

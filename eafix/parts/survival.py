@@ -28,8 +28,8 @@ class EliteSurvival(Survival):
         How many to keep. By default one rank's population for every two cooperating ranks, from
         one up to four: a smaller elite converges too early, and a larger one not in time.
     spacing
-        The distance to keep at first. It narrows to nothing as the time limit nears or, without
-        one, over `patience` generations at a time: explore first, then refine.
+        The distance to keep at first. It narrows to nothing as the time limit nears or, if the
+        run is not timed, over `patience` generations at a time: explore first, then refine.
     patience
         After so many generations in which the elite's costs reach no new low, it has converged.
         Only the best stays, and `SharedWithMate` draws afresh when there is no mate.
@@ -57,7 +57,7 @@ class EliteSurvival(Survival):
         return elite.permutations[:kept], elite.costs[:kept]
 
     def _progress(self, run: Run) -> float:
-        if run.limits.time_limit and math.isfinite(run.limits.time_limit):
+        if run.timed and run.limits.time_limit:
             return min(1.0, run.seconds / run.limits.time_limit)
         return run.generation % self.patience / self.patience
 

@@ -62,3 +62,32 @@ def test_a_proof_is_made_again_where_only_sampled_costs_identify_the_problem(tmp
     for hidden in ([], [1, 5, 3, 2, 6, 0, 4]):
         result = eafix.solve(eafix.FunctionProblem(7, cost), checkpoint=tmp_path / "run", seed=1)
         assert (result.cost, result.stop_reason) == (0 if hidden else 35, "optimal")
+
+
+def test_a_run_accepts_its_own_checkpoint_where_large_costs_cancel(tmp_path):
+    class Cancelling(eafix.Problem):
+        size = 4
+
+        def cost(self, permutation):
+            return 10**17 + int(permutation @ np.arange(4)) - 10**17
+
+        def costs(self, population):
+            return 1e17 + population @ np.arange(4) - 1e17
+
+        def fingerprint(self):
+            return "always the same"
+
+    class Sorting(eafix.LocalSearch):
+        def improve(self, run, starts, fixed):
+            starts = -np.sort(-starts)
+            return starts, run.problem.costs(starts)
+
+    for generations in (1, 2):
+        with pytest.warns(RuntimeWarning, match="the search reported a cost of 0.0"):
+            result = eafix.solve(
+                Cancelling(),
+                local_search=Sorting(),
+                generations=generations,
+                checkpoint=tmp_path / "run",
+            )
+        assert (result.cost, result.generations) == (4, generations)

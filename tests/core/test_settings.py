@@ -94,3 +94,48 @@ def test_the_population_is_sized_to_the_time(limit, usual, monkeypatch):
     eafix.solve(Mine(), time_limit=limit, seed=1)
     assert len(search.counts) >= 12
     assert set(search.counts[1:]) == {usual}
+
+
+class Doubling(eafix.Serial):
+    def thresholds(self, phi, gamma):
+        return 2 * phi, 2 * gamma
+
+
+@pytest.mark.parametrize("phi", [0.25, lambda self, generation: 0.25], ids=["number", "method"])
+def test_a_policy_with_its_own_update_gets_the_ranks_thresholds_once(phi):
+    class Own(eafix.FixingPolicy):
+        def update(self, run, fixed, votes):
+            self.read = self.phi(0) if callable(self.phi) else self.phi, self.gamma(0)
+            return super().update(run, fixed, votes)
+
+        def insert(self, run, fixed, votes, phi):
+            self.used = phi
+            return fixed
+
+    Own.phi, policy = phi, Own()
+    eafix.Evolver(random_tsp(9), fixing=policy, topology=Doubling()).run(generations=1)
+    assert (policy.read, policy.used) == ((0.5, 0.3), 0.5)
+
+
+def test_a_wrapped_survival_or_policy_gives_the_same_run():
+    class WrappedSurvival(eafix.Survival):
+        def select(self, *arguments):
+            return eafix.EliteSurvival(5).select(*arguments)
+
+    class WrappedPolicy(eafix.FixingPolicy):
+        def update(self, *arguments):
+            return eafix.ThresholdFixing(0.3).update(*arguments)
+
+    options = {"population": 1, "topology": Doubling()}
+    plain = shares(eafix.ThresholdFixing(0.3), survival=eafix.EliteSurvival(5), **options)
+    assert shares(WrappedPolicy(), survival=WrappedSurvival(), **options) == plain
+
+
+def test_a_part_given_to_solve_replaces_the_presets_and_nothing_else():
+    problem, policy = random_tsp(40), eafix.ThresholdFixing(0.2)
+    direct = eafix.solve(
+        problem, preset="edges", fixing=policy, population=7, generations=4, seed=1
+    )
+    parts = problem.preset("edges") | {"fixing": policy, "population": 7}
+    composed = eafix.Evolver(problem, **parts).run(generations=4, seed=1)
+    assert [r[2:] for r in direct.history] == [r[2:] for r in composed.history]
