@@ -13,7 +13,8 @@ from eafix.qap.model.data import QAPData
 from eafix.qap.model.structure import density, grouping, structure
 from eafix.qap.relaxed.start import RelaxedStart
 from eafix.qap.sparse.annealing import SparseAnnealing
-from eafix.qap.sparse.neighbours import GrownLayout, Neighbours
+from eafix.qap.sparse.neighbours import Neighbours
+from eafix.qap.sparse.sampler import GrownLayout
 from eafix.qap.swaps.groups import AlikeTogether, PartSearch
 from eafix.qap.swaps.searches import AllAssignments, TabuSearch
 

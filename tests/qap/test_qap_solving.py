@@ -96,3 +96,40 @@ def test_the_example_fixes_more_than_the_papers_thresholds(capsys):
     naive, paper, own = map(str.split, capsys.readouterr().out.splitlines()[:3])
     assert int(own[-1]) < int(naive[-1])
     assert int(own[4].rstrip("%")) > int(paper[4].rstrip("%"))
+
+
+def exact_costs(flow, distance):
+    """Every assignment's cost in Python's integers."""
+    flow, distance = (np.vectorize(int, otypes=[object])(table) for table in (flow, distance))
+    orders = itertools.permutations(range(len(flow)))
+    return {order: (flow * distance[np.ix_(order, order)]).sum() for order in orders}
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("kinds", [(int, int), (int, float), (float, float)])
+def test_above_2_to_the_53_a_proof_is_exact_or_not_claimed(kinds, sign, seed):
+    flow, distance = np.random.default_rng(seed).integers(1, 9, (2, 5, 5))
+    flow[0, 1], flow[1, 0], distance = 2**57, sign * 2**57, distance + distance.T
+    flow[:2, :2] //= 4
+    problem = eafix.QAP(flow.astype(kinds[0]), distance.astype(kinds[1]))
+    result, costs = eafix.solve(problem, generations=2, bound=True), exact_costs(flow, distance)
+    assert result.lower_bound <= min(costs.values())
+    assert (result.stop_reason == "optimal") == (kinds == (int, int))
+    if result.stop_reason == "optimal":
+        assert result.cost == costs[tuple(result.permutation)] == min(costs.values())
+
+
+def test_a_huge_penalty_in_floats_that_the_optimum_avoids_does_not_prevent_the_proof():
+    plain = layout("float", 5)
+    problem = eafix.QAP(plain.flow, plain.distance, linear=1e30 * np.eye(5))
+    result = eafix.solve(problem)
+    assert (result.stop_reason, result.cost) == ("optimal", pytest.approx(optimum(problem)))
+
+
+def test_too_many_assignments_get_a_tabu_search_and_no_proof():
+    exact, tabu = (
+        eafix.Evolver(layout("linear", 14), local_search=search).run(generations=2, seed=1)
+        for search in (eafix.AllAssignments(), eafix.TabuSearch())
+    )
+    assert (exact.stop_reason, exact.cost) == ("generations", tabu.cost)

@@ -1,6 +1,7 @@
 """The parts for sparse, grouped and large QAPs."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
@@ -167,6 +168,37 @@ def test_auto_matches_a_graph_with_its_shuffled_copy(directed):
     assert eafix.solve(problem, generations=1, seed=1).cost == -graph.sum()
 
 
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, pd.DataFrame])
+@pytest.mark.parametrize("kind", [bool, np.uint8, np.uint32, np.uint64, np.int8, float])
+def test_the_manuals_recipe_matches_graphs_of_any_type(kind, form):
+    graph = (grid(2, 3) == 1).astype(kind)
+    problem = eafix.QAP(np.int64(-1) * form(graph), form(shuffled(graph)))
+    assert eafix.solve(problem).cost == -14
+
+
+@pytest.mark.parametrize("kind", [np.uint8, np.uint32])
+def test_a_negated_unsigned_matrix_is_warned_of(kind):
+    graph = (grid(2, 3) == 1).astype(kind)
+    with pytest.warns(UserWarning, match="flow is uint.* as if it had been negated"):
+        eafix.QAP(-graph, graph)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [mesh(3, 4), mesh(4, 4), thinned("everything", 12, 0), thinned("pinned", 12, 1), mesh(1, 2)],
+)
+def test_neighbours_pass_the_authors_checks(problem):
+    eafix.testing.check_trait(Neighbours(problem), problem.size)
+
+
+def test_neighbours_that_fit_no_layout_are_dropped_unless_the_search_runs_out(monkeypatch):
+    trait, triangle = Neighbours(mesh(3, 4)), eafix.pack([0, 1, 0], [1, 2, 2])
+    assert trait.compatible(triangle, 12).tolist() == [True, True, False]
+    monkeypatch.setattr("eafix.qap.sparse.embedding._MOST_STEPS", 1)
+    assert trait.compatible(triangle, 12).all()
+    assert sorted(trait.complete(triangle, 12, np.ones(1, np.uint64))[0]) == list(range(12))
+
+
 @pytest.mark.parametrize(("name", "best"), [("dre132", 2744), ("tai125e01", 35426)])
 def test_auto_finds_the_best_known_on_structured_instances(name, best, harder):
     problem = eafix.read(harder / "qap" / f"{name}.dat")
@@ -286,7 +318,6 @@ def test_a_product_is_that_of_numpy():
     [
         (lambda: {"trait": Neighbours(mesh(3, 3))}, "another problem"),
         (lambda: {"trait": Neighbours(None)}, "needs a QAP"),
-        (lambda: {"local_search": AllAssignments()}, "too large"),
         (lambda: {"local_search": SparseAnnealing(heat=(0, 1))}, "heat"),
         (lambda: {"local_search": PartSearch(eafix.TabuSearch(hold=True))}, "cannot hold"),
     ],

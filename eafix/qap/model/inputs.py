@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NoReturn, TypeAlias
 
@@ -33,11 +34,27 @@ class FrozenPins(dict[int, int]):
 
 def as_matrix(values: ArrayLike, name: str) -> Array:
     """A copy of a table of finite numbers, as int64 or float64."""
-    matrix = as_numbers(_dense(values, name) if hasattr(values, "toarray") else values, name)
+    values = _dense(values, name) if hasattr(values, "toarray") else values
+    matrix = as_numbers(values, name)
     if matrix.ndim != 2 or not matrix.size:
         raise InputError(f"{name} must be a matrix of numbers, but has shape {matrix.shape}")
     refuse(~np.isfinite(matrix), matrix, name, "it is not finite")
+    _warn_if_negated_unsigned(values, name)
     return matrix
+
+
+def _warn_if_negated_unsigned(values: Any, name: str) -> None:
+    """numpy turns `-matrix` of an unsigned type into large positive numbers, without a word."""
+    given = np.asarray(values)
+    if given.dtype.kind == "u" and given.any() and not given.all():
+        least = given[given > 0].min()
+        if least > np.iinfo(given.dtype).max // 2:
+            warnings.warn(
+                f"{name} is {given.dtype} and has no entry between 0 and {least}, as if it had "
+                "been negated, which wraps around in that type; negate it by np.int64(-1) * "
+                "matrix, or convert it to int if its entries are as meant",
+                stacklevel=5,
+            )
 
 
 def _dense(sparse: Any, name: str) -> Any:

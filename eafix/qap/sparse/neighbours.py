@@ -1,31 +1,27 @@
-"""The trait of which facilities lie close, and the sampler that grows layouts around them."""
+"""The trait of which facilities lie close."""
 
 from __future__ import annotations
 
+import contextlib
 import functools
 
 import numpy as np
 
 from eafix.core.arrays import pack, unpack
 from eafix.core.errors import InputError
-from eafix.core.guards import conforming
-from eafix.core.protocols import Sampler, Trait
+from eafix.core.protocols import Trait
 from eafix.core.run import Run
-from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Features, Population
-from eafix.parts.adaptive import checked_share
-from eafix.parts.mating import SharedWithMate
 from eafix.parts.traits import checked_pairs
 from eafix.qap.model.data import QAPData, qap_of
-from eafix.qap.model.inputs import checked_length
 from eafix.qap.model.products import SparseRows
-from eafix.qap.model.terms import move_into_place, pins_of, run_terms, terms_of
+from eafix.qap.model.terms import pins_of, run_terms, terms_of
+from eafix.qap.sparse.embedding import Link, OutOfStepsError, lay_out, links_that_fit
 from eafix.qap.sparse.growth import grow
-from eafix.qap.sparse.network import NetworkView, SparseNetwork, breadth_first, row_numbers, view_of
+from eafix.qap.sparse.network import NetworkView, SparseNetwork, row_numbers, view_of
 
-_WORK_OF_A_TRY = 3  # times size²: the steps that one layout takes on a mesh
-_WEIGHT_OF_AGREED_LINKS = 2  # a guess
+_MOST_TO_BACKTRACK = 20  # a mesh of 25 took six times as long as one of 20
 
 
 class Neighbours(Trait):
@@ -35,8 +31,15 @@ class Neighbours(Trait):
     location is close to those that are no further off than its second nearest. If the distances
     are the sparser matrix, the roles are exchanged, and a and b are locations.
 
-    Whether a set of such pairs can be laid out at all is an NP-complete question. So `compatible`
-    only sees that none has too many neighbours, and `complete` keeps as many as it can.
+    Whether a set of such pairs can be laid out at all is an NP-complete question. Up to 20
+    locations, a search with a budget answers it, and a pair that it cannot decide is kept. Beyond,
+    `compatible` only checks that none has too many neighbours. Where a set does not fit,
+    `complete` keeps as many pairs as it can.
+
+    Parameters
+    ----------
+    problem
+        The `QAP` that will be solved.
     """
 
     def __init__(self, problem: QAPData) -> None:
@@ -60,6 +63,8 @@ class Neighbours(Trait):
     def compatible(self, features: Features, size: int) -> Array:
         close = self._network(size).close
         ones, others = checked_pairs(features, size, self)
+        if size <= _MOST_TO_BACKTRACK:
+            return links_that_fit(self.view.network, _links(features))
         kept = np.zeros(len(features), np.bool_)
         kept[np.unique(features, return_index=True)[1]] = True
         _keep_while_room(ones, others, np.full(size, np.diff(close.first).max()), kept)
@@ -68,12 +73,20 @@ class Neighbours(Trait):
     def complete(self, features: Features, size: int, seeds: Array) -> Population:
         network = self._network(size)
         checked_pairs(features, size, self)
-        links = _graph(features, size)
+        links = graph_of(features, size)
         offsets, linear = np.zeros_like(links.columns), network.linear[:0]
         network = network._replace(links=links, offsets=offsets, linear=linear)
         never = np.zeros(1, np.uint8)
-        layouts = [grow(network, network.pins, 0, seed[None], never) for seed in seeds]
-        return self.view.converted(np.array(layouts))
+
+        def layout(seed: Array) -> Array:
+            if size <= _MOST_TO_BACKTRACK:
+                order = np.random.default_rng(seed).permutation(size).tolist()
+                with contextlib.suppress(OutOfStepsError):
+                    if (sites := lay_out(network, _links(features), order)) is not None:
+                        return sites
+            return grow(network, network.pins, 0, seed[None], never)
+
+        return self.view.converted(np.array([layout(seed) for seed in seeds]))
 
     def paired(self, permutation: Array, features: Features) -> Array:
         """A mask of the facilities that are in one of these pairs, among the pairs that it has."""
@@ -95,85 +108,13 @@ def run_view(run: Run, part: object) -> NetworkView:
     return run.cached(NetworkView, lambda: view_of(run_terms(run, problem), pins_of(problem)))
 
 
-class GrownLayout(Sampler):
-    """For a QAP with a sparse matrix: grows each start, one facility after another.
-
-    The next facility placed is the one whose best location is clearest, given its partners so
-    far. Once there are minima, a start grows around a patch of one of them: facilities joined by
-    pairs that are fixed, or that a second minimum has too. Or it grows from nothing, with more
-    weight on such pairs. That needs the trait `Neighbours`; under another, only the first starts
-    are grown, and `SharedWithMate` draws the rest.
-
-    Parameters
-    ----------
-    tries
-        About how many layouts to grow for each start, of which the cheapest is taken.
-    fresh
-        The share of the starts that grow from nothing.
-    first
-        Draws the starts while there are no minima. By default they all grow from nothing.
-    """
-
-    def __init__(
-        self, tries: float = 8, *, fresh: float = 0.3, first: Sampler | None = None
-    ) -> None:
-        self.tries = checked_length(tries, "tries")
-        self.fresh = checked_share(fresh, "fresh")
-        self.first = None if first is None else conforming(first, Sampler, "first")
-
-    def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        problem, breeding = qap_of(run, self), len(minima.costs) > 1
-        if breeding and not isinstance(run.trait, Neighbours):
-            return SharedWithMate(inherit=1, free=0.2).sample(run, fixed, votes, minima)
-        if self.first is not None and not len(minima.costs):
-            return self.first.sample(run, fixed, votes, minima)
-        if run.should_stop:
-            return move_into_place(np.arange(problem.size, dtype=np.int32)[None], pins_of(problem))
-        view = run_view(run, self)
-        layouts = view.converted(minima.permutations)
-        ballots = run.trait.features(minima.permutations) if breeding else layouts[:0]
-        seeds, work = run.seeds(), self.tries * _WORK_OF_A_TRY * problem.size**2
-
-        def start(member: int) -> Array:
-            rng, network, anchors = run.rng(member), view.network, view.network.pins
-            if breeding and not run.should_stop:
-                couple = rng.permutation(len(layouts))[:2]
-                shared = np.intersect1d(ballots[couple[0]], ballots[couple[1]], assume_unique=True)
-                agreed = np.union1d(fixed.features, shared)
-                if rng.random() < self.fresh:
-                    network = _with_heavier_links(network, agreed)
-                else:
-                    agreed = np.intersect1d(agreed, ballots[couple[0]], assume_unique=True)
-                    anchors = _patch(layouts[couple[0]], agreed, anchors, rng)
-            return grow(network, anchors, work, seeds[member, None], run.stop_flag)
-
-        return view.converted(np.array(run.map(start, range(run.population))))
+def _links(pairs: Features) -> list[Link]:
+    ones, others = unpack(np.asarray(pairs, np.int64))
+    return list(zip(ones.tolist(), others.tolist(), strict=True))
 
 
-def _with_heavier_links(network: SparseNetwork, agreed: Features) -> SparseNetwork:
-    links = network.links
-    ends = row_numbers(links), links.columns
-    pulling = np.isin(pack(np.minimum(*ends), np.maximum(*ends)), agreed) & (links.values > 0)
-    values = np.where(pulling, links.values * np.float32(_WEIGHT_OF_AGREED_LINKS), links.values)
-    return network._replace(links=links._replace(values=values))
-
-
-def _patch(layout: Array, agreed: Features, pins: Array, rng: np.random.Generator) -> Array:
-    """The sites to keep: the pins, and half or more of one connected group of agreed pairs."""
-    size, anchors = len(layout), pins.copy()
-    if len(agreed):
-        graph, order = _graph(agreed, size), np.empty(size, np.int32)
-        count = breadth_first(
-            graph, int(rng.choice(graph.columns)), order, np.empty(size, np.bool_)
-        )
-        patch = order[: rng.integers(count // 2, count + 1)]
-        patch = patch[(pins[patch] < 0) & ~np.isin(layout[patch], pins)]
-        anchors[patch] = layout[patch]
-    return anchors
-
-
-def _graph(pairs: Features, size: int) -> SparseRows:
-    """Links of value 1, both ways."""
+def graph_of(pairs: Features, size: int) -> SparseRows:
+    """The pairs as links of value 1, both ways."""
     pairs = np.asarray(pairs, np.int64)
     nodes, partners = unpack(np.sort(np.append(pairs, pack(*unpack(pairs)[::-1]))))
     first = np.searchsorted(nodes, np.arange(size + 1))

@@ -16,7 +16,7 @@ from eafix.kernels.types import Array, Population
 from eafix.parts.adaptive import checked_share
 from eafix.parts.traits import Positions
 from eafix.qap.model.data import QAPData, qap_of
-from eafix.qap.model.inputs import checked_length, checked_range
+from eafix.qap.model.inputs import checked_length, checked_range, largest_cost
 from eafix.qap.model.terms import move_into_place, pins_of, run_terms
 from eafix.qap.sparse.neighbours import Neighbours
 from eafix.qap.swaps import tabu
@@ -142,22 +142,23 @@ class TabuSearch(SwapDescent):
 class AllAssignments(KernelSearch):
     """Tries every assignment of a tiny QAP, and ends the run as "optimal".
 
-    It refuses a problem that has more assignments than about nine free facilities have.
+    A problem with more assignments than about nine free facilities have gets a `TabuSearch`
+    instead, and no proof. Nor is there one in floats whose sums reach 2⁵³, where they lose units.
     """
 
     @staticmethod
     def work(problem: QAPData) -> int:
-        """The steps that it takes, of some nanoseconds each; too few for a hopeless size."""
-        vacant, free = problem.size - len(problem.pinned), problem.facilities - len(problem.pinned)
-        return math.perm(vacant, min(free, 12)) * (problem.facilities**2 + 8 * problem.size)
+        """Its number of steps, of some nanoseconds each. It stops counting at 12 facilities."""
+        count = math.perm(problem.size - len(problem.pinned), min(_free_count(problem), 12))
+        return count * (problem.facilities**2 + 8 * problem.size)
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
         problem = qap_of(run, self)
         if self.work(problem) > _MOST_WORK_TO_ENUMERATE:
-            raise InputError(f"{problem!r} is too large for {type(self).__name__}; use TabuSearch")
+            return TabuSearch().improve(run, starts, fixed)
         population = move_into_place(starts[:1], pins_of(problem))
         free = np.delete(np.arange(problem.size), list(problem.pinned))
-        for done in range(problem.facilities - len(problem.pinned)):
+        for done in range(_free_count(problem)):
             # Each row branches into one for each location that the next facility could take.
             count = len(population)
             population = np.tile(population, (len(free) - done, 1))
@@ -166,8 +167,21 @@ class AllAssignments(KernelSearch):
             population[rows, partners] = population[:, free[done]]
             population[:, free[done]] = taken
         costs = problem.costs(population)
-        claim_optimum(run)
+        if _keeps_units(problem, costs.min()):
+            claim_optimum(run)
         return population[costs.argmin(), None], costs[costs.argmin(), None]
+
+
+def _free_count(problem: QAPData) -> int:
+    return sum(facility not in problem.pinned for facility in range(problem.facilities))
+
+
+def _keeps_units(problem: QAPData, least_cost: float) -> bool:
+    """Whether no sum that could rival the least cost is large enough to lose a whole unit."""
+    tables = problem.flow, problem.distance, problem.linear
+    terms_can_cancel = any(table is not None and table.min() < 0 for table in tables)
+    largest = largest_cost(*tables) if terms_can_cancel else least_cost
+    return problem.flow.dtype.kind == "i" or bool(largest < 2**53)
 
 
 def _placed(problem: QAPData, fixed: FixedSet) -> Array:

@@ -61,9 +61,14 @@ class TardinessSearch(KernelSearch):
 
         run.split(search, len(starts))
         costs = run.problem.costs(starts)
-        if costs.min() == 0:
+        if costs.min() == 0 and (costs.dtype.kind == "i" or _keeps_units(jobs)):
             claim_optimum(run)
         return starts, costs
+
+
+def _keeps_units(jobs: TardinessData) -> bool:
+    """Whether floats hold every end time to a whole unit, so that no tardiness is rounded to 0."""
+    return bool(jobs.processing.sum() + jobs.setups.max(axis=0, initial=0).sum() < 2**53)
 
 
 class _TardinessWorkspace(NamedTuple):
