@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.core.errors import InputError
+from eafix.elements.axes import (
+    Names,
+    name_key,
+    order_by_name,
+    real_names,
+    split_names,
+    square_order,
+)
 from eafix.elements.labels import Labels
 from eafix.elements.numeric import as_numbers, refuse
 from eafix.kernels.types import Array
@@ -42,6 +50,40 @@ def check_entries(array: Array, name: str, may_be_negative: bool = False) -> Arr
         refuse(array < 0, array, name, "it must not be negative")
     array.flags.writeable = False
     return array
+
+
+def checked_setups(table: ArrayLike, labels: Labels, index: Names) -> Array:
+    """Set-up times in the jobs' order, with a last row for the idle machine and a zero diagonal."""
+    size = labels.size
+    values, rows, columns = split_names(table, width=size)
+    given = job_numbers(values, "setups", 2)
+    if given.shape not in ((size, size), (size + 1, size)):
+        raise InputError(
+            f"setups must have shape {(size, size)}, or {(size + 1, size)} with a last row for "
+            f"the idle machine, but has shape {given.shape}"
+        )
+    setups = np.zeros((size + 1, size), given.dtype)
+    setups[: len(given)] = given
+    if rows is not None and len(rows) > size:
+        idle = _idle_row(rows, columns, index, labels.names)
+        setups[idle:], rows = np.roll(setups[idle:], -1, axis=0), [*rows[:idle], *rows[idle + 1 :]]
+    names, by_rows = square_order(rows, columns, "setups")
+    numbered = None if real_names(columns) else columns  # in order, like jobs without names
+    by_jobs = order_by_name(names, "the jobs in setups", index, labels.names, numbered)
+    setups = setups[:, by_rows][:, by_jobs]
+    setups[:size] = setups[:size][by_jobs]
+    np.fill_diagonal(setups, 0)
+    return check_entries(np.ascontiguousarray(setups), "setups")
+
+
+def _idle_row(rows: Sequence[Hashable], *references: Names) -> int:
+    """The one row that is named after no job, or else the last."""
+    for jobs in filter(None, references):
+        keys = set(map(name_key, jobs))
+        others = [place for place, row in enumerate(rows) if name_key(row) not in keys]
+        if len(others) == 1:
+            return others[0]
+    return len(rows) - 1
 
 
 def check_no_overflow(largest: float, what: str) -> None:

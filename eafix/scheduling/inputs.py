@@ -11,8 +11,8 @@ from eafix.columns.kinds.detect import arguments_of
 def shop_arguments(
     times: Any, objective: str | None, columns: Any, **given: Any
 ) -> tuple[Any, ...]:
-    """The times, then the `given` arguments in their order, with a frame's columns for any None."""
+    """The times, the source table, then the `given` arguments, with a frame's for any None."""
+    found = given
     if frames.is_frame(times) or columns is not None:
         times, found = arguments_of(times, "flowshop", given | {"columns": columns}, objective)
-        given = {name: found.get(name) for name in given}
-    return times, *given.values()
+    return times, *map(found.get, ["source_table", *given])

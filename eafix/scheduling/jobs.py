@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +31,7 @@ class JobProblem(Stepwise):
     """
 
     job_terms: Terms
+    source_table: Any = None  # the file or frame that the jobs came from, for `eafix.tabulate`
     _line_steps: LineSteps
 
     def as_steps(self) -> LineSteps:

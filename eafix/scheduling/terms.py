@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.core.errors import InputError
+from eafix.elements.axes import Names, order_by_name, same_names
 from eafix.elements.labels import Labels
 from eafix.elements.numeric import exact_sum
 from eafix.elements.precedence import Pairs, Precedences
@@ -46,34 +47,47 @@ def checked_terms(
     objective: Objective,
     labels: Labels,
     table: object,
+    index: Names,
     before: Pairs | None,
     **columns: ArrayLike | None,
 ) -> Terms:
-    """The `columns` are release, due and weights; `table` is the argument that gave the times."""
+    """The `columns` are release, due and weights, and `table` has the times.
+
+    A series is matched by name with `index`, that of the times as given, or else with the labels.
+    """
     if not isinstance(objective, str) or objective not in get_args(Objective):
         raise InputError(
             f"objective must be 'makespan', 'flowtime' or 'tardiness', not {objective!r}"
         )
     if objective == "tardiness" and columns["due"] is None:
         raise InputError("the objective 'tardiness' needs due dates: give due=, one for each job")
-    indexes = [index for index in map(index_of, (table, *columns.values())) if index]
-    if any(index != indexes[0] for index in indexes):
-        named = [name for name, values in columns.items() if index_of(values)]
+    unmatched = {
+        name: own
+        for name, values in columns.items()
+        if (own := index_of(values))
+        and not (same_names(own, index) or same_names(own, labels.names))
+    }
+    indexes = list(filter(None, (index_of(table), *unmatched.values())))
+    if any(other != indexes[0] for other in indexes):
         raise InputError(
-            f"the times and {', '.join(named)} have different indexes; align them first"
+            f"the times and {', '.join(unmatched)} have different indexes; align them first"
         )
     release, due, weights = (
-        _column(columns[name], name, labels.size) for name in ("release", "due", "weights")
+        _column(columns[name], name, labels, index) for name in ("release", "due", "weights")
     )
     if release is not None and not np.any(release):
         release = None
     return Terms(objective, release, due, weights, Precedences(before, labels))
 
 
-def _column(values: ArrayLike | None, name: str, size: int) -> Array | None:
+def _column(values: ArrayLike | None, name: str, labels: Labels, index: Names) -> Array | None:
     if values is None:
         return None
     array = check_entries(job_numbers(values, name, 1), name, may_be_negative=name == "due")
-    if len(array) != size:
-        raise InputError(f"{name} has {len(array)} numbers for {size} jobs; each job needs one")
+    if len(array) != labels.size:
+        raise InputError(
+            f"{name} has {len(array)} numbers for {labels.size} jobs; each job needs one"
+        )
+    array = array[order_by_name(index_of(values), f"the rows of {name}", index, labels.names)]
+    array.flags.writeable = False
     return array

@@ -35,21 +35,20 @@ class QAPData(KernelProblem):
         labels: Iterable[Hashable] | None = None,
         facility_labels: Iterable[Hashable] | None = None,
     ) -> None:
-        tables = [inputs.square_matrix(flow, "flow"), inputs.square_matrix(distance, "distance")]
-        self.facilities, self.size = len(tables[0]), len(tables[1])
+        flows, rows, facility_names = inputs.square_matrix(flow, "flow")
+        distances, columns, location_names = inputs.square_matrix(distance, "distance")
+        self.facilities, self.size, tables = len(flows), len(distances), [flows, distances]
         if self.facilities > self.size:
             raise InputError(
                 f"flow has {self.facilities} facilities, but distance only {self.size} locations"
             )
-        # Frames are matched with each other by their own names, whatever the labels.
-        rows = Labels(inputs.axis_names(flow, 0), self.facilities)
-        columns = Labels(inputs.axis_names(distance, 0), self.size)
         self.facility_labels = (
             rows if facility_labels is None else Labels(facility_labels, self.facilities)
         )
         self.labels = columns if labels is None else Labels(labels, self.size)
         if linear is not None:
-            tables.append(self._linear_term(linear, rows, columns))
+            axes = (facility_names, self.facility_labels), (location_names, self.labels)
+            tables.append(inputs.linear_matrix(linear, *axes))
         dtype = np.result_type(*tables)
         tables = [np.ascontiguousarray(table, dtype) for table in tables]
         for table in tables:
@@ -58,20 +57,6 @@ class QAPData(KernelProblem):
         self.linear = None if linear is None else tables[2]
         inputs.check_no_overflow(self.flow, self.distance, self.linear)
         self.pinned = inputs.checked_pins(pinned, self.facility_labels, self.labels)
-
-    def _linear_term(self, linear: ArrayLike, rows: Labels, columns: Labels) -> Array:
-        matrix = inputs.as_matrix(linear, "linear")
-        if matrix.shape != (self.facilities, self.size):
-            raise InputError(
-                "linear must have a row for each facility and a column for each location, "
-                f"{(self.facilities, self.size)}, but has shape {matrix.shape}"
-            )
-        for axis, names in enumerate([rows, columns]):
-            wanted = names if names.names else (self.facility_labels, self.labels)[axis]
-            matrix = inputs.in_order(
-                matrix, axis, inputs.axis_names(linear, axis), wanted, "linear"
-            )
-        return matrix
 
     def __repr__(self) -> str:
         pins = f", {len(self.pinned)} pinned" if self.pinned else ""

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numbers
 import warnings
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.core.errors import InputError
+from eafix.elements.axes import Names, order_by_name, split_names, square_order
 from eafix.elements.labels import Labels
 from eafix.elements.numeric import as_numbers, refuse
 from eafix.kernels.types import Array
@@ -51,8 +52,8 @@ def _warn_if_negated_unsigned(values: Any, name: str) -> None:
         if least > np.iinfo(given.dtype).max // 2:
             warnings.warn(
                 f"{name} is {given.dtype} and has no entry between 0 and {least}, as if it had "
-                "been negated, which wraps around in that type; negate it by np.int64(-1) * "
-                "matrix, or convert it to int if its entries are as meant",
+                "been negated, which wraps around in that type; write -1.0 * matrix "
+                "instead, or convert it to int if its entries are as meant",
                 stacklevel=5,
             )
 
@@ -67,34 +68,38 @@ def _dense(sparse: Any, name: str) -> Any:
     return sparse.toarray()
 
 
-def square_matrix(values: ArrayLike, name: str) -> Array:
-    """`as_matrix` for flows or distances. A frame's columns are put in the order of its rows."""
+def square_matrix(table: Any, name: str) -> tuple[Array, Labels, Names]:
+    """`as_matrix` for flows or distances, with a frame's columns put in the order of its rows.
+
+    Also returns the labels that the rows give, and the names to match other frames with.
+    """
+    values, rows, columns = split_names(
+        table, width=len(table) if hasattr(table, "columns") else None
+    )
     matrix = as_matrix(values, name)
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{name} must be square, but has shape {matrix.shape}")
-    rows, columns = axis_names(values, 0), axis_names(values, 1)
-    if rows and columns and set(rows) == set(columns):
-        return in_order(matrix, 1, columns, Labels(rows, len(rows)), name)
-    return matrix
+    labels = Labels(None if rows == list(range(len(matrix))) else rows, len(matrix))
+    names, order = square_order(rows, columns, name)
+    return matrix[:, order], labels, names
 
 
-def axis_names(table: Any, axis: int) -> list[Hashable] | None:
-    """The row or column names of a pandas frame, unless they only count from 0."""
-    names = list(table.axes[axis]) if hasattr(table, "iloc") else []
-    return None if names == list(range(len(names))) else names
-
-
-def in_order(
-    matrix: Array, axis: int, names: list[Hashable] | None, wanted: Labels, what: str
+def linear_matrix(
+    table: Any, facilities: tuple[Names, Labels], locations: tuple[Names, Labels]
 ) -> Array:
-    """Reorder an axis that has these names to the order of the labels, if both exist."""
-    if names is None or wanted.names is None:
-        return matrix
-    places = {name: place for place, name in enumerate(names)}
-    for name in wanted.names:
-        if name not in places:
-            raise InputError(f"{what} has no {('row', 'column')[axis]} for {name!r}")
-    return matrix.take([places[name] for name in wanted.names], axis)
+    """`as_matrix` for the linear costs. A frame is matched with the other frames, or the labels."""
+    shape = facilities[1].size, locations[1].size
+    values, rows, columns = split_names(table, width=shape[1])
+    matrix = as_matrix(values, "linear")
+    if matrix.shape != shape:
+        raise InputError(
+            "linear must have a row for each facility and a column for each location, "
+            f"{shape}, but has shape {matrix.shape}"
+        )
+    matrix = matrix[order_by_name(rows, "the rows of linear", facilities[0], facilities[1].names)]
+    return matrix[
+        :, order_by_name(columns, "the columns of linear", locations[0], locations[1].names)
+    ]
 
 
 def largest_cost(flow: Array, distance: Array, linear: Array | None) -> float:

@@ -19,7 +19,7 @@ from eafix.function.presets import step_parts
 from eafix.function.searches import StepDescent
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Population
-from eafix.scheduling.checks import check_entries, job_labels, job_numbers
+from eafix.scheduling.checks import check_entries, index_of, job_labels, job_numbers
 from eafix.scheduling.dispatch import DispatchSampler
 from eafix.scheduling.flowshop.bound import bound_with_release, makespan_bound
 from eafix.scheduling.flowshop.flow_time_sampler import FlowTimeBeam
@@ -52,7 +52,8 @@ class FlowShop(Shop):
     before
         Pairs (a, b) of labels or indices: job a must come before job b.
     labels
-        A name for each job. By default the index of a pandas frame.
+        A name for each job. By default the index of a pandas frame. Pandas series among the
+        other arguments are matched with the jobs by name.
     columns
         For a frame whose headings are not the usual ones, the heading for each role.
 
@@ -80,7 +81,8 @@ class FlowShop(Shop):
         columns: Mapping[str, Any] | None = None,
     ) -> None:
         chosen = "makespan" if objective is None else objective
-        times, labels, release, due, weights, before = shop_arguments(
+        index = index_of(times)
+        times, self.source_table, labels, release, due, weights, before = shop_arguments(
             times,
             chosen,
             columns,
@@ -94,7 +96,7 @@ class FlowShop(Shop):
         self.size, self.machines = self.times.shape
         self.labels = job_labels(labels, times, self.size)
         self.job_terms = terms = checked_terms(
-            chosen, self.labels, times, before, release=release, due=due, weights=weights
+            chosen, self.labels, times, index, before, release=release, due=due, weights=weights
         )
         terms.check_range(exact_sum(self.times))
         self._line_steps = LineSteps(self.times, None, terms)
@@ -129,7 +131,7 @@ class FlowShop(Shop):
     def with_objective(self, objective: Objective) -> FlowShop:
         """A plain `FlowShop` of the same jobs, for another objective."""
         _, release, due, weights, before = self.job_terms
-        return FlowShop(
+        shop = FlowShop(
             self.times,
             objective=objective,
             release=release,
@@ -138,6 +140,8 @@ class FlowShop(Shop):
             before=[(self.labels.name(a), self.labels.name(b)) for a, b in before.pairs],
             labels=self.labels.names,
         )
+        shop.source_table = self.source_table
+        return shop
 
     def cost_bound(self, run: Run, seconds: float) -> float | None:
         if self.job_terms.objective != "makespan":

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
+from typing import cast
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.core.arrays import as_permutation, as_population, digest
@@ -16,7 +16,7 @@ from eafix.elements.precedence import Pairs
 from eafix.function.presets import step_parts
 from eafix.function.searches import StepDescent
 from eafix.kernels.types import Array, Population
-from eafix.scheduling.checks import check_entries, job_labels, job_numbers
+from eafix.scheduling.checks import check_entries, checked_setups, index_of, job_labels, job_numbers
 from eafix.scheduling.dispatch import DispatchSampler
 from eafix.scheduling.line import LineSteps
 from eafix.scheduling.tardiness.iterated_search import TardinessSearch
@@ -41,6 +41,7 @@ class WeightedTardiness(OneMachine):
         Pairs (a, b) of labels or indices: job a must come before job b.
     labels
         A name for each job. By default the index of `processing`, if that is a pandas series.
+        Other series, and a frame of set-ups, are matched with the jobs by name.
 
     Examples
     --------
@@ -65,19 +66,26 @@ class WeightedTardiness(OneMachine):
         labels: Iterable[Hashable] | None = None,
     ) -> None:
         self.processing = check_entries(job_numbers(processing, "processing", 1), "processing")
-        self.weights = check_entries(job_numbers(weights, "weights", 1), "weights")
-        self.due = check_entries(job_numbers(due, "due", 1), "due", may_be_negative=True)
-        self.size = len(self.processing)
-        if not self.size == len(self.weights) == len(self.due):
+        self.size, index = len(self.processing), index_of(processing)
+        counts = len(job_numbers(weights, "weights", 1)), len(job_numbers(due, "due", 1))
+        if counts != (self.size, self.size):
             raise InputError(
-                f"there are {self.size} processing times, {len(self.weights)} weights and "
-                f"{len(self.due)} due dates; each job needs one of each"
+                f"there are {self.size} processing times, {counts[0]} weights and "
+                f"{counts[1]} due dates; each job needs one of each"
             )
-        self.setups = None if setups is None else _checked_setups(setups, self.size)
         self.labels = job_labels(labels, processing, self.size)
-        self.job_terms = checked_terms(
-            "tardiness", self.labels, processing, before, release=release, due=due, weights=weights
+        self.job_terms = terms = checked_terms(
+            "tardiness",
+            self.labels,
+            processing,
+            index,
+            before,
+            release=release,
+            due=due,
+            weights=weights,
         )
+        self.weights, self.due = cast(Array, terms.weights), cast(Array, terms.due)
+        self.setups = None if setups is None else checked_setups(setups, self.labels, index)
         longest_setups = 0 if self.setups is None else exact_sum(self.setups.max(axis=0))
         self.job_terms.check_range(exact_sum(self.processing) + longest_setups)
         self._line_steps = LineSteps(self.processing[:, None], self.setups, self.job_terms)
@@ -112,17 +120,3 @@ class WeightedTardiness(OneMachine):
         if self.job_terms.constraints():
             return step_parts(self.size, limits, first=DispatchSampler())
         return tardiness_parts(self)
-
-
-def _checked_setups(values: ArrayLike, size: int) -> Array:
-    """Set-up times with a row for the idle machine, and zeros on the diagonal."""
-    given = job_numbers(values, "setups", 2)
-    if given.shape not in ((size, size), (size + 1, size)):
-        raise InputError(
-            f"setups must have shape {(size, size)}, or {(size + 1, size)} with a last row for "
-            f"the idle machine, but has shape {given.shape}"
-        )
-    setups = np.zeros((size + 1, size), given.dtype)
-    setups[: len(given)] = given
-    np.fill_diagonal(setups, 0)
-    return check_entries(setups, "setups")

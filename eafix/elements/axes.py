@@ -1,0 +1,95 @@
+"""Matching the rows and columns of pandas and polars tables by their names."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from eafix.core.errors import InputError
+from eafix.kernels.types import Array
+
+Names: TypeAlias = Sequence[Hashable] | None
+
+
+def split_names(table: Any, width: int | None = None) -> tuple[Any, Names, Names]:
+    """A table's entries, row names and column names. An axis without names gives None.
+
+    A frame's first column holds the row names if it is one more than `width`, the number of
+    columns expected. That is how polars, which has no index, keeps them.
+    """
+    is_pandas = hasattr(table, "iloc")
+    rows = list(table.index) if is_pandas else None
+    if not hasattr(table, "columns") or len(getattr(table, "shape", ())) != 2:
+        return table, rows, None
+    columns = list(table.columns)
+    if len(columns) - 1 == width:
+        cells = table.iloc if is_pandas else table
+        first = list(cells[:, 0])
+        if all(isinstance(name, str) for name in first) or same_names(first, columns[1:]):
+            table, rows, columns = cells[:, 1:], first, columns[1:]
+    made_up_by_polars = columns == [f"column_{place}" for place in range(len(columns))]
+    return table, rows, None if made_up_by_polars else columns
+
+
+def real_names(names: Names) -> Names:
+    """The names, unless they only count from 0, as those do that pandas makes up."""
+    return None if names is None or _keys(names) == _keys(range(len(names))) else names
+
+
+def same_names(names: Names, others: Names) -> bool:
+    """Whether both have the same names, each once, in any order. 7 is the same as "7"."""
+    if names is None or others is None:
+        return False
+    keys = set(_keys(names))
+    return len(keys) == len(names) == len(others) and keys == set(_keys(others))
+
+
+def order_by_name(names: Names, what: str, *references: Names) -> Array | slice:
+    """The index that puts an axis in the order of the first reference that has the same names.
+
+    If none has, the axis keeps its order. Where that may not be meant, there is a warning or,
+    if the names contradict it, an error. `what` names the axis, as in "the rows of linear".
+    """
+    if names is None:
+        return slice(None)
+    places = {key: place for place, key in enumerate(_keys(names))}
+    for reference in references:
+        if reference is not None and same_names(names, reference):
+            return np.array([places[key] for key in _keys(reference)])
+    wanted = next(filter(None, map(real_names, references)), None)
+    if real_names(names) is None or (wanted is not None and _keys(wanted) == _keys(names)):
+        return slice(None)
+    if wanted is not None:
+        absent = [name for name in wanted if name_key(name) not in places]
+        fault = f"{what} lack {absent[0]!r}" if absent else f"{what} have other names"
+        if any(places.get(key, place) != place for place, key in enumerate(_keys(wanted))):
+            raise InputError(f"{fault}, so they can be matched neither by name nor by position")
+    elif same_names(names, range(len(names))):
+        fault = f"{what} are numbered out of order, and the other data have no names"
+    else:
+        return slice(None)
+    warnings.warn(
+        f"{fault}, so they are matched by position; "
+        "give all tables the same names, or confirm with .to_numpy()",
+        stacklevel=4,
+    )
+    return slice(None)
+
+
+def square_order(rows: Names, columns: Names, name: str) -> tuple[Names, Array | slice]:
+    """For a square table: its names, and the index that puts its columns in its rows' order."""
+    if real_names(rows) is None and columns is not None and not same_names(rows, columns):
+        return columns, slice(None)
+    return rows, order_by_name(columns, f"the columns of {name}", rows)
+
+
+def _keys(names: Sequence[Hashable]) -> list[str]:
+    return [name_key(name) for name in names]
+
+
+def name_key(name: Hashable) -> str:
+    """The name as text: pandas reads a file's headings so, but its first column as numbers."""
+    return str(int(name) if isinstance(name, float) and name.is_integer() else name).strip()
