@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import cast
-
 from eafix.core.protocols import Parts, Sampler
 from eafix.core.stopping import Limits
 from eafix.parts.adaptive import AdaptiveFixing
 from eafix.parts.mating import SharedWithMate
+from eafix.parts.policies import NoFixing
 from eafix.parts.survival import EliteSurvival
 from eafix.qap.model.data import QAPData
 from eafix.qap.model.structure import density, grouping, structure
@@ -26,24 +25,20 @@ _MOST_WITHOUT_RELAXATION = 150
 _MOST_DENSITY_OF_A_NETWORK = 0.125  # a mesh of 28 nodes has 0.12
 _MOST_GROUPING = 0.01  # Taillard's hierarchies have 0.001, a grid of 400 has 0.014, noise 0.8
 _MOST_STRUCTURE_OF_NOISE = 3.0  # random matrices have 2, and distances on a map over 15
-_NETWORK_POPULATION = 8  # a guess
-_NETWORK_GENERATIONS = 12  # in the time limit; 7 lost 2% on rough meshes, and 20 lost 0.7% on maps
-# Timed on one core: a move, each link that it evaluates, and one growth for each size².
-_MOVE_SECONDS, _LINK_SECONDS, _GROWTH_SECONDS = 6e-8, 8e-9, 8e-9
 # The settings in the functions below come from informal trials on the instances of
 # examples/benchmarks/qap.py. No script fits them, so take them as guesses.
 
 
-def auto_parts(problem: QAPData, limits: Limits) -> Parts:
+def auto_parts(problem: QAPData) -> Parts:
     """Enumeration if that is quick, or else an elite with a sampler and a search to suit."""
     if AllAssignments.work(problem) <= _QUICK_ENUMERATION:
-        return Parts(local_search=AllAssignments(), population=1)
+        return Parts(local_search=AllAssignments(), fixing=NoFixing(), population=1)
     free, matrices = problem.size - len(problem.pinned), (problem.flow, problem.distance)
     densities = sorted(map(density, matrices))
     sparse = free >= _FEWEST_TO_GROW and densities[0] <= _MOST_DENSITY_OF_A_NETWORK
     if free > _MOST_FOR_PLAIN_TABU:
         if sparse:
-            return _network_parts(problem, limits, densities)
+            return _network_parts(problem, densities[1])
         if all(grouping(matrix) <= _MOST_GROUPING for matrix in matrices):
             return _group_parts()
     noise = max(map(structure, matrices)) < _MOST_STRUCTURE_OF_NOISE
@@ -52,24 +47,19 @@ def auto_parts(problem: QAPData, limits: Limits) -> Parts:
     return _tabu_parts(free, noise, GrownLayout() if sparse else None)
 
 
-def _network_parts(problem: QAPData, limits: Limits, densities: list[float]) -> Parts:
-    """Grow and anneal. Longer annealings end better, so their length follows the time limit."""
-    size = problem.size
-    seconds = cast(float, limits.time_limit) if limits.timed else size / 100
-    each = seconds / (_NETWORK_POPULATION * _NETWORK_GENERATIONS)
-    sweep = size * (_MOVE_SECONDS + _LINK_SECONDS * densities[0] * size)
-    sweeps = round(min(max(0.75 * each / sweep, 30), 30 * size))
-    tries = round(min(max(0.25 * each / (_GROWTH_SECONDS * size**2), 1), 8))
+def _network_parts(problem: QAPData, higher_density: float) -> Parts:
+    """Grow and anneal. Longer annealings end better, so both parts follow the time limit."""
     # Between two graphs the relaxation finds what no growth can. On a map it only costs time.
-    matching = densities[1] <= 2 * _MOST_DENSITY_OF_A_NETWORK
-    first = RelaxedStart(others=GrownLayout(tries)) if matching else None
+    sampler: Sampler = GrownLayout(tries=None)
+    if higher_density <= 2 * _MOST_DENSITY_OF_A_NETWORK:
+        sampler = RelaxedStart(others=sampler, when_stalled=True)
     return Parts(
         trait=Neighbours(problem),
-        local_search=SparseAnnealing(sweeps),
+        local_search=SparseAnnealing(sweeps=None),
         fixing=AdaptiveFixing(0.5, phi=0.6),
-        sampler=GrownLayout(tries, first=first),
+        sampler=sampler,
         survival=EliteSurvival(spacing=0.1),
-        population=_NETWORK_POPULATION,
+        population=8,
         default_limits=Limits(stagnation=10),
     )
 

@@ -28,7 +28,8 @@ class QAP(QAPData):
     pinned
         `{facility: location}`, by label or index. A permutation that breaks a pin costs infinity.
     labels, facility_labels
-        Names for the locations and the facilities. By default the index of a pandas frame.
+        Names for the locations and the facilities. By default the row names of a frame.
+        The rows and columns of pandas and polars frames are matched by name.
 
     Examples
     --------
@@ -41,7 +42,7 @@ class QAP(QAPData):
         return SwapDescent()
 
     def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
-        return auto_parts(self, limits) if name == "auto" else None
+        return auto_parts(self) if name == "auto" else None
 
     def cost_bound(self, run: Run, seconds: float) -> float | None:
         """The Gilmore-Lawler bound, lowered by more than rounding could have raised it."""

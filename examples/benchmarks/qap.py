@@ -136,6 +136,20 @@ def structured():
         print_row(name, seconds, before[0] if before else "", *run(name, seconds))
 
 
+def matching():
+    """The first relaxation fails now and then, and then has to be tried again."""
+    columns = "seed", "pairs matched, of 16", "worst % short", "most seconds"
+    print_header("Isomorphic random graphs of 400 nodes, up to 10 s", *columns)
+    pairs = [generated("graphs", 400, np.random.default_rng(pair)) for pair in range(16)]
+    for seed in range(3):
+        rows = []
+        for problem, best in pairs:
+            result = eafix.solve(problem, time_limit=10, target=best, seed=seed, threads=1)
+            rows.append((100 * (1 - result.cost / best), result.seconds))
+        short, seconds = np.transpose(rows)
+        print_row(seed, (short == 0).sum(), short.max(), seconds.max())
+
+
 def policies():
     class Tightening(eafix.FixingPolicy):
         def phi(self, generation):
@@ -196,5 +210,5 @@ if __name__ == "__main__":
         answer = mean_gap(sys.argv[2], 2, topology=topology)
         topology.once(lambda: print(json.dumps(answer)))
     else:
-        sections = peers, library, structured, policies, ablation, parts, ranks, bounds
+        sections = peers, library, structured, matching, policies, ablation, parts, ranks, bounds
         run_sections(**{section.__name__: section for section in sections})

@@ -1,5 +1,7 @@
 """The parts for sparse, grouped and large QAPs."""
 
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,6 +21,7 @@ from eafix.qap import (
 )
 from eafix.qap.model.products import compressed, product
 from eafix.qap.sparse.annealing import _loss
+from eafix.qap.sparse.effort import plan_effort
 from layouts import VARIANTS, layout, optimum, plain_cost, swapped
 
 
@@ -168,11 +171,28 @@ def test_auto_matches_a_graph_with_its_shuffled_copy(directed):
     assert eafix.solve(problem, generations=1, seed=1).cost == -graph.sum()
 
 
+def test_a_failed_relaxation_is_tried_again_when_the_search_stalls_but_ever_more_seldom():
+    class FailingAtFirst(RelaxedStart):
+        def _relax(self, run, terms):
+            tries.append(run.generation)
+            return super()._relax(run, terms) if len(tries) > 2 else np.eye(150)
+
+    graph, tries = np.triu(np.random.default_rng(1).random((150, 150)) < 0.07, 1) * 1, []
+    problem = eafix.QAP(-graph, shuffled(graph))
+    assert problem.preset()["sampler"].when_stalled
+    sampler = FailingAtFirst(others=GrownLayout(0), when_stalled=True)
+    parts = problem.preset() | {"sampler": sampler, "local_search": SparseAnnealing(5)}
+    result = eafix.Evolver(problem, **parts | {"population": 3}).run(generations=14, seed=1)
+    assert result.history[tries[2] - 1].best_cost > -graph.sum() / 2
+    assert result.history[tries[2]].best_cost == -graph.sum()
+    assert (np.array(tries[1:]) >= 1.5 * np.array(tries[:-1])).all()
+
+
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, pd.DataFrame])
 @pytest.mark.parametrize("kind", [bool, np.uint8, np.uint32, np.uint64, np.int8, float])
 def test_the_manuals_recipe_matches_graphs_of_any_type(kind, form):
     graph = (grid(2, 3) == 1).astype(kind)
-    problem = eafix.QAP(np.int64(-1) * form(graph), form(shuffled(graph)))
+    problem = eafix.QAP(-1.0 * form(graph), form(shuffled(graph)))
     assert eafix.solve(problem).cost == -14
 
 
@@ -245,7 +265,7 @@ def test_a_search_that_holds_keeps_the_fixed_neighbours_of_each_start(side):
 @pytest.mark.parametrize("trait", [eafix.Positions(), eafix.Edges()])
 def test_the_sparse_preset_takes_other_traits(trait):
     problem = mesh(8, 9)
-    evolver = eafix.Evolver(problem, **problem.preset("auto", eafix.Limits(0.1)) | {"trait": trait})
+    evolver = eafix.Evolver(problem, **problem.preset() | {"trait": trait})
     assert evolver.run(generations=2, seed=1).cost == problem.flow.sum()
 
 
@@ -296,6 +316,26 @@ def test_a_counted_run_ignores_the_clock_and_a_limit_that_it_does_not_reach(part
 
     unlimited, seconds = first_costs(1)
     assert first_costs(1, time_limit=1.2 * seconds)[0] == unlimited
+
+
+def test_the_sparse_effort_follows_the_seconds_between_its_limits():
+    plans = [plan_effort(400, 0.01, 8, seconds) for seconds in (0, 1, 2, 10**4)]
+    assert plans == [(30, 1), (212, 2), (425, 4), (12000, 8)]
+
+
+def test_the_sparse_preset_reads_the_limit_when_it_runs_and_only_if_timed(fake_clock):
+    def sweeps(**limits):
+        def note(_, __, sweeps, *rest):
+            seen.add(sweeps)
+
+        seen = set()
+        with mock.patch("eafix.qap.sparse.annealing._anneal", note):
+            evolver.run(callback=lambda _: True, threads=1, **limits)
+        return seen.pop()
+
+    evolver = eafix.Evolver(problem := mesh(9, 9), **problem.preset())
+    assert sweeps(time_limit=0.1) < sweeps() < sweeps(time_limit=10)
+    assert sweeps(time_limit=10, generations=5) == sweeps()
 
 
 def test_a_timed_run_gives_the_relaxation_half_of_its_time(fake_clock, monkeypatch):

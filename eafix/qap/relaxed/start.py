@@ -23,6 +23,10 @@ from eafix.qap.relaxed.matching import cheapest_matching
 _FIRST_SHARPNESS, _LAST_SHARPNESS = 1.0, 10.0
 _BALANCING_ROUNDS = 10  # a guess
 _MOST_OF_TIME_LEFT = 0.5  # a guess
+# One try in 48 failed on isomorphic graphs of 400 nodes; other random numbers helped where more
+# steps did not. The 1% and the growth of the wait are guesses.
+_LEAST_GAIN, _WAIT_GROWTH = 0.01, 1.5
+_BEST, _NEXT_TRY = "RelaxedStart.best", "RelaxedStart.next_try"
 
 
 class RelaxedStart(Sampler):
@@ -38,23 +42,29 @@ class RelaxedStart(Sampler):
         The number of steps. Each takes two matrix products, which skip zeros.
     others
         Draws the other starts. By default uniformly.
+    when_stalled
+        After the first generation, solve the relaxation again only when a generation has gained
+        less than 1%, and ever more seldom. By default it is solved in every generation.
     """
 
-    def __init__(self, steps: int = 30, *, others: Sampler | None = None) -> None:
+    def __init__(
+        self, steps: int = 30, *, others: Sampler | None = None, when_stalled: bool = False
+    ) -> None:
         self.steps = whole_number(steps, "steps", least=1)
         self.others = conforming(others or UniformSampler(), Sampler, "others")
+        self.when_stalled = when_stalled
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         problem = qap_of(run, self)
         starts = checked_starts(run, self.others.sample(run, fixed, votes, minima), self.others)
         start = pins_of(problem)
         free, vacant = free_and_vacant(start)
-        if len(free) and not run.should_stop:
+        if len(free) and not run.should_stop and (not self.when_stalled or _is_due(run)):
             shares = self._relax(run, run_terms(run, problem).free_part(start))
             columns = cheapest_matching(-shares, lambda: run.should_stop).columns
             if columns.min() >= 0:
                 start[free] = vacant[columns]
-                place = int(run.best is not None)  # a warm start will take the first
+                place = int(run.best is not None and not len(minima.costs))  # after a warm start
                 starts = np.insert(starts, place, start, axis=0)[: run.population]
         return starts
 
@@ -79,6 +89,18 @@ class RelaxedStart(Sampler):
             sharpness = _FIRST_SHARPNESS * (_LAST_SHARPNESS / _FIRST_SHARPNESS) ** progress
             shares = (shares + _soft_assignment(gradient, sharpness)) / 2
         return shares
+
+
+def _is_due(run: Run) -> bool:
+    """Whether this is the first generation, or the search has stalled and the wait is over."""
+    if run.best is None or not len(run.minima.costs):
+        return True
+    best, before = run.best.cost, run.state.get(_BEST, math.inf)
+    run.state[_BEST] = best
+    if before - best > _LEAST_GAIN * abs(best) or run.generation < run.state.get(_NEXT_TRY, 0):
+        return False
+    run.state[_NEXT_TRY] = _WAIT_GROWTH * run.generation
+    return True
 
 
 def _soft_assignment(costs: Array, sharpness: float) -> Array:

@@ -18,6 +18,7 @@ from eafix.qap.model.data import qap_of
 from eafix.qap.model.inputs import checked_length, checked_range
 from eafix.qap.model.products import SparseRows
 from eafix.qap.model.terms import move_into_place, pins_of
+from eafix.qap.sparse.effort import run_effort
 from eafix.qap.sparse.neighbours import run_view
 from eafix.qap.sparse.network import SparseNetwork, entries
 
@@ -37,14 +38,16 @@ class SparseAnnealing(KernelSearch):
     Parameters
     ----------
     sweeps
-        The moves tried for each facility.
+        The moves tried for each facility. None fits a dozen generations into the time limit.
     heat
         Each start draws its first temperature between these, as a share of the mean loss of a
         move. A low one refines a good layout, and a high one lets a bad one change entirely.
     """
 
-    def __init__(self, sweeps: float = 500, *, heat: tuple[float, float] = (0.08, 0.5)) -> None:
-        self.sweeps = checked_length(sweeps, "sweeps")
+    def __init__(
+        self, sweeps: float | None = 500, *, heat: tuple[float, float] = (0.08, 0.5)
+    ) -> None:
+        self.sweeps = None if sweeps is None else checked_length(sweeps, "sweeps")
         self.heat = checked_range(heat, "heat")
         if not 0 < heat[0] <= heat[1] < math.inf:
             raise InputError(f"heat must be above 0 and finite, not {heat!r}")
@@ -54,7 +57,8 @@ class SparseAnnealing(KernelSearch):
         starts = move_into_place(starts, pins_of(problem))
         if run.should_stop:
             return starts, problem.costs(starts)
-        view, sweeps = run_view(run, self), math.ceil(min(self.sweeps, 2**62))
+        wanted = run_effort(run, problem).sweeps if self.sweeps is None else self.sweeps
+        view, sweeps = run_view(run, self), math.ceil(min(wanted, 2**62))
         layouts, seeds = view.converted(starts), np.resize(run.seeds(), len(starts))
 
         def work(member: int) -> None:

@@ -15,6 +15,7 @@ from eafix.parts.mating import SharedWithMate
 from eafix.qap.model.data import qap_of
 from eafix.qap.model.inputs import checked_length
 from eafix.qap.model.terms import move_into_place, pins_of
+from eafix.qap.sparse.effort import run_effort
 from eafix.qap.sparse.growth import grow
 from eafix.qap.sparse.neighbours import Neighbours, graph_of, run_view
 from eafix.qap.sparse.network import SparseNetwork, breadth_first, row_numbers
@@ -35,7 +36,8 @@ class GrownLayout(Sampler):
     Parameters
     ----------
     tries
-        About how many layouts to grow for each start, of which the cheapest is taken.
+        About how many layouts to grow for each start, of which the cheapest is taken. None
+        gives from 1 to 8, by the time limit.
     fresh
         The share of the starts that grow from nothing.
     first
@@ -43,9 +45,9 @@ class GrownLayout(Sampler):
     """
 
     def __init__(
-        self, tries: float = 8, *, fresh: float = 0.3, first: Sampler | None = None
+        self, tries: float | None = 8, *, fresh: float = 0.3, first: Sampler | None = None
     ) -> None:
-        self.tries = checked_length(tries, "tries")
+        self.tries = None if tries is None else checked_length(tries, "tries")
         self.fresh = checked_share(fresh, "fresh")
         self.first = None if first is None else conforming(first, Sampler, "first")
 
@@ -60,7 +62,8 @@ class GrownLayout(Sampler):
         view = run_view(run, self)
         layouts = view.converted(minima.permutations)
         ballots = run.trait.features(minima.permutations) if breeding else layouts[:0]
-        seeds, work = run.seeds(), self.tries * _WORK_OF_A_TRY * problem.size**2
+        tries = run_effort(run, problem).tries if self.tries is None else self.tries
+        seeds, work = run.seeds(), tries * _WORK_OF_A_TRY * problem.size**2
 
         def start(member: int) -> Array:
             rng, network, anchors = run.rng(member), view.network, view.network.pins
