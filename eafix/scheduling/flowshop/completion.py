@@ -22,6 +22,10 @@ from eafix.scheduling.flowshop.windows import need_positions
 
 _EXACT_BELOW = 2**23  # a beam adds two sides' times in 32-bit floats
 _SPENT, _MARGIN = "BeamCompletion.seconds", "BeamCompletion.ambition"
+_SPENT_ON_WHOLE = "BeamCompletion.whole_seconds"
+# Of the beams' time goes to the whole order, whatever is fixed: only such a beam can change ends
+# that stay fixed, or give a proof.
+_WHOLE_SHARE = 0.35
 # Guesses from informal trials on shops of 50 to 800 jobs. Up to the ample width, one wide beam
 # beat several narrow ones; beyond it, more windows did better.
 _AMPLE_WIDTH = 1200
@@ -56,8 +60,8 @@ class BeamCompletion(Sampler):
         parents = minima.permutations[ranking]
         free = np.delete(np.arange(shop.size), positions[agrees[ranking[0]]])
         window = slice(free[0], free[-1] + 1) if len(free) else slice(0, 0)
-        if run.generation % 2 and (fixed.age > 1).any():
-            window = slice(0, shop.size)  # ends that stay fixed would be hidden from every beam
+        if run.state.get(_SPENT_ON_WHOLE, 0.0) <= _WHOLE_SHARE * run.state.get(_SPENT, 0.0):
+            window = slice(0, shop.size)
         found = beams.new_bests(run, parents[0], window, run.best.permutation)
         held = [_holding(parent, jobs, positions) for parent in parents]
         return np.array((found + held)[: run.population])
@@ -119,8 +123,11 @@ class _MakespanBeams:
         pace, spent = pace_of(run), run.state.get(_SPENT, 4 * FIRST_SECONDS)
         shape = self.times[task.window].shape
         width = pace.width(shape, beam_seconds(pace, self.times.shape, spent))
-        run.state[_SPENT] = spent + pace.seconds(shape, width)
-        return run_beams(run, _beam(run, task, width), pace.seconds(shape, width))
+        planned = pace.seconds(shape, width)
+        run.state[_SPENT] = spent + planned
+        if shape == self.times.shape:
+            run.state[_SPENT_ON_WHOLE] = run.state.get(_SPENT_ON_WHOLE, 0.0) + planned
+        return run_beams(run, _beam(run, task, width), planned)
 
     def _makespan(self, order: Array) -> int:
         return int(front_after(self.times[order])[-1])

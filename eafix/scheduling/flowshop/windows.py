@@ -13,15 +13,14 @@ from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Votes
 from eafix.parts.traits import Positions
 
-_WHOLE_CHANCE = 0.35
-_SHORTEST_SHARE = 0.3  # of the jobs; a shorter window seldom holds a gain
+_SHORTEST_SHARE = 0.3  # of the jobs; a shorter window seldom holds a gain. A guess.
 
 
 class WindowFixing(FixingPolicy):
     """Fixes every job of a good minimum at its position, but for a window of random length.
 
-    About one window in three is the whole order. Needs the trait `Positions`. Each
-    rank draws its own window.
+    It is for `BeamCompletion`, which fills the window. Needs the trait `Positions`. Each rank
+    draws its own window.
     """
 
     def update(self, run: Run, fixed: FixedSet, votes: Votes) -> FixedSet:
@@ -29,8 +28,7 @@ class WindowFixing(FixingPolicy):
         size, rng = run.problem.size, run.rng(0)
         ranking = np.argsort(run.minima.costs, kind="stable")
         order = run.minima.permutations[ranking[min(rng.geometric(0.6), len(ranking)) - 1]]
-        share = 1.0 if rng.random() < _WHOLE_CHANCE else rng.uniform(_SHORTEST_SHARE, 1)
-        length = math.ceil(share * size)
+        length = math.ceil(rng.uniform(_SHORTEST_SHARE, 1) * size)
         first = rng.integers(size - length + 1)
         features = np.delete(pack(order, np.arange(size)), slice(first, first + length))
         return FixedSet(features, votes.share_of(features), np.ones(len(features), np.int64))

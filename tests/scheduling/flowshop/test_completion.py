@@ -4,6 +4,8 @@ import pytest
 import eafix
 from eafix.core.arrays import unpack
 from eafix.scheduling import BeamCompletion, WindowFixing
+from eafix.scheduling.flowshop import completion
+from eafix.scheduling.flowshop.beams.pace import Pace
 
 SHOP = eafix.FlowShop(np.random.default_rng(0).integers(1, 99, (40, 15)))
 
@@ -34,14 +36,19 @@ def test_a_lower_phi_fixes_more_and_the_starts_hold_what_is_fixed():
     assert all(holds)
 
 
-def test_a_policy_that_fixes_every_job_leaves_the_beam_nothing_to_do():
-    class Everything(eafix.FixingPolicy):
-        def update(self, run, fixed, votes):
-            features = run.trait.features(run.best.permutation[None])[0]
-            return eafix.FixedSet(features, np.ones(40), np.ones(40, int))
+def test_a_third_of_the_beams_time_goes_to_the_whole_order(monkeypatch):
+    def beam(task, width, rng, stop_flag):
+        shape = task.times[task.window].shape
+        seconds[shape[0] == 40] += Pace().seconds(shape, width)
+        return completion.BeamResult(None, False)
 
-    result = evolve(3, fixing=Everything(), local_search=eafix.FlowShopSearch())
-    assert result.cost == result.history[0].best_cost
+    def from_now_on(_):
+        monkeypatch.setattr(completion, "search_window", beam)
+
+    seconds = [0, 0]
+    evolver = eafix.Evolver(SHOP, **SHOP.preset())
+    evolver.run(generations=40, seed=1, threads=1, callback=from_now_on)
+    assert 0.3 < seconds[True] / sum(seconds) < 0.45
 
 
 @pytest.mark.parametrize("part", [{"sampler": BeamCompletion()}, {"fixing": WindowFixing()}])

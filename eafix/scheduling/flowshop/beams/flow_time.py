@@ -23,6 +23,20 @@ from eafix.scheduling.flowshop.beams.pool import (
 )
 from eafix.scheduling.flowshop.beams.tree import BeamTree, begin_level, cut_to_shortlist, end_level
 
+_VARIATION = 0.1  # of the weight of idle time, from beam to beam; a guess
+
+
+class FlowTimeRule(NamedTuple):
+    """The coefficients of the rank, from `examples/benchmarks/fit_beams.py flowtime`."""
+
+    idle: float = 1.08
+    idle_tilt: float = 1.98
+    idle_curve: float = 0.986
+    work: float = 0.108
+    work_tilt: float = 0.107
+    last_machine: float = 0.0137
+    jobs_power: float = 0.256
+
 
 class _FlowTimeNodes(NamedTuple):
     """Two levels' nodes, and the weights that rank them."""
@@ -36,7 +50,11 @@ class _FlowTimeNodes(NamedTuple):
 
 
 def search_flow_time(
-    times: Array, width: int, rng: np.random.Generator, stop_flag: Array
+    times: Array,
+    width: int,
+    rng: np.random.Generator,
+    stop_flag: Array,
+    rule: FlowTimeRule | None = None,
 ) -> Array | None:
     """An order with a low sum of ends, from `width` nodes a level; None if it was stopped."""
     shuffled = rng.permutation(len(times))  # ties go to the first
@@ -45,25 +63,29 @@ def search_flow_time(
     tree = BeamTree.of(jobs, width, 3 * width, rng, stop_flag)
     fronts, idle = np.zeros((2, 2, width, machines), np.float32)
     nodes = _FlowTimeNodes(
-        fronts, idle, np.zeros((2, width)), times, *_rank_weights(jobs, machines, rng)
+        fronts,
+        idle,
+        np.zeros((2, width)),
+        times,
+        *_rank_weights(jobs, machines, rule or FlowTimeRule(), rng),
     )
     last = _search(nodes, JobPool.of(times), tree)
     return None if last < 0 else shuffled[tree.order(last)]
 
 
-def _rank_weights(jobs: int, machines: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """For each level and machine, what a unit of idle time and of work adds to a rank.
-
-    The constants were fitted by an evolution strategy, on Taillard's instances 2 to 10.
-    """
+def _rank_weights(
+    jobs: int, machines: int, rule: FlowTimeRule, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """For each level and machine, what a unit of idle time and of work adds to a rank."""
     left = np.arange(jobs - 1, -1, -1)[:, None]
-    to_go, along = (left + 0.5) / jobs, (np.arange(machines) + 0.5) / machines - 0.5
-    long, deep = jobs / 100, machines / 10
-    tilt = np.exp((0.3 - 2.2 * to_go) * along + 1.7 * along**2)
-    idle = 1.5 * tilt * to_go**0.3 * long**0.12 * deep**0.5 * rng.lognormal(sigma=0.1)
-    work = 0.13 * to_go**0.23 * min(long, 5) ** 0.4 * deep**-0.24 - 0.2 * along
-    weights = np.array([idle, work]) / machines
-    weights[..., -1] += 0.02
+    share_left = (left + 0.5) / jobs
+    along = (np.arange(machines) + 0.5) / machines - 0.5  # from -0.5 at the first machine to 0.5
+    shape = np.exp(rule.idle_curve * along**2 - rule.idle_tilt * share_left * along)
+    long, deep = (jobs / 100) ** rule.jobs_power, machines / 10
+    idle = rule.idle * (long * deep) ** 0.5 * shape * rng.lognormal(sigma=_VARIATION)
+    work = rule.work * long / deep**0.25 - rule.work_tilt * along
+    weights = np.array(np.broadcast_arrays(idle, work)) * share_left**0.25 / machines
+    weights[..., -1] += rule.last_machine
     idle, work = (left * weights).astype(np.float32)
     return idle, work
 

@@ -12,7 +12,22 @@ from eafix.scheduling.flowshop.beams.tree import BeamTree
 from eafix.scheduling.flowshop.beams.two_ended import ForecastSettings, MakespanNodes, search
 from eafix.scheduling.flowshop.makespan import front_after
 
-_SHORTLIST = 2  # times the width
+_SHORTLIST = 2  # times the width; a guess
+_VARIATION = 0.05, 0.15, 0.4  # from beam to beam, of the lead, the smoothing and the odds; guesses
+
+
+class MakespanRule(NamedTuple):
+    """The coefficients of `ForecastSettings`, from `examples/benchmarks/fit_beams.py makespan`."""
+
+    lead: float = 1.26
+    smoothing: float = 9.16
+    plain_depth: float = 6.43
+    raised_depth: float = 49.3
+    plain_odds: float = 0.425
+    front_reward: float = 0.0201
+    job_reward: float = 0.149
+    lead_power: float = 0.06
+    jobs_power: float = 0.213
 
 
 class BeamTask(NamedTuple):
@@ -32,9 +47,13 @@ class BeamResult(NamedTuple):
 
 
 def search_window(
-    task: BeamTask, width: int, rng: np.random.Generator, stop_flag: Array
+    task: BeamTask,
+    width: int,
+    rng: np.random.Generator,
+    stop_flag: Array,
+    rule: MakespanRule | None = None,
 ) -> BeamResult:
-    """Keep `width` nodes a level. No one settings suits all shops, so `rng` varies it."""
+    """Keep `width` nodes a level. No setting suits all shops, so `rng` varies them."""
     times, order, window, to_beat = task
     jobs = rng.permutation(order[window])  # ties go to the first
     ends = times[order[: window.start]], times[order[window.stop :][::-1], ::-1]
@@ -43,7 +62,9 @@ def search_window(
     shortlist = _SHORTLIST * width + 4
     tree = BeamTree.of(len(jobs), width, shortlist, rng, stop_flag)
     nodes = MakespanNodes.of(times[jobs], fronts, bounds, to_beat, shortlist)
-    last = search(nodes, JobPool.of(times[jobs]), tree, _guide(times[jobs], rng))
+    last = search(
+        nodes, JobPool.of(times[jobs]), tree, _settings(times[jobs], rule or MakespanRule(), rng)
+    )
     exhaustive = not (tree.status["dropped"][0] or stop_flag[0])
     if last < 0:
         return BeamResult(None, exhaustive)
@@ -52,22 +73,23 @@ def search_window(
     return BeamResult(shorter, exhaustive)
 
 
-def _guide(times: Array, rng: np.random.Generator) -> ForecastSettings:
-    """The constants were fitted by an evolution strategy, on shops with 20 and 60 machines."""
+def _settings(times: Array, rule: MakespanRule, rng: np.random.Generator) -> ForecastSettings:
     jobs, machines = times.shape
-    left = np.roll(np.arange(jobs, -1, -1), -1) + 0.01  # the root's entry comes last
-    unit, far, deep = max(times.mean(), 1e-3), left / 100, machines / 30
-    depths = 5.0 * far**0.57 * deep**0.25, 57 * far**0.28 * deep**0.49
+    left = np.roll(np.arange(jobs + 1, 0, -1), -1)  # by level; the root's entry comes last
+    mean = max(times.mean(), 1e-3)
+    long, deep = left / 100, machines / 20
+    scale = mean * long**rule.jobs_power * deep**0.5  # of the idle time to come
+    vary_lead, vary_smoothing, vary_odds = rng.lognormal(sigma=_VARIATION)
     # With many jobs and few machines one bottleneck decides, and its plain bound says most.
-    odds = 0.25 * (jobs / 100) ** 0.5 * deep**-1.66 * rng.lognormal(sigma=0.4)
-    # Short shops with few machines gain from a longer lead; with 60 machines it does harm.
-    wariness = rng.uniform(1, np.clip((60 / machines) ** 0.3, 1, 1.4))
+    odds = rule.plain_odds * (jobs / 100 / deep**3) ** 0.5 * vary_odds
     settings = ForecastSettings(
-        lead=1.25 * unit * far**0.06 * deep**0.3 * wariness,
-        smoothing=8.8 * unit * far**0.18 * deep**0.6 * rng.lognormal(sigma=0.15),
-        depth=unit * (0.7 + np.column_stack(depths)),
+        lead=rule.lead * mean * (long * deep**3) ** rule.lead_power * vary_lead,
+        smoothing=rule.smoothing * scale * vary_smoothing,
+        depth=np.column_stack(
+            [rule.plain_depth * (long / deep) ** 0.25 * scale, rule.raised_depth * scale]
+        ),
         mix=np.array([odds, 1]) / (odds + 1),
-        front_reward=0.04 * left / jobs / machines,
-        job_reward=0.33 * left / (left + 3),
+        front_reward=rule.front_reward * left / jobs / machines,
+        job_reward=np.full(jobs + 1, rule.job_reward),
     )
     return ForecastSettings(*(setting.astype(np.float32) for setting in settings))
