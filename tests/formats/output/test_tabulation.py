@@ -159,3 +159,9 @@ def test_any_cell_of_a_frame_can_be_written(tmp_path):
     assert json.loads(text, parse_constant=pytest.fail)["features"][1]["properties"]["tags"] == [
         "a"
     ]
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_a_flow_shop_keeps_its_frame(library):
+    shop = eafix.FlowShop(library.DataFrame({"job": ["a"], "M1": [2], "M2": [3], "for": ["Ann"]}))
+    assert eafix.tabulate(shop, [0])["for"] == ["Ann", "Ann"]
