@@ -19,8 +19,9 @@ from eafix.tsp.regions.policy import OldestRegion
 from eafix.tsp.search.greedy import GreedySampler
 from eafix.tsp.search.lin_kernighan import LinKernighan, optimise
 
-# One population beat regions on tours of 7,000 and 10,000 cities, given the time to draw one.
-_LARGEST_TIMED_POPULATION, _CITIES_PER_SECOND = 11_000, 10_000
+# Under a time limit, one population left about half the gap of regions on tours of 6,117 and 6,880
+# cities at 2.5 s. At 10,000 cities it was ahead below 1 s, and level from 2.5 s.
+_MOST_CITIES_IN_ONE_POPULATION = 11_000
 
 # Freeing the long edges and polishing took pla85900 from 0.68% to 0.38% in 10 s (`tsp regions`).
 # These amounts are guesses, as are the population and the stagnation limits below.
@@ -28,11 +29,10 @@ _CITIES_PER_LONG_EDGE, _MOST_LONG_EDGES = 50, 1500
 _DEEPEST_CHAIN, _MOST_DEPTH_TIMES_CITIES = 30, 3e6  # a move may reverse much of the tour
 
 
-def search_parts(problem: Problem, limits: Limits) -> Parts:
-    """One population, or regions. The parts then plan by the run's limits, not by these."""
-    seconds = (limits.time_limit or 0) if limits.timed else 0
-    whole = max(LARGEST_REGION, min(_LARGEST_TIMED_POPULATION, seconds * _CITIES_PER_SECOND))
-    return _one_population(problem) if problem.size <= whole else _regions(problem)
+def search_parts(problem: Problem, limits: Limits | None = None) -> Parts:
+    """One population, or regions. `limits` is unused: the parts plan by the limits of the run."""
+    fits = problem.size <= _MOST_CITIES_IN_ONE_POPULATION
+    return _one_population(problem) if fits else _regions(problem)
 
 
 def search_is_compiled() -> bool:
@@ -41,12 +41,14 @@ def search_is_compiled() -> bool:
 
 
 def _one_population(problem: Problem) -> Parts:
+    # An attempt is two generations. On a large tour, each of the later ones takes many seconds.
+    large = problem.size > LARGEST_REGION
     return Parts(
         local_search=LinKernighan(depth=2, random_depth=_DEEPEST_CHAIN),
         fixing=ThresholdFixing(phi=1),
         sampler=GrowingEAX(),
         population=min(20 + problem.size // 2, LARGEST_POPULATION),
-        default_limits=Limits(stagnation=6),  # three attempts
+        default_limits=Limits(generations=10, stagnation=2) if large else Limits(stagnation=6),
     )
 
 

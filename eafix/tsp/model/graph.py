@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from eafix.core import guards
 from eafix.core.arrays import unpack
 from eafix.core.errors import InputError
 from eafix.core.run import Run
@@ -153,9 +154,7 @@ class HasSearchGraph:
 
 def graph_of(run: Run, part: object = None) -> Graph:
     """The graph behind a run's problem. A part names itself when it first asks, for the error."""
-    if not isinstance(run.problem, HasSearchGraph):
-        raise InputError(f"{type(part).__name__} needs a TSP, not a {type(run.problem).__name__}")
-    return run.problem.search_graph
+    return guards.problem_of(run, HasSearchGraph, part, called="TSP").search_graph
 
 
 def matrix_graph(matrix: Array, route: Route) -> Graph:

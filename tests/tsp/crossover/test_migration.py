@@ -1,5 +1,7 @@
 """Members that move between ranks arrive as they left, in few bytes."""
 
+import pickle
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -17,6 +19,19 @@ def test_tours_keep_their_start_and_direction_whether_they_voted_or_not(size, vo
     packed = TourCodec(votes, size).pack(tours, tours.argsort(axis=1))
     assert (TourCodec(votes, size).unpack(packed) == tours).all()
     assert all(len(nodes) == 8 for nodes in packed.beginnings[:voters])
+
+
+def test_the_votes_of_similar_tours_pickle_to_a_fraction():
+    tours = np.tile(np.arange(2000, dtype=np.int32), (20, 1))
+    for tour, first in zip(tours, range(0, 2000, 100), strict=True):
+        np.random.default_rng(first).shuffle(tour[first : first + 50])
+    votes = eafix.Votes.count(eafix.Edges().features(tours))
+    changes = eafix.Votes(votes.features - 2**40, votes.counts - 9, 0)
+    for sent in votes, changes, eafix.Votes():
+        arrived = pickle.loads(pickle.dumps(sent))
+        assert np.array_equal([arrived.features, arrived.counts], [sent.features, sent.counts])
+        assert arrived.voters == sent.voters
+    assert len(pickle.dumps(votes)) < 3 * len(votes.features)
 
 
 def test_cooperating_ranks_vote_together_and_trade_members_in_few_bytes(tmp_path):
