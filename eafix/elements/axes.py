@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from eafix.core.errors import InputError
+from eafix.elements.labels import Labels
 from eafix.kernels.types import Array
 
 Names: TypeAlias = Sequence[Hashable] | None
@@ -32,6 +33,20 @@ def split_names(table: Any, width: int | None = None) -> tuple[Any, Names, Names
             table, rows, columns = cells[:, 1:], first, columns[1:]
     made_up_by_polars = columns == [f"column_{place}" for place in range(len(columns))]
     return table, rows, None if made_up_by_polars else columns
+
+
+def row_labels(labels: Iterable[Hashable] | None, rows: Names, size: int) -> Labels:
+    """The given labels, or else a table's row names unless those are 0, 1, 2..."""
+    if labels is None:
+        return Labels(None if rows == list(range(size)) else rows, size)
+    given, own = Labels(labels, size), real_names(rows)
+    if own and given.names and same_names(own, given.names) and _keys(own) != _keys(given.names):
+        warnings.warn(
+            "the labels are the table's own row names in another order, but rename its rows by "
+            "position; to reorder the rows, use .loc instead",
+            stacklevel=3,
+        )
+    return given
 
 
 def real_names(names: Names) -> Names:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,13 +20,6 @@ from eafix.elements.axes import (
 from eafix.elements.labels import Labels
 from eafix.elements.numeric import as_numbers, refuse
 from eafix.kernels.types import Array
-
-
-def job_labels(labels: Iterable[Hashable] | None, table: object, size: int) -> Labels:
-    """The given labels, or else the index of a pandas table unless that is 0, 1, 2..."""
-    if labels is None and (index := index_of(table)) != list(range(size)):
-        labels = index
-    return Labels(labels, size)
 
 
 def index_of(table: Any) -> list[Hashable] | None:

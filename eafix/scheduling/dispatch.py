@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.core.errors import InputError
+from eafix.core.guards import problem_of
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
@@ -34,12 +34,8 @@ class DispatchSampler(Sampler):
     """
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        problem, seeds = run.problem, run.seeds()
-        if not isinstance(problem, JobProblem):
-            raise InputError(
-                f"{type(self).__name__} needs a FlowShop or a WeightedTardiness, "
-                f"not a {type(problem).__name__}"
-            )
+        called, seeds = "FlowShop or a WeightedTardiness", run.seeds()
+        problem = problem_of(run, JobProblem, self, called)  # type: ignore[type-abstract]
         steps, before = problem.as_steps(), problem.precedences()
         line, candidates = (
             steps.in_floats(),

@@ -38,7 +38,13 @@ class JobProblem(Stepwise):
         return self._line_steps
 
     def schedule(self, permutation: ArrayLike) -> Schedule:
-        """The earliest start and end of each job on each machine, after any set-up."""
+        """When the work is done, if the jobs go in this order.
+
+        Returns
+        -------
+        Schedule
+            The earliest `start` and `end` of each job on each machine, after any set-up.
+        """
         return Schedule(*self.as_steps().starts_and_ends(as_permutation(permutation, self.size)))
 
     def due_dates(self) -> Array | None:

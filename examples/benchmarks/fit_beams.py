@@ -1,7 +1,8 @@
 """Fit the coefficients by which the flow shop's beams rank their nodes.
 
 Only generated shops are used, and beams of equal width, so no clock and no published instance
-enters. Each fit starts from the rule in the source and prints the one to put there.
+enters. Each fit starts from the rule in the source and prints the one to put there. The cost is
+flat near the best rule, so another fit gives other coefficients that do about as well.
 """
 
 import numpy as np

@@ -57,3 +57,14 @@ def test_names_that_contradict_the_order_are_refused_and_doubtful_ones_are_warne
         assert eafix.QAP(misspelt, DISTANCE).flow.tolist() == FLOW.tolist()
     with pytest.warns(UserWarning, match="rows of linear are numbered out of order"):
         eafix.QAP(FLOW, DISTANCE, linear=frame(LINEAR, SAME, ONE))
+
+
+@pytest.mark.parametrize("names", NAMES.values())
+def test_a_series_as_the_initial_layout_is_matched_by_name(names):
+    problem = eafix.QAP(frame(FLOW, names), DISTANCE)
+    assert problem.warm_start(pd.Series(ONE, names).iloc[OTHER]).tolist() == ONE
+
+
+def test_labels_that_shuffle_a_frames_own_names_are_warned_of():
+    with pytest.warns(UserWarning, match="own row names in another order"):
+        eafix.QAP(FLOW, frame(DISTANCE, NAMES["words"]), labels=list("edcba"))

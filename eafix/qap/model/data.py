@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from eafix.base.subclassing import KernelProblem
 from eafix.core.arrays import as_permutation, as_population, digest
 from eafix.core.errors import InputError
+from eafix.core.guards import problem_of
 from eafix.core.run import Run
-from eafix.elements.labels import Labels
+from eafix.elements.axes import order_by_name, same_names
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Population
 from eafix.qap.model import inputs
@@ -35,17 +36,15 @@ class QAPData(KernelProblem):
         labels: Iterable[Hashable] | None = None,
         facility_labels: Iterable[Hashable] | None = None,
     ) -> None:
-        flows, rows, facility_names = inputs.square_matrix(flow, "flow")
-        distances, columns, location_names = inputs.square_matrix(distance, "distance")
+        flows, self.facility_labels, facility_names = inputs.square_matrix(
+            flow, "flow", facility_labels
+        )
+        distances, self.labels, location_names = inputs.square_matrix(distance, "distance", labels)
         self.facilities, self.size, tables = len(flows), len(distances), [flows, distances]
         if self.facilities > self.size:
             raise InputError(
                 f"flow has {self.facilities} facilities, but distance only {self.size} locations"
             )
-        self.facility_labels = (
-            rows if facility_labels is None else Labels(facility_labels, self.facilities)
-        )
-        self.labels = columns if labels is None else Labels(labels, self.size)
         if linear is not None:
             axes = (facility_names, self.facility_labels), (location_names, self.labels)
             tables.append(inputs.linear_matrix(linear, *axes))
@@ -100,6 +99,9 @@ class QAPData(KernelProblem):
 
     def warm_start(self, initial: Any) -> Array:
         """Takes a location for each facility, by label or index, as a list or a dictionary."""
+        names = self.facility_labels.names or range(self.facilities)
+        if hasattr(initial, "iloc") and same_names(list(initial.index), names):
+            initial = initial.iloc[order_by_name(list(initial.index), "initial", names)]
         if isinstance(initial, Mapping):
             places = inputs.checked_pins(initial, self.facility_labels, self.labels, "initial")
             for facility in range(self.facilities):
@@ -127,7 +129,7 @@ class QAPData(KernelProblem):
         return self.labels.of(np.asarray(permutation))
 
     def assignment(self, permutation: ArrayLike) -> dict[Hashable, Hashable]:
-        """`{facility: location}`, by label where there are labels."""
+        """The dictionary `{facility: location}` of a permutation, by label where there are any."""
         locations = self._completed(permutation, "permutation")[: self.facilities]
         return {
             self.facility_labels.name(f): self.labels.name(at) for f, at in enumerate(locations)
@@ -146,9 +148,7 @@ def with_pins(problem: QAPData, facilities: Array, locations: Array) -> QAPData:
 
 def qap_of(run: Run, part: object) -> QAPData:
     """The run's problem, for a part that needs a QAP."""
-    if not isinstance(run.problem, QAPData):
-        raise InputError(f"{type(part).__name__} needs a QAP, not a {type(run.problem).__name__}")
-    return run.problem
+    return problem_of(run, QAPData, part, "QAP")  # type: ignore[type-abstract]
 
 
 @kernel

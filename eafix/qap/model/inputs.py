@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numbers
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.core.errors import InputError
-from eafix.elements.axes import Names, order_by_name, split_names, square_order
+from eafix.elements.axes import Names, order_by_name, row_labels, split_names, square_order
 from eafix.elements.labels import Labels
 from eafix.elements.numeric import as_numbers, refuse
 from eafix.kernels.types import Array
@@ -68,10 +68,12 @@ def _dense(sparse: Any, name: str) -> Any:
     return sparse.toarray()
 
 
-def square_matrix(table: Any, name: str) -> tuple[Array, Labels, Names]:
+def square_matrix(
+    table: Any, name: str, labels: Iterable[Hashable] | None
+) -> tuple[Array, Labels, Names]:
     """`as_matrix` for flows or distances, with a frame's columns put in the order of its rows.
 
-    Also returns the labels that the rows give, and the names to match other frames with.
+    Also returns its labels, and the names to match other frames with.
     """
     values, rows, columns = split_names(
         table, width=len(table) if hasattr(table, "columns") else None
@@ -79,9 +81,8 @@ def square_matrix(table: Any, name: str) -> tuple[Array, Labels, Names]:
     matrix = as_matrix(values, name)
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{name} must be square, but has shape {matrix.shape}")
-    labels = Labels(None if rows == list(range(len(matrix))) else rows, len(matrix))
     names, order = square_order(rows, columns, name)
-    return matrix[:, order], labels, names
+    return matrix[:, order], row_labels(labels, rows, len(matrix)), names
 
 
 def linear_matrix(

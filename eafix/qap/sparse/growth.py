@@ -88,9 +88,7 @@ def _grow_once(
                 _place(network, growth, _highest_regret(growth))
             if sites[node] < 0:
                 _place(network, growth, node)
-    counts[_WORK] += (
-        50 * size
-    )  # for shuffling and the like, which outweigh the rest in a small problem
+    counts[_WORK] += 50 * size  # for the shuffling, which dominates in a small problem
     return _total(network, sites)
 
 

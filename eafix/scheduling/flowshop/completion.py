@@ -23,8 +23,8 @@ from eafix.scheduling.flowshop.windows import need_positions
 _EXACT_BELOW = 2**23  # a beam adds two sides' times in 32-bit floats
 _SPENT, _MARGIN = "BeamCompletion.seconds", "BeamCompletion.ambition"
 _SPENT_ON_WHOLE = "BeamCompletion.whole_seconds"
-# Of the beams' time goes to the whole order, whatever is fixed: only such a beam can change ends
-# that stay fixed, or give a proof.
+# This share of the beams' time goes to the whole order, whatever is fixed: only such a beam can
+# change ends that stay fixed, or give a proof. A guess.
 _WHOLE_SHARE = 0.35
 # Guesses from informal trials on shops of 50 to 800 jobs. Up to the ample width, one wide beam
 # beat several narrow ones; beyond it, more windows did better.
@@ -42,8 +42,10 @@ class BeamCompletion(Sampler):
     The first starts come from narrow beams over all jobs. Later, the minimum that agrees most with
     the fixed set keeps its ends as far as they are fixed, and a beam looks for a new best between
     them. The other starts are minima with every fixed job moved to its position. Beams widen as
-    the run goes on. It ends as "optimal" when the best meets a lower bound, or when a beam over
-    all jobs drops no node and finds nothing better. Needs the trait `Positions`.
+    the run goes on, and a third of their time goes to the whole order, whatever is fixed.
+
+    The run ends as "optimal" when the best meets a lower bound, or when a beam over all jobs drops
+    no node and finds nothing better. Needs the trait `Positions`.
     """
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from eafix.core.errors import InputError
-from eafix.core.guards import checked_starts, conforming
+from eafix.core.guards import checked_starts, conforming, problem_of
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
@@ -15,7 +15,7 @@ from eafix.kernels.types import Array, Population
 from eafix.parts.adaptive import checked_share
 from eafix.scheduling.flowshop.beams.flow_time import search_flow_time
 from eafix.scheduling.flowshop.beams.pace import FIRST_SECONDS, Pace, pace_of, run_beams
-from eafix.scheduling.flowshop.shop import flow_shop
+from eafix.scheduling.flowshop.shop import Shop
 
 # Guesses.
 _UNTIMED_SECONDS = 1.0  # stands in for the time limit in a run that is not timed
@@ -42,7 +42,7 @@ class FlowTimeBeam(Sampler):
         self.share = checked_share(share, "share")
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        shop = flow_shop(run, self)
+        shop = problem_of(run, Shop, self, "FlowShop")  # type: ignore[type-abstract]
         terms = shop.job_terms
         if terms.objective != "flowtime" or terms.weights is not None or terms.constraints():
             raise InputError(

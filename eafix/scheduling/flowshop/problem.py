@@ -13,13 +13,14 @@ from eafix.core.arrays import as_permutation, as_population, digest
 from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.run import Run
 from eafix.core.stopping import Limits
+from eafix.elements.axes import row_labels
 from eafix.elements.numeric import exact_sum
 from eafix.elements.precedence import Pairs
 from eafix.function.presets import step_parts
 from eafix.function.searches import StepDescent
 from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Population
-from eafix.scheduling.checks import check_entries, index_of, job_labels, job_numbers
+from eafix.scheduling.checks import check_entries, index_of, job_numbers
 from eafix.scheduling.dispatch import DispatchSampler
 from eafix.scheduling.flowshop.bound import bound_with_release, makespan_bound
 from eafix.scheduling.flowshop.flow_time_sampler import FlowTimeBeam
@@ -94,7 +95,7 @@ class FlowShop(Shop):
         )
         self.times = check_entries(job_numbers(times, "times", 2), "times")
         self.size, self.machines = self.times.shape
-        self.labels = job_labels(labels, times, self.size)
+        self.labels = row_labels(labels, index_of(times), self.size)
         self.job_terms = terms = checked_terms(
             chosen, self.labels, times, index, before, release=release, due=due, weights=weights
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from eafix.core.errors import InputError
+from eafix.core.guards import problem_of
 from eafix.core.run import Run
 from eafix.kernels.types import Array
 from eafix.scheduling.jobs import JobProblem
@@ -20,18 +21,9 @@ class Shop(JobProblem):
     beyond_makespan: str | None = None
 
 
-def flow_shop(run: Run, part: object) -> Shop:
-    """The run's problem, for a part that needs a flow shop."""
-    if not isinstance(run.problem, Shop):
-        raise InputError(
-            f"{type(part).__name__} needs a FlowShop, not a {type(run.problem).__name__}"
-        )
-    return run.problem
-
-
 def plain_shop(run: Run, part: object) -> Shop:
     """The run's problem, for a part that handles only the plain makespan."""
-    shop, name = flow_shop(run, part), type(part).__name__
+    shop, name = problem_of(run, Shop, part, "FlowShop"), type(part).__name__  # type: ignore[type-abstract]
     if shop.beyond_makespan:
         raise InputError(
             f"{name} is for the plain makespan, but this shop has {shop.beyond_makespan}; "

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from eafix.core.errors import InputError
+from eafix.core.guards import problem_of
 from eafix.core.run import Run
 from eafix.kernels.types import Array
 from eafix.scheduling.jobs import JobProblem
@@ -24,11 +25,7 @@ class OneMachine(JobProblem):
 
 def kernel_jobs(run: Run, part: object) -> TardinessData:
     """The run's problem as the kernels take it, made once in a run."""
-    problem = run.problem
-    if not isinstance(problem, OneMachine):
-        raise InputError(
-            f"{type(part).__name__} needs a WeightedTardiness, not a {type(problem).__name__}"
-        )
+    problem = problem_of(run, OneMachine, part, "WeightedTardiness")  # type: ignore[type-abstract]
     if constraints := problem.job_terms.constraints():
         raise InputError(
             f"{type(part).__name__} cannot keep {' or '.join(constraints)}; "

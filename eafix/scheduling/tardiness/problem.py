@@ -11,12 +11,13 @@ from eafix.core.arrays import as_permutation, as_population, digest
 from eafix.core.errors import InputError
 from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.stopping import Limits
+from eafix.elements.axes import row_labels
 from eafix.elements.numeric import exact_sum
 from eafix.elements.precedence import Pairs
 from eafix.function.presets import step_parts
 from eafix.function.searches import StepDescent
 from eafix.kernels.types import Array, Population
-from eafix.scheduling.checks import check_entries, checked_setups, index_of, job_labels, job_numbers
+from eafix.scheduling.checks import check_entries, checked_setups, index_of, job_numbers
 from eafix.scheduling.dispatch import DispatchSampler
 from eafix.scheduling.line import LineSteps
 from eafix.scheduling.tardiness.iterated_search import TardinessSearch
@@ -73,7 +74,7 @@ class WeightedTardiness(OneMachine):
                 f"there are {self.size} processing times, {counts[0]} weights and "
                 f"{counts[1]} due dates; each job needs one of each"
             )
-        self.labels = job_labels(labels, processing, self.size)
+        self.labels = row_labels(labels, index, self.size)
         self.job_terms = terms = checked_terms(
             "tardiness",
             self.labels,

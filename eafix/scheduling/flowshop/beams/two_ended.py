@@ -49,9 +49,7 @@ class ForecastSettings(NamedTuple):
     smoothing: Array  # the width over which that rule is smoothed
     depth: Array  # level × kind of bound: how far below the highest a machine still counts
     mix: Array  # for each kind of bound, in all levels: its weight in the forecast
-    front_reward: (
-        Array  # the reward for a unit of front: long jobs should go while there is a choice
-    )
+    front_reward: Array  # for a unit of front: long jobs should go while there is a choice
     job_reward: Array  # the same for a job's mean time, in the choice of the shortlist
 
 
@@ -221,9 +219,8 @@ def _add_soft_maximum(
     total, scale = broadcast(0, scratch), broadcast(1 / depth, scratch)
     for machine in range(len(heights)):
         height = (load(heights, (machine, 0)) - broadcast(floor, scratch)) * scale
-        height = lower(
-            higher(height, broadcast(1e-3, scratch)), broadcast(1e3, scratch)
-        )  # stays in range
+        # Clipped so that its eighth power fits a 32-bit float.
+        height = lower(higher(height, broadcast(1e-3, scratch)), broadcast(1e3, scratch))
         square = height * height
         seventh = square * square * (square * height)
         store(heights, (machine, 0), seventh)

@@ -19,15 +19,15 @@ _VARIATION = 0.05, 0.15, 0.4  # from beam to beam, of the lead, the smoothing an
 class MakespanRule(NamedTuple):
     """The coefficients of `ForecastSettings`, from `examples/benchmarks/fit_beams.py makespan`."""
 
-    lead: float = 1.26
-    smoothing: float = 9.16
-    plain_depth: float = 6.43
-    raised_depth: float = 49.3
-    plain_odds: float = 0.425
-    front_reward: float = 0.0201
-    job_reward: float = 0.149
-    lead_power: float = 0.06
-    jobs_power: float = 0.213
+    lead: float = 1.3
+    smoothing: float = 10.1
+    plain_depth: float = 11.4
+    raised_depth: float = 46.8
+    plain_odds: float = 0.588
+    front_reward: float = 0.0313
+    job_reward: float = 0.0738
+    lead_power: float = 0.0523
+    jobs_power: float = 0.297
 
 
 class BeamTask(NamedTuple):
