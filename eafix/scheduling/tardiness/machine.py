@@ -36,6 +36,10 @@ def kernel_jobs(run: Run, part: object) -> TardinessData:
 
 def _in_floats(problem: OneMachine) -> TardinessData:
     setups = np.empty((0, 0)) if problem.setups is None else problem.setups
-    arrays = problem.processing, problem.weights, problem.due, setups
-    small_setup = _SMALL_SETUP * float(np.median(setups)) if len(setups) else 0.0
-    return TardinessData._make([*(array.astype(np.float64) for array in arrays), small_setup])
+    return TardinessData(
+        problem.processing.astype(np.float64),
+        problem.weights.astype(np.float64),
+        problem.due.astype(np.float64),
+        setups.astype(np.float64),
+        small_setup=_SMALL_SETUP * float(np.median(setups)) if len(setups) else 0.0,
+    )
