@@ -34,6 +34,17 @@ def test_a_kind_is_warmed_up_alone_with_each_width_of_kernel(cases, capsys):
     assert capsys.readouterr().err.count("is ready") == 1
 
 
+def test_a_case_is_solved_and_scheduled(monkeypatch, capsys):
+    shop = eafix.FlowShop([[1, 2], [3, 1], [2, 2]])
+    monkeypatch.setitem(KINDS, "flowshop", lambda: [WarmupCase(shop, "paper", bound=True)])
+    monkeypatch.setattr(forecast, "recorded", lambda: ({}, []))
+    scheduled = []
+    monkeypatch.setattr(eafix.FlowShop, "schedule", lambda _, order: scheduled.append(order))
+    assert main(["warmup", "flowshop", "--processes", "1"]) == 0
+    assert sorted(scheduled[-1]) == [0, 1, 2]
+    assert "flowshop is ready" in capsys.readouterr().err
+
+
 def test_a_cache_that_cannot_be_written_is_an_error(monkeypatch, capsys):
     monkeypatch.setattr(type(warmup.store()), "writable", False)
     assert main(["warmup"]) == 2

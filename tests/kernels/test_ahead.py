@@ -96,6 +96,12 @@ def test_the_forecast_is_what_all_fitting_runs_needed(monkeypatch):
     assert forecast.likely_jobs({Job("new", "[]")}, []) == []
 
 
+def test_a_damaged_record_forecasts_nothing(tmp_path, monkeypatch):
+    (record := tmp_path / "record.json").write_text('{"jobs": [')
+    monkeypatch.setattr(forecast, "RECORD", record)
+    assert forecast.recorded.__wrapped__() == ({}, [])
+
+
 def test_types_survive_being_written_down():
     frozen = np.zeros((2, 2), np.int16, order="F")
     frozen.flags.writeable = False

@@ -94,6 +94,19 @@ def test_an_entry_serves_until_a_subroutine_or_a_constant_in_another_file_change
     assert toy.call() == (8, True)
 
 
+@pytest.mark.parametrize(
+    "constant",
+    ["numpy.array([0, {}])", "(0, {})", "{{0, {}}}", "enum.IntEnum('Kind', {{'A': {}}})"],
+)
+def test_constants_of_every_kind_are_part_of_an_entrys_name(toy, constant):
+    digests = []
+    for value in (1, 2, 1):
+        text = f"import enum, numpy\nOFFSET = {constant.format(value)}\n"
+        (toy.source / "toy_constants.py").write_text(text)
+        digests.append(identity.source_digest(toy.load()))
+    assert digests[0] == digests[2] != digests[1]
+
+
 def test_an_entry_outlasts_comments_and_a_move(toy, tmp_path, monkeypatch):
     toy.call()
     toy.edit("toy", "@kernel", "# A comment.\n@kernel")

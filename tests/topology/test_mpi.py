@@ -120,6 +120,19 @@ def test_a_users_communicator_works_and_their_messages_stay_theirs(tmp_path):
     assert found[1][::2] == [1, "mine"]
 
 
+def test_a_wrong_communicator_or_count_of_thresholds_is_refused(tmp_path):
+    found = answers(2, tmp_path, """
+        from mpi4py import MPI
+        answer = []
+        for given in ({"comm": MPI.COMM_NULL}, {"comm": 2}, {"phi": [0.5]}, {"gamma": 0.1}):
+            try:
+                eafix.Independent(**given)
+            except eafix.InputError as error:
+                answer.append(str(error).split(" must ")[0])
+    """)  # fmt: skip
+    assert found == [["comm", "comm", "phi", "gamma"]] * 2
+
+
 def test_an_exception_that_every_rank_catches_leaves_them_usable(tmp_path):
     found = answers(2, tmp_path, """
         topology, answer = eafix.Cooperative(), []
