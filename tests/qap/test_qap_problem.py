@@ -59,6 +59,8 @@ def test_frames_are_matched_by_name():
     assert problem.warm_start({"shop": "E", "mill": "S"}).tolist() == [2, 1, 0]
     with pytest.raises(eafix.InputError, match="pinned to 'E'"):
         problem.warm_start(["E", "N"])
+    with pytest.raises(eafix.InputError, match="no location for facility 'mill'"):
+        problem.warm_start({"shop": "E"})
 
 
 def test_a_problem_owns_its_data_and_pickles():

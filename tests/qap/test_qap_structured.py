@@ -357,6 +357,10 @@ def test_a_product_is_that_of_numpy():
     ("make", "message"),
     [
         (lambda: {"trait": Neighbours(mesh(3, 3))}, "another problem"),
+        (
+            lambda: {"trait": eafix.Edges(), "local_search": eafix.TabuSearch(hold=True)},
+            "hold only",
+        ),
         (lambda: {"trait": Neighbours(None)}, "needs a QAP"),
         (lambda: {"local_search": SparseAnnealing(heat=(0, 1))}, "heat"),
         (lambda: {"local_search": PartSearch(eafix.TabuSearch(hold=True))}, "cannot hold"),
