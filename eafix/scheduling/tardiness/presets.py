@@ -13,7 +13,7 @@ from eafix.scheduling.tardiness.iterated_search import TardinessSearch
 from eafix.scheduling.tardiness.machine import OneMachine
 
 _MOST_FOR_FULL_DESCENTS = 1000  # beyond that, one of them takes seconds
-# The settings below are guesses. Long orders get a higher floor on Φ, as `step_parts` has.
+# The settings below are guesses.
 
 
 def tardiness_parts(problem: OneMachine) -> Parts:
