@@ -25,7 +25,7 @@ _MOST_CITIES_IN_ALL_STARTS = 50_000
 _MOST_CITIES_FOR_EIGHT_MEMBERS = 1500
 
 
-def plain_preset(problem: RouteProblem, name: str, limits: Limits) -> Parts | None:
+def plain_preset(problem: RouteProblem, name: str) -> Parts | None:
     if name == "paper":
         search = TwoOpt(steepest=True) if problem.symmetric else problem.descent()
         return Parts(trait=Positions(), local_search=search, default_limits=PAPER_LIMITS)
@@ -36,7 +36,7 @@ def plain_preset(problem: RouteProblem, name: str, limits: Limits) -> Parts | No
     if problem.route_rules.route.stops <= held_karp.MOST_STOPS:
         search, sampler = held_karp.HeldKarp(), ProofFirst(UniformSampler())
         return Parts(local_search=search, sampler=sampler, fixing=NoFixing(), population=1)
-    parts = search_parts(problem, limits)
+    parts = search_parts(problem)
     if problem.size > MOST_CITIES_TO_PROVE:
         return parts
     return parts | Parts(

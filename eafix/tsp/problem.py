@@ -147,7 +147,7 @@ class TSP(RouteProblem):
     def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
         if self.is_constrained:
             return constrained_preset(self, name)
-        return plain_preset(self, name, limits)
+        return plain_preset(self, name)
 
     def preset(self, name: str = "auto", limits: Limits | None = None) -> Parts:
         parts = super().preset(name, limits)

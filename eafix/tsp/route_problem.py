@@ -23,12 +23,12 @@ from eafix.elements.precedence import Precedences
 from eafix.kernels.types import Array, Population
 from eafix.parts.traits import Edges
 from eafix.tsp.constrained.instance import ConstrainedInstance
-from eafix.tsp.constrained.rules import RouteRules
 from eafix.tsp.constrained.timing import Objective, RouteSchedule, Timing, timing_from
 from eafix.tsp.model import inputs
 from eafix.tsp.model.graph import Graph, HasSearchGraph, coordinate_graph, matrix_graph
 from eafix.tsp.model.route import Route, edges_from
 from eafix.tsp.model.step_costs import StepCosts, total, totals
+from eafix.tsp.rules import RouteRules
 
 _UNCHANGED: Any = object()
 _MOST_CITIES_PREPARED_IN_A_RUN = 100  # which takes a few milliseconds
@@ -317,7 +317,7 @@ class RouteProblem(KernelProblem, HasSearchGraph):
 
 def route_problem(run: Run, part: object) -> RouteProblem:
     """The run's problem, which must be a `TSP`."""
-    return problem_of(run, RouteProblem, part)  # type: ignore[type-abstract]
+    return problem_of(run, RouteProblem, part, called="TSP")  # type: ignore[type-abstract]
 
 
 def plain_route_problem(run: Run, part: object) -> RouteProblem:

@@ -29,8 +29,8 @@ _CITIES_PER_LONG_EDGE, _MOST_LONG_EDGES = 50, 1500
 _DEEPEST_CHAIN, _MOST_DEPTH_TIMES_CITIES = 30, 3e6  # a move may reverse much of the tour
 
 
-def search_parts(problem: Problem, limits: Limits | None = None) -> Parts:
-    """One population, or regions. `limits` is unused: the parts plan by the limits of the run."""
+def search_parts(problem: Problem) -> Parts:
+    """One population, or regions."""
     fits = problem.size <= _MOST_CITIES_IN_ONE_POPULATION
     return _one_population(problem) if fits else _regions(problem)
 

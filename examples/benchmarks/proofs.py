@@ -17,8 +17,12 @@ from common import data_file, gap, print_header, print_row, references, released
 
 MIDDLE = "pr1002 pcb1173 d1291 fl1577 u2152 pr2392 pcb3038 fnl4461 rl5915"
 HUGE = ["tsplib/pla85900.tsp", "harder/waterloo/mona-lisa100K.tsp"]
+EXAMPLES = Path(__file__).parents[1]
 FIRST_ROUTES = {
-    "examples/cities.csv": f"read({str(Path(__file__).parents[1] / 'cities.csv')!r})",
+    "examples/cities.csv": f"read({str(EXAMPLES / 'cities.csv')!r})",
+    "examples/deliveries.csv": f"read({str(EXAMPLES / 'deliveries.csv')!r}, speed=25)",
+    "100 points": "TSP.from_coordinates(rng.random((100, 2)))",
+    "120 points": "TSP.from_coordinates(rng.random((120, 2)))",
     "60 points": "TSP.from_coordinates(rng.random((60, 2)))",
     "60 places, open": "TSP.from_latlon(rng.random((60, 2)), start=0, closed=False)",
     "60, asymmetric": "TSP.from_matrix(rng.random((60, 60)))",
@@ -36,7 +40,7 @@ def routes(fewest, most):
 
 def first():
     print_header("A whole process with an empty cache", "route", "s", "stop reason", "compiled")
-    files = {Path(name).stem: f"read({str(data_file(name))!r})" for name in routes(44, 60)}
+    files = {Path(name).stem: f"read({str(data_file(name))!r})" for name in routes(44, 120)}
     for name, route in (FIRST_ROUTES | files).items():
         code = (
             "import numpy as np, eafix; rng = np.random.default_rng(0); "

@@ -4,6 +4,7 @@ import itertools
 import math
 import pickle
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import pytest
 
 import eafix
 from eafix import TSP, testing
-from eafix.tsp.constrained import candidates, exact, timed_costs
+from eafix.tsp.constrained import candidates, exact, splicing, timed_costs
 from eafix.tsp.constrained.search import RouteAnnealing
 from eafix.tsp.constrained.splicing import has_drawn_enough, spliced
 from launching import answers
@@ -88,6 +89,57 @@ def test_coordinates_take_no_square_of_memory():
     assert peak < 2 * 5000**2
     parts = problem.preset() | {"local_search": eafix.RouteDescent(), "population": 1}
     assert eafix.Evolver(problem, **parts).run(generations=1, seed=0).cost < math.inf
+
+
+def test_a_long_route_whose_windows_admit_only_a_short_one_is_found():
+    rng = np.random.default_rng(0)
+    points = rng.random((1100, 2)) * 1000
+    strip = points[:, 0] // 45
+    tour = np.lexsort((np.where(strip % 2, -points[:, 1], points[:, 1]), strip))
+    arrival = TSP.from_coordinates(points, start=tour[0], speed=1).schedule(tour).arrival
+    windows = arrival[:, None] + rng.random((1100, 2)) * [-6000, 6000]
+    windows[tour[0]] = 0, math.inf
+    problem = TSP.from_coordinates(points, start=tour[0], windows=windows)
+    parts = problem.preset() | {"population": 1, "fixing": eafix.NoFixing()}
+    result = eafix.Evolver(problem, **parts).run(generations=1, seed=0)
+    rules = {"start": tour[0], "windows": windows}
+    assert result.cost == pytest.approx(true_cost(result.permutation, distances(points), **rules))
+
+
+def test_windows_that_limit_only_the_length_get_the_plain_routes_solution(monkeypatch):
+    monkeypatch.setattr(splicing, "_MOST_CITIES_TO_ANNEAL", 0)
+    grid = [(x, y) for x in range(6) for y in range(6)]
+    scrambled = np.random.default_rng(0).integers(1, 9, (36, 36))
+
+    class Idle(eafix.LocalSearch):
+        def improve(self, run, starts, fixed):
+            return starts, run.problem.costs(starts)
+
+    for problem in (
+        TSP.from_coordinates(grid, windows=[(0, 36)] * 36),
+        TSP.from_matrix(scrambled, travel_times=distances(np.array(grid)), objective="duration"),
+    ):
+        parts = problem.preset() | {"local_search": Idle()}
+        assert eafix.Evolver(problem, **parts).run(generations=1, seed=0).cost == 36
+
+
+def test_the_deliveries_of_the_readme_are_within_the_exact_search():
+    day = eafix.read(Path(__file__).parents[2] / "examples" / "deliveries.csv", speed=25)
+    parts = day.preset() | {"local_search": RouteAnnealing()}
+    result, searched = eafix.solve(day), eafix.Evolver(day, **parts).run(generations=5, seed=0)
+    assert (result.cost, result.stop_reason) == (searched.cost, "optimal")
+
+
+def test_the_relaxation_is_a_plain_tsp_with_the_same_ends():
+    rules = {"before": [(3, 1)], "objective": "duration", "service": 5}
+    plain = Latency.from_coordinates(LINE, labels="abcd", start="a", end="c", **rules).relaxation()
+    assert (type(plain), plain.has_times) == (TSP, False)
+    assert eafix.solve(plain).labels == ["a", "b", "d", "c"]
+
+
+def test_a_precedence_against_a_required_step_is_named():
+    with pytest.raises(eafix.InputError, match=r"2 cannot come before 1: \(1, 2\) is required"):
+        TSP.from_matrix(np.arange(16).reshape(4, 4), required=[(1, 2)], before=[(2, 1)])
 
 
 def test_a_schedule_by_hand(solve):
@@ -236,6 +288,7 @@ def test_the_parts_pass_the_checks_for_authors(size, options):
         ({"lateness": [1, 2]}, "lateness needs a number for each of 4 cities, not 2 entries"),
         ({"time_format": "%H:%M"}, "time_format must be a function"),
         ({"travel_times": np.ones((3, 4))}, "travel_times is not a valid matrix"),
+        ({"windows": 5}, "windows needs a pair .* for each of 4 cities, not 5"),
         ({"speed": 0}, "speed must be"),
         ({"speed": 1, "travel_times": np.ones((4, 4))}, "not both"),
         ({"travel_times": np.ones((3, 3))}, "3 rows for 4 cities"),

@@ -295,6 +295,28 @@ def test_a_run_that_no_proof_ends_repeats_whatever_the_cache_holds(monkeypatch, 
     assert first == run(cached=False, generations=len(first), time_limit=1e6)
 
 
+def test_a_larger_route_is_proved_only_until_its_search_has_been_compiled(monkeypatch):
+    started, compiled = [], itertools.chain([False] * 3, itertools.repeat(True))
+    monkeypatch.setattr(parts, "compile_in_background", started.append)
+    monkeypatch.setattr(parts, "search_is_compiled", lambda: next(compiled))
+    assert eafix.solve(random_tsp(100), stagnation=1, seed=1).stop_reason == "stagnation"
+    monkeypatch.setattr(parts, "search_is_compiled", lambda: False)
+    grid = TSP.from_coordinates(np.argwhere(np.ones((8, 8))))
+    result = eafix.solve(grid, seed=1)
+    assert (result.cost, result.stop_reason, len(started)) == (64, "optimal", 2)
+
+
+def test_a_route_that_the_proof_finds_in_its_turn_joins_the_minima(monkeypatch, fake_clock):
+    fake_clock.tick = 1e-3
+    monkeypatch.setattr(parts, "search_is_compiled", lambda: True)
+    monkeypatch.setattr(parts, "seconds_for_turn", lambda *_: 4e-3)
+    problem, idle = random_tsp(50), {"fixing": eafix.NoFixing(), "population": 2}
+    evolver = eafix.Evolver(problem, local_search=Proving(Idle()), **idle)
+    result = evolver.run(time_limit=1e6, seed=1, threads=1, callback=lambda now: now.generation > 1)
+    assert result.stop_reason == "callback"
+    assert result.cost < result.history[0].best_cost / 2
+
+
 def test_the_proof_waits_until_the_search_has_stalled_and_then_gets_most_of_the_time():
     def turn(cities, since_gain, proved=0.0, left=60.0):
         return seconds_for_turn(cities, 0.1, since_gain, proved, left)

@@ -15,14 +15,20 @@ from eafix.tsp.constrained.instance import ConstrainedInstance
 from eafix.tsp.constrained.moves import (
     HELD,
     TimedRoute,
-    added_lateness,
     added_warp,
-    idle_cost,
     keeps_precedence,
-    lateness_cost,
     rearrange,
     refresh,
     timed_route,
+)
+from eafix.tsp.constrained.overhead import (
+    IdleTables,
+    added_lateness,
+    all_lateness,
+    idle_cost,
+    idle_tables,
+    lateness_cost,
+    note_move,
 )
 from eafix.tsp.constrained.timed_costs import StopLists, TimedCosts
 
@@ -34,14 +40,14 @@ _STATUS = np.dtype(
         ("warp", np.float64),
         ("idle", np.float64),  # the overhead for waiting
         ("lateness", np.float64),  # and for lateness in soft windows
+        ("most_weight", np.float64),
         ("best_overhead", np.float64),
         ("best_cost", np.int64),
         ("best_warp", np.float64),
         ("usual_cost", np.float64),
         ("temperature", np.float64),
         ("warp_price", np.float64),  # of a unit of warp
-        ("idle_weight", np.float64),  # how much of each overhead the annealing counts, up to 1
-        ("lateness_weight", np.float64),
+        ("lateness_weight", np.float64),  # how much of it the annealing counts, up to 1
     ],
     align=True,
 )
@@ -51,8 +57,14 @@ _REACH_OF_REPAIR = 30
 _FIRST_PRICE = 10.0  # a usual step's time of lateness costs so many usual steps
 _STEPS_LATE_FOR_A_WRONG_EDGE = 4.0
 _TURNS, _SHIFTS, _SHIFTS_IF_LATE = 0.15, 0.1, 0.5  # shares of the tries; the rest exchange
+# On `routes.py large`, rising from 1 to 5 or staying at 3 left some stops late for longer.
+_RISING_PRICES = np.geomspace(0.2, 2, 6).tolist()
+# Where waiting absorbs any detour, a weight below 1 still favours short steps. On the four hardest
+# days of `examples/benchmarks/routes.py duration`, 0.99 was quicker than 0.95, 0.5 and 0.2, and a
+# hope of 0.3 steps was quicker than 1 and surer than 0.1.
+_IDLE_WEIGHT, _USUAL_HOPE = 0.99, 0.3
 _TIE_BREAK = 1 - 1e-6  # of two routes that take equally long, the one that drives less is better
-_WARMING, _COOLING, _SHORTENING, _REPAIRING = range(4)
+_WARMING, _COOLING, _SHORTENING, _COMPRESSING, _REPAIRING = range(5)
 NO_STEPS = np.empty((0, 2), np.int64)
 
 
@@ -76,7 +88,7 @@ class RouteAnnealer:
         self._moves = np.zeros((proposals.MOST_MOVES, 5), np.int64)
         self._status["cost"] = instance.score(order).cost
         self._status["usual_cost"] = instance.usual_cost
-        self._status["idle_weight"], self._status["lateness_weight"] = _TIE_BREAK, 1
+        self._status["lateness_weight"] = self._status["most_weight"] = 1
         self.forget()
         self._guess_temperature_and_price()
 
@@ -84,15 +96,18 @@ class RouteAnnealer:
         """Let `best` be the best from here on."""
         self._status["best_cost"], self._status["best_warp"] = 2**62, math.inf
 
-    def soften(self, idle_weight: float) -> None:
-        """Until the next descent, count waiting by this weight, and dear lateness at less.
+    def discount_lateness(self) -> None:
+        """Until the next descent, count dear lateness at less, or it would be frozen throughout.
 
-        Where waiting absorbs any detour, this is what still favours short steps. Lateness begins
-        at the price of time warp, and its price rises while the route is mostly late.
+        It begins at the price of time warp at most, and rises while the route is mostly late, until
+        it weighs as much as the route's steps.
         """
-        dearest = max(self._instance.data.prices.max(), 1e-300)
-        self._status["idle_weight"] = idle_weight
-        self._status["lateness_weight"] = min(dearest, self._first_price) / dearest
+        instance, status = self._instance, self._status
+        if instance.data.has_prices:
+            score, steps = instance.score(self._order), len(self._order) * instance.usual_cost
+            status["most_weight"] = steps / max(score.total - score.cost, steps)
+            first = self._first_price / instance.data.prices.max()
+            status["lateness_weight"] = min(first, status["most_weight"].item())
 
     def warm(self, share: float, held: Array) -> None:
         """Find the temperature at which this share of the tries goes uphill."""
@@ -106,9 +121,9 @@ class RouteAnnealer:
     def descend(self) -> None:
         """Go downhill until a few sweeps gain nothing."""
         status, before = self._status, math.inf
-        status["temperature"], status["idle_weight"] = 0, _TIE_BREAK
+        status["temperature"], status["lateness_weight"] = 0, 1
         while (best := status["best_cost"].item() + round(status["best_overhead"].item())) < before:
-            status["lateness_weight"], before = 1, best
+            before = best
             self.cool(3, 1)
 
     def repair(self, sweeps: float) -> bool:
@@ -119,9 +134,9 @@ class RouteAnnealer:
         """
         instance, status = self._instance, self._status
         late_by_a_step = instance.data.penalty / _STEPS_LATE_FOR_A_WRONG_EDGE
-        stages = (_SHORTENING, 8, 0), (_REPAIRING, 20, 0), (_REPAIRING, sweeps, late_by_a_step)
-        for phase, effort, temperature in stages:
-            if instance.score(self.best).feasible:
+        stages = [(_SHORTENING, 8, 0.0), (_REPAIRING, min(sweeps, 20), 0)]
+        for phase, effort, temperature in [*stages, (_REPAIRING, sweeps, late_by_a_step)]:
+            if not effort or instance.score(self.best).feasible:
                 break
             status["temperature"] = temperature
             if phase == _REPAIRING:
@@ -132,6 +147,22 @@ class RouteAnnealer:
         self.forget()  # these phases did not count the overhead
         return instance.score(self.best).feasible
 
+    def compress(self, sweeps: float) -> Array:
+        """Anneal while the price of time warp rises from low (Ohlmann and Thomas 2007).
+
+        This shortens a late route as a whole, which a price that adapts at once would prevent.
+        Returns the last order, which is short, and as a rule still a little late.
+        """
+        cost, time = self._instance.usual_cost, self._instance.usual_time
+        self._status["temperature"], rounds = (
+            cost,
+            self._rounds(sweeps / len(_RISING_PRICES), NO_STEPS),
+        )
+        for price in _RISING_PRICES:
+            self._status["warp_price"] = price * cost / time
+            self._run(_COMPRESSING, rounds, NO_STEPS, fall=math.sqrt(2))
+        return self._order
+
     def _guess_temperature_and_price(self) -> None:
         self._status["temperature"] = self._instance.usual_cost / 5
         self._status["warp_price"] = self._first_price
@@ -141,7 +172,15 @@ class RouteAnnealer:
 
     def _run(self, phase: int, rounds: int, held: Array, fall: float = 1, share: float = 0) -> None:
         instance, route = self._instance, timed_route(self._order, self._instance.held_steps(held))
-        work = route, self._moves, self._status, self.best, self._random, self._stop_flag
+        work = (
+            route,
+            idle_tables(len(self._order)),
+            self._moves,
+            self._status,
+            self.best,
+            self._random,
+            self._stop_flag,
+        )
         plan = phase, rounds, float(fall) ** (-1 / rounds), float(share * _ROUND)
         _anneal(instance.data, instance.lists, *work, *plan)
 
@@ -151,6 +190,7 @@ def _anneal(
     data: TimedCosts,
     lists: StopLists,
     route: TimedRoute,
+    tables: IdleTables,
     moves: Array,
     statuses: Array,
     best: Array,
@@ -169,8 +209,8 @@ def _anneal(
     route.begin[0], route.latest[cuts] = data.earliest[anchor], data.deadline[anchor]
     status.late, status.warp = refresh(data, route, 0, cuts - 1)
     priced = data.priced and phase < _SHORTENING
-    status.idle = idle_cost(data, route, cuts + 1, cuts + 1, cuts + 1, 0) if priced else 0.0
-    status.lateness = _all_lateness(data, route) if priced else 0.0
+    status.idle = idle_cost(data, route, tables, (0, 0, 0, 0), math.inf) if priced else 0.0
+    status.lateness = all_lateness(data, route) if priced else 0.0
     _keep_if_best(data, route, status, best)
     i, repairing = random_below(random, cuts), phase == _REPAIRING
     lately, memory = 3 * wanted, max(rounds / 40, cuts / _ROUND, 4.0)
@@ -191,7 +231,7 @@ def _anneal(
             count = _propose(data, lists, route, i, allowed, hoped, aim, status, moves, random)
             if count:
                 rise = _take_one(
-                    data, lists, route, moves, count, allowed, hoped, priced, status, random
+                    data, lists, route, tables, moves, count, allowed, hoped, priced, status, random
                 )
                 if rise < math.inf:
                     _keep_if_best(data, route, status, best)
@@ -202,23 +242,15 @@ def _anneal(
         lately += (uphill - lately) / memory
         if phase == _WARMING:
             status.temperature *= math.exp(0.3 * max((wanted - uphill) / (wanted + 4), -2.0))
-            status.temperature = min(status.temperature, data.penalty / cuts)
+            status.temperature = min(status.temperature, (data.penalty + status.lateness) / cuts)
         elif lately < wanted:
             return
-        if not repairing:  # the route is to be in time for half of the tries
+        if phase <= _SHORTENING:  # the route is to be in time for half of the tries
             status.warp_price *= math.exp(0.3 * (0.5 - in_time / _ROUND))
             status.warp_price = min(max(status.warp_price, 1e-100), 1e100)
         if status.temperature > 0:
             weight = status.lateness_weight * math.exp(0.3 * (0.5 - punctual / _ROUND))
-            status.lateness_weight = min(max(weight, 1e-100), 1.0)
-
-
-@inline
-def _all_lateness(data: TimedCosts, route: TimedRoute) -> float:
-    total = 0.0
-    for place in range(len(route.order) if data.has_prices else 0):
-        total += lateness_cost(data, route.order[place], route.begin[place])
-    return total
+            status.lateness_weight = min(max(weight, 1e-100), status.most_weight)
 
 
 @inline
@@ -228,13 +260,13 @@ def _hoped_saving(
     """How much overhead a move at cut i is hoped to save, and so may spend on dearer steps.
 
     Hoping for all of it would let every move through to be priced. So it is the lateness just
-    after the cut, plus a random amount that is mostly about a step's cost.
+    after the cut, plus a random amount that is mostly a part of a step's cost.
     """
     chance = random_unit(random)
-    hoped = status.usual_cost * chance / (1 - chance)
+    hoped = _USUAL_HOPE * status.usual_cost * chance / (1 - chance)
     hoped += status.lateness_weight * lateness_cost(data, route.order[i + 1], route.begin[i + 1])
-    overhead = status.idle_weight * status.idle + status.lateness_weight * status.lateness
-    return min(hoped, overhead, data.penalty / 4)
+    overhead = _IDLE_WEIGHT * status.idle + status.lateness_weight * status.lateness
+    return min(hoped, overhead)  # type: ignore[no-any-return]
 
 
 @inline
@@ -263,7 +295,9 @@ def _propose(
     excess, is_blind = 0.0, phase == _REPAIRING and allowed > 0  # to costs
     if status.late and phase != _SHORTENING:
         excess = max(route.begin[i] + route.step_times[i] - route.latest[i + 1], 0.0)
-    slack = int(min(allowed + hoped + status.warp_price * excess, 4.0 * data.penalty))
+    if hoped:  # no overhead is worth a wrong edge
+        allowed = min(allowed + hoped, data.penalty / 2)
+    slack = int(min(allowed + status.warp_price * excess, 4.0 * data.penalty))
     kind = random_unit(random)
     if kind > _TURNS + (_SHIFTS_IF_LATE if excess or is_blind else _SHIFTS):
         if len(lists.successors.members) and not is_blind and random_below(random, 2):
@@ -282,6 +316,7 @@ def _take_one(
     data: TimedCosts,
     lists: StopLists,
     route: TimedRoute,
+    tables: IdleTables,
     moves: Array,
     count: int,
     allowed: float,
@@ -297,7 +332,7 @@ def _take_one(
         i, j, k, turn = moves[row, 0], moves[row, 1], moves[row, 2], moves[row, 3]
         if not keeps_precedence(lists, route, i, j, k, turn):
             continue
-        rise, idle = float(moves[row, 4]), status.idle
+        rise, idle, added = float(moves[row, 4]), status.idle, 0.0
         if data.timed:
             most = (allowed + hoped - rise) / status.warp_price
             rise += status.warp_price * added_warp(
@@ -306,14 +341,15 @@ def _take_one(
         if priced:
             if rise >= allowed + hoped:
                 continue
-            limit = allowed + min(hoped, status.idle_weight * idle)
+            limit = allowed + min(hoped, _IDLE_WEIGHT * idle)
             if data.has_prices:
                 most = (limit - rise) / status.lateness_weight
-                added = added_lateness(data, route, i, j, k, turn, most, status.lateness)
+                added = added_lateness(data, route, (i, j, k, turn), most, status.lateness)
                 rise += status.lateness_weight * added
             if data.waiting_price and rise < limit:
-                idle = idle_cost(data, route, i, j, k, turn)
-                rise += status.idle_weight * (idle - status.idle)
+                most = idle + (allowed - rise) / _IDLE_WEIGHT
+                idle = idle_cost(data, route, tables, (i, j, k, turn), most)
+                rise += _IDLE_WEIGHT * (idle - status.idle)
         if rise < allowed:
             rearrange(route, i, j, k, turn)
             late, warp = refresh(data, route, i, k)
@@ -321,7 +357,10 @@ def _take_one(
             status.late += late
             status.warp = max(status.warp + warp, 1e-300) if status.late else 0.0
             if priced:
-                status.idle, status.lateness = idle, _all_lateness(data, route)
+                note_move(tables, i, k)
+                status.idle, status.lateness = idle, status.lateness + added
+                if status.lateness < -added:  # rounding errors would now weigh more
+                    status.lateness = all_lateness(data, route)
             return rise
     return math.inf
 

@@ -17,7 +17,7 @@ from eafix.tsp.constrained.search import RouteAnnealing
 from eafix.tsp.model.route import Route
 from eafix.tsp.route_problem import RouteProblem, route_problem
 
-MOST_FREE_CITIES = 12
+MOST_FREE_CITIES = 14  # its tables of bounds then take a tenth of a second, and double with each
 _MOST_PATHS = 300_000  # which take some 100 MB, and a few seconds
 _SHARE_OF_TIME = 0.8  # a guess: on so few cities the search needs little
 
@@ -28,7 +28,7 @@ def is_tiny(route: Route) -> bool:
 
 
 class ExactRoute(KernelSearch):
-    """For up to 12 cities besides the ends: returns an optimal route and ends the run.
+    """For up to 14 cities besides the ends: returns an optimal route and ends the run.
 
     It is the dynamic programme of Dumas and others (1995), in exact arithmetic, for any objective.
     Where no route is feasible, it finds one with the fewest late stops and wrong edges. After

@@ -8,7 +8,7 @@ from eafix.core.arrays import pack
 from eafix.elements.labels import Labels
 from eafix.elements.precedence import Precedences
 from eafix.kernels.types import Array
-from eafix.tsp.constrained.rules import RouteRules
+from eafix.tsp.rules import RouteRules
 
 _MOST_STOPS_TO_CLOSE = 8192  # the transitive closure takes n² bits
 

@@ -1,4 +1,4 @@
-"""First routes, built by putting one stop after another where it adds least (Solomon 1987)."""
+"""Building and repairing routes by putting each stop where it adds least (Solomon 1987)."""
 
 from __future__ import annotations
 
@@ -12,29 +12,90 @@ from eafix.tsp.constrained.instance import ConstrainedInstance
 from eafix.tsp.constrained.moves import TimedRoute, refresh, timed_route
 from eafix.tsp.constrained.timed_costs import StopLists, TimedCosts, step_cost, step_time
 
-# Both are guesses.
+# All are guesses.
+_MOST_REINSERTIONS, _MOST_FAILURES, _MOST_TAKEN_OUT = 100, 40, 400
 _ENOUGH_PLACES = 6  # beside candidates and in time: with fewer, all places are tried
 _STEPS_FOR_A_STEP_LATE = 30.0  # the price of being a usual step's time late, in usual steps
 
 
 def inserted(instance: ConstrainedInstance, rng: np.random.Generator, stop_flag: Array) -> Array:
     """An order that keeps the precedences. Narrow windows choose first, and the rest by chance."""
+    route = instance.route
+    stops = instance.implied.precedences.repaired(
+        _narrow_first(instance, np.arange(route.stops), rng)
+    )
+    ends = [] if route.closed else [end for end in (route.start, route.end) if end is not None]
+    frame = np.array([instance.anchor, *ends, instance.anchor])
+    return _with_inserted(instance, frame, stops[~np.isin(stops, frame)], stop_flag)
+
+
+def reinserted(
+    instance: ConstrainedInstance, order: Array, rng: np.random.Generator, stop_flag: Array
+) -> Array:
+    """An order with no more time warp: stops that cause it are taken out and put in again.
+
+    On a long route no local move takes a stop far enough. This goes on while it gains.
+    """
+    route, timed, failures = instance.route, _timed(instance, order), 0
+    ends = [end for end in (instance.anchor, route.start, route.end) if end is not None]
+    for _ in range(_MOST_REINSERTIONS):
+        if not timed.warp.any() or failures == _MOST_FAILURES or stop_flag[0]:
+            break
+        stops = np.setdiff1d(_culprits(instance.data, timed, rng), ends)
+        stops = _narrow_first(instance, stops, rng)
+        trial = _with_inserted(
+            instance, timed.order[~np.isin(timed.order, stops)], stops, stop_flag
+        )
+        trial[:-1] = instance.implied.precedences.repaired(trial[:-1])
+        tried, failures = _timed(instance, trial), failures + 1
+        if tried.warp.sum() < timed.warp.sum():
+            timed, failures = tried, 0
+    return timed.order
+
+
+def _narrow_first(instance: ConstrainedInstance, stops: Array, rng: np.random.Generator) -> Array:
+    stops, implied = rng.permutation(stops), instance.punctual
+    widths = (implied.closes - implied.opens)[stops] * rng.lognormal(size=len(stops))
+    return stops[np.argsort(widths, kind="stable")]
+
+
+def _culprits(data: TimedCosts, timed: TimedRoute, rng: np.random.Generator) -> Array:
+    """A late stop with those that open too late to come before it, or a stretch of the way."""
+    late = rng.choice(np.flatnonzero(timed.warp))
+    before = timed.order[: late + 1]
+    if rng.random() < 0.5:
+        to_go = np.append(timed.step_times[:late][::-1].cumsum()[::-1], 0)
+        blocks = data.earliest[before] + to_go > data.deadline[before[-1]]
+        blocks[-1] = True
+        return before[blocks][-_MOST_TAKEN_OUT:]  # type: ignore[no-any-return]
+    last_wait = np.flatnonzero(timed.begin[: late + 1] == data.earliest[before])[-1]
+    count = int(_MOST_TAKEN_OUT ** rng.random())
+    first = max(
+        rng.choice([last_wait, late - rng.integers(count), rng.integers(last_wait, late + 1)]), 0
+    )
+    return timed.order[first : first + count]
+
+
+def _timed(instance: ConstrainedInstance, order: Array) -> TimedRoute:
+    """With nothing left to insert, the kernel only works out the times."""
+    timed = timed_route(order, np.full(len(order), -1, np.int32))
+    _insert_all(instance.data, instance.lists, timed, len(order), 1, 1, 0.0, np.zeros(1, np.uint8))
+    return timed
+
+
+def _with_inserted(
+    instance: ConstrainedInstance, order: Array, stops: Array, stop_flag: Array
+) -> Array:
+    """Put each of the stops in turn into an order that lacks them."""
     route, implied = instance.route, instance.punctual
-    stops = rng.permutation(route.stops)
-    widths = (implied.closes - implied.opens)[stops] * rng.lognormal(size=route.stops)
-    stops = implied.precedences.repaired(stops[np.argsort(widths, kind="stable")])
-    head, tail = [instance.anchor], [instance.anchor]
-    if not route.closed:
-        head += [] if route.start is None else [route.start]
-        tail = tail if route.end is None else [route.end, *tail]
-    waiting = stops[~np.isin(stops, head + tail)]
-    order = np.concatenate([head, tail, waiting]).astype(np.int32)
+    head, tail = (1 + (not route.closed and end is not None) for end in (route.start, route.end))
+    grown = np.concatenate([order, stops]).astype(np.int32)
     data = instance.data._replace(earliest=implied.opens, deadline=implied.closes)
     price = _STEPS_FOR_A_STEP_LATE * instance.usual_cost / instance.usual_time
-    partial = timed_route(order, np.full(route.stops, -1, np.int32))
-    length = _insert_all(data, instance.lists, partial, len(head), len(tail), price, stop_flag)
+    timed = timed_route(grown, np.full(route.stops, -1, np.int32))
+    length = _insert_all(data, instance.lists, timed, len(order), head, tail, price, stop_flag)
     # If time ran out, those left go last.
-    return np.concatenate([order[: length - len(tail)], order[length:], tail]).astype(np.int32)
+    return np.concatenate([grown[: length - tail], grown[length:], grown[length - tail : length]])
 
 
 @kernel
@@ -42,13 +103,14 @@ def _insert_all(
     data: TimedCosts,
     lists: StopLists,
     route: TimedRoute,
+    length: int,
     head: int,
     tail: int,
     price: float,
     stop_flag: Array,
 ) -> int:
     """Grow the route at the front of the order from the stops behind it. Returns its length."""
-    order, length = route.order, head + tail
+    order = route.order
     route.begin[0], route.latest[length - 1] = data.earliest[order[0]], data.deadline[order[0]]
     refresh(data, _front(route, length), 0, length - 2)
     while length < len(order) and not stop_flag[0]:
@@ -73,10 +135,8 @@ def _insert_all(
 
 @inline
 def _front(route: TimedRoute, length: int) -> TimedRoute:
-    order, position, held, gain, step_times, begin, warp, latest, moved, slacks = route
-    return TimedRoute(
-        order[:length], position, held, gain, step_times, begin, warp, latest, moved, slacks
-    )
+    order, position, held, gain, step_times, begin, warp, latest, moved = route
+    return TimedRoute(order[:length], position, held, gain, step_times, begin, warp, latest, moved)
 
 
 @inline

@@ -9,10 +9,10 @@ import numpy as np
 from eafix.kernels.types import Array
 from eafix.tsp.constrained.candidates import likely_successors
 from eafix.tsp.constrained.implications import Implications
-from eafix.tsp.constrained.rules import RouteRules
 from eafix.tsp.constrained.timed_costs import StopLists, steps_between, timed_costs
 from eafix.tsp.constrained.timing import arrival_times, best_delay
 from eafix.tsp.model.step_costs import StepCosts
+from eafix.tsp.rules import RouteRules
 
 
 class RouteScore(NamedTuple):
@@ -93,7 +93,7 @@ class ConstrainedInstance:
     def _overhead(self, order: Array, times: Array, arrivals: Array) -> float:
         data = self.data
         opens, due, prices = data.earliest[order], data.due[order], data.prices[order]
-        if data.starts_late:
+        if data.start_limits[0] > -np.inf:
             relative = np.where(data.deadline[order] < np.inf, 1, prices / data.waiting_price)
             opens[0] += best_delay(arrivals, opens, due, relative)
             arrivals = arrival_times(opens, times)

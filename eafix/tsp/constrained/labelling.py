@@ -200,7 +200,8 @@ class Labelling:
     def _steps_backwards(self) -> Iterator[tuple[Array, int]]:
         """Visited sets, the larger first, each with a stop that can come next."""
         sets = np.arange(1 << self._stops)
-        sets = sets[sets >> self._anchor & 1 == 0]  # the anchor is visited last
+        for stop, waits_for in enumerate(self._waits_for):  # only those that a path can have
+            sets = sets[(sets >> stop & 1 == 0) | (sets & waits_for == waits_for)]
         sizes = sum(sets >> stop & 1 for stop in range(self._stops))
         for size in range(self._stops - 1, -1, -1):
             layer = sets[sizes == size]

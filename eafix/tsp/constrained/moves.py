@@ -4,9 +4,6 @@ Lateness in a hard window is time warp (Nagata, Bräysy and Dullaert 2010; Vidal
 a late stop is served at its deadline, and the time travelled back is penalised. With `begin` from
 the front and `latest` from the back, an unchanged prefix and suffix join any middle in O(1).
 
-Lateness in a soft window delays what follows, and waiting depends on the whole route, so a move's
-change in those takes O(n) at worst.
-
 Cut p lies between positions p and p + 1. There is one move, of three cuts i <= j < k:
 
     .. i | A .. j | B .. k | ..   ->   .. i | B | A | ..
@@ -16,7 +13,6 @@ Either part may be turned round, and with an empty A that is a 2-opt move.
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -42,25 +38,13 @@ class TimedRoute(NamedTuple):
     warp: Array
     latest: Array  # the last arrival that makes no later stop any later
     moved: Array  # room for the stops of a move
-    slacks: Array  # room for `idle_cost`: a row of slacks, and one of their prices
 
 
 def timed_route(order: Array, held: Array) -> TimedRoute:
     position, moved = np.zeros((2, len(order)), np.int32)
     step_times, begin, warp, latest = np.zeros((4, len(order)))
     gain = np.zeros(len(order), np.int64)
-    return TimedRoute(
-        order,
-        position,
-        held,
-        gain,
-        step_times,
-        begin,
-        warp,
-        latest,
-        moved,
-        np.zeros((2, len(order))),
-    )
+    return TimedRoute(order, position, held, gain, step_times, begin, warp, latest, moved)
 
 
 @inline
@@ -100,7 +84,7 @@ def any_between(lists: Lists, route: TimedRoute, stop: int, low: int, high: int)
 
 
 @inline
-def _source(i: int, j: int, k: int, turn: int, place: int) -> int:
+def source(i: int, j: int, k: int, turn: int, place: int) -> int:
     """The position from which a move brings the stop for `place`, in i + 1 .. k."""
     if place - i <= k - j:
         return unsigned(k + i + 1 - place if turn == TURN_B else place + j - i)
@@ -123,106 +107,37 @@ def added_warp(
     if is_late:
         for place in range(i + 1, k + 1):
             added -= route.warp[unsigned(place)]
-    now, last = route.begin[i], route.order[i]
+    now, last = route.begin[i], i
     for place in range(i + 1, k + 1):
         if added > most:
             return added
-        stop = route.order[_source(i, j, k, turn, place)]
-        now = max(now + step_time(data, last, stop), data.earliest[unsigned(stop)])
-        if now > data.deadline[unsigned(stop)]:
-            added += now - data.deadline[unsigned(stop)]
-            now = data.deadline[unsigned(stop)]
-        last = stop
-    arrival = now + step_time(data, last, route.order[k + 1])
+        here = widen(source(i, j, k, turn, place))
+        stop = unsigned(route.order[unsigned(here)])
+        now = max(now + _time_between(data, route, last, here), data.earliest[stop])
+        if now > data.deadline[stop]:
+            added += now - data.deadline[stop]
+            now = data.deadline[stop]
+        last = here
+    arrival = now + step_time(data, route.order[last], route.order[k + 1])
     return added + max(arrival - route.latest[k + 1], 0.0)
 
 
 @inline
-def lateness_cost(data: TimedCosts, stop: int, arrival: float) -> float:
-    return data.prices[unsigned(stop)] * max(arrival - data.due[unsigned(stop)], 0.0)  # type: ignore[no-any-return]
-
-
-@subroutine
-def added_lateness(
-    data: TimedCosts,
-    route: TimedRoute,
-    i: int,
-    j: int,
-    k: int,
-    turn: int,
-    most: float,
-    total: float,
-) -> float:
-    """What a move adds to the `total` price of lateness. Gives up once that is above `most`."""
-    now, last, new, old = route.begin[i], route.order[i], 0.0, 0.0
-    for place in range(i + 1, len(route.order)):
-        at = unsigned(place)
-        stop = route.order[_source(i, j, k, turn, place)] if place <= k else route.order[at]
-        now = max(now + step_time(data, last, stop), data.earliest[unsigned(stop)])
-        now, last = min(now, data.deadline[unsigned(stop)]), stop
-        new += lateness_cost(data, stop, now)
-        old += lateness_cost(data, route.order[at], route.begin[at])
-        if new - total > most:
-            return new - total
-        if place > k:  # the rest can only get worse if it begins later, and better if earlier
-            later = now - route.begin[at]
-            if later == 0 or (new - old > most if later > 0 else old >= total):
-                break
-    return new - old
-
-
-@subroutine
-def idle_cost(data: TimedCosts, route: TimedRoute, i: int, j: int, k: int, turn: int) -> float:
-    """The price of all waiting after a move, less what a later start saves: see `best_delay`.
-
-    Cuts beyond the route's end stand for no move.
-    """
-    now, last, waited, delay, count = route.begin[0], route.order[0], 0.0, math.inf, 0
-    for place in range(len(route.order)):
-        is_moved = i < place <= k
-        stop = route.order[_source(i, j, k, turn, place) if is_moved else unsigned(place)]
-        if is_moved or place == k + 1:
-            now += step_time(data, last, stop)
-        elif place:
-            now += route.step_times[unsigned(place - 1)]
-        at, last = unsigned(stop), stop
-        if now < data.earliest[at]:
-            waited, now = waited + (data.earliest[at] - now), data.earliest[at]
-        elif now > data.deadline[at]:
-            now = data.deadline[at]
-        slack = waited + max(data.due[at] - now, 0.0)
-        if data.starts_late and slack < delay:
-            if data.deadline[at] < math.inf or data.prices[at] >= data.waiting_price:
-                delay = slack
-            else:
-                route.slacks[0, count], route.slacks[1, count] = slack, data.prices[at]
-                count += 1
-    saved = _saving(route.slacks, count, min(delay, waited), data.waiting_price)
-    return data.waiting_price * waited - saved * data.starts_late
-
-
-@subroutine
-def _saving(slacks: Array, count: int, delay: float, waiting_price: float) -> float:
-    """What the best delay up to `delay` saves. It is found by bisection on scattered slacks."""
-    worthwhile = -1.0
-    for tried in range(count):
-        pivot = slacks[0, tried * 2654435761 % count]  # a prime, so each has its turn
-        if worthwhile < pivot < delay:
-            price = 0.0
-            for row in range(count):
-                price += slacks[1, row] * (slacks[0, row] <= pivot)
-            worthwhile, delay = (pivot, delay) if price < waiting_price else (worthwhile, pivot)
-    saved = waiting_price * delay
-    for row in range(count):
-        saved -= slacks[1, row] * max(delay - slacks[0, row], 0.0)
-    return saved
+def _time_between(data: TimedCosts, route: TimedRoute, first: int, second: int) -> float:
+    """From one position's stop to another's. Without a table, a known step saves a formula."""
+    a, b = route.order[unsigned(first)], route.order[unsigned(second)]
+    if len(data.times) or abs(second - first) > 1:
+        return step_time(data, a, b)
+    if second > first:
+        return route.step_times[unsigned(first)]  # type: ignore[no-any-return]
+    return route.step_times[unsigned(second)] + data.service[a] - data.service[b]  # type: ignore[no-any-return]
 
 
 @inline
 def rearrange(route: TimedRoute, i: int, j: int, k: int, turn: int) -> None:
     """Make a move in `order`. `refresh` must follow."""
     for place in range(i + 1, k + 1):
-        route.moved[unsigned(place)] = route.order[_source(i, j, k, turn, place)]
+        route.moved[unsigned(place)] = route.order[source(i, j, k, turn, place)]
     for place in range(i + 1, k + 1):
         route.order[unsigned(place)] = route.moved[unsigned(place)]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 
 import numpy as np
@@ -13,6 +14,7 @@ from eafix.core.votes import FixedSet, Minima
 from eafix.kernels.types import Array, Population
 from eafix.parts.traits import Edges, checked_pairs
 from eafix.tsp.constrained.annealing import NO_STEPS, RouteAnnealer
+from eafix.tsp.constrained.insertion import reinserted
 from eafix.tsp.constrained.instance import ConstrainedInstance
 from eafix.tsp.constrained.splicing import spliced
 from eafix.tsp.route_problem import route_problem
@@ -25,8 +27,9 @@ _SWEEPS_ADDED, _TRIES_ADDED = 60, 30_000
 _SWEEPS_FOR_HOTTEST = 30  # a shorter annealing begins cooler, or it would not recover
 # Guesses.
 _SWEEPS_TO_REPAIR = 50
+_MOST_STOPS_TO_REPAIR_LOCALLY = 300
+_SWEEPS_TO_COMPRESS = 20, 60, 60, 120
 _LEAST_SHARE_KNOWN = 0.8  # of its edges: a start with fewer among the votes is a new route
-_LEAST_IDLE_WEIGHT = 0.3
 _ATTEMPT = "RouteSearch.attempt"
 
 
@@ -109,6 +112,9 @@ class RouteAnnealing(_RouteSearch):
         self, run: Run, instance: ConstrainedInstance, order: Array, fixed: FixedSet, member: int
     ) -> Array:
         rng = run.rng(member)
+        nothing_feasible = run.best is None or run.best.cost == math.inf
+        if not member and nothing_feasible and len(order) > _MOST_STOPS_TO_REPAIR_LOCALLY:
+            order = _made_punctual(instance, order, rng, run.stop_flag)
         annealer = RouteAnnealer(instance, order, int(rng.integers(2**63)), run.stop_flag)
         added = min(_SWEEPS_ADDED, len(order) / 2, _TRIES_ADDED / len(order))
         sweeps = min(self.sweeps, added * (run.generation + 0.5))
@@ -122,8 +128,7 @@ class RouteAnnealing(_RouteSearch):
             held = NO_STEPS if is_new else _fixed_steps(run, instance, fixed)
             held = held[rng.random(len(held)) < rng.random()]
             hottest = max(_MILDEST, _HOTTEST * min(1, sweeps / _SWEEPS_FOR_HOTTEST))
-            if instance.data.priced:
-                annealer.soften(rng.uniform(_LEAST_IDLE_WEIGHT, 1))
+            annealer.discount_lateness()
             annealer.warm(hottest * (_MILDEST / hottest) ** (0 if is_new else rng.random()), held)
             annealer.forget()
             annealer.cool(2 * sweeps, 100, held, _FROZEN)
@@ -131,6 +136,30 @@ class RouteAnnealing(_RouteSearch):
             annealer.descend()
         better, worse = sorted([annealer.best, order], key=instance.score)
         return spliced(instance, better, worse)
+
+
+def _made_punctual(
+    instance: ConstrainedInstance, order: Array, rng: np.random.Generator, stop_flag: Array
+) -> Array:
+    """For a long route whose windows admit only a short one: the least late order found."""
+
+    def annealer(order: Array) -> RouteAnnealer:
+        return RouteAnnealer(instance, order, int(rng.integers(2**63)), stop_flag)
+
+    def repaired(order: Array, sweeps: int) -> Array:
+        (repairing := annealer(order)).repair(sweeps)
+        return repairing.best
+
+    best = order = repaired(order, 0)
+    for sweeps in _SWEEPS_TO_COMPRESS:
+        if not instance.score(best).lateness or stop_flag[0]:
+            break
+        order = annealer(order).compress(sweeps)
+        lateness = math.inf
+        while 0 < (left := instance.score(order).lateness) < lateness / 2:
+            order, lateness = repaired(reinserted(instance, order, rng, stop_flag), 5), left
+        best = min(best, order, key=instance.score)
+    return best
 
 
 def _fixed_steps(run: Run, instance: ConstrainedInstance, fixed: FixedSet) -> Array:

@@ -6,19 +6,22 @@ import math
 
 import numpy as np
 
-from eafix.core.protocols import Sampler
+from eafix.base.composition import EvolverLoop
+from eafix.core.protocols import Parts, Sampler
 from eafix.core.run import Run
+from eafix.core.stopping import Limits
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Array, Population
 from eafix.tsp.constrained.insertion import inserted
 from eafix.tsp.constrained.instance import ConstrainedInstance
 from eafix.tsp.constrained.timed_costs import steps_between
-from eafix.tsp.route_problem import route_problem
+from eafix.tsp.route_problem import RouteOptions, RouteProblem, route_problem
 
-# All three are guesses.
+# All are guesses.
 _LONGEST_FROM_A_MATE = 0.5  # of the route: more would make copies of the best
 _SHARE_TO_DRAW = 0.1  # of the time left: the search of a long route needs the rest
 _MOST_CITIES_BY_CHANCE = 100  # an annealing soon forgets where so short a route began
+_MOST_CITIES_TO_ANNEAL = 200  # if the route is nearly plain: beyond, the tour search is far better
 
 
 def spliced(instance: ConstrainedInstance, own: Array, other: Array, longest: float = 1.0) -> Array:
@@ -56,8 +59,9 @@ class SplicingSampler(Sampler):
     """A sampler for routes with precedence or times: each takes the better stretches of a mate.
 
     The first member's mate is the best route so far. A start that repeats another is drawn afresh,
-    as all are at first: by cheapest insertion or, for a short route, by chance. The fixed
-    set is left to the search, as `RouteAnnealing` holds it.
+    as all are at first: by cheapest insertion or, for a short route, by chance. Where windows
+    limit only a long route's length, the first is the plain route's solution. The fixed set is left
+    to the search, as `RouteAnnealing` holds it.
 
     Examples
     --------
@@ -69,7 +73,8 @@ class SplicingSampler(Sampler):
     """
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        instance, rng = route_problem(run, self).route_instance, run.rng(0)
+        problem = route_problem(run, self)
+        instance, rng = problem.route_instance, run.rng(0)
         began = run.seconds
         parents = [instance.order(row) for row in minima.permutations[: run.population]]
         starts: dict[bytes, Array] = {}
@@ -86,6 +91,12 @@ class SplicingSampler(Sampler):
         permutations = [instance.permutation(start) for start in starts.values()]
 
         def draw(member: int) -> Array:
+            if (
+                not member
+                and run.problem.size > _MOST_CITIES_TO_ANNEAL
+                and _is_nearly_plain(instance)
+            ):
+                return _plain_solution(run, problem)
             if run.problem.size <= _MOST_CITIES_BY_CHANCE:
                 cities = run.rng(member).permutation(run.problem.size)
                 return (
@@ -103,3 +114,23 @@ class SplicingSampler(Sampler):
                 break
             permutations += run.map(draw, range(first, min(first + run.threads, run.population)))
         return np.array(permutations, np.int32)
+
+
+def _is_nearly_plain(instance: ConstrainedInstance) -> bool:
+    """Whether there are no precedences, and all windows share time enough for a short route."""
+    data, nearest = instance.data, instance.lists.candidates[:, 0]
+    least = steps_between(data, np.arange(len(nearest)), nearest)[1].sum()
+    return not instance.implied.precedences and data.due.min() - data.earliest.max() >= least
+
+
+def _plain_solution(run: Run, problem: RouteProblem) -> Array:
+    """The plain route's first finished tour: by travel times, if those are to be minimised."""
+    plain, timing = problem.relaxation(), problem.route_rules.timing
+    if timing and timing.travel is not None and timing.objective != "cost":
+        shape = RouteOptions(start=plain.start, end=plain.end, closed=plain.closed)
+        plain = type(plain)("matrix", timing.travel, shape)
+    parts = plain.preset() | Parts(default_limits=Limits(generations=2))
+    seed = int(run.rng(0).integers(2**32))
+    return (
+        EvolverLoop(plain, **parts).evolve_within(run, seed, None, [], threaded=False).permutation
+    )

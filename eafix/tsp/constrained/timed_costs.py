@@ -11,13 +11,13 @@ from eafix.elements.precedence import Lists
 from eafix.kernels.arrays import find_sorted
 from eafix.kernels.jit import inline, subroutine, unsigned, widen
 from eafix.kernels.types import Array
-from eafix.tsp.constrained.rules import RouteRules
 from eafix.tsp.constrained.timing import Timing
 from eafix.tsp.model import formulas
 from eafix.tsp.model.metric import TOUR_BUDGET
 from eafix.tsp.model.route import Route
 from eafix.tsp.model.scaling import integer_table
 from eafix.tsp.model.step_costs import StepCosts, lengths
+from eafix.tsp.rules import RouteRules
 
 _LARGEST_TABLE = 1000  # in cities: beyond that, coordinates take memory in proportion to n
 _DEAREST_STEP = 1e6  # in median steps; more is a stand-in for "no road", and is cut down to this
@@ -53,7 +53,8 @@ class TimedCosts(NamedTuple):
     prices: Array  # of a unit of lateness, or 0 for a hard window
     has_prices: bool
     waiting_price: float  # 0 unless the objective is a time
-    starts_late: bool  # whether the objective is the duration
+    start_limits: Array  # the `due` that no later start may pass; -inf unless for the duration
+    trades_lateness: bool  # whether a later start may pass some `due`, since that is cheaper
 
 
 class StopLists(NamedTuple):
@@ -99,6 +100,8 @@ def timed_costs(rules: RouteRules, stated: StepCosts) -> TimedCosts:
             costs[endless] = penalty
     times[endless] = 0
     marked, first = np.unique(pack(*np.vstack([forbidden, required]).T), return_index=True)
+    starts_late = bool(timing and timing.objective == "duration")
+    is_cheap = np.isinf(deadline) & (prices < 1)
     time_scale = scale * speed if by_time and matrix is None else scale
     return TimedCosts(
         costs=costs,
@@ -121,7 +124,8 @@ def timed_costs(rules: RouteRules, stated: StepCosts) -> TimedCosts:
         prices=prices * time_scale,
         has_prices=bool(prices.any()),
         waiting_price=by_time * time_scale,
-        starts_late=bool(timing and timing.objective == "duration"),
+        start_limits=np.where(is_cheap, np.inf, due) if starts_late else np.full(stops, -np.inf),
+        trades_lateness=starts_late and bool((is_cheap & (prices > 0)).any()),
     )
 
 

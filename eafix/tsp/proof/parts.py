@@ -9,19 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.core import guards
-from eafix.core.arrays import FEW_ELEMENTS
 from eafix.core.protocols import KernelSearch, LocalSearch, Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
+from eafix.kernels.ahead import compile_in_background
 from eafix.kernels.types import Array, Population
 from eafix.tsp.model.route import MOST_CITIES_TO_PROVE
 from eafix.tsp.proof.branching import BranchAndCut, proof_of
 from eafix.tsp.proof.turns import TurnHistory, seconds_before_search, seconds_for_turn
 from eafix.tsp.route_problem import RouteProblem, plain_route_problem
+from eafix.tsp.search.lin_kernighan import optimise
 from eafix.tsp.strategy import search_is_compiled
 
-_MOST_CITIES_BEFORE_SEARCH = 60
-_MOST_STEPS_BEFORE_SEARCH = 500  # linear programmes, of some 10 ms each: less than compiling takes
+# From `examples/benchmarks/proofs.py first`. Up to the first size a proof takes a second or two, so
+# nothing is compiled for it; up to the second it as a rule ends before the compiler does.
+_MOST_CITIES_WITHOUT_COMPILING, _MOST_CITIES_BEFORE_SEARCH = 60, 120
+_MOST_STEPS_BEFORE_SEARCH = 500  # linear programmes, of 5 to 20 ms each
 _FIRST_STARTS = 24  # as many as `GrowingEAX` begins with
 
 
@@ -107,10 +110,11 @@ class ProofFirst(Sampler):
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         problem = run.problem
         is_first = not run.generation and problem.size <= _MOST_CITIES_BEFORE_SEARCH
-        if is_first and isinstance(problem, RouteProblem):
+        # Under another trait `sampler` has its say at once, as it may have to refuse that.
+        if is_first and isinstance(problem, RouteProblem) and run.trait == problem.default_trait():
             return _nearest_neighbour_routes(
                 problem,
-                min(_FIRST_STARTS, run.population, FEW_ELEMENTS // problem.size),
+                min(_FIRST_STARTS, run.population),
                 run.rng(0),
             )
         return self.sampler.sample(run, fixed, votes, minima)
@@ -138,8 +142,13 @@ def _before_search(run: Run, problem: RouteProblem, starts: Population) -> list[
     seconds = seconds_before_search(problem.size, run.seconds_left)
     if seconds <= 0 or search_is_compiled():
         return []
-    proof = _proof_knowing(run, problem, starts)
-    proof.work(run, run.seconds + seconds, _MOST_STEPS_BEFORE_SEARCH)
+    if problem.size > _MOST_CITIES_WITHOUT_COMPILING:
+        compile_in_background(optimise)
+    proof, deadline = _proof_knowing(run, problem, starts), run.seconds + seconds
+    for _ in range(_MOST_STEPS_BEFORE_SEARCH):
+        proof.work(run, deadline, steps=1)
+        if proof.proven or run.should_stop or run.seconds >= deadline or search_is_compiled():
+            break
     best = problem.route_rules.route.from_cycle(proof.cycle)
     return [_Answer(proof.proven, best)] if proof.proven or run.should_stop else []
 
@@ -149,14 +158,13 @@ def _take_turn(run: Run, problem: RouteProblem, minima: Minima, deadline: float)
     assert run.best is not None
     permutations, costs = minima
     proof = _proof_knowing(run, problem, [run.best.permutation, permutations[costs.argmin()]])
-    known = proof.length
     proof.work(run, deadline)
     best = problem.route_rules.route.from_cycle(proof.cycle)
     if proof.proven:
         return _end_on(run, _Answer(True, best))
-    if proof.length < known:
+    if (cost := problem.cost(best)) < min(run.best.cost, costs.min()):
         permutations, worst = permutations.copy(), costs.argmax()
-        permutations[worst], costs[worst] = best, problem.cost(best)
+        permutations[worst], costs[worst] = best, cost
     return Minima(permutations, costs)
 
 
