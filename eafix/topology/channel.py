@@ -20,7 +20,7 @@ _INTERRUPTED_CHECK_SECONDS = 4.0  # to finish a check that an exception, such as
 # most seconds that any rank has spent compiling since the last check.
 _FAILED, _LEFT, _COMPILING = range(3)
 _open: list[Channel] = []
-_closed_while_pending: list[Channel] = []
+_closed_while_pending: list[Channel] = []  # kept for the life of the process
 
 
 class Channel:
@@ -40,8 +40,8 @@ class Channel:
     def check_alive(self, failing: bool = False, timeout: float = math.inf) -> str | None:
         """Wait for every rank. Returns the reason if one has raised an exception or left.
 
-        The wait for a rank that compiles is off the clock, like this rank's own compiling. How much
-        of it that was is known only afterwards, so the clock stops, and then catches up.
+        The wait for a rank that compiles is off the clock, like this rank's own compiling. The
+        cause of a wait is known only afterwards, so the clock stops and then catches up.
         """
         with preparation:
             began = preparation.seconds()
