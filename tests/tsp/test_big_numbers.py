@@ -30,7 +30,10 @@ CASES = {
 
 
 def big_matrix(base, hole, size=6, seed=1):
-    rows = [[base + x for x in row] for row in np.random.default_rng(seed).integers(8, size=(size, size)).tolist()]
+    rows = [
+        [base + x for x in row]
+        for row in np.random.default_rng(seed).integers(8, size=(size, size)).tolist()
+    ]
     rows[0][1] = hole
     return rows
 
@@ -60,7 +63,9 @@ def test_every_exact_method_tells_big_integers_apart(case, method, monkeypatch):
 
 @pytest.mark.parametrize("most_stops", [0, 200])
 @pytest.mark.parametrize("floats", [False, True])
-def test_a_bound_never_ends_a_run_on_a_route_that_only_rounds_to_it(most_stops, floats, monkeypatch):
+def test_a_bound_never_ends_a_run_on_a_route_that_only_rounds_to_it(
+    most_stops, floats, monkeypatch
+):
     monkeypatch.setattr(bound, "MOST_STOPS_BY_CUTS", most_stops)
     rows = big_matrix(2**53 - 8, math.inf)
     problem = TSP.from_matrix(np.array(rows, float) if floats else rows)
@@ -80,7 +85,10 @@ def test_a_matrix_that_is_symmetric_only_as_floats_is_asymmetric():
     big = 10**20
     problem = TSP.from_matrix([[0, big + 1, big], [big, 0, big], [big, big, 0]])
     assert eafix.solve(problem).permutation.tolist() == [0, 2, 1]
-    assert problem.fingerprint() != TSP.from_matrix([[0, big, big], [big, 0, big], [big, big, 0]]).fingerprint()
+    assert (
+        problem.fingerprint()
+        != TSP.from_matrix([[0, big, big], [big, 0, big], [big, big, 0]]).fingerprint()
+    )
 
 
 @pytest.mark.parametrize("big", [10**17, 1e17, 2.0**40 + 0.1])
@@ -107,6 +115,8 @@ def test_times_in_nanoseconds_since_1970_give_the_same_route(objective, lateness
     assert list(map(far.cost, orders)) == expected
     result = eafix.solve(far)
     assert (result.cost, result.stop_reason) == (int(eafix.solve(near).cost) + shift, "optimal")
+    search = far.preset() | {"local_search": eafix.RouteAnnealing()}
+    assert eafix.Evolver(far, **search).run(generations=1, seed=0).cost - result.cost < 9
 
 
 def test_a_deadline_that_big_steps_miss_by_one_is_missed():

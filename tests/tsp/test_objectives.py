@@ -46,7 +46,9 @@ def random_day(size, seed, objective, soft):
     if rng.random() < 0.5:
         travel = options["travel_times"] = rng.integers(1, 12, (size, size))
     route = steps(hidden, options["closed"])
-    clock = np.cumsum([5] + [options["service"][a] + travel[a, b] + rng.integers(9) for a, b in route])
+    clock = np.cumsum(
+        [5] + [options["service"][a] + travel[a, b] + rng.integers(9) for a, b in route]
+    )
     lateness = rng.choice(PRICES, size) if soft else np.full(size, math.inf)
     lateness[:] = lateness[0] if seed % 3 == 0 else lateness
     windows = np.empty((size, 2))
@@ -175,7 +177,12 @@ def test_only_what_changes_a_cost_changes_the_fingerprint():
         return TSP.from_coordinates(PLACES, **DAY, **options).fingerprint()
 
     assert fingerprint() == fingerprint(objective="cost", lateness=math.inf, time_format=str)
-    others = [{"objective": "duration"}, {"objective": "makespan"}, {"lateness": 1}, {"lateness": 2}]
+    others = [
+        {"objective": "duration"},
+        {"objective": "makespan"},
+        {"lateness": 1},
+        {"lateness": 2},
+    ]
     assert len({fingerprint(), *(fingerprint(**options) for options in others)}) == 5
 
 

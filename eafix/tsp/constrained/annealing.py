@@ -40,14 +40,14 @@ _STATUS = np.dtype(
         ("warp", np.float64),
         ("idle", np.float64),  # the overhead for waiting
         ("lateness", np.float64),  # and for lateness in soft windows
-        ("most_weight", np.float64),
         ("best_overhead", np.float64),
         ("best_cost", np.int64),
         ("best_warp", np.float64),
         ("usual_cost", np.float64),
         ("temperature", np.float64),
         ("warp_price", np.float64),  # of a unit of warp
-        ("lateness_weight", np.float64),  # how much of it the annealing counts, up to 1
+        ("lateness_weight", np.float64),  # how much of soft lateness the annealing counts
+        ("most_weight", np.float64),  # its limit, 1 at most
     ],
     align=True,
 )
@@ -77,11 +77,8 @@ class RouteAnnealer:
     def __init__(
         self, instance: ConstrainedInstance, order: Array, seed: int, stop_flag: Array
     ) -> None:
-        self._instance, self._random, self._stop_flag = (
-            instance,
-            np.array([seed], np.uint64),
-            stop_flag,
-        )
+        self._instance, self._stop_flag = instance, stop_flag
+        self._random = np.array([seed], np.uint64)
         self._order, self.best = order.copy(), order.copy()
         self._status = np.zeros(1, _STATUS)
         self._first_price = _FIRST_PRICE * instance.usual_cost / instance.usual_time
@@ -130,12 +127,13 @@ class RouteAnnealer:
         """Make the route feasible, and say whether it is.
 
         A long route is mostly late for being long, so moves that shorten it go first. Then the
-        faults alone count, with the cost to break ties: in a descent, and then in an annealing.
+        faults alone count, with the cost to break ties: in a descent, and then in an annealing of
+        so many sweeps. With 0 sweeps the route is only shortened.
         """
         instance, status = self._instance, self._status
         late_by_a_step = instance.data.penalty / _STEPS_LATE_FOR_A_WRONG_EDGE
-        stages = [(_SHORTENING, 8, 0.0), (_REPAIRING, min(sweeps, 20), 0)]
-        for phase, effort, temperature in [*stages, (_REPAIRING, sweeps, late_by_a_step)]:
+        descents = [(_SHORTENING, 8, 0.0), (_REPAIRING, min(sweeps, 20), 0)]
+        for phase, effort, temperature in [*descents, (_REPAIRING, sweeps, late_by_a_step)]:
             if not effort or instance.score(self.best).feasible:
                 break
             status["temperature"] = temperature
@@ -154,10 +152,8 @@ class RouteAnnealer:
         Returns the last order, which is short, and as a rule still a little late.
         """
         cost, time = self._instance.usual_cost, self._instance.usual_time
-        self._status["temperature"], rounds = (
-            cost,
-            self._rounds(sweeps / len(_RISING_PRICES), NO_STEPS),
-        )
+        rounds = self._rounds(sweeps / len(_RISING_PRICES), NO_STEPS)
+        self._status["temperature"] = cost
         for price in _RISING_PRICES:
             self._status["warp_price"] = price * cost / time
             self._run(_COMPRESSING, rounds, NO_STEPS, fall=math.sqrt(2))
@@ -172,17 +168,9 @@ class RouteAnnealer:
 
     def _run(self, phase: int, rounds: int, held: Array, fall: float = 1, share: float = 0) -> None:
         instance, route = self._instance, timed_route(self._order, self._instance.held_steps(held))
-        work = (
-            route,
-            idle_tables(len(self._order)),
-            self._moves,
-            self._status,
-            self.best,
-            self._random,
-            self._stop_flag,
-        )
+        work = idle_tables(len(self._order)), self._moves, self._status, self.best, self._random
         plan = phase, rounds, float(fall) ** (-1 / rounds), float(share * _ROUND)
-        _anneal(instance.data, instance.lists, *work, *plan)
+        _anneal(instance.data, instance.lists, route, *work, self._stop_flag, *plan)
 
 
 @kernel
@@ -292,17 +280,17 @@ def _propose(
     random: Array,
 ) -> int:
     """Moves of one kind at cut i. They may also spend what an earlier departure would gain."""
-    excess, is_blind = 0.0, phase == _REPAIRING and allowed > 0  # to costs
+    excess, ignores_cost = 0.0, phase == _REPAIRING and allowed > 0
     if status.late and phase != _SHORTENING:
         excess = max(route.begin[i] + route.step_times[i] - route.latest[i + 1], 0.0)
     if hoped:  # no overhead is worth a wrong edge
         allowed = min(allowed + hoped, data.penalty / 2)
     slack = int(min(allowed + status.warp_price * excess, 4.0 * data.penalty))
     kind = random_unit(random)
-    if kind > _TURNS + (_SHIFTS_IF_LATE if excess or is_blind else _SHIFTS):
-        if len(lists.successors.members) and not is_blind and random_below(random, 2):
+    if kind > _TURNS + (_SHIFTS_IF_LATE if excess or ignores_cost else _SHIFTS):
+        if len(lists.successors.members) and not ignores_cost and random_below(random, 2):
             return proposals.scans(data, lists, route, i, slack, moves)
-        only = random_below(random, lists.costs.shape[1]) if is_blind else -1
+        only = random_below(random, lists.costs.shape[1]) if ignores_cost else -1
         return proposals.exchanges(data, lists, route, i, slack, only, moves)
     if kind < _TURNS:
         count = proposals.turns(data, lists, route, i, slack, moves)
@@ -377,9 +365,6 @@ def _keep_if_best(data: TimedCosts, route: TimedRoute, status: np.record, best: 
     is_cheaper = status.cost - status.best_cost <= status.best_overhead - overhead
     as_late = status.warp == status.best_warp and is_cheaper
     if fewer > 0 or (fewer == 0 and (status.warp < status.best_warp or as_late)):
-        status.best_cost, status.best_warp, status.best_overhead = (
-            status.cost,
-            status.warp,
-            overhead,
-        )
+        status.best_cost, status.best_warp = status.cost, status.warp
+        status.best_overhead = overhead
         copy_into(best, route.order)

@@ -20,6 +20,7 @@ from eafix.tsp.model.step_costs import StepCosts, lengths
 from eafix.tsp.rules import RouteRules
 
 _LARGEST_TABLE = 1000  # in cities: beyond that, coordinates take memory in proportion to n
+_DEAREST_LATENESS = 1e100  # so that a scaled price times a time stays finite
 _DEAREST_STEP = 1e6  # in median steps; more is a stand-in for "no road", and is cut down to this
 
 
@@ -152,15 +153,11 @@ def _by_stop(timing: Timing | None, stops: int) -> Array:
     """Rows of opening times, deadlines, service times, due times and prices of lateness."""
     rows = np.repeat([[0], [np.inf], [0], [np.inf], [0]], stops, axis=1)
     if timing:
-        prices = np.where(timing.soft, timing.prices, 0)
-        rows[0] = timing.earliest.min()  # the outside of a path is open first
-        rows[:, : len(prices)] = (
-            timing.earliest,
-            timing.deadline,
-            timing.service,
-            timing.due,
-            prices,
-        )
+        origin = timing.earliest.min() if timing.is_exact else 0  # floats would round far times
+        earliest, deadline, due = np.array([timing.earliest, timing.deadline, timing.due]) - origin
+        prices = np.where(timing.soft, np.minimum(timing.prices, _DEAREST_LATENESS), 0)
+        rows[0] = earliest.min()  # the outside of a path is open first
+        rows[:, : len(prices)] = earliest, deadline, timing.service, due, prices
     return rows
 
 

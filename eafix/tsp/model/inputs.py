@@ -80,9 +80,9 @@ def checked_matrix(table: Any) -> Array:
         )
     given_as_floats = isinstance(table, np.ndarray) and table.dtype.kind == "f"
     if not given_as_floats and _may_round(matrix, len(matrix)) and are_whole(matrix):
-        exact = np.where(matrix < math.inf, _as_square(np.array(table, object)), math.inf)
-        if any(isinstance(cost, numbers.Integral) and cost for cost in exact.flat):
-            return as_integers(exact)
+        given = np.array(table, object)
+        if any(issubclass(kind, numbers.Integral) for kind in set(map(type, given.flat))):
+            return as_integers(np.where(matrix < math.inf, _as_square(given), math.inf))
     return matrix
 
 
