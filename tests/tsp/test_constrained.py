@@ -91,7 +91,8 @@ def test_coordinates_take_no_square_of_memory():
     assert eafix.Evolver(problem, **parts).run(generations=1, seed=0).cost < math.inf
 
 
-def test_a_long_route_whose_windows_admit_only_a_short_one_is_found():
+@pytest.mark.parametrize("lateness", [None, 1000])
+def test_a_long_route_whose_windows_admit_only_a_short_one_is_found(lateness):
     rng = np.random.default_rng(0)
     points = rng.random((1100, 2)) * 1000
     strip = points[:, 0] // 45
@@ -99,7 +100,7 @@ def test_a_long_route_whose_windows_admit_only_a_short_one_is_found():
     arrival = TSP.from_coordinates(points, start=tour[0], speed=1).schedule(tour).arrival
     windows = arrival[:, None] + rng.random((1100, 2)) * [-6000, 6000]
     windows[tour[0]] = 0, math.inf
-    problem = TSP.from_coordinates(points, start=tour[0], windows=windows)
+    problem = TSP.from_coordinates(points, start=tour[0], windows=windows, lateness=lateness)
     parts = problem.preset() | {"population": 1, "fixing": eafix.NoFixing()}
     result = eafix.Evolver(problem, **parts).run(generations=1, seed=0)
     rules = {"start": tour[0], "windows": windows}

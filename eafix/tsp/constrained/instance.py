@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from eafix.kernels.types import Array
 from eafix.tsp.constrained.candidates import likely_successors
 from eafix.tsp.constrained.implications import Implications
-from eafix.tsp.constrained.timed_costs import StopLists, steps_between, timed_costs
+from eafix.tsp.constrained.timed_costs import StopLists, TimedCosts, steps_between, timed_costs
 from eafix.tsp.constrained.timing import arrival_times, best_delay
 from eafix.tsp.model.step_costs import StepCosts
 from eafix.tsp.rules import RouteRules
@@ -50,7 +51,7 @@ class ConstrainedInstance:
             rules, data.earliest, data.deadline, self.anchor
         )
         if data.has_prices:
-            closes = np.where(data.prices > 0, data.due, data.deadline)
+            closes = _punctual_deadlines(data)
             self.punctual = Implications(rules, data.earliest, closes, self.anchor)
         order = self.implied.precedences
         successors = likely_successors(data, self.implied, self.punctual)
@@ -64,6 +65,12 @@ class ConstrainedInstance:
         real = (costs > 0) & (costs < self.data.penalty)
         cost = np.median(costs[real]) if real.any() else self.data.penalty / len(heads) ** 2
         return float(cost), float(np.median(times[times > 0]) if times.any() else 1)
+
+    def with_hard_windows(self) -> ConstrainedInstance:
+        """The same, but for soft windows that have a price: they are hard."""
+        strict, data = copy.copy(self), self.data
+        strict.data = data._replace(deadline=_punctual_deadlines(data), priced=False)
+        return strict
 
     def order(self, permutation: Array) -> Array:
         """An order like the permutation, repaired where it plainly cannot be feasible."""
@@ -109,3 +116,7 @@ class ConstrainedInstance:
         if not self.route.closed and self.route.end is not None:
             held[self.route.end] = self.anchor
         return held
+
+
+def _punctual_deadlines(data: TimedCosts) -> Array:
+    return np.where(data.prices > 0, data.due, data.deadline)

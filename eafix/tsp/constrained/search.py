@@ -114,7 +114,9 @@ class RouteAnnealing(_RouteSearch):
         rng = run.rng(member)
         nothing_feasible = run.best is None or run.best.cost == math.inf
         if not member and nothing_feasible and len(order) > _MOST_STOPS_TO_REPAIR_LOCALLY:
-            order = _made_punctual(instance, order, rng, run.stop_flag)
+            # Soft windows too: time warp leads to a punctual route far sooner than their price.
+            punctual = _made_punctual(instance.with_hard_windows(), order, rng, run.stop_flag)
+            order = min(punctual, order, key=instance.score)
         annealer = RouteAnnealer(instance, order, int(rng.integers(2**63)), run.stop_flag)
         added = min(_SWEEPS_ADDED, len(order) / 2, _TRIES_ADDED / len(order))
         sweeps = min(self.sweeps, added * (run.generation + 0.5))
