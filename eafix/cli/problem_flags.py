@@ -37,6 +37,7 @@ def add_input_flags(command: argparse.ArgumentParser) -> None:
     add("--unit", metavar="U", help="of times given as plain numbers: s, min, h, days or weeks")
     add("--origin", metavar="WHEN", help="the date or clock time at which work starts")
     add("--distance", metavar="PATH", help="a chart of distances, for a QAP whose flows are FILE")
+    add("--setups", metavar="PATH", help="a changeover matrix for the jobs in FILE")
     add("--header", type=int, metavar="LINE", help="the line of the headings, from 1; 0 for none")
     add("--delimiter", metavar="D", help="the mark between cells, such as ';', tab or space")
 

@@ -65,6 +65,7 @@ def _problem(flags: Namespace) -> Problem:
         flags.encoding,
         flags.decimal,
         flags.distance,
+        flags.setups,
     )
     if notes:
         screen.say("; ".join(notes))
@@ -75,12 +76,11 @@ def _check_distinct_paths(flags: Namespace) -> None:
     file = vars(flags).get("file")
     if file == "-" == flags.initial:
         raise InputError("the problem and --initial cannot both come from standard input")
-    paths = {"the input": file, "--distance": vars(flags).get("distance")} | {
-        f"--{name}": vars(flags)[name] for name in ("checkpoint", "output", "plot")
-    }
-    given = [(name, path) for name, path in paths.items() if path is not None]
+    inputs = {"the input": file} | {f"--{n}": vars(flags).get(n) for n in ("distance", "setups")}
+    outputs = {f"--{name}": vars(flags)[name] for name in ("checkpoint", "output", "plot")}
+    given = [(name, path) for name, path in (inputs | outputs).items() if path is not None]
     for (first, path), (second, other) in itertools.combinations(given, 2):
-        if os.path.realpath(path) == os.path.realpath(other) and second != "--distance":
+        if second in outputs and os.path.realpath(path) == os.path.realpath(other):
             raise InputError(f"{second} would overwrite {first}, {path}")
 
 

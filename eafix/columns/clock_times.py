@@ -16,6 +16,7 @@ from eafix.core.errors import InputError
 from eafix.kernels.types import Array
 
 _OPENINGS, _DEADLINES = ("open", "release"), ("close", "due")
+_MIDNIGHT_STAMP = re.compile(r"[T ]0?0:00:00(?:\.0+)?$")
 
 
 class ClockTimes:
@@ -36,6 +37,8 @@ class ClockTimes:
             raise measures.numbers.fault(int(undated.argmax()), cause)
         self._indices = np.flatnonzero(on_clock)
         self.cells = [measures.time_cells[index] for index in self._indices.tolist()]
+        if self._dated:
+            self._take_midnight_stamps_as_dates()
         self._zone = clock.first_zone(self.cells)
         self.seconds = np.where(on_clock, measures.values, math.nan)
         if self._zone:
@@ -47,7 +50,7 @@ class ClockTimes:
             self._move_past_midnight(first_row)
 
     def origin_text(self) -> str:
-        return clock.as_text(self.origin, self._dated) + self._zone
+        return clock.as_text(self.origin, self._dated) + self._zone.replace("−", "-")
 
     def _zone_shift(self, cell: str) -> int:
         """A time without a zone is in the table's."""
@@ -79,6 +82,21 @@ class ClockTimes:
                 "of leaving with --origin (origin= in Python)"
             )
         return midnight
+
+    def _take_midnight_stamps_as_dates(self) -> None:
+        """Programs with no type for dates, such as pandas, save each as a timestamp at 00:00:00."""
+        columns = self._indices % len(self._role_of)
+        for column, role in enumerate(self._role_of.tolist()):
+            at = np.flatnonzero(columns == column).tolist()
+            if not at or not all(_MIDNIGHT_STAMP.search(self.cells[index]) for index in at):
+                continue
+            for index in at:
+                self.cells[index] = _MIDNIGHT_STAMP.sub("", self.cells[index])
+            if role in _DEADLINES:
+                self._table.sheet.source.warn(
+                    "every deadline is at 00:00:00, so each is taken as a date, and means the end "
+                    "of that day; for its beginning, write the time as 00:00"
+                )
 
     def _extend_to_end_of_day(self) -> None:
         """A deadline that is a date without a time is the end of that day."""

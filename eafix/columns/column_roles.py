@@ -44,6 +44,7 @@ class ReadOptions:
     header: int | None = None
     delimiter: str | None = None
     start: Hashable | None = None  # the name of a route's first stop, if it is known
+    changeovers: Sheet | None = None  # a matrix that is not in the table of jobs
     use_constraints: bool = True  # whether columns of windows and precedence apply to a route
     given: Collection[str] = ()  # the constructor's arguments that no column need supply
 

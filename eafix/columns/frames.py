@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import datetime
+import json
 import re
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -120,6 +121,8 @@ def as_text(value: Any) -> str:
         return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".removesuffix(
             ".000000"
         )
+    if isinstance(value, dict):
+        return json.dumps(value, ensure_ascii=False, default=str)
     if isinstance(value, list | tuple | np.ndarray):
         return ", ".join(map(as_text, value))
     return str(int(value)) if isinstance(value, bool | np.bool_) else str(value)

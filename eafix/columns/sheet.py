@@ -62,6 +62,10 @@ class Sheet(ABC):
     def prefetch_words(self, column: int) -> None:  # noqa: B027
         """Collect a column's `words` during the next `cells`, to save a pass over the file."""
 
+    def has_times_as_text(self, column: int, is_read_as_time: bool) -> bool:
+        """Whether `whole_columns` gives as text what a workbook should store as times."""
+        return False
+
     def row_count(self) -> int:
         return len(self.words(self.columns[0]))
 

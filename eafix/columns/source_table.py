@@ -6,8 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from eafix.columns.cells.time_format import TimeFormat
+from eafix.columns.measures import MOMENTS
 from eafix.columns.sheet import Sheet
 from eafix.kernels.types import Array
+
+_TIME_ROLES = (*MOMENTS, "service", "processing", "setup", "machines")
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,16 @@ class SourceTable:
     time_format: TimeFormat | None = None
     machines: list[str] | None = None
     rows: Array | None = None
+
+    def time_headings(self) -> set[str]:
+        """The columns that were read as times, or that a workbook stored as such."""
+        if (sheet := self.sheet) is None:
+            return set()
+        return {
+            sheet.headings[column]
+            for column, role in self.role_of.items()
+            if sheet.has_times_as_text(column, role in _TIME_ROLES)
+        }
 
     def columns(self, as_text: bool) -> list[tuple[str, str, list[Any]]]:
         """The heading, the role and the cells of each column, in the table's own order."""

@@ -35,7 +35,12 @@ from eafix.kernels.types import Array
 
 _MAY_BE_BLANK = ("open", "close", "service", "release", "setup", "setups")
 _SEVERAL_COLUMNS = ("machines", "setups")
+_FIELD = re.compile(r"""["'](\w{1,40})["']: *["']?([^"',}]*)""")
 _HHMM = re.compile(r"([01]?\d|2[0-4])([0-5]\d)")
+_DATES_AS_NUMBERS = {  # the years 2000 to 2100
+    "a spreadsheet's day numbers": (36_526, 73_051),
+    "milliseconds since 1970": (946_684_800_000, 4_102_444_800_000),
+}
 _H_DOT_MM = re.compile(r"(?:[01]?\d|2[0-4])(?:[.,][0-5]\d?)?")
 
 
@@ -71,6 +76,7 @@ def timetable(table: ColumnRoles, wanted: Sequence[str], first_row: int | None =
         raise table.sheet.error(cause)
     else:
         numbers = measures.in_unit(unit)
+        _warn_of_unformatted_times(table, measures, role_of, has_unit=unit is not None)
     values = numbers.values if first_row is None else numbers.as_floats()
     values = values.reshape(measures.forms.shape)
     by_role = {str(role): values[:, role_of == role] for role in dict.fromkeys(role_of)}
@@ -98,6 +104,9 @@ def _read(table: ColumnRoles, columns: list[int], role_of: Array) -> Measures:
     headings = [sheet.headings[column] for column in columns]
     unitless = [m for m in moments if roles.unit_in(headings[m]) not in TIMES]
     indices = [i for m in unitless for i in range(m, len(texts), width) if not is_blank(texts[i])]
+    if clock.are_behind_utc(texts[index] for index in indices):
+        for index in indices:
+            texts[index] = texts[index].replace("-", "−")
     _read_digits_as_clock(table, texts, indices, is_route="open" in role_of or "close" in role_of)
     return measured_by_cell(cells.holding(texts), headings, TIMES, blanks)
 
@@ -142,6 +151,31 @@ def _read_digits_as_clock(
             )
 
 
+def _warn_of_unformatted_times(
+    table: ColumnRoles, measures: Measures, role_of: Array, has_unit: bool
+) -> None:
+    """Programs store times and dates as numbers, which is all that is left without their format."""
+    is_plain = np.isin(role_of, MOMENTS) & (measures.sizes == 0)
+    is_plain = is_plain & np.isfinite(measures.values) & (measures.values != 0)
+    if not len(times := measures.values[is_plain].astype(float)):
+        return
+    work = measures.values[:, ~np.isin(role_of, (*MOMENTS, "weight"))].sum(dtype=float)
+    is_far_off = "release" in role_of or 2 * work < times.min()
+    may_be_seconds = "due" not in role_of and times.max() < clock.DAY and not (times % 1).any()
+    for name, (first, last) in _DATES_AS_NUMBERS.items():
+        if is_far_off and first <= times.min() <= times.max() <= last and not may_be_seconds:
+            table.sheet.source.warn(f"the times look like {name}; if they are, write them as dates")
+    minutes = times * clock.DAY / MINUTE
+    are_fractions = (
+        times.max() < 2 and (times % 1).any() and abs(minutes - minutes.round()).max() < 0.1
+    )
+    if are_fractions and table.options.unit is None and (has_unit or "due" not in role_of):
+        table.sheet.source.warn(
+            "the times look like fractions of a day, but are read as plain numbers; write them "
+            "as clock times, or give their unit, as in --unit days (unit= in Python)"
+        )
+
+
 def _window_ends(cells: TextCells, index: int, cell: str) -> list[str]:
     if len(ends := [cell, cell] if cell == UNSAVED_FORMULA else window_in(cell)) == 2:
         return ends
@@ -150,9 +184,11 @@ def _window_ends(cells: TextCells, index: int, cell: str) -> list[str]:
 
 
 def window_in(cell: str) -> list[str]:
-    """The ends of 08:00-12:00, [480, 720] or an ISO interval. Other cells give more or fewer."""
+    """The ends of 08:00-12:00, [480, 720], an ISO interval or a record. Else not two."""
     if is_blank(cell):
         return ["", ""]
+    if "{" in cell:
+        return [end for record in cell.split("{")[1:] for end in _ends_in_record(record)]
     if pair := re.fullmatch(r"[(\[]+(.*?)[)\]]+", cell):
         return [end.strip(" '\"") for end in pair[1].split(",")]
     if len(spaced := re.split(r" (?:[-–—]|to) |/(?=\d{4}-)", cell)) > 1:
@@ -161,6 +197,16 @@ def window_in(cell: str) -> list[str]:
     if len(listed_ends) > 1 and all(map(is_value, listed_ends)):
         return listed_ends
     return [end.strip() for end in re.split(r"[-–—]", cell)]
+
+
+def _ends_in_record(record: str) -> list[str]:
+    """Of {"start": "08:00", "end": "12:00"}. Either may be missing, but no other field be there."""
+    ends = {}
+    for name, value in _FIELD.findall(record):
+        if not roles.fits(name, "open", "from", "close", "to"):
+            return []
+        ends[roles.fits(name, "open", "from")] = value.strip()
+    return [ends.get(True, ""), ends.get(False, "")] if ends else []
 
 
 def _unit(
@@ -174,21 +220,21 @@ def _unit(
     sheet, forms, values = table.sheet, measures.forms, measures.values
     unit = TIMES.get(table.options.unit or "") or smallest_unit(measures, TIMES, sheet.source)
     bare = ((measures.sizes == 0) & (values != 0) & np.isfinite(values)).any(axis=0) & ~is_weight
-    if len(seconds := values[forms >= CLOCK]):
-        if unit is None:
-            whole = [size for size in (clock.DAY, HOUR, MINUTE) if not (seconds % size).any()]
-            if clock.DAY in whole and not (forms == CLOCK).any():
-                unit = clock.DAY
-            elif for_route:
-                unit = MINUTE
-            else:
-                unit = HOUR if bare.any() or HOUR in whole else whole[-1] if whole else 1
-        if bare.any() and table.options.unit is None:
-            names = listed([sheet.name_of(c) for c in np.array(columns)[bare].tolist()], " and")
-            sheet.source.warn(
-                f"the plain numbers in {names} are taken as {name_of(unit, TIMES)}; "
-                "if they are not, give --unit (unit= in Python)"
-            )
+    if len(seconds := values[forms >= CLOCK]) and unit is None:
+        whole = [size for size in (clock.DAY, HOUR, MINUTE) if not (seconds % size).any()]
+        if clock.DAY in whole and not (forms == CLOCK).any():
+            unit = clock.DAY
+        elif for_route:
+            unit = MINUTE
+        else:
+            unit = HOUR if bare.any() or HOUR in whole else whole[-1] if whole else 1
+    is_in_doubt = len(seconds) or len(measures.stated_sizes()) > 1
+    if unit and is_in_doubt and bare.any() and table.options.unit is None:
+        names = listed([sheet.name_of(c) for c in np.array(columns)[bare].tolist()], " and")
+        sheet.source.warn(
+            f"the plain numbers in {names} are taken as {name_of(unit, TIMES)}; "
+            "if they are not, give --unit (unit= in Python)"
+        )
     if unit is not None:
         table.remarks.append(f"times in {name_of(unit, TIMES)}")
     return unit

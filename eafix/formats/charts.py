@@ -1,4 +1,4 @@
-"""A quadratic assignment problem from two from-to charts: files, frames or a workbook's sheets."""
+"""From-to charts in files, frames or a workbook's sheets: a QAP's two, or one of changeovers."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from eafix.columns.column_roles import ProblemArguments, ReadOptions
 from eafix.columns.frames import Frame
 from eafix.columns.kinds.charts import chart
-from eafix.columns.kinds.matrices import FLOW_WORDS
+from eafix.columns.kinds.matrices import FLOW_WORDS, lists_its_rows
 from eafix.columns.source import Source, listed, shown
 from eafix.core.errors import InputError
 from eafix.formats.tables.layout import Layout
@@ -23,6 +23,11 @@ from eafix.qap import QAP
 Chart = Text | Frame
 
 _DISTANCE_WORDS = re.compile(r"dist|(?<![a-z])(?:met(?:re|er)s|feet|km|miles)(?![a-z])", re.I)
+_TITLES = {
+    "Flow": FLOW_WORDS,
+    "Distance": _DISTANCE_WORDS,
+    "Changeovers": re.compile(r"set[- _]?up|change[- _]?over", re.I),
+}
 
 
 def titled_pair(sheets: Sequence[Chart]) -> tuple[Chart, Chart] | None:
@@ -50,24 +55,41 @@ def pair_in_workbook(sheets: Sequence[Chart]) -> tuple[Chart, Chart]:
     return first, second
 
 
-def only_chart(sheets: Sequence[Chart], of_flows: bool, instance: int | None = None) -> Chart:
-    """Of several sheets, the chosen one, or the one whose title says that it is this chart."""
+def only_chart(sheets: Sequence[Chart], title: str, instance: int | None = None) -> Chart:
+    """Of several sheets, the chosen one, or the one with a title like this one."""
     if instance is not None:
         if instance > len(sheets):
             raise _source(sheets[0]).error(f"there is no instance {instance}")
         return sheets[instance - 1]
-    words = FLOW_WORDS if of_flows else _DISTANCE_WORDS
-    found = sheets if len(sheets) == 1 else _titled(sheets, words)
+    found = sheets if len(sheets) == 1 else _titled(sheets, _TITLES[title])
     if len(found) != 1:
-        title = "Flow" if of_flows else "Distance"
         raise _source(sheets[0]).error(f"it has several sheets; {_retitle(sheets)} {title!r}")
     return found[0]
+
+
+def changeovers_in_workbook(sheets: Sequence[Chart]) -> Chart | None:
+    """The one sheet of several that is titled as changeovers, and is a matrix with names."""
+    titled = _titled(sheets, _TITLES["Changeovers"]) if len(sheets) > 1 else []
+    found = [sheet for sheet in titled if lists_its_rows(DelimitedSheet(Layout(sheet)))]
+    return found[0] if len(found) == 1 else None
+
+
+def with_changeovers(options: ReadOptions, matrix: Chart) -> ReadOptions:
+    if options.kind not in (None, "tardiness") or options.objective not in (None, "tardiness"):
+        raise _source(matrix).error(
+            "changeovers are for the tardiness of jobs on one machine; "
+            "for the least time on changeovers, solve the matrix alone with --open"
+        )
+    sheet = matrix if isinstance(matrix, Frame) else DelimitedSheet(Layout(_opened(matrix)))
+    return dataclasses.replace(options, changeovers=sheet)
 
 
 def read_charts(flows: Chart, distances: Chart, options: ReadOptions) -> tuple[QAP, list[str]]:
     """The problem, and notes on what was read. `columns` and `header` are for the flows."""
     if options.kind not in (None, "qap"):
         raise InputError(f"--distance makes a QAP, so the kind cannot be {options.kind}")
+    if options.changeovers is not None:
+        raise InputError("--distance makes a QAP, which has no --setups")
     for name in ("objective", "speed", "unit", "origin", "lateness"):
         if getattr(options, name) is not None:
             raise _source(flows).error(f"--{name} ({name}= in Python) has no meaning for a QAP")
@@ -87,10 +109,7 @@ def read_charts(flows: Chart, distances: Chart, options: ReadOptions) -> tuple[Q
 def _read_chart(source: Chart, options: ReadOptions, of_flows: bool) -> ProblemArguments:
     if isinstance(source, Frame):
         return chart(source, options, of_flows)
-    if source.title:
-        source = dataclasses.replace(source, name=f"{source.name}, sheet {shown(source.title)}")
-    source.warn_of_cautions()
-    layout = Layout(source, options.header, options.delimiter)
+    layout = Layout(_opened(source), options.header, options.delimiter)
     # Flows with many blanks may have a triangle's counts, so only short rows make them one.
     is_ragged = len({row.length for row in layout.rows[-3:]}) > 1
     if (is_ragged or not of_flows) and not options.columns and is_triangle(layout):
@@ -102,7 +121,15 @@ def _read_chart(source: Chart, options: ReadOptions, of_flows: bool) -> ProblemA
     return arguments
 
 
-def _titled(sheets: Sequence[Chart], words: re.Pattern[str]) -> list[Chart]:
+def _opened(text: Text) -> Text:
+    """With its sheet's title in its messages, and its cautions given."""
+    if text.title:
+        text = dataclasses.replace(text, name=f"{text.name}, sheet {shown(text.title)}")
+    text.warn_of_cautions()
+    return text
+
+
+def _titled(sheets: Sequence[Chart], words: re.Pattern[str]) -> list[Text]:
     return [sheet for sheet in sheets if isinstance(sheet, Text) and words.search(sheet.title)]
 
 

@@ -59,6 +59,7 @@ def read(
     header: int | None = None,
     delimiter: str | None = None,
     distance: str | os.PathLike[str] | Any = None,
+    setups: str | os.PathLike[str] | Any = None,
 ) -> Problem:
     """Read a problem from a table, a map or a benchmark file. The format is told by the content.
 
@@ -93,6 +94,8 @@ def read(
     distance
         A from-to chart of distances, as a file or a frame. `path` is then the chart of flows, and
         the problem a `QAP`.
+    setups
+        A changeover matrix for the jobs in `path`, by job or by family, as a file or a frame.
 
     Returns
     -------
@@ -114,7 +117,7 @@ def read(
     options = ReadOptions(
         kind, columns, objective, speed, unit, origin, lateness, header, delimiter
     )
-    return read_with_notes(path, options, instance, encoding, decimal, distance)[0]
+    return read_with_notes(path, options, instance, encoding, decimal, distance, setups)[0]
 
 
 def read_with_notes(
@@ -124,6 +127,7 @@ def read_with_notes(
     encoding: str | None,
     decimal: str | None,
     distance: Any = None,
+    setups: Any = None,
 ) -> tuple[Problem, list[str]]:
     """`read`, with notes on which columns were used. A benchmark file has none."""
     for name, choices in (("kind", KINDS), ("objective", OBJECTIVES)):
@@ -131,9 +135,18 @@ def read_with_notes(
             raise InputError(f"{name} must be one of {', '.join(choices)}, not {given!r}")
     number = 1 if instance is None else whole_number(instance, "instance", least=1)
     sheets = _loaded(path, encoding, decimal)
+    if setups is not None:
+        matrix = charts.only_chart(_loaded(setups, encoding, decimal), "Changeovers")
+        options = charts.with_changeovers(options, matrix)
+    if instance is None and distance is None and (beside := charts.changeovers_in_workbook(sheets)):
+        sheets = [sheet for sheet in sheets if sheet is not beside]
+        options = charts.with_changeovers(options, beside) if setups is None else options
+        if len(sheets) > 1:
+            cure = "choose the jobs with --instance, and give the workbook again as --setups"
+            raise InputError(f"{path}: it has changeovers and several other sheets; {cure}")
     if distance is not None:
-        flows = charts.only_chart(sheets, of_flows=True, instance=instance)
-        distances = charts.only_chart(_loaded(distance, encoding, decimal), of_flows=False)
+        flows = charts.only_chart(sheets, "Flow", instance)
+        distances = charts.only_chart(_loaded(distance, encoding, decimal), "Distance")
         return charts.read_charts(flows, distances, options)
     is_pair = options.kind is None and len(sheets) == 2 and charts.titled_pair(sheets)
     if instance is None and len(sheets) > 1 and (options.kind == "qap" or is_pair):
@@ -183,10 +196,14 @@ def _no_such_instance(sources: list[Source], number: int) -> InputError:
     if len(sources) == 1:
         return sources[0].error(f"it holds 1 instance, so there is no instance {number}")
     sheets = listed([note for source in sources for note in source.notes[:1]])
-    which, as_qap = f" ({sheets})", ", or give --kind qap if they are flows and distances"
+    which = f" ({sheets})"
+    as_pair = (
+        ", or give --kind qap if they are flows and distances; "
+        "a matrix for the jobs of another sheet needs the title 'Changeovers'"
+    )
     return sources[0].error(
         f"it holds {len(sources)} instances{sheets and which}; "
-        f"choose one with --instance 1 to {len(sources)} (instance= in Python){sheets and as_qap}"
+        f"choose one with --instance 1 to {len(sources)} (instance= in Python){sheets and as_pair}"
     )
 
 
@@ -196,6 +213,8 @@ def _check_options_used(problem: Problem, options: ReadOptions) -> Problem:
     has_objective = is_timed or isinstance(problem, FlowShop | WeightedTardiness)
     if options.objective not in (None, "cost") and not has_objective:
         raise InputError(f"an objective is for jobs or a table of stops, and this is a {problem!r}")
+    if options.changeovers is not None and not isinstance(problem, WeightedTardiness):
+        raise InputError(f"--setups is for a table of jobs, and this is a {problem!r}")
     if options.lateness is not None and not is_timed:
         raise InputError(f"--lateness is for a route with time windows, and this is a {problem!r}")
     if options.speed is not None and not is_timed:
@@ -209,7 +228,7 @@ def _instances(text: Text, options: ReadOptions) -> Instances:
     def benchmark(layout: str, *kinds: str) -> None:
         if kind not in (None, *kinds):
             raise text.error(f"it is in {layout} layout, so its kind is {kinds[0]}, not {kind}")
-        if options.columns or options.unit or options.origin:
+        if options.columns or options.unit or options.origin or options.changeovers:
             raise text.error(f"it is in {layout} layout, which has no columns, units or dates")
         if "matrix" not in kinds[:1]:
             _refuse_layout_options(options, f"in {layout} layout")
@@ -237,7 +256,12 @@ def _instances(text: Text, options: ReadOptions) -> Instances:
     if kind in (None, "tsp", "atsp", "matrix") and not options.columns and is_triangle(layout):
         benchmark("a triangle's", "matrix", "tsp", "atsp")
         return [lambda: build_problem(read_triangle(layout), options)]
-    is_table = options.columns or options.header is not None or options.delimiter is not None
+    is_table = (
+        options.columns
+        or options.changeovers
+        or options.header is not None
+        or options.delimiter is not None
+    )
     if not is_table and (instances := _bare_numbers(layout, options, benchmark)):
         return instances
     if kind in _ONLY_NUMBERS:

@@ -13,9 +13,10 @@ DAY = 86_400
 CLOCK = re.compile(
     r"(?P<hours>\d{1,6})(?:(?::| ?h ?)(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d{1,9})?))?"
     r" ?(?:h|min|m|uhr)?|(?= ?[ap]))(?: ?(?P<half>[ap])\.?m\.?)?"
-    r"(?P<zone>Z| ?UTC|\+\d\d:?\d\d)?",  # not behind UTC: 08:00-12:00 is a window
+    r"(?P<zone>Z| ?UTC|[+−]\d\d:?\d\d)?",  # no hyphen: 08:00-12:00 is a window
     re.I,
 )
+_BEHIND_UTC = re.compile(r"(\d\d?):\d\d(?::\d\d)?-((?:0\d|1[0-2]):?[03]0)")
 MONTHS = [
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
@@ -70,9 +71,17 @@ def first_zone(cells: Iterable[str]) -> str:
     return next((match["zone"] for match in matches if match and match["zone"]), "")
 
 
+def are_behind_utc(cells: Iterable[str]) -> bool:
+    """Whether cells such as 09:00-05:00 all end in one offset, and are not all windows."""
+    matches = [_BEHIND_UTC.fullmatch(cell) for cell in cells]
+    ends = {match[2] for match in matches if match}
+    is_backward = (int(match[1]) >= int(match[2][:2]) for match in matches if match)
+    return all(matches) and len(ends) == 1 and any(is_backward)
+
+
 def zone_seconds(zone: str) -> int:
     """How far ahead of UTC a zone such as +02:00 is."""
-    if (zone := zone.strip())[:1] not in ("+", "-"):
+    if (zone := zone.strip().replace("−", "-"))[:1] not in ("+", "-"):
         return 0
     return 3600 * int(zone[:3]) + 60 * int(zone[0] + zone[-2:])
 

@@ -28,6 +28,7 @@ class TimeFormat:
     date_pattern: str = ""  # it ends with what comes between the date and the time
     counts_past_24: bool = False  # whether 2:00 on the next day is written 26:00
     has_whole_days: bool = False  # whether deadlines were dates without a time
+    zone: str = ""
 
     @classmethod
     def like(cls, cells: Sequence[str], unit: float, origin: float) -> TimeFormat:
@@ -35,18 +36,23 @@ class TimeFormat:
         dates = [date for cell in cells if (date := clock.date_match(cell))]
         times = [(date["clock"] or "").strip() for date in dates] if dates else cells
         clocks = [match for time in times if (match := clock.CLOCK.fullmatch(time))]
-        pattern = _clock_pattern(clocks) + clock.first_zone(cells)
+        pattern, zone = _clock_pattern(clocks), clock.first_zone(cells).replace("−", "-")
         if dates:
-            return cls(unit, origin, pattern, _date_pattern(dates), has_whole_days=not all(times))
+            return cls(
+                unit,
+                origin,
+                pattern,
+                _date_pattern(dates),
+                has_whole_days=not all(times),
+                zone=zone,
+            )
         past_24 = any((clock.clock_seconds(cell) or 0) > DAY for cell in cells)
-        return cls(unit, origin, pattern, counts_past_24=past_24)
+        return cls(unit, origin, pattern, counts_past_24=past_24, zone=zone)
 
     def __call__(self, time: float) -> str:
-        seconds = self.origin + time * self.unit
-        if not (DAY if self.date_pattern else 0) <= seconds < _LAST_SECOND:
+        if not (DAY if self.date_pattern else 0) <= (seconds := self.seconds(time)) < _LAST_SECOND:
             return f"{time:.12g}"
-        step = self._resolution
-        days, rest = divmod(math.floor(seconds / step + 0.5) * step, DAY)
+        days, rest = divmod(int(seconds), DAY)
         if self.counts_past_24:
             days, rest = 0, days * DAY + rest
         hour = rest // 3600
@@ -54,8 +60,13 @@ class TimeFormat:
         half = "ap"[hour >= 12]
         text = self.clock_pattern.format(**fields, second=rest % 60, half=half, HALF=half.upper())
         if self.date_pattern:
-            return self._date(days) + text
-        return f"{text} +{days}d" if days else text
+            return self._date(days) + text + self.zone
+        return text + self.zone + (f" +{days}d" if days else "")
+
+    def seconds(self, time: float) -> float:
+        """A time as `origin` is counted, to the nearest minute unless seconds are written."""
+        step = 1 if "{second" in self.clock_pattern else 60
+        return (float(self.origin + time * self.unit) + step / 2) // step * step
 
     def deadline(self, time: float) -> str:
         """The end of a day is written as that day, if the table did so."""
@@ -73,10 +84,6 @@ class TimeFormat:
         days, hours = divmod(hours, 24) if self.date_pattern else (0, hours)
         parts = zip((days, hours, minutes), ("d", "h", "min"), strict=True)
         return " ".join(f"{count} {name}" for count, name in parts if count) or "0 min"
-
-    @property
-    def _resolution(self) -> int:
-        return 1 if "{second" in self.clock_pattern else 60
 
     def _date(self, ordinal: int) -> str:
         date = datetime.date.fromordinal(ordinal)

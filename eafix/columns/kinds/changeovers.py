@@ -6,8 +6,13 @@ import re
 
 import numpy as np
 
-from eafix.columns.column_roles import ColumnRoles
+from eafix.columns.cells.values import is_blank
+from eafix.columns.column_roles import ColumnRoles, ReadOptions
+from eafix.columns.frames import as_text
+from eafix.columns.kinds import matrices
+from eafix.columns.kinds.joined_sheet import JoinedSheet
 from eafix.columns.names import warn_of_misspelling
+from eafix.columns.sheet import Sheet
 from eafix.columns.source import MOST_MATRIX_ROWS, shown
 from eafix.kernels.types import Array
 
@@ -21,6 +26,8 @@ def take_matrix(table: ColumnRoles) -> Array | None:
     """
     sheet = table.sheet
     namings = [column for role in ("family", "job", "name", "id") for column in table.fitting(role)]
+    if table.options.changeovers is not None:
+        return _join_matrix(table, table.options.changeovers, [*namings, sheet.columns[0]])
     for naming in [*namings, sheet.columns[0]]:
         others = [c for c in table.chosen.get("setups") or table.unassigned() if c != naming]
         if not _columns_named(table, others, sheet.filled(naming)):  # spares a pass over the file
@@ -39,6 +46,31 @@ def take_matrix(table: ColumnRoles) -> Array | None:
         raise sheet.error(f"{cause}, or one headed by each family")
     table.take("setups", *chosen)
     return np.arange(size)
+
+
+def _join_matrix(table: ColumnRoles, matrix: Sheet, namings: list[int]) -> Array:
+    """`take_matrix` for a matrix in a sheet of its own, which may list more than these jobs."""
+    jobs, chart = table.sheet, ColumnRoles(matrix, ReadOptions(), kind_is_given=True)
+    columns, labels = matrices.take_matrix(chart)
+    chart.report("")
+    if labels is None:
+        if len(columns) != (size := jobs.row_count()):
+            cause = f"a matrix without names needs a row for each of the {size:,} jobs"
+            raise matrix.error(f"{cause}, and this has {len(columns):,}")
+        rows = list(range(size))
+    else:
+        row_of = {as_text(label).casefold(): row for row, label in enumerate(labels)}
+        found = {c: [row_of.get(name.casefold(), -1) for name in jobs.words(c)] for c in namings}
+        naming = min(found, key=lambda column: found[column].count(-1))
+        if -1 in (rows := found[naming]):
+            name = shown(jobs.words(naming)[rows.index(-1)])
+            raise jobs.error(f"{name} is not in the changeover matrix", rows.index(-1), naming)
+        if naming in table.fitting("family"):
+            table.take("family", naming)
+    used, column_of_job = np.unique(rows, return_inverse=True)
+    table.sheet = JoinedSheet(jobs, matrix, rows, [columns[row] for row in used])
+    table.take("setups", *table.sheet.columns[len(jobs.columns) :])
+    return column_of_job
 
 
 def _columns_named(table: ColumnRoles, columns: list[int], names: list[str]) -> list[int]:
@@ -82,9 +114,7 @@ def setups(
 def _refuse_gaps(table: ColumnRoles, column_of_job: Array) -> None:
     """Only the changeover from a job to itself, or to its own family, may be blank."""
     columns = table.taken["setups"]
-    blank = np.reshape(
-        [not cell for cell in table.sheet.cells(columns).texts()], (-1, len(columns))
-    )
+    blank = np.reshape([*map(is_blank, table.sheet.cells(columns).texts())], (-1, len(columns)))
     blank[np.arange(len(blank)), column_of_job] = False
     if blank.any():
         row, at = divmod(int(blank.argmax()), len(columns))

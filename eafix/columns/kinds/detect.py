@@ -34,7 +34,7 @@ def problem_arguments(
     sheet: Sheet, options: ReadOptions, kind: str | None = None
 ) -> ProblemArguments:
     """Read a sheet as a problem's arguments. A constructor passes the `kind` that it makes."""
-    kind = kind or options.kind
+    kind = kind or options.kind or (None if options.changeovers is None else "tardiness")
     if not any(sheet.has_any(c, is_value) or sheet.is_numeric(c) for c in sheet.columns):
         raise sheet.error("there are no rows of numbers")
     table = ColumnRoles(sheet, options, kind_is_given=kind not in (None, "tsp"))

@@ -11,8 +11,6 @@ from eafix.columns.kinds import changeovers
 from eafix.columns.source import listed, shown
 from eafix.columns.timetable import timetable
 
-_SERIAL_DAYS = 36_526, 73_051  # the years 2000 to 2100, as spreadsheets count
-
 
 def tardiness(table: ColumnRoles) -> ProblemArguments:
     """The values are the processing times."""
@@ -29,16 +27,6 @@ def tardiness(table: ColumnRoles) -> ProblemArguments:
     if "setup" in times and ("family" not in table.taken or "setups" in times):
         processing = processing + times["setup"]
         table.remarks.append("each set-up is part of its job's time")
-    is_serial = _SERIAL_DAYS[0] <= due.min() <= due.max() <= _SERIAL_DAYS[1]
-    all_serial = "release" in times and times["release"].min() >= _SERIAL_DAYS[0]
-    if (
-        is_serial
-        and not table.time_format
-        and (all_serial or 2 * processing.sum(dtype=float) < due.min())
-    ):
-        table.sheet.source.warn(
-            "the due dates look like a spreadsheet's day numbers; if they are, format them as dates"
-        )
     if "weight" not in times:
         table.advice = "all weights are 1: if a column has them, give --column weight=HEADING"
     labels = names.labels_of(table, np.column_stack(list(times.values())))

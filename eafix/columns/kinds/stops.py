@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from eafix.columns import names, roles
+from eafix.columns.cells.clock import are_behind_utc
 from eafix.columns.cells.numerals import UNSAVED_FORMULA
 from eafix.columns.cells.units import TIMES, name_of
-from eafix.columns.cells.values import is_time, is_value
+from eafix.columns.cells.values import is_blank, is_time, is_value
 from eafix.columns.column_roles import ColumnRoles
 from eafix.columns.measures import HOUR
 from eafix.columns.timetable import timetable, window_in
@@ -40,6 +41,13 @@ def take_constraints(table: ColumnRoles) -> None:
 def _take_windows(table: ColumnRoles) -> None:
     """In one column, in two, or as clock times under from and to."""
     sheet = table.sheet
+    ends = [column for role in ("open", "close") for column in table.fitting(role)[:1]]
+    cells = [cell for column in ends for cell in sheet.filled(column) if not is_blank(cell)]
+    has_own_closing = {*table.fitting("close")} - {*table.fitting("open")}
+    if has_own_closing and "window" not in table.chosen and are_behind_utc(cells):
+        for role in ("open", "close"):
+            table.optional(role, bool)
+        return
     both = table.chosen.get("window") or [
         column
         for role in ("window", "open")
@@ -65,6 +73,8 @@ def _holds_windows(table: ColumnRoles, column: int) -> bool:
 
 def _is_window(cell: str) -> bool:
     """Several windows in a cell count, so that they are refused and not ignored."""
+    if "{" in cell and len(window_in(cell)) > 1:
+        return True
     windows = [window_in(part.strip()) for part in re.split(r"[,;&/]| and ", cell)]
     return any(
         all(len(ends) == 2 and all(map(is_value, ends)) for ends in some)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from typing import Any
 
+from eafix.columns import roles
 from eafix.columns.column_roles import ProblemArguments, ReadOptions
 from eafix.columns.kinds.detect import problem_arguments
 from eafix.columns.source import Source
@@ -30,7 +31,7 @@ def read_document(text: Text, options: ReadOptions) -> ProblemArguments:
         sheet = osrm.read_osrm(text, document, cost[-1] if isinstance(cost, list) else cost)
         return problem_arguments(sheet, dataclasses.replace(options, columns=columns), "matrix")
     if _is_list_of_records(document):
-        return problem_arguments(parsing.Records(text, "record", document), options)
+        return problem_arguments(parsing.Records(text, "record", [*map(_flat, document)]), options)
     if isinstance(document, dict) and "permutation" in document:
         raise text.error("this is a result, not a problem; give it as --initial")
     raise text.error("this JSON is not GeoJSON, a table from OSRM, or a list of records")
@@ -48,6 +49,17 @@ def _places(records: parsing.Records, options: ReadOptions) -> ProblemArguments:
 def _agree(source: Source, options: ReadOptions, *kinds: str) -> None:
     if options.kind not in (None, "tsp", *kinds):
         raise source.error(f"its kind is {kinds[0]}, not {options.kind}")
+
+
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    """A record in a record gives columns such as location.lat, but a window stays in one."""
+    flat: dict[str, Any] = {}
+    for name, value in record.items():
+        is_nested = isinstance(value, dict) and not roles.fits(name, "window")
+        flat |= (
+            {f"{name}.{key}": inner for key, inner in value.items()} if is_nested else {name: value}
+        )
+    return flat
 
 
 def _is_list_of_records(document: Any) -> bool:

@@ -16,7 +16,7 @@ from eafix.columns import roles
 from eafix.core.result import Result
 from eafix.formats import views
 from eafix.formats.output.spreadsheet import NOT_XML
-from eafix.formats.output.tabulation import solution_columns
+from eafix.formats.output.tabulation import own_columns, with_users_columns
 
 _GPX_ROOT = '<gpx version="1.1" creator="eafix" xmlns="http://www.topografix.com/GPX/1/1">'
 _SHOWN_ON_THE_MAP = ("position", "label", "latitude", "longitude")
@@ -40,7 +40,8 @@ def _stops(problem: Problem, result: Result) -> tuple[views.RouteLike, list[list
 def _details(problem: Problem, result: Result, for_gpx: bool) -> list[dict[str, Any]]:
     """For each stop, its row of the solution's table, without its place on the map."""
     without = (*roles.AXES, "point", *["name"] * for_gpx)
-    columns = solution_columns(problem, result.permutation, as_written=for_gpx, without=without)
+    own = own_columns(problem, result.permutation)
+    columns = with_users_columns(problem, result.permutation, own, for_gpx, without)
     kept = {name: cells for name, cells in columns.items() if name not in _SHOWN_ON_THE_MAP}
     return [dict(zip(kept, row, strict=True)) for row in zip(*kept.values(), strict=True)]
 

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import csv
+import codecs
 import datetime
 import io
 import itertools
 import numbers
 import re
-from collections.abc import Iterable
 from typing import Any
 
 from eafix.base.problem import Problem
 from eafix.columns.frames import as_text
 from eafix.core.errors import InputError
-from eafix.formats.output.tabulation import solution_columns
+from eafix.formats.output.tabulation import as_list, own_columns, with_users_columns
+from eafix.formats.output.time_cells import TimeCell, with_time_cells
 from eafix.formats.text.workbook import MOST_ROWS
 from eafix.kernels.types import Array
 
@@ -23,9 +23,12 @@ NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 # A locale that splits at semicolons disregards our quotes, so a cell may begin inside a label.
 _CELL_START = r"(?:^|(?<=[;,\t\n\r]))"
 _BEFORE_A_FORMULA = re.compile(_CELL_START + r"""(?=[\s"]*[-=+@－＝＋＠']|[\t\r])""")
+_FORMULA_MARKS = "-=+@－＝＋＠'\t\r"
+_NEEDS_QUOTES = re.compile('[,"\r\n]')
 _GUARD = re.compile(_CELL_START + "'")
 _SIGNED_NUMBER = re.compile(r"[-+]\d*(?:[.,]\d+)*(?:[eE][-+]?\d+)?")
 _NAME_COLUMNS = ("label", "job", "facility", "location")
+_BLOCK_ROWS = 2**10
 _LARGEST_IN_EXCEL = 10**15  # it keeps 15 digits
 
 
@@ -39,20 +42,35 @@ def unguarded(text: str) -> str:
     return _GUARD.sub("", text)
 
 
-def as_csv(problem: Problem, order: Array) -> str:
-    columns = solution_columns(problem, order, as_written=True)
-    cells = [_guarded_cells(values, name in _NAME_COLUMNS) for name, values in columns.items()]
-    buffer = io.StringIO()
-    csv.writer(buffer).writerows(itertools.chain([map(guarded, columns)], zip(*cells, strict=True)))
-    content = buffer.getvalue()
-    return content if content.isascii() else "\ufeff" + content  # or Excel assumes a code page
+def as_csv(problem: Problem, order: Array) -> bytes:
+    """Written in blocks of rows, so that a large table is never held as text twice."""
+    columns = with_users_columns(problem, order, own_columns(problem, order), as_written=True)
+    blocks = [_csv_lines([_csv_cells([name], are_names=True) for name in columns])]
+    for start in range(0, len(next(iter(columns.values()))), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
+        cells = [_csv_cells(as_list(c[rows]), name in _NAME_COLUMNS) for name, c in columns.items()]
+        blocks.append(_csv_lines(cells))
+    del columns  # before the blocks are copied
+    mark = b"" if all(map(bytes.isascii, blocks)) else codecs.BOM_UTF8  # or Excel takes a code page
+    return b"".join([mark, *blocks])
 
 
-def _guarded_cells(cells: list[Any], are_names: bool) -> Iterable[Any]:
-    """The user's -10 stays a number, unless it is a name."""
-    for cell in cells:
-        is_text = isinstance(cell, str) and (are_names or not _SIGNED_NUMBER.fullmatch(cell))
-        yield guarded(cell) if is_text else cell
+def _csv_lines(columns: list[list[str]]) -> bytes:
+    lines = map(",".join, zip(*columns, strict=True))
+    return "\r\n".join([*lines, ""]).encode(errors="backslashreplace")
+
+
+def _csv_cells(values: list[Any], are_names: bool) -> list[str]:
+    """Guarded and quoted, which most blocks need not be. The user's -10 stays, unless a name."""
+    cells = ["" if value is None else str(value) for value in values]
+    joined = "".join(cells)
+    if any(mark in joined for mark in _FORMULA_MARKS):
+        for at, value in enumerate(values):
+            if isinstance(value, str) and (are_names or not _SIGNED_NUMBER.fullmatch(value)):
+                cells[at] = guarded(value)
+    if any(mark in joined for mark in ',"\r\n'):
+        return ['"' + c.replace('"', '""') + '"' if _NEEDS_QUOTES.search(c) else c for c in cells]
+    return cells
 
 
 def check_workbook(path: object, problem: Problem) -> None:
@@ -71,14 +89,13 @@ def as_workbook(problem: Problem, order: Array) -> bytes:
     from openpyxl import Workbook
     from openpyxl.utils import get_column_letter
 
-    columns = solution_columns(problem, order)
+    columns = with_time_cells(problem, order)
     book = Workbook(write_only=True)
     sheet = book.create_sheet("Solution")
     sheet.freeze_panes = "A2"
     for number, (name, values) in enumerate(columns.items(), 1):
-        widths = [
-            len(str(value)) for value in (name, *values[:100]) if not isinstance(value, float)
-        ]
+        shown = (v.number_format if isinstance(v, TimeCell) else v for v in (name, *values[:100]))
+        widths = [len(str(value)) for value in shown if not isinstance(value, float)]
         sheet.column_dimensions[get_column_letter(number)].width = min(max(8, *widths), 40) + 2
     for row in itertools.chain([columns], zip(*columns.values(), strict=True)):
         sheet.append([_workbook_cell(sheet, value) for value in row])
@@ -91,6 +108,10 @@ def _workbook_cell(sheet: Any, value: Any) -> Any:
     """Text stays text, even if it is =1+1. So does whatever Excel would round or cannot hold."""
     from openpyxl.cell import WriteOnlyCell
 
+    if isinstance(value, TimeCell):
+        cell = WriteOnlyCell(sheet, value.value)
+        cell.number_format = value.number_format
+        return cell
     most = _LARGEST_IN_EXCEL if isinstance(value, numbers.Integral) else 1e308
     is_number = isinstance(value, numbers.Real) and abs(float(value)) < most
     is_time = isinstance(value, datetime.date | datetime.time | datetime.timedelta)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,14 @@ from eafix.core.result import Progress, Result
 from eafix.formats import views
 from eafix.kernels.types import Array
 
-Columns = dict[str, list[Any]]
+Columns = dict[str, Any]
+"""A list or, to save memory, an array for each heading."""
+
+MOMENT_COLUMNS = ("arrival", "departure", "return", "start", "end")
+RENAMED = " (input)"
 
 
-def tabulate(problem: Problem, result: Result | Progress | ArrayLike) -> Columns:
+def tabulate(problem: Problem, result: Result | Progress | ArrayLike) -> dict[str, list[Any]]:
     """A solution as a table, with the columns that its .csv file has.
 
     Parameters
@@ -49,37 +53,50 @@ def tabulate(problem: Problem, result: Result | Progress | ArrayLike) -> Columns
     (['08:00', '08:30'], [None, '09:30'], [None, '555-0150'])
     """
     order = result.permutation if isinstance(result, Result | Progress) else result
-    return solution_columns(problem, as_permutation(order, problem.size, "the solution"))
+    order = as_permutation(order, problem.size, "the solution")
+    return with_users_columns(problem, order, own_columns(problem, order))
 
 
-def solution_columns(
-    problem: Problem, order: Array, as_written: bool = False, without: Iterable[str] = ()
-) -> Columns:
-    """`as_written` keeps the user's numbers as text. `without` are roles of theirs to leave out."""
+def own_columns(problem: Problem, order: Array) -> Columns:
     names = _names(views.names_in_files(problem, order))
     if views.is_assignment(problem):
         facilities = _names(views.facility_names(problem))
         return {"facility": facilities, "location": names[: len(facilities)]}
-    columns: Columns = {"position": list(range(1, problem.size + 1)), "label": names}
+    columns: Columns = {"position": np.arange(1, problem.size + 1), "label": names}
     if views.is_route(problem):
         columns |= _route_columns(problem, order)
     elif (times := views.job_times(problem, order)) is not None:
         columns = _job_columns(problem, times, names)
-    kept = views.source_table(problem)
-    each = len(columns["position"]) // problem.size
-    rows = (order.repeat(each) if kept.rows is None else kept.rows[order].ravel()).tolist()
-    for heading, role, cells in kept.columns(as_written):
-        if role not in without:
-            _add(columns, heading, [cells[row] for row in rows])
     return columns
 
 
-def _add(columns: Columns, heading: str, cells: list[Any]) -> None:
+def with_users_columns(
+    problem: Problem,
+    order: Array,
+    own: Columns,
+    as_written: bool = False,
+    without: Collection[str] = (),
+) -> Columns:
+    """`as_written` keeps the user's numbers as text. `without` are roles of theirs to leave out."""
+    columns, kept = dict(own), views.source_table(problem)
+    each = len(own.get("position", order)) // problem.size
+    rows = order.repeat(each) if kept.rows is None else kept.rows[order].ravel()
+    for heading, role, cells in kept.columns(as_written):
+        if role not in without:
+            _add(columns, heading, np.fromiter(cells, object, len(cells))[rows])
+    return columns if as_written else {name: as_list(cells) for name, cells in columns.items()}
+
+
+def as_list(cells: list[Any] | Array) -> list[Any]:
+    return cells if isinstance(cells, list) else cells.tolist()
+
+
+def _add(columns: Columns, heading: str, cells: Array) -> None:
     """A column of the user's gives way to one of the same name, and is dropped if it is a copy."""
     while heading in columns:
         if all(as_text(a) == as_text(b) for a, b in zip(columns[heading], cells, strict=True)):
             return
-        heading += " (input)"
+        heading += RENAMED
     columns[heading] = cells
 
 
@@ -87,9 +104,10 @@ def _route_columns(problem: views.RouteLike, order: Array) -> Columns:
     columns: Columns = {}
     if (points := views.coordinates(problem)) is not None:
         axes = ("latitude", "longitude") if views.is_on_globe(problem) else "xyz"
-        columns.update(zip(axes, points[order].T.tolist(), strict=False))
-    legs = np.asarray(problem.legs(order)).tolist()
-    columns["leg"] = legs + [None] * (problem.size - len(legs))
+        columns.update(zip(axes, points[order].T, strict=False))
+    legs = np.asarray(problem.legs(order))
+    missing = problem.size - len(legs)
+    columns["leg"] = legs.tolist() + [None] * missing if missing else legs
     if (stops := views.stop_times(problem, order)) is not None:
         above: list[Any] = [None] * (problem.size - 1)
         columns |= {n: getattr(stops, n).tolist() for n in ("arrival", "waiting", "departure")}
@@ -126,7 +144,7 @@ def _written_times(problem: Problem, columns: Columns) -> Columns:
         return {}
     return {
         f"{name}_time": [None if time is None else written(time) for time in columns[name]]
-        for name in ("arrival", "departure", "return", "start", "end")
+        for name in MOMENT_COLUMNS
         if name in columns
     }
 

@@ -12,6 +12,7 @@ from typing import Any
 from eafix.columns import roles
 from eafix.columns.cells.numerals import SEPARATOR, TextCells
 from eafix.columns.cells.values import is_amount
+from eafix.columns.measures import counts_minutes
 from eafix.columns.names import PRECEDENCE
 from eafix.columns.sheet import Sheet
 from eafix.columns.source import MOST_ELEMENTS, MOST_MATRIX_ROWS, listed, shown
@@ -133,6 +134,11 @@ class DelimitedSheet(Sheet):
             cells if as_text or column in self._text.text_columns else _as_numbers(cells)
             for cells, column in zip(found, columns, strict=True)
         ]
+
+    def has_times_as_text(self, column: int, is_read_as_time: bool) -> bool:
+        if self._text.title:
+            return column in self._text.time_columns
+        return is_read_as_time and not counts_minutes(self.headings[column])
 
     def kept(self) -> DelimitedSheet:
         kept = copy.copy(self)

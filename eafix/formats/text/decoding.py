@@ -51,6 +51,7 @@ class Text(Source):
     content: str
     title: str = ""
     text_columns: frozenset[int] = frozenset()
+    time_columns: frozenset[int] = frozenset()
     cautions: Sequence[str] = ()
 
     def warn_of_cautions(self) -> None:
@@ -78,11 +79,12 @@ def load(
                 _tidied(csv),
                 title,
                 texts,
+                times,
                 cautions,
                 decimal=decimal,
                 notes=[f"sheet {title!r}"],
             )
-            for title, csv, texts, cautions in workbook.sheets(raw, name, MOST_BYTES)
+            for title, csv, texts, times, cautions in workbook.sheets(raw, name, MOST_BYTES)
         ]
     if raw.startswith(b"PK\x03\x04"):
         raw = _kml_in(raw, name) or raw

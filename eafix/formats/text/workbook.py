@@ -29,11 +29,12 @@ _HEADING_ROWS = 12
 
 
 class WorkbookSheet(NamedTuple):
-    """`text_columns` have digits that are stored as text. `cautions` are for whoever reads it."""
+    """`text_columns` have digits stored as text, and `time_columns` real times or dates."""
 
     title: str
     csv: str
     text_columns: frozenset[int]
+    time_columns: frozenset[int]
     cautions: list[str]
 
 
@@ -88,6 +89,7 @@ def _converted(sheet: Any, markup: SheetMarkup, name: str, most_bytes: int) -> W
     sheet.reset_dimensions()  # the stated ones can be far too large, or too small
     rows: list[list[str]] = []
     text_columns: set[int] = set()
+    time_columns: set[int] = set()
     size = 0
     for number, cells in enumerate(sheet.iter_rows()):
         row = [_cell_text(cell, sheet.parent.epoch, rows) for cell in cells]
@@ -96,6 +98,7 @@ def _converted(sheet: Any, markup: SheetMarkup, name: str, most_bytes: int) -> W
         text_columns.update(
             c for c, cell in enumerate(cells) if cell.data_type == "s" and is_numeral(row[c])
         )
+        time_columns.update(c for c, cell in enumerate(cells) if cell.data_type == "d")
         while row and not row[-1]:
             row.pop()
         rows.append(row)
@@ -111,7 +114,9 @@ def _converted(sheet: Any, markup: SheetMarkup, name: str, most_bytes: int) -> W
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
     cautions = _cautions(rows, used, markup)
-    return WorkbookSheet(sheet.title, text.getvalue(), frozenset(text_columns), cautions)
+    return WorkbookSheet(
+        sheet.title, text.getvalue(), frozenset(text_columns), frozenset(time_columns), cautions
+    )
 
 
 def _cell_text(cell: Any, epoch: datetime.datetime, rows_above: list[list[str]]) -> str:
