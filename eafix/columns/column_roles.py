@@ -135,7 +135,11 @@ class ColumnRoles:
         found = []
         for role in wanted:
             if (column := self.find(role)) is None:
-                example = {role: next(iter(self.with_numbers(is_value)), None)}
+                headings = self.sheet.headings
+                free = [
+                    c for c in self.with_numbers(is_value) if not roles.fits(headings[c], *wanted)
+                ]
+                example = {role: free[0] if len(free) == 1 else None}
                 raise self.sheet.error(f"there is no {role} column; {self.hint(example)}")
             self.take(role, column)
             found.append(column)

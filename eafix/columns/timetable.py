@@ -160,7 +160,8 @@ def _warn_of_unformatted_times(
     if not len(times := measures.values[is_plain].astype(float)):
         return
     work = measures.values[:, ~np.isin(role_of, (*MOMENTS, "weight"))].sum(dtype=float)
-    is_far_off = "release" in role_of or 2 * work < times.min()
+    are_all_released = "release" in role_of and measures.values[:, role_of == "release"].all()
+    is_far_off = are_all_released or 2 * work < times.min()
     may_be_seconds = "due" not in role_of and times.max() < clock.DAY and not (times % 1).any()
     for name, (first, last) in _DATES_AS_NUMBERS.items():
         if is_far_off and first <= times.min() <= times.max() <= last and not may_be_seconds:
@@ -184,7 +185,10 @@ def _window_ends(cells: TextCells, index: int, cell: str) -> list[str]:
 
 
 def window_in(cell: str) -> list[str]:
-    """The ends of 08:00-12:00, [480, 720], an ISO interval or a record. Else not two."""
+    """The ends of 08:00-12:00, [480, 720], an ISO interval or a JSON record.
+
+    Any other cell gives more or fewer than two.
+    """
     if is_blank(cell):
         return ["", ""]
     if "{" in cell:
@@ -200,7 +204,7 @@ def window_in(cell: str) -> list[str]:
 
 
 def _ends_in_record(record: str) -> list[str]:
-    """Of {"start": "08:00", "end": "12:00"}. Either may be missing, but no other field be there."""
+    """Of {"start": "08:00", "end": "12:00"}. One may be missing. With other fields, none."""
     ends = {}
     for name, value in _FIELD.findall(record):
         if not roles.fits(name, "open", "from", "close", "to"):

@@ -64,6 +64,17 @@ def test_a_window_may_be_a_record(read, window):
         assert (times.earliest.tolist(), times.latest.tolist()) == ([480, 540], [np.inf, 600])
 
 
+@pytest.mark.parametrize("service", ["0 days 01:30:00", "P0DT1H30M0S", "PT90M", "1:30"])
+def test_a_length_of_time_is_the_same_however_it_was_saved(read, service):
+    day = read(f"x,y,open,service\n0,0,08:00,{service}\n1,0,08:00,{service}\n", speed=1)
+    assert day.schedule([0, 1]).departure[0] == 570
+
+
+def test_the_advice_for_a_missing_column_does_not_pick_one_of_several(read):
+    with pytest.raises(eafix.InputError, match="--column processing=HEADING"):
+        read("Job,Prio,Hours,Deadline\na,1,3,2\nb,3,3,2\n")
+
+
 def test_several_records_are_refused(read):
     window = [{"start": "08:00", "end": "09:00"}, {"start": "14:00", "end": "15:00"}]
     with pytest.raises(eafix.InputError, match="a stop has one window"):

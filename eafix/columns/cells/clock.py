@@ -16,6 +16,11 @@ CLOCK = re.compile(
     r"(?P<zone>Z| ?UTC|[+−]\d\d:?\d\d)?",  # no hyphen: 08:00-12:00 is a window
     re.I,
 )
+_SECONDS = r"(\d{1,9}(?:\.\d{1,9})?)"
+_ISO_DURATION = re.compile(
+    rf"P(?:(\d{{1,5}})D)?T(?=\d)(?:(\d{{1,6}})H)?(?:(\d{{1,7}})M)?(?:{_SECONDS}S)?"
+)
+_WITH_DAYS = re.compile(rf"(\d{{1,5}}) days?,? (\d\d?):(\d\d):{_SECONDS}")  # as pandas writes
 _BEHIND_UTC = re.compile(r"(\d\d?):\d\d(?::\d\d)?-((?:0\d|1[0-2]):?[03]0)")
 MONTHS = [
     *("January", "February", "March", "April", "May", "June"),
@@ -37,7 +42,10 @@ _DATES = [
 
 
 def clock_seconds(cell: str) -> float | None:
-    """The seconds in 8:30, 08:30:15, 8h30, 36:00 or 2:30 pm, whatever its zone."""
+    """The seconds in 8:30, 08:30:15, 8h30, 36:00, 2:30 pm or PT1H30M, whatever its zone."""
+    if span := _ISO_DURATION.fullmatch(cell) or _WITH_DAYS.fullmatch(cell):
+        parts = zip(span.groups("0"), (DAY, 3600, 60, 1), strict=True)
+        return sum(float(count) * size for count, size in parts)
     if not (match := CLOCK.fullmatch(cell)):
         return None
     hours = int(match["hours"])

@@ -52,13 +52,14 @@ def _agree(source: Source, options: ReadOptions, *kinds: str) -> None:
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:
-    """A record in a record gives columns such as location.lat, but a window stays in one."""
+    """A place or a span of time in a record gives columns such as location.lat."""
     flat: dict[str, Any] = {}
     for name, value in record.items():
-        is_nested = isinstance(value, dict) and not roles.fits(name, "window")
-        flat |= (
-            {f"{name}.{key}": inner for key, inner in value.items()} if is_nested else {name: value}
-        )
+        keys = value if isinstance(value, dict) and not roles.fits(name, "window") else {}
+        if any(roles.fits(key, *roles.AXES) for key in keys) or {"start", "end"} <= keys.keys():
+            flat |= {f"{name}.{key}": inner for key, inner in value.items()}
+        else:
+            flat[name] = value
     return flat
 
 

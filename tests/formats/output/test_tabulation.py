@@ -61,6 +61,16 @@ def test_the_table_is_a_warm_start_and_the_same_problem_again(tmp_path, day, nam
     assert eafix.read(path, speed=25).schedule([0, 1, 2]).finish == day.schedule(ORDER).finish
 
 
+def test_a_csv_of_several_blocks_quotes_and_guards_each_cell(tmp_path):
+    notes = ["plain"] * 2500 + ['a,"b"\r\nc', "=1", "-5", "Дом"]
+    frame = pd.DataFrame({"x": range(len(notes)), "y": -1.5, "note": notes})
+    path = written(tmp_path, eafix.read(frame), "out.csv", range(len(notes)))
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["note"] for row in rows] == [*notes[:-3], "'=1", "-5", "Дом"]
+    assert {row["y"] for row in rows} == {"-1.5"}
+
+
 def test_text_stays_text_in_a_workbook(tmp_path, day):
     sheet = openpyxl.load_workbook(written(tmp_path, day, "out.xlsx")).active
     first = {top.value: (c.value, c.data_type) for top, c in zip(sheet[1], sheet[2], strict=True)}
