@@ -8,6 +8,7 @@ import numpy as np
 
 from eafix.core.run import Run
 from eafix.kernels.types import Array
+from eafix.tsp.candidates.hubs import spread_over_copies
 from eafix.tsp.candidates.lists import UNUSED, CandidateLists, empty_lists, insert_everywhere
 from eafix.tsp.candidates.pools import (
     EdgePool,
@@ -82,6 +83,9 @@ def _build_candidates(graph: Graph, run: Run, thorough: bool) -> SearchData:
     lists = None if pool is None or run.should_stop else _choose_candidates(pool, potentials, run)
     if lists is None:
         return SearchData(graph.metric, empty_lists(graph.size, 1), graph.forced_neighbours)
+    metric = graph.metric._replace(potentials=potentials)
+    if graph.hubs:
+        spread_over_copies(lists, graph.hubs, metric)
     # An open path may end anywhere.
     for outside in np.flatnonzero(graph.outside & (graph.forced_neighbours[:, 1] < 0)):
         lengths = edge_lengths(graph.metric, np.arange(graph.size), np.array(outside))
@@ -89,7 +93,7 @@ def _build_candidates(graph: Graph, run: Run, thorough: bool) -> SearchData:
         usable &= (graph.forced_neighbours != outside).all(axis=1)
         lengths += potentials + potentials[outside]
         insert_everywhere(lists, int(outside), np.where(usable, lengths, UNUSED))
-    return SearchData(graph.metric._replace(potentials=potentials), lists, graph.forced_neighbours)
+    return SearchData(metric, lists, graph.forced_neighbours)
 
 
 def _choose_candidates(pool: EdgePool, potentials: Array, run: Run) -> CandidateLists | None:

@@ -14,7 +14,9 @@ from eafix.core.run import Run
 from eafix.kernels.arrays import find_root
 from eafix.kernels.jit import kernel, unsigned, widen
 from eafix.kernels.types import Array
+from eafix.tsp.candidates.hubs import mean_over_copies
 from eafix.tsp.candidates.pools import EdgePool
+from eafix.tsp.model.graph import graph_of
 
 _MOMENTUM = 0.3  # the weight of the earlier steps in each; a guess
 
@@ -31,10 +33,15 @@ class _UnionFind(NamedTuple):
 def ascend(pool: EdgePool, potentials: Array, scales: Array, steps: Array, run: Run) -> Array:
     """Raise the potential of nodes with too many edges in the tree, by shares of their `scales`."""
     level, drift = potentials.astype(np.float64), np.zeros(len(potentials))
+    if hubs := graph_of(run).hubs:  # a copy's nearest nodes all tie, so its own scale is 0
+        scales = scales.copy()
+        scales[np.concatenate(hubs)] = pool.lengths[pool.forced :].std()
     for step in steps:
         if run.should_stop:
             break
         degrees = _shortest_forest(pool, potentials, np.empty(0, np.int32), run).degrees
+        if hubs:
+            degrees = mean_over_copies(degrees, hubs)
         drift += (1 - _MOMENTUM) * (np.clip(degrees - 2, -1, 2) - drift)
         level += step * scales * drift
         potentials = level.astype(np.int64)

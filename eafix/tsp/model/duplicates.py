@@ -19,6 +19,7 @@ from eafix.tsp.model.route import MOST_CITIES_TO_PROVE, Route
 _FEWEST_NODES = 8  # so that every move of a search has room
 _DIGITS_ON_A_SPHERE = 12  # of a unit vector: longitudes of 180° and -180° differ in the 16th
 _NEIGHBOURS_CHECKED = 16  # for a shortcut through a place of a matrix; a guess
+_FEWEST_COPIES_OF_A_HUB = 10  # fewer all fit in one candidate list
 _MOST_DETOURS = 10**7  # that are measured for forbidden edges: some tenths of a second
 
 
@@ -70,15 +71,21 @@ def duplicate_points(
     return _grouped(route, order, place, partial(formulas.lengths_between, formula, points))
 
 
-def duplicate_rows(matrix: Array, route: Route) -> DuplicateCities | None:
-    """Cities with equal rows and equal columns, except where a second visit may pay."""
-    if route.size <= MOST_CITIES_TO_PROVE:
-        return None
-    cities, place = np.arange(route.size), (matrix == 0).argmax(axis=1)
-    for city in np.flatnonzero(place != cities):
+def first_equal_row(matrix: Array) -> Array:
+    """For each city the first with the same row and the same column."""
+    place: Array = (matrix == 0).argmax(axis=1)
+    for city in np.flatnonzero(place != np.arange(len(matrix))):
         other = place[city]
         if (matrix[city] != matrix[other]).any() or (matrix[:, city] != matrix[:, other]).any():
             place[city] = city
+    return place
+
+
+def duplicate_rows(matrix: Array, place: Array, route: Route) -> DuplicateCities | None:
+    """Cities of one `place`, from `first_equal_row`, except where a second visit may pay."""
+    if route.size <= MOST_CITIES_TO_PROVE:
+        return None
+    cities = np.arange(route.size)
     repeated, distinct = np.unique(place[place != cities]), np.flatnonzero(place == cities)
     if not len(repeated) or matrix.max() == np.inf:  # a second visit may be the only way through
         return None
@@ -86,6 +93,14 @@ def duplicate_rows(matrix: Array, route: Route) -> DuplicateCities | None:
     hubs = repeated[_are_shortcuts(costs, np.searchsorted(distinct, repeated))]
     place = np.where(np.isin(place, hubs), cities, place)
     return _grouped(route, cities, place, lambda tails, heads: matrix[tails, heads].astype(float))
+
+
+def hub_copies(place: Array, merged: DuplicateCities | None, route: Route) -> list[Array]:
+    """For each place with many cities that are not merged, those that no stated edge names."""
+    cities = merged.leaders if merged else np.arange(route.size)
+    cities = np.setdiff1d(cities, np.append(route.forced_edges, route.forbidden))
+    hubs = np.flatnonzero(np.bincount(place[cities]) >= _FEWEST_COPIES_OF_A_HUB)
+    return [cities[place[cities] == hub] for hub in hubs]
 
 
 def _first_equal_point(points: Array) -> Array | None:

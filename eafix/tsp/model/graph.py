@@ -17,7 +17,13 @@ from eafix.kernels.jit import kernel
 from eafix.kernels.types import Array, Features, Population
 from eafix.parts.traits import Edges, checked_pairs, link_paths
 from eafix.tsp.model import formulas
-from eafix.tsp.model.duplicates import DuplicateCities, duplicate_points, duplicate_rows
+from eafix.tsp.model.duplicates import (
+    DuplicateCities,
+    duplicate_points,
+    duplicate_rows,
+    first_equal_row,
+    hub_copies,
+)
 from eafix.tsp.model.metric import TOUR_BUDGET, Metric, fastest, general_metric, measure_tours
 from eafix.tsp.model.route import Route
 from eafix.tsp.model.scaling import scaled_table
@@ -30,13 +36,15 @@ class Graph:
     """Nodes, their distances, and the k × 2 `forced_edges` that every tour must have.
 
     Without a `route`, the problem's elements are the nodes themselves. Cities that are
-    `duplicates` of each other share a node.
+    `duplicates` of each other share a node. The copies of a hub in a matrix do not, since each
+    visit may pay: `hubs` has the nodes of each, and if directed its entries apart from its exits.
     """
 
     general: Metric
     forced_edges: Array = field(default_factory=lambda: np.empty((0, 2), np.int64))
     route: Route | None = None
     duplicates: DuplicateCities | None = None
+    hubs: list[Array] = field(default_factory=list)
     lists: dict[Any, Any] = field(default_factory=dict)  # candidate lists, once they are built
 
     @property
@@ -159,13 +167,17 @@ def graph_of(run: Run, part: object = None) -> Graph:
 
 def matrix_graph(matrix: Array, route: Route) -> Graph:
     table, penalty, scale = scaled_table(matrix, route)
-    duplicates = duplicate_rows(matrix, route)
+    place = first_equal_row(matrix)
+    duplicates = duplicate_rows(matrix, place, route)
     stop = _stops(duplicates.leaders if duplicates else np.arange(route.size), route)
     if route.directed:
         stop = np.column_stack([~stop, stop]).ravel()
     metric = general_metric(stop, route.size, penalty)
     metric = metric._replace(table=table, scale=scale, directed=route.directed)
-    return _route_graph(metric, route, duplicates)
+    graph = _route_graph(metric, route, duplicates)
+    for copies in hub_copies(place, duplicates, route):
+        graph.hubs.extend(graph.nodes_of_stops[:, copies])
+    return graph
 
 
 def coordinate_graph(formula: int, points: Array, route: Route) -> Graph:

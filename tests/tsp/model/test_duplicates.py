@@ -5,6 +5,9 @@ import pytest
 
 import eafix
 from eafix.testing import check_problem
+from eafix.tsp.candidates.lists import UNUSED
+from eafix.tsp.candidates.search_data import SearchData
+from eafix.tsp.model.metric import edge_lengths
 from tours import distances
 
 SHAPES = [
@@ -136,11 +139,37 @@ def test_equal_rows_of_a_matrix_are_one_place(shape, uphill):
 
 
 @pytest.mark.parametrize("direct", [10, np.inf])
-def test_copies_of_a_hub_stay_apart(direct):
+@pytest.mark.parametrize("one_way", [0, 1])
+def test_each_copy_of_a_hub_is_used_as_a_shortcut(direct, one_way):
     is_hub = np.arange(420) < 210
     costs = np.where(is_hub[:, None] | is_hub, 1.0, direct)
     costs[np.ix_(is_hub, is_hub)] = 0
-    assert eafix.TSP.from_matrix(costs).search_graph.places == 420
+    costs[-1, -2] += one_way
+    problem = eafix.TSP.from_matrix(costs)
+    assert problem.search_graph.places == 420
+    assert eafix.solve(problem, generations=2, seed=1, threads=1).cost == 420
+
+
+@pytest.mark.parametrize("shape", SHAPES[::3])
+@pytest.mark.parametrize("one_way", [0, 1])
+def test_candidates_among_the_copies_of_a_hub_are_edges_with_their_lengths(shape, one_way):
+    # A search may never end on lengths that are not the metric's.
+    rng = np.random.default_rng(0)
+    costs = rng.integers(50, 99, (120, 120))
+    costs += costs.T + one_way * np.eye(120, k=1, dtype=int)
+    costs[:30] = costs[:, :30] = 5
+    costs[:30, :30] = 0
+    problem = eafix.TSP.from_matrix(costs, required=[(3, 50)], forbidden=[(4, 60)], **shape)
+    eafix.Evolver(problem, local_search=eafix.LinKernighan(depth=1), population=4).run(
+        generations=1, seed=1, threads=1
+    )
+    graph = problem.search_graph
+    assert [len(copies) for copies in graph.hubs] == [27 if shape else 28] * (1 + one_way)
+    metric, (nodes, lengths), forced = graph.lists[SearchData, True]
+    tails, heads = np.nonzero(lengths < UNUSED)[0], nodes[lengths < UNUSED]
+    assert (edge_lengths(metric, tails, heads) == lengths[lengths < UNUSED]).all()
+    assert (edge_lengths(graph.metric, tails, heads) < metric.penalty).all()
+    assert (np.column_stack([tails, forced[tails]]) != heads[:, None]).all()
 
 
 def test_required_edges_keep_only_their_own_cities_apart():
