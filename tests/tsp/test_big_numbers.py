@@ -139,3 +139,17 @@ def test_the_dynamic_programme_claims_nothing_where_integers_would_fill_the_memo
     rows = big_matrix(0, 1)
     rows[2] = [cost + 10**20 for cost in rows[2]]
     assert eafix.solve(TSP.from_matrix(rows), generations=2).stop_reason == "generations"
+
+
+@pytest.mark.parametrize("base", [2**62, 10**22])
+@pytest.mark.parametrize("ends", [{"closed": False}, {"end": 2}, {"start": 1, "end": 2}])
+def test_an_open_path_with_a_precedence_tells_big_integers_apart(base, ends):
+    rows = big_matrix(base, None, size=5)
+    costs = [
+        sum(rows[a][b] or math.inf for a, b in itertools.pairwise(order))
+        for order in itertools.permutations(range(5))
+        if order.index(4) < order.index(3)
+        and (order[0], order[-1]) == (ends.get("start", order[0]), ends.get("end", order[-1]))
+    ]
+    result = eafix.solve(TSP.from_matrix(rows, before=[(4, 3)], **ends), bound=True)
+    assert (result.cost, result.stop_reason) == (min(costs), "optimal")

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +39,7 @@ class _Path(NamedTuple):
         """Whether it is no later and no dearer, whatever the delay. It must be no dearer at 0."""
         if self.time > other.time or self.busy > other.busy or self.most_delay < other.most_delay:
             return False
-        # Between the other's slacks its lead is convex, so those and the end are enough.
+        # Between two of the other's slacks the difference is convex, so it peaks at one of them.
         delays = [other.most_delay, *(slack for slack, _ in other.slacks)] if self.slacks else ()
         return all(
             self.cost + self.lateness_added_by(delay) <= other.cost + other.lateness_added_by(delay)
@@ -57,7 +57,7 @@ class Labelling:
         self._objective = timing.objective if timing else "cost"
         self._waits_for = _predecessors(instance)
         legs = stated.between_all()
-        costs = np.pad(np.where(legs == math.inf, 0, legs), (0, self._stops - len(legs)))
+        costs = stated.table(instance.route)[0]
         self._unit, numbers = _in_one_unit(costs, *_times_by_stop(timing, legs, self._stops))
         costs, times, earliest, latest, due, prices = numbers
         costs *= self._unit * (self._objective == "cost")
@@ -95,17 +95,17 @@ class Labelling:
             promising: list[_Path] = []
             for path in paths:
                 if len(promising) > most_paths or should_stop():
-                    return best.stops, self._is_doomed(root)
+                    return best.stops, self._must_be_late(root)
                 promising += (p for p in self._extensions(path) if self._least_total(p) < ceiling)
             most_paths, paths = most_paths - len(promising), []
-            for group in self._by_state(iter(promising)):
+            for group in self._by_state(promising):
                 if should_stop():
-                    return best.stops, self._is_doomed(root)
+                    return best.stops, self._must_be_late(root)
                 paths += _undominated(group)
         return min([best, *paths], key=self._rank).stops, True
 
     @staticmethod
-    def _by_state(paths: Iterator[_Path]) -> list[list[_Path]]:
+    def _by_state(paths: Iterable[_Path]) -> list[list[_Path]]:
         groups: dict[tuple[int, int], list[_Path]] = {}
         for path in paths:
             groups.setdefault((path.visited, path.stops[-1]), []).append(path)
@@ -148,7 +148,7 @@ class Labelling:
         """No route that begins so costs less. For a whole route, it is the cost."""
         state = path.visited, path.stops[-1]
         total: int = path.cost + (self._cheapest.item(state) << self._cost_shift)
-        if self._is_doomed(path):
+        if self._must_be_late(path):
             total += self._fault
         for stop in self._soft:
             _, latest, due, price = self._windows[stop]
@@ -161,7 +161,7 @@ class Labelling:
         delay = min(path.most_delay, finish - self._begin - path.busy - rest)
         return total + self._unit * (finish - self._begin - delay) + path.lateness_added_by(delay)  # type: ignore[no-any-return]
 
-    def _is_doomed(self, path: _Path) -> bool:
+    def _must_be_late(self, path: _Path) -> bool:
         """Whether each way to finish it misses a hard window."""
         return path.time >> self._time_shift > self._last_time.item(path.visited, path.stops[-1])  # type: ignore[no-any-return]
 

@@ -72,7 +72,9 @@ class StepCosts:
 
     def table(self, route: Route) -> tuple[Array, Array]:
         """The cost of each step between a route's stops, or 0, and whether the step is allowed."""
-        costs = np.pad(self.between_all(), (0, route.stops - route.size))
+        between = self.between_all()
+        costs = np.zeros((route.stops, route.stops), between.dtype)  # np.pad's zeros are int64
+        costs[: route.size, : route.size] = between
         allowed = (costs != math.inf) & ~np.eye(len(costs), dtype=np.bool_)
         allowed[tuple(route.forbidden.T)] = False
         if not route.directed:
