@@ -1,4 +1,4 @@
-"""The travelling salesman problem: its statement, its parts and its presets."""
+"""The travelling salesman problem: its data, its parts and its presets."""
 
 from eafix.tsp.constrained.exact import ExactRoute
 from eafix.tsp.constrained.search import RouteAnnealing, RouteDescent

@@ -94,7 +94,7 @@ class RouteAnnealer:
         self._status["best_cost"], self._status["best_warp"] = 2**62, math.inf
 
     def discount_lateness(self) -> None:
-        """Until the next descent, count dear lateness at less, or it would be frozen throughout.
+        """Until the next descent, lower high prices of lateness, which would block most moves.
 
         It begins at the price of time warp at most, and rises while the route is mostly late, until
         it weighs as much as the route's steps.

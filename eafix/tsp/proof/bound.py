@@ -33,11 +33,8 @@ _ENTRIES_A_SECOND, _ASSIGNMENT_STEPS_A_SECOND = 1e7, 1e9
 
 def route_bound(problem: RouteProblem, run: Run, seconds: float) -> float | None:
     """A cost that no route beats: an int for integer data. None if floats cannot hold it."""
-    route, costs, timing = (
-        problem.route_rules.route,
-        problem.route_costs,
-        problem.route_rules.timing,
-    )
+    rules, costs = problem.route_rules, problem.route_costs
+    route, timing = rules.route, rules.timing
     if timing and timing.objective != "cost":
         bound = _time_bound(route, costs, timing, run, seconds)
     else:

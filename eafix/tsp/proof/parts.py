@@ -110,12 +110,10 @@ class ProofFirst(Sampler):
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         problem = run.problem
         is_first = not run.generation and problem.size <= _MOST_CITIES_BEFORE_SEARCH
-        # Under another trait `sampler` has its say at once, as it may have to refuse that.
+        # Under another trait `sampler` is called at once, since it may have to refuse it.
         if is_first and isinstance(problem, RouteProblem) and run.trait == problem.default_trait():
             return _nearest_neighbour_routes(
-                problem,
-                min(_FIRST_STARTS, run.population),
-                run.rng(0),
+                problem, min(_FIRST_STARTS, run.population), run.rng(0)
             )
         return self.sampler.sample(run, fixed, votes, minima)
 
