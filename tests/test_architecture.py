@@ -15,6 +15,7 @@ LAYERS = [
     {"kernels", "startup", "version"},
     {"core"},
     {"elements"},
+    {"walk"},
     {"parts", "topology", "columns"},
     {"base"},
     {"function"},
@@ -24,7 +25,7 @@ LAYERS = [
     {"solving"},
     {"testing"},
 ]
-SOLVERS = set().union(*LAYERS[:7]) - {"topology"}
+SOLVERS = set().union(*LAYERS[:8]) - {"topology"}
 MAY_NAME_EACH_OTHER = ("eafix.core.protocols", "eafix.core.run")
 MOST_MODULES = 14
 
@@ -129,3 +130,13 @@ def test_every_public_name_is_documented(name):
     assert docstring
     assert not docstring.startswith(f"{name}(")  # what dataclasses and tuples make up
     assert f"`{name}" in (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+
+
+def test_no_two_classes_share_a_name():
+    classes = [n for tree in TREES.values() for n in ast.walk(tree) if isinstance(n, ast.ClassDef)]
+    counts = collections.Counter(node.name.lstrip("_") for node in classes)
+    assert counts.most_common(1)[0][1] == 1, counts.most_common(3)
+
+
+def test_the_top_level_has_few_modules():
+    assert len([path for path in PACKAGE.glob("*.py") if not path.stem.startswith("__")]) <= 5

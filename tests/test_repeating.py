@@ -38,6 +38,18 @@ def jobs(count, **options):
     return eafix.WeightedTardiness(times, times[::-1], np.roll(times, 1) * count // 5, **options)
 
 
+def function(size, **options):
+    def cost(order, table):
+        return table[order[1:], order[:-1]] @ np.arange(1, size)
+
+    return eafix.FunctionProblem(size, cost, data=numbers(size, size), **options)
+
+
+def step(state, element, table):
+    previous, state[0] = state[0], element
+    return table[previous, element]
+
+
 # One for each choice of parts that a preset makes. Most are too hard for a short run to solve,
 # since all runs that find the optimum look alike.
 PROBLEMS = {
@@ -57,6 +69,9 @@ PROBLEMS = {
     "ordered jobs": lambda: eafix.FlowShop(numbers(20, 4), objective="flowtime", before=[(5, 2)]),
     "tiny tardiness": lambda: jobs(7),
     "tardiness": lambda: jobs(40),
+    "tiny function": lambda: function(6),
+    "function": lambda: function(16, before=[(5, 2)]),
+    "steps": lambda: eafix.StepProblem(18, step, [0], data=numbers(18, 18)),
     "tardiness with set-ups": lambda: jobs(30, setups=numbers(30, 30)),
 }
 # Only "auto" treats these differently from the above.

@@ -13,16 +13,16 @@ from eafix.core.protocols import BareProblem, LocalSearch, Parts, Sampler, Trait
 from eafix.core.stopping import Limits
 from eafix.kernels.random import member_seeds
 from eafix.kernels.types import Array
-from eafix.kernels.user_code import allows_threads
 from eafix.parts.adaptive import AdaptiveFixing
 from eafix.parts.mating import SharedWithMate
 from eafix.parts.moves import Enumeration, MoveAnnealing, MoveDescent
 from eafix.parts.pacing import SizedToTime
+from eafix.parts.splicing import OrderSplicing
 from eafix.parts.survival import EliteSurvival
 from eafix.parts.traits import Edges, Positions
 
 PAPER_LIMITS = Limits(generations=50)
-_MOST_TO_ENUMERATE = 8  # 40,320 permutations
+_MOST_FOR_A_PROOF = 8  # elements: 40,320 permutations
 _MOST_PROBES = 1000
 
 
@@ -44,7 +44,7 @@ class Problem(BareProblem, Protocol):
         if name == "edges":
             return Parts(trait=Edges(), default_limits=PAPER_LIMITS)
         if name == "auto":
-            return generic_parts(self, limits or Limits())
+            return generic_parts(self)
         raise InputError(f"preset must be 'auto', 'paper' or 'edges', not {name!r}")
 
     def fingerprint(self) -> str:
@@ -71,27 +71,29 @@ def _scattered_orders(size: int) -> Iterator[Array]:
         yield np.argsort(keys, kind="stable").astype(np.int32)
 
 
-def generic_parts(problem: Problem, limits: Limits, first: Sampler | None = None) -> Parts:
-    """An elite whose children keep what it agrees on, and what their two parents share."""
-    sampler = SharedWithMate(inherit=0.5, first=first)
-    breeding = Parts(fixing=AdaptiveFixing(0.2, phi=0.6), sampler=sampler)
+def generic_parts(problem: Problem, first: Sampler | None = None) -> Parts:
+    """`auto` for a problem that has no preset of its own."""
     descent = problem.descent()
-    if type(descent) is not MoveDescent:  # the problem knows better than blind moves
-        return breeding | Parts(
-            local_search=descent,
-            sampler=SizedToTime(sampler),
-            survival=EliteSurvival(),
-            population=20,
-        )
-    # Evaluations are scarce, so a few thorough searches beat many quick ones. Members beyond
-    # the first are there for the threads, which only a compiled cost can use.
-    tiny = problem.size <= _MOST_TO_ENUMERATE
-    search = Enumeration if tiny else MoveAnnealing
-    # Without a limit, the wait for stagnation has to stay bearable.
-    small = problem.size < 30
-    return breeding | Parts(
-        local_search=search(*descent.moves, effort=27 if limits.bounded or small else 9),
-        survival=EliteSurvival(5),
-        population=4 if allows_threads(problem.bare_cost()) and not tiny else 1,
-        default_limits=Limits(stagnation=20 if small else 8),
+    if type(descent) is MoveDescent:
+        search = Enumeration if problem.size <= _MOST_FOR_A_PROOF else MoveAnnealing
+        return annealing_parts(search(*descent.moves, effort=None), first)
+    # The problem's own search knows better than blind moves. These settings are guesses.
+    return Parts(
+        local_search=descent,
+        fixing=AdaptiveFixing(0.2, phi=0.6),
+        sampler=SizedToTime(SharedWithMate(inherit=0.5, first=first)),
+        survival=EliteSurvival(),
+        population=20,
+    )
+
+
+def annealing_parts(search: LocalSearch, first: Sampler | None) -> Parts:
+    """An elite whose children are annealed; `examples/benchmarks/own.py constants` varies these."""
+    return Parts(
+        local_search=search,
+        fixing=AdaptiveFixing(0.5, phi=0.6),
+        sampler=OrderSplicing(first),
+        survival=EliteSurvival(8, spacing=0.1),
+        population=8,
+        default_limits=Limits(stagnation=8),
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -42,17 +43,19 @@ def conforming(part: Part, protocol: type, name: str) -> Part:
     return cast(Part, type(type(part).__name__, (protocol,), own)())
 
 
-def problem_of(run: Run, kind: type[Kind], part: object, called: str | None = None) -> Kind:
+def problem_of(
+    run: Run, kind: Callable[..., Kind], part: object, called: str | None = None
+) -> Kind:
     """The run's problem, which must be of the kind that a part was written for.
 
     `called` is the name by which users know that kind, if it is not the class's own.
     """
-    if not isinstance(run.problem, kind):
+    if not isinstance(run.problem, cast(type, kind)):
         raise InputError(
             f"{type(part).__name__} needs a {called or kind.__name__}, "
             f"not a {type(run.problem).__name__}"
         )
-    return run.problem
+    return cast(Kind, run.problem)
 
 
 def claim_optimum(run: Run) -> None:
@@ -132,6 +135,10 @@ def check_cost(value: Any, permutation: Array) -> float:
     is_nan = isinstance(value, float | np.floating) and math.isnan(value)
     raise InputError(
         f"the cost function returned {'NaN' if is_nan else repr(value)} for the permutation "
-        f"{np.array2string(permutation, separator=', ', threshold=200, max_line_width=9999)}; "
-        "it must return one number, or infinity (math.inf) if the permutation is infeasible"
+        f"{shown_permutation(permutation)}; it must return one number, or infinity (math.inf) if "
+        "the permutation is infeasible"
     )
+
+
+def shown_permutation(permutation: Array) -> str:
+    return np.array2string(permutation, separator=", ", threshold=200, max_line_width=9999)

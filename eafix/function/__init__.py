@@ -2,7 +2,7 @@
 
 from eafix.function.enumeration import StepEnumeration
 from eafix.function.searches import StepAnnealing, StepDescent
-from eafix.function.splicing import OrderSplicing
 from eafix.function.step_problem import StepProblem
+from eafix.parts.splicing import OrderSplicing
 
 __all__ = ["OrderSplicing", "StepAnnealing", "StepDescent", "StepEnumeration", "StepProblem"]

@@ -34,12 +34,17 @@ class StepEnumeration(KernelSearch):
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
         problem = stepwise_problem(run, self)
         if problem.size <= MOST_TO_ENUMERATE:
-            best = run.cached(StepEnumeration, lambda: _optimum(run, problem))
+            best = run.cached(StepEnumeration, lambda: _any_ranks(run, _optimum(run, problem)))
             if best is not None:
                 claim_optimum(run)
                 best = best if len(best) else starts[:1]
                 return best, problem.costs(best)
         return self.then.improve(run, starts, fixed)
+
+
+def _any_ranks(run: Run, optimum: Population | None) -> Population | None:
+    """A slow rank may give up where another does not, and all must go on in the same way."""
+    return run.topology.combine(optimum, lambda first, second: second if first is None else first)
 
 
 def _optimum(run: Run, problem: Stepwise) -> Population | None:

@@ -1,26 +1,30 @@
-"""A problem of which only a cost function is known, and how such a function is called safely."""
+"""A problem of which only a cost function is known."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Iterable
-from typing import Literal
+from types import MethodType
+from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.base.problem import Problem
 from eafix.core.arrays import as_permutation, whole_number
 from eafix.core.errors import InputError
-from eafix.core.guards import check_cost, conforming
+from eafix.core.guards import conforming
 from eafix.core.protocols import Trait
 from eafix.elements.labels import Labels
-from eafix.kernels.types import Array
-from eafix.kernels.user_code import CostFunction, taking_int64
+from eafix.elements.ordered import OrderedElements
+from eafix.elements.precedence import Pairs, Precedences
+from eafix.function.checks import check_function, checked_data, refuse_stale
+from eafix.kernels.user_code import CostFunction
 from eafix.parts.order import RelativeOrder
 from eafix.parts.traits import Edges, Positions
+from eafix.walk.user_cost import UserCost
 
 
-class FunctionProblem(Problem):
+class FunctionProblem(OrderedElements, Problem):
     """Minimise any function of a permutation.
 
     Parameters
@@ -28,22 +32,33 @@ class FunctionProblem(Problem):
     size
         The number of elements.
     cost
-        Takes an int64 array that holds a permutation of 0..size-1, and returns a number;
-        infinity means infeasible. It may change or keep the array. A Python function is called
-        from one thread only. With a `numba.njit` function the whole search is compiled, and
-        runs on several threads.
+        `cost(order)` takes an int64 array that holds a permutation of 0..size-1, and returns a
+        number; infinity means infeasible. It may change or keep the array. A Python function is
+        called from one thread only. With a `numba.njit` function the whole search is compiled,
+        and runs on several threads.
+    data
+        An array, a number, or a tuple or named tuple of them. `cost` and `delta` get a read-only
+        copy as their last argument, so one compilation serves all instances.
+    before
+        Pairs (a, b) of labels or indices: a must come before b. Every move keeps them.
+    delta
+        `delta(order, i, j)`, with i < j, is the change in cost if those two places were swapped.
+        It must leave `order` as it is. Moves are then priced as chains of swaps.
     trait
-        What good permutations have in common: "positions" (the default; assignments), "edges"
-        (neighbours; routes), "order" (which comes first; schedules and rankings), or a `Trait`.
+        What is voted on and fixed: "positions" (the default), "edges" (neighbours), "order"
+        (which comes first), or a `Trait`. The search draws on all three in any case, so this
+        matters only to a policy of your own.
     labels
-        Names for the elements, for `initial=` and `Result.labels`.
+        Names for the elements, for `before=`, `initial=` and `Result.labels`.
 
     Examples
     --------
-    >>> import eafix
-    >>> problem = eafix.FunctionProblem(4, lambda order: order @ [1, 3, 2, 4])
+    >>> import eafix, numpy as np
+    >>> def total_wait(order, minutes):
+    ...     return minutes[order].cumsum().sum()
+    >>> problem = eafix.FunctionProblem(4, total_wait, data=np.array([7, 2, 9, 4]), before=[(2, 0)])
     >>> eafix.solve(problem, seed=1).permutation
-    array([3, 1, 2, 0])
+    array([1, 3, 2, 0])
     """
 
     def __init__(
@@ -51,38 +66,53 @@ class FunctionProblem(Problem):
         size: int,
         cost: CostFunction,
         *,
+        data: Any = None,
+        before: Pairs | None = None,
+        delta: CostFunction | None = None,
         trait: Trait | Literal["positions", "edges", "order"] | None = None,
         labels: Iterable[Hashable] | None = None,
     ) -> None:
         self.size = whole_number(size, "size", least=1)
-        if not callable(cost):
-            raise InputError(f"cost must be a function of a permutation, not {cost!r}")
+        check_function(cost, "cost", ["order"], data)
+        if delta is not None:
+            check_function(delta, "delta", ["order", "i", "j"], data)
         self.labels = Labels(labels, self.size)
-        self._function = cost
+        self._precedences = Precedences(before, self.labels)
+        self._user = UserCost(cost, checked_data(data, [cost, delta]), delta)
         self._trait = _trait_from(trait)
+        self._refuse_stale()
 
     def __repr__(self) -> str:
-        name = getattr(self._function, "__name__", type(self._function).__name__)
+        name = getattr(self._user.cost, "__name__", type(self._user.cost).__name__)
         return f"FunctionProblem(size={self.size}, cost={name})"
 
     def cost(self, permutation: ArrayLike) -> float:
-        order = as_permutation(permutation, self.size).astype(np.int64)
-        value = taking_int64(self._function)(order.copy())
-        check_cost(value, order)
-        return value.item() if isinstance(value, np.generic | np.ndarray) else value  # type: ignore[no-any-return]
+        """What the function returns, as a Python number; infinity if the order breaks `before`."""
+        order = as_permutation(permutation, self.size)
+        return self._user.exact(order) if self._precedences.kept_by(order) else math.inf
 
     def bare_cost(self) -> CostFunction:
-        inherited = getattr(self.cost, "__func__", None) is FunctionProblem.cost
-        return self._function if inherited else self.cost
+        if self.cost != MethodType(_OWN_COST, self):
+            return self.cost
+        return self._user.cost if self._user.data is self._user.delta is None else self._user
+
+    def precedences(self) -> Precedences:
+        return self._precedences
 
     def default_trait(self) -> Trait:
         return self._trait
 
-    def warm_start(self, initial: ArrayLike) -> Array:
-        return self.labels.permutation(initial, "initial")
+    def check_before_run(self) -> None:
+        self._refuse_stale()
 
-    def label(self, permutation: Array) -> list[Hashable] | None:
-        return self.labels.of(permutation)
+    def _refuse_stale(self) -> None:
+        data = self._user.data
+        refuse_stale(
+            self, [self._user.cost], lambda order, f: UserCost(f, data).exact(order), "cost"
+        )
+
+
+_OWN_COST = FunctionProblem.cost  # as it is before anyone assigns another
 
 
 def _trait_from(trait: Trait | str | None) -> Trait:

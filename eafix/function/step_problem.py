@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 from collections.abc import Hashable, Iterable
 from typing import Any
@@ -16,6 +15,7 @@ from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.stopping import Limits
 from eafix.elements.labels import Labels
 from eafix.elements.precedence import Pairs, Precedences
+from eafix.function.checks import check_function, checked_data, refuse_stale
 from eafix.function.presets import step_parts
 from eafix.function.searches import StepDescent
 from eafix.function.stepwise import Stepwise
@@ -44,6 +44,9 @@ class StepProblem(Stepwise):
         A short list or array of numbers: the state before the first element. Its type is kept.
     finish
         `finish(state)` returns what the last state adds to the cost.
+    data
+        An array, a number, or a tuple or named tuple of them. `step` and `finish` get a read-only
+        copy as their last argument, so one compilation serves all instances.
     before
         Pairs (a, b) of labels or indices: a must come before b.
     labels
@@ -70,17 +73,20 @@ class StepProblem(Stepwise):
         state: ArrayLike,
         finish: Finish | None = None,
         *,
+        data: Any = None,
         before: Pairs | None = None,
         labels: Iterable[Hashable] | None = None,
     ) -> None:
         self.size = whole_number(size, "size", least=1)
-        _check_function(step, "step", "state", "element")
+        check_function(step, "step", ["state", "element"], data)
         if finish is not None:
-            _check_function(finish, "finish", "state")
+            check_function(finish, "finish", ["state"], data)
         self.labels = Labels(labels, self.size)
         self._step_name = getattr(step, "__name__", type(step).__name__)
         self._precedences = Precedences(before, self.labels)
-        self._user_steps = UserSteps(step, _checked_state(state), finish)
+        self._data = checked_data(data, [step, finish])
+        self._user_steps = UserSteps(step, _checked_state(state), finish, self._data)
+        self._refuse_stale()
         self._user_steps.refuse_lost_fractions(self.size)
 
     def __repr__(self) -> str:
@@ -116,20 +122,18 @@ class StepProblem(Stepwise):
         return StepDescent()
 
     def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
-        compiled = self._user_steps.is_compiled
-        return step_parts(self.size, limits, compiled=compiled) if name == "auto" else None
+        return step_parts(self.size) if name == "auto" else None
 
+    def check_before_run(self) -> None:
+        super().check_before_run()
+        self._refuse_stale()
 
-def _check_function(function: Any, name: str, *parameters: str) -> None:
-    wanted = f"{name} must be a function {name}({', '.join(parameters)})"
-    if not callable(function):
-        raise InputError(f"{wanted}, not {function!r}")
-    try:
-        inspect.signature(function).bind(*parameters)
-    except TypeError:
-        raise InputError(f"{wanted}, but it takes {inspect.signature(function)}") from None
-    except ValueError:  # a built-in function need not tell
-        pass
+    def _refuse_stale(self) -> None:
+        def price(order: Array, step: Step, finish: Finish | None = None) -> float:
+            steps = UserSteps(step, self._user_steps.first_state, finish, self._data)
+            return sum(steps.costs_along(order))
+
+        refuse_stale(self, self._user_steps.functions, price, "step")
 
 
 def _checked_state(values: ArrayLike) -> Array:

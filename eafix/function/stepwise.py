@@ -2,31 +2,25 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, NoReturn
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from eafix.base.subclassing import KernelProblem
 from eafix.core.errors import InputError
+from eafix.core.guards import problem_of
 from eafix.core.protocols import Trait
 from eafix.core.run import Run
-from eafix.elements.labels import Labels
-from eafix.elements.precedence import Precedences
-from eafix.function.proposals import Walk
-from eafix.kernels.types import Array, Population
+from eafix.elements.ordered import OrderedElements
+from eafix.kernels.types import Array
 from eafix.parts.order import RelativeOrder
-
-
-class Walker(NamedTuple):
-    """`go(walk, stop_flag)` takes a walk that began from `first_state` as far as it is told."""
-
-    go: Callable[[Walk, Array], None]
-    first_state: Array
-    allows_threads: bool
+from eafix.walk.by_steps import Prefixes
+from eafix.walk.pricing import Pricing
+from eafix.walk.state import Walk
 
 
 class Steps(ABC):
@@ -44,51 +38,56 @@ class Steps(ABC):
         return np.zeros(len(states), np.int64)
 
     @abstractmethod
-    def walker(self) -> Walker:
-        """The pricing loop round this step."""
+    def pricing_loop(self) -> StepLoop:
+        """The loop that prices a walk's trials with this step."""
 
 
-class Stepwise(KernelProblem):
+class StepLoop(NamedTuple):
+    """`go(walk, prefixes, stop_flag)`, for prefixes that begin from `first_state`."""
+
+    go: Callable[[Walk, Prefixes, Array], None]
+    first_state: Array
+    is_compiled: bool
+    threaded: bool
+
+
+class Stepwise(OrderedElements, KernelProblem):
     """A problem whose labelled elements are taken in turn, some of them before others."""
-
-    labels: Labels
 
     @abstractmethod
     def as_steps(self) -> Steps:
         """The problem's own cost, whatever a subclass makes of `cost`."""
 
-    @abstractmethod
-    def precedences(self) -> Precedences:
-        """What was given as `before`."""
-
     def default_trait(self) -> Trait:
         return RelativeOrder()
 
-    def keeps_constraints(self, permutation: Array) -> bool:
-        return self.precedences().kept_by(permutation)
 
-    def repair_starts(self, starts: Population) -> None:
-        for start in starts if len(self.precedences()) else ():
-            start[:] = self.precedences().repaired(start)
+class StepPricing(Pricing):
+    """The unit of work is a step."""
 
-    def explain_infeasible(self, permutation: Array) -> str | None:
-        return self.precedences().explain(permutation)
+    counts_faults = True
+    trial_work, skip_work = 16.0, 4.0  # as measured beside steps of a few nanoseconds
 
-    def warm_start(self, initial: ArrayLike) -> Array:
-        order = self.labels.permutation(initial, "initial")
-        if fault := self.precedences().explain(order):
-            raise InputError(f"initial is not a feasible order: {fault}")
-        return order
+    def __init__(self, problem: Stepwise) -> None:
+        steps, self._problem = problem.as_steps(), problem
+        self._go, self._first_state, self.is_compiled, self.threaded = steps.pricing_loop()
+        self.least_cost, self.call_work = steps.least_cost, float(problem.size)
 
-    def label(self, permutation: Array) -> list[Hashable] | None:
-        return self.labels.of(np.asarray(permutation))
+    def loop_for(self, walk: Walk) -> Callable[[Array], None]:
+        return functools.partial(self._go, walk, Prefixes.of(self._problem.size, self._first_state))
+
+    def cost_of_best(self, walk: Walk) -> float:
+        return float(self._problem.costs(walk.best[None].astype(np.int32))[0])
+
+    def refuse(self, order: Array) -> NoReturn:
+        self._problem.as_parent().cost(order)  # which names the step at fault
+        raise InputError(
+            "a step gave NaN or minus infinity in the search, but not when the same order was "
+            "priced again; it must depend on nothing but the state and the element"
+        )
 
 
 def stepwise_problem(run: Run, part: object) -> Stepwise:
     """The run's problem, for a part that takes steps."""
-    if not isinstance(run.problem, Stepwise):
-        raise InputError(
-            f"{type(part).__name__} needs a StepProblem, a FlowShop or a WeightedTardiness, "
-            f"not a {type(run.problem).__name__}"
-        )
-    return run.problem
+    kinds = "StepProblem, a FlowShop or a WeightedTardiness"
+    return problem_of(run, Stepwise, part, kinds)

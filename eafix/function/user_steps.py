@@ -8,19 +8,18 @@ import numbers
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-import numba
 import numpy as np
 
 from eafix.core.errors import InputError
-from eafix.function.pricing import walk_with
-from eafix.function.proposals import Walk
-from eafix.function.stepwise import Steps, Walker
+from eafix.function.stepwise import StepLoop, Steps
 from eafix.kernels.jit import inline
 from eafix.kernels.types import Array
-from eafix.kernels.user_code import allows_threads, is_compiled
+from eafix.kernels.user_code import allows_threads, around_user_code, compile_for, is_compiled
+from eafix.walk.by_steps import loop_by_steps
+from eafix.walk.pricing import PricingLoop
 
-Step: TypeAlias = Callable[[Array, int], Any]
-Finish: TypeAlias = Callable[[Array], Any]
+Step: TypeAlias = Callable[..., Any]
+Finish: TypeAlias = Callable[..., Any]
 
 _STEPS_TO_WATCH = 20
 _FROM_NUMPY = (np.generic, np.ndarray)
@@ -30,31 +29,36 @@ _NUMBERS = (int, float, numbers.Real)  # the first two are quicker to test for
 class UserSteps(Steps):
     """Costs are Python's own numbers, so that sums of integers are exact."""
 
-    def __init__(self, step: Step, first_state: Array, finish: Finish | None) -> None:
+    def __init__(self, step: Step, first_state: Array, finish: Finish | None, data: Any) -> None:
         self._step, self.first_state, self._finish = step, first_state, finish
-        self._functions: list[Any] = [step] if finish is None else [step, finish]
-        self.is_compiled = all(map(is_compiled, self._functions))
+        self._extra = () if data is None else (data,)
+        self.functions: list[Any] = [step] if finish is None else [step, finish]
 
     def costs_along(self, order: Array) -> list[float]:
         """What each element adds, and last what the finish does."""
         state = self.first_state.copy()
-        added = [_checked(self._step(state, element), element) for element in order.tolist()]
+        added = [
+            _checked(self._step(state, element, *self._extra), element)
+            for element in order.tolist()
+        ]
         return [*added, self._finished(state)]
 
     def advance(self, states: Array, elements: Array) -> Array:
         rows = zip(states, elements.tolist(), strict=True)
-        return np.array([_checked(self._step(*row), row[1]) for row in rows], object)
+        return np.array([_checked(self._step(*row, *self._extra), row[1]) for row in rows], object)
 
     def finish(self, states: Array) -> Array:
         return np.array([self._finished(state) for state in states], object)
 
-    def walker(self) -> Walker:
-        if self.is_compiled:
-            go = _compiled_walk(self._step, self._finish, numba.typeof(self.first_state.copy()))
-        else:
-            go = self._python_walk()
-        threaded = all(map(allows_threads, self._functions))
-        return Walker(functools.partial(go, None), self.first_state, threaded)
+    def pricing_loop(self) -> StepLoop:
+        compiled, state = all(map(is_compiled, self.functions)), self.first_state.copy()
+        if compiled:
+            compile_for(self._step, state, 0, *self._extra)
+            if self._finish is not None:
+                compile_for(self._finish, state, *self._extra)
+        go = _compiled_loop(self._step, self._finish) if compiled else self._python_loop()
+        threaded = all(map(allows_threads, self.functions))
+        return StepLoop(functools.partial(go, self._extra), self.first_state, compiled, threaded)
 
     def refuse_lost_fractions(self, size: int) -> None:
         """numpy and numba both drop the fraction of what is stored among integers, silently."""
@@ -63,7 +67,7 @@ class UserSteps(Steps):
         state, step = self.first_state.copy().view(_Watched), self._step
         try:
             for element in np.unique(np.linspace(0, size - 1, _STEPS_TO_WATCH, dtype=int)).tolist():
-                getattr(step, "py_func", step)(state, element)
+                getattr(step, "py_func", step)(state, element, *self._extra)
         except _LostFraction as lost:
             raise InputError(
                 f"step stores {lost} in a state of integers, which would drop the fraction; give "
@@ -72,20 +76,20 @@ class UserSteps(Steps):
         except Exception:  # it may run only when compiled; if it is at fault, pricing will tell
             return
 
-    def _python_walk(self) -> Callable[[Any, Walk, Array], None]:
+    def _python_loop(self) -> PricingLoop:
         step = self._step
 
-        def in_floats(_: None, state: Array, element: int) -> float:
-            value = step(state, int(element))
+        def in_floats(extra: Any, state: Array, element: int) -> float:
+            value = step(state, int(element), *extra)
             try:  # quicker than the full check, which NaN will bring about
                 return float(value)
             except (TypeError, ValueError):
                 return math.nan
 
-        return walk_with(in_floats, lambda _, state: self._finished(state))
+        return loop_by_steps(in_floats, lambda _, state: self._finished(state))
 
     def _finished(self, state: Array) -> float:
-        return 0 if self._finish is None else _checked(self._finish(state), None)
+        return 0 if self._finish is None else _checked(self._finish(state, *self._extra), None)
 
 
 def _checked(value: Any, element: int | None) -> float:
@@ -101,23 +105,17 @@ def _checked(value: Any, element: int | None) -> float:
     )
 
 
-@functools.lru_cache(maxsize=16)
-def _compiled_walk(step: Any, finish: Any, state: Any) -> Callable[[Any, Walk, Array], None]:
-    finish = finish or _nothing_more
-    # Compiled as a callee of a kernel, they would inherit its options, and could not allocate.
-    step.get_call_template((state, numba.int64), {})
-    finish.get_call_template((state,), {})
-    return walk_with(
-        inline(lambda _, state, element: float(step(state, element))),
-        inline(lambda _, state: float(finish(state))),
-        inner=inline,
-        outer=numba.njit(nogil=True),
+@functools.lru_cache(maxsize=32)
+def _compiled_loop(step: Any, finish: Any) -> PricingLoop:
+    """One for each step: numba compiles it once for each type of state and data."""
+    return loop_by_steps(
+        inline(lambda extra, state, element: float(step(state, element, *extra))),
+        inline(
+            (lambda extra, state: float(finish(state, *extra))) if finish else lambda _, __: 0.0
+        ),
+        inline,
+        around_user_code,
     )
-
-
-@inline
-def _nothing_more(state: Array) -> float:
-    return 0.0
 
 
 class _LostFraction(Exception):  # noqa: N818

@@ -8,11 +8,13 @@ from types import ModuleType
 from typing import Any, TypeAlias
 
 import numba
+from numba.core.cpu import CPUTargetOptions
 
 from eafix.kernels.identity import names_in
-from eafix.kernels.types import Array
 
-CostFunction: TypeAlias = Callable[[Array], Any]
+CostFunction: TypeAlias = Callable[..., Any]
+
+_NO_REFERENCE_COUNTS = {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
 
 
 def is_compiled(function: Callable[..., Any]) -> bool:
@@ -27,17 +29,23 @@ def allows_threads(function: Callable[..., Any]) -> bool:
     Not if it, or any function that it calls, has `parallel=True`: it has threads of its own, and
     numba's default pool of them aborts the interpreter when two callers meet.
     """
-    reached: list[Any] = [function] if is_compiled(function) else []
+    return is_compiled(function) and not any(
+        caller.targetoptions.get("parallel") for caller in call_tree(function)
+    )
+
+
+def call_tree(function: Any) -> list[Any]:
+    """A compiled function, and all the compiled functions that it reaches."""
+    reached = [function]
     for caller in reached:  # which grows meanwhile
-        if caller.targetoptions.get("parallel"):
-            return False
-        reached += [callee for callee in _callees(caller.py_func) if callee not in reached]
-    return bool(reached)
+        named = filter(numba.extending.is_jitted, named_values(caller.py_func))
+        reached += [callee for callee in dict.fromkeys(named) if callee not in reached]
+    return reached
 
 
-def _callees(function: Any) -> list[Any]:
-    """The compiled functions that it names: as globals, in its closure, in tuples or modules."""
-    names = set(names_in(function.__code__))
+def named_values(function: Any) -> list[Any]:
+    """What a Python function names: as globals, in its closure, in tuples or modules."""
+    names = sorted(set(names_in(function.__code__)))
     values = [function.__globals__.get(name) for name in names]
     values += [cell.cell_contents for cell in function.__closure__ or ()]
     opened = set()
@@ -47,12 +55,33 @@ def _callees(function: Any) -> list[Any]:
         elif isinstance(value, ModuleType) and value not in opened:
             opened.add(value)
             values += [vars(value).get(name) for name in names]
-    return [value for value in values if numba.extending.is_jitted(value)]
+    return values
+
+
+def compile_for(function: Any, *arguments: Any) -> None:
+    """Call before a loop is compiled round it: as a callee it would inherit the loop's options."""
+    function.get_call_template(tuple(map(numba.typeof, arguments)), {})
+
+
+def around_user_code(loop: Callable[..., Any]) -> Any:
+    """Compile a loop that calls the user's functions. It cannot be cached."""
+    return numba.njit(nogil=True, **_NO_REFERENCE_COUNTS)(loop)
+
+
+def has_machine_code(function: Any) -> bool:
+    """Whether it has been compiled, or may be loaded from numba's cache on disk."""
+    cache = getattr(function, "_cache", None)
+    return bool(function.signatures) or type(cache).__name__ != "NullCache"
+
+
+def can_compile(function: Any) -> bool:
+    """Whether a compiled function takes new types of argument: not if its signature was stated."""
+    return bool(getattr(function, "_can_compile", True))
 
 
 def taking_int64(function: Any) -> CostFunction:
     """A function compiled for a stated signature may take only another type of integer."""
-    if is_compiled(function) and function.signatures and not getattr(function, "_can_compile", 1):
+    if is_compiled(function) and function.signatures and not can_compile(function):
         taken = [getattr(signature[0], "dtype", numba.int64) for signature in function.signatures]
         if numba.int64 not in taken:
             return _converting(function, taken[0])
@@ -61,4 +90,4 @@ def taking_int64(function: Any) -> CostFunction:
 
 @functools.lru_cache(maxsize=16)
 def _converting(function: CostFunction, dtype: Any) -> CostFunction:
-    return numba.njit(lambda order: function(order.astype(dtype)))  # type: ignore[no-any-return]
+    return numba.njit(lambda order, *rest: function(order.astype(dtype), *rest))  # type: ignore[no-any-return]

@@ -35,7 +35,7 @@ class DispatchSampler(Sampler):
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         called, seeds = "FlowShop or a WeightedTardiness", run.seeds()
-        problem = problem_of(run, JobProblem, self, called)  # type: ignore[type-abstract]
+        problem = problem_of(run, JobProblem, self, called)
         steps, before = problem.as_steps(), problem.precedences()
         line, candidates = (
             steps.in_floats(),

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eafix.function.pricing import walk_with
-from eafix.function.proposals import Walk
-from eafix.function.stepwise import Steps, Walker
+from eafix.function.stepwise import StepLoop, Steps
 from eafix.kernels.jit import inline, kernel, subroutine, unsigned, widen
 from eafix.kernels.types import Array, Population
 from eafix.scheduling.flowshop.makespan import larger
 from eafix.scheduling.terms import Terms
+from eafix.walk.by_steps import Prefixes, loop_by_steps
+from eafix.walk.state import Walk
 
 
 class Line(NamedTuple):
@@ -61,9 +61,9 @@ class LineSteps(Steps):
     def advance(self, states: Array, elements: Array) -> Array:
         return self._along(states, elements.astype(np.int32)[:, None].copy())
 
-    def walker(self) -> Walker:
+    def pricing_loop(self) -> StepLoop:
         go = functools.partial(_walk, self.in_floats())
-        return Walker(go, self.first_state.astype(np.float64), allows_threads=True)
+        return StepLoop(go, self.first_state.astype(np.float64), is_compiled=True, threaded=True)
 
     def starts_and_ends(self, order: Array) -> tuple[Array, Array]:
         """They are integers if the times are, whatever the weights and due dates."""
@@ -115,12 +115,12 @@ def _finish(line: Line, state: Array) -> float:
     return 0.0
 
 
-_go = walk_with(step, _finish, inner=inline, outer=subroutine)
+_go = loop_by_steps(step, _finish, inner=inline, outer=subroutine)
 
 
 @kernel
-def _walk(line: Line, walk: Walk, stop: Array) -> None:
-    _go(line, walk, stop)
+def _walk(line: Line, walk: Walk, prefixes: Prefixes, stop: Array) -> None:
+    _go(line, walk, prefixes, stop)
 
 
 @kernel

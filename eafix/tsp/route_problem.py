@@ -317,7 +317,7 @@ class RouteProblem(KernelProblem, HasSearchGraph):
 
 def route_problem(run: Run, part: object) -> RouteProblem:
     """The run's problem, which must be a `TSP`."""
-    return problem_of(run, RouteProblem, part, called="TSP")  # type: ignore[type-abstract]
+    return problem_of(run, RouteProblem, part, called="TSP")
 
 
 def plain_route_problem(run: Run, part: object) -> RouteProblem:

@@ -67,10 +67,16 @@ def test_a_proof_is_exact_beyond_the_precision_of_floats():
     assert (result.stop_reason, result.permutation.tolist()) == ("optimal", [*range(12, -1, -1)])
 
 
+def test_floats_too_large_to_tell_whole_numbers_apart_prove_nothing():
+    problem = StepProblem(5, lambda state, element: 1e17 + element, [0])
+    assert eafix.solve(problem, generations=1).stop_reason == "generations"
+
+
 def test_python_and_compiled_steps_on_any_threads_make_the_same_run():
+    search = eafix.StepAnnealing(effort=20)
     problems = StepProblem(20, step, IDLE, finish), compiled(20), compiled(20)
     results = [
-        eafix.solve(problem, generations=3, seed=4, threads=threads)
+        eafix.solve(problem, local_search=search, generations=3, seed=4, threads=threads)
         for problem, threads in zip(problems, (2, 1, 2), strict=True)
     ]
     assert len({tuple(result.permutation) for result in results}) == 1

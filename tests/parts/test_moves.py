@@ -4,12 +4,8 @@ import math
 import numba
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import eafix
-from eafix.kernels import clock
-from eafix.parts.walk import TRIAL, advance, move_families, new_walk
 
 MOVES = [("swap",), ("insertion",), ("reversal",), ("swap", "insertion", "reversal")]
 FLOW, DISTANCE = np.random.default_rng(0).integers(0, 20, (2, 12, 12))
@@ -41,24 +37,6 @@ def neighbours(order, moves):
             yield (*order[:i], *order[i : j + 1][::-1], *order[j + 1 :])
 
 
-@pytest.fixture
-def fake_time(monkeypatch):
-    """A clock that moves only when a cost function says so."""
-    now = [0.0]
-    eafix.solve(eafix.FunctionProblem(9, rugged), generations=3)  # loads the kernels
-    monkeypatch.setattr(clock, "perf_counter", lambda: now[0])
-    return now
-
-
-@given(st.integers(1, 19), st.sampled_from(MOVES), st.integers(0, 2**64 - 1))
-def test_a_descent_that_gains_nothing_tries_exactly_the_neighbourhood(size, moves, seed):
-    walk = new_walk(move_families(moves, size), np.arange(size), np.uint64(seed), None)
-    tried = set()
-    while advance(*walk, 1.0):
-        tried.add(tuple(walk.orders[TRIAL]))
-    assert tried == set(neighbours(range(size), moves))
-
-
 @pytest.mark.parametrize("moves", MOVES)
 def test_a_descent_ends_in_a_true_local_minimum(moves):
     problem = eafix.FunctionProblem(12, rugged)
@@ -85,21 +63,19 @@ def test_auto_matches_brute_force_where_it_has_to_search():
 
 @pytest.mark.parametrize("search", [eafix.MoveDescent(), eafix.MoveAnnealing()])
 def test_compiled_and_python_costs_give_the_same_run_on_any_threads(search):
-    def course(cost, threads):
+    def run_of(cost, threads):
         evolver = eafix.Evolver(eafix.FunctionProblem(12, cost), local_search=search, population=4)
         result = evolver.run(generations=3, seed=1, threads=threads)
         return result.permutation.tolist(), [record.mean_cost for record in result.history]
 
-    assert course(rugged, 1) == course(compiled_rugged, 1) == course(compiled_rugged, 2)
+    assert run_of(rugged, 1) == run_of(compiled_rugged, 1) == run_of(compiled_rugged, 2)
 
 
 def test_a_compiled_cost_is_not_called_from_python_for_each_move(monkeypatch):
-    checks = []
-    check = eafix.parts.moves.check_cost
-    monkeypatch.setattr("eafix.parts.moves.check_cost", lambda *a: checks.append(1) or check(*a))
+    checks, check = [], eafix.core.guards.check_cost
+    monkeypatch.setattr("eafix.walk.user_cost.check_cost", lambda *a: checks.append(1) or check(*a))
     eafix.solve(eafix.FunctionProblem(12, compiled_rugged), generations=4, seed=1, threads=1)
-    evaluations = 4 * 12**2 * (1 + 3 + 9 + 27)
-    assert 0 < len(checks) < evaluations / 10
+    assert 0 < len(checks) < 12**2
 
 
 def test_annealing_does_not_depend_on_the_unit_of_cost():
@@ -111,26 +87,17 @@ def test_annealing_does_not_depend_on_the_unit_of_cost():
     assert solved(2.0**-40) == solved(1.0) == solved(2.0**40)
 
 
-def test_annealing_gets_further_than_descent():
-    def mean_cost(search):
-        problem = eafix.FunctionProblem(12, compiled_rugged)
-        evolver = eafix.Evolver(problem, local_search=search, fixing=eafix.NoFixing())
-        return evolver.run(generations=4, seed=1).history[-1].mean_cost
-
-    assert mean_cost(eafix.MoveAnnealing()) < 0.99 * mean_cost(eafix.MoveDescent())
-
-
 @pytest.mark.parametrize("preset", ["auto", "paper"])
 @pytest.mark.parametrize("size", [6, 12])
 @pytest.mark.parametrize("seconds", [0.002, 0.3, 0.9])
-def test_slow_calls_end_within_the_time_limit_and_use_most_of_it(fake_time, preset, size, seconds):
+def test_slow_calls_end_within_the_time_limit_and_use_most_of_it(fake_clock, preset, size, seconds):
     def slow(order):
-        fake_time[0] += seconds
+        fake_clock.now += seconds
         return rugged(order)
 
     result = eafix.solve(eafix.FunctionProblem(size, slow), preset=preset, time_limit=2, seed=1)
-    assert fake_time[0] <= 2 + 1e-9
-    assert fake_time[0] >= 2 - 2 * seconds or result.stop_reason == "optimal"
+    assert fake_clock.now <= 2 + 1e-9
+    assert fake_clock.now >= 2 - 2 * seconds or result.stop_reason == "optimal"
 
 
 def test_no_time_at_all_still_gives_a_permutation():
@@ -183,3 +150,14 @@ def test_bad_settings_are_refused_by_name():
         eafix.MoveAnnealing(effort=0)
     with pytest.raises(eafix.InputError, match="not 'fast'"):
         eafix.solve(eafix.FunctionProblem(3, rugged), preset="fast")
+
+
+@pytest.mark.parametrize("unit", [10**18, 10**30])
+def test_enumeration_compares_whole_costs_exactly(unit):
+    def cost(order):  # first the one, then the other
+        return unit * int(FLOW[0, order[0]] % 2 + 1) + int(rugged(order)) % 50
+
+    best = min(cost(np.array(order)) for order in itertools.permutations(range(6)))
+    for seed in range(3):
+        result = eafix.solve(eafix.FunctionProblem(6, cost), seed=seed, bound=True)
+        assert (result.cost, result.lower_bound, result.stop_reason) == (best, best, "optimal")

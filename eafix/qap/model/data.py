@@ -148,7 +148,7 @@ def with_pins(problem: QAPData, facilities: Array, locations: Array) -> QAPData:
 
 def qap_of(run: Run, part: object) -> QAPData:
     """The run's problem, for a part that needs a QAP."""
-    return problem_of(run, QAPData, part, "QAP")  # type: ignore[type-abstract]
+    return problem_of(run, QAPData, part, "QAP")
 
 
 @kernel

@@ -42,7 +42,7 @@ class FlowTimeBeam(Sampler):
         self.share = checked_share(share, "share")
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        shop = problem_of(run, Shop, self, "FlowShop")  # type: ignore[type-abstract]
+        shop = problem_of(run, Shop, self, "FlowShop")
         terms = shop.job_terms
         if terms.objective != "flowtime" or terms.weights is not None or terms.constraints():
             raise InputError(

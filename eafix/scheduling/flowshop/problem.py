@@ -165,7 +165,7 @@ class FlowShop(Shop):
             return None
         if not self.beyond_makespan:
             return flow_shop_parts(self)
-        parts, terms = step_parts(self.size, limits, first=DispatchSampler()), self.job_terms
+        parts, terms = step_parts(self.size, first=DispatchSampler()), self.job_terms
         plain = terms.weights is None and not terms.constraints()
         if terms.objective == "flowtime" and plain and self.size > ALWAYS_ENUMERATED:
             parts["sampler"] = FlowTimeBeam(then=parts["sampler"], share=_BEAM_SHARE)

@@ -23,7 +23,7 @@ class Shop(JobProblem):
 
 def plain_shop(run: Run, part: object) -> Shop:
     """The run's problem, for a part that handles only the plain makespan."""
-    shop, name = problem_of(run, Shop, part, "FlowShop"), type(part).__name__  # type: ignore[type-abstract]
+    shop, name = problem_of(run, Shop, part, "FlowShop"), type(part).__name__
     if shop.beyond_makespan:
         raise InputError(
             f"{name} is for the plain makespan, but this shop has {shop.beyond_makespan}; "

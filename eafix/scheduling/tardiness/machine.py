@@ -25,7 +25,7 @@ class OneMachine(JobProblem):
 
 def kernel_jobs(run: Run, part: object) -> TardinessData:
     """The run's problem as the kernels take it, made once in a run."""
-    problem = problem_of(run, OneMachine, part, "WeightedTardiness")  # type: ignore[type-abstract]
+    problem = problem_of(run, OneMachine, part, "WeightedTardiness")
     if constraints := problem.job_terms.constraints():
         raise InputError(
             f"{type(part).__name__} cannot keep {' or '.join(constraints)}; "

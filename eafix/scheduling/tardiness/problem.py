@@ -119,5 +119,5 @@ class WeightedTardiness(OneMachine):
         if name != "auto":
             return None
         if self.job_terms.constraints():
-            return step_parts(self.size, limits, first=DispatchSampler())
+            return step_parts(self.size, first=DispatchSampler())
         return tardiness_parts(self)

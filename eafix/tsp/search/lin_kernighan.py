@@ -100,7 +100,7 @@ class LinKernighan(KernelSearch):
         return improve_each(run, graph, starts, search)
 
 
-class _Move(NamedTuple):
+class _ChainMove(NamedTuple):
     """Remove (t1, t2), add (t2, t3), remove (t3, t4), add (t4, t5), remove (t5, t6), close to t1.
 
     `gain` leaves out the closing edge, which the next move of a chain removes again.
@@ -171,12 +171,12 @@ def _improve_from(data: SearchData, tour: Tour, t1: int, t2: int, journal: Array
 @inline
 def _best_move(
     data: SearchData, tour: Tour, t1: int, t2: int, gain: int, journal: Array
-) -> tuple[_Move, bool]:
+) -> tuple[_ChainMove, bool]:
     """The first move that shortens the tour, or else the one with most gain before it is closed."""
     metric, (near, near_distances), held = data
     at_t2 = place_of(tour, journal, t2)
     step = 1 if node_at(tour, journal, at_t2 - 1) == t1 else -1
-    best = _Move(widen(_NO_MOVE), t1, t1, t1, t1, widen(-UNUSED))
+    best = _ChainMove(widen(_NO_MOVE), t1, t1, t1, t1, widen(-UNUSED))
     size = len(tour.order)
     reach = size if gain > near_distances[unsigned(t2), near.shape[1] // 2] else _LONGEST_REVERSAL
     for first_rank in range(near.shape[1]):
@@ -194,7 +194,7 @@ def _best_move(
                 continue
             g2 = g1 + distance(metric, t3, t4)
             if turn < 0 and g2 > distance(metric, t4, t1):
-                return _Move(widen(_TWO_OPT), t3, t4, t4, t4, g2), True
+                return _ChainMove(widen(_TWO_OPT), t3, t4, t4, t4, g2), True
             for second_rank in range(near.shape[1]):
                 g3 = g2 - near_distances[unsigned(t4), second_rank]
                 if g3 <= 0:
@@ -216,10 +216,10 @@ def _best_move(
                         continue
                     g4 = g3 + distance(metric, t5, t6)
                     if g4 > distance(metric, t6, t1):
-                        return _Move(shape, t3, t4, t5, t6, g4), True
+                        return _ChainMove(shape, t3, t4, t5, t6, g4), True
                     worth_going_on = g4 > max(best.gain, near_distances[unsigned(t6), 0])
                     if worth_going_on and not was_added(journal, t5, t6):
-                        best = _Move(shape, t3, t4, t5, t6, g4)
+                        best = _ChainMove(shape, t3, t4, t5, t6, g4)
     return best, False
 
 
@@ -229,7 +229,7 @@ def _wrapped(steps: int, size: int) -> int:
 
 
 @subroutine
-def _make(tour: Tour, t1: int, t2: int, move: _Move, journal: Array, logged: int) -> int:
+def _make(tour: Tour, t1: int, t2: int, move: _ChainMove, journal: Array, logged: int) -> int:
     """Note a move in the journal, as exchanges.
 
     _SWAP_SEGMENTS:  t1 [t2..t5] [t6..t3] t4  ->  t1 [t6..t3] [t2..t5] t4   (Or-opt is one)

@@ -1,0 +1,51 @@
+"""What problems share whose elements have labels, and of which some must come before others."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eafix.core.errors import InputError
+from eafix.core.protocols import BareProblem
+from eafix.elements.labels import Labels
+from eafix.elements.precedence import Precedences
+from eafix.kernels.types import Array, Population
+
+
+class OrderedElements(ABC):
+    """A mixin that gives a `Problem` its `labels=` and `before=`."""
+
+    labels: Labels
+
+    @abstractmethod
+    def precedences(self) -> Precedences:
+        """What was given as `before`."""
+
+    def keeps_constraints(self, permutation: Array) -> bool:
+        return self.precedences().kept_by(permutation)
+
+    def repair_starts(self, starts: Population) -> None:
+        for start in starts if len(self.precedences()) else ():
+            start[:] = self.precedences().repaired(start)
+
+    def explain_infeasible(self, permutation: Array) -> str | None:
+        return self.precedences().explain(permutation)
+
+    def warm_start(self, initial: ArrayLike) -> Array:
+        order = self.labels.permutation(initial, "initial")
+        if fault := self.precedences().explain(order):
+            raise InputError(f"initial is not a feasible order: {fault}")
+        return order
+
+    def label(self, permutation: Array) -> list[Hashable] | None:
+        return self.labels.of(np.asarray(permutation))
+
+
+def precedences_of(problem: BareProblem) -> Precedences:
+    """Those that a search's moves can keep: none, unless the problem has this mixin."""
+    if isinstance(problem, OrderedElements):
+        return problem.precedences()
+    return Precedences(None, Labels(None, problem.size))
