@@ -14,7 +14,6 @@ from eafix.kernels.types import Array
 from eafix.walk.families import BLOCK_SWAP, DRAWS, INSERTION, review
 from eafix.walk.moves import (
     Move,
-    as_written,
     basic_move,
     blind_move,
     copy_stretch,
@@ -37,7 +36,7 @@ def advance(walk: Walk, cost: float, work: float) -> bool:
 
     Returns whether to go on at once: False if the walk has ended, or is to pause.
     """
-    statuses, orders, families, voters, completions, successors, _ = walk
+    statuses, orders, families, voters, completions, predecessors = walk
     status, size = statuses[0], orders.shape[1]
     if not cost > -math.inf:
         status["faulty"] = status["ended"] = True
@@ -54,8 +53,8 @@ def advance(walk: Walk, cost: float, work: float) -> bool:
             if _is_worth_pricing(status, orders, completions, move):
                 if move.a_end > move.first:
                     write_trial(orders, move)
-                if len(successors.members):
-                    move = _within_precedences(walk, move)
+                if len(predecessors.members):
+                    move = restore_precedences(orders, predecessors, move)
                 if move.first < move.end:
                     _put_on_trial(status, move)
                     break
@@ -151,18 +150,6 @@ def _is_worth_pricing(status: Any, orders: Array, completions: Array, move: Move
         return True
     status["breaks_fixed"] = breaks_fixed(completions, orders[CURRENT], move)
     return not status["breaks_fixed"] or random_unit(status["random"]) < status["break_chance"]
-
-
-@inline
-def _within_precedences(walk: Walk, move: Move) -> Move:
-    """The shorter of the two blocks takes along whatever it must."""
-    status, followers, places = walk.status[0], walk.successors, range(move.first, move.end, 1)
-    status["marks"] += 1
-    if move.end - move.b_first < move.a_end - move.first + status["marks"] % 2:
-        followers, places = walk.predecessors, range(move.end - 1, move.first - 1, -1)
-    if restore_precedences(walk.orders, followers, places, status["marks"]):
-        return as_written(walk.orders, move.first, move.end)
-    return move
 
 
 @inline

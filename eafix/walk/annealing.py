@@ -53,8 +53,9 @@ class Annealing(Descent):
 
         def search(index: int) -> Member:
             deadline, member = run.seconds + seconds / rounds, begin(index)
-            child = index if _is_bred(starts[index], known) else None
-            self._cool(run, member, plan.planned_calls(run.generation), deadline, child)
+            heat = plan.CHILD_HEATS[index % len(plan.CHILD_HEATS)]
+            heat = heat if _is_bred(starts[index], known) else 1.0
+            self._cool(run, member, plan.planned_calls(run.generation), deadline, heat)
             return member
 
         if is_last:
@@ -78,7 +79,7 @@ class Annealing(Descent):
         member: Member,
         calls: float,
         deadline: float,
-        child: int | None = None,
+        heat_share: float = 1.0,
         until: float = 1.0,
     ) -> None:
         """Anneal within `calls` × n² and by the deadline, but pause at the progress `until`."""
@@ -89,9 +90,7 @@ class Annealing(Descent):
             if deadline < math.inf:
                 affordable = min(deadline - run.seconds, walker.seconds_left) * walker.speed
                 cooling = max(cooling, (1 - status["progress"]) / max(affordable, 1e-9))
-            if not status["heat"]:
-                status["heat"] = self.heat * plan.heat_share(1 / cooling / walker.n2_calls, child)
-            status["cooling"] = cooling
+            status["heat"], status["cooling"] = self.heat * heat_share, cooling
             walker.go_on(member, (until - status["progress"]) / cooling)
 
     def _race(self, run: Run, members: list[Member]) -> list[Member]:

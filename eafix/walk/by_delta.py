@@ -58,7 +58,7 @@ def loop_by_delta(
         for place in range(first, end):
             places[index(order[index(place)])] = place
             moved += order[index(place)] != trial[index(place)]
-        if moved > 2 and len(walk.successors.members):  # the orders on the way could break those
+        if moved > 2 and len(walk.predecessors.members):  # the orders on the way could break those
             return math.inf, work
         for place in range(first, end):
             other = int(places[index(trial[index(place)])])

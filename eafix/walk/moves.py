@@ -23,7 +23,7 @@ from eafix.walk.families import (
     ROTATION,
     SWAP,
 )
-from eafix.walk.state import CURRENT, MARK, TRIAL, WAITS_FOR
+from eafix.walk.state import CURRENT, PLACE, TRIAL, TRIAL_PLACE
 
 _LONGEST_BLOCK = 6  # a guess; Or-opt stops at 3
 
@@ -140,35 +140,28 @@ def copy_stretch(orders: Array, source: int, target: int, first: int, end: int) 
 
 
 @subroutine
-def restore_precedences(orders: Array, followers: Lists, places: range, mark: int) -> bool:
-    """Let each element of the trial wait for those that it must follow. True if any had to.
+def restore_precedences(orders: Array, predecessors: Lists, move: Move) -> Move:
+    """The move as it is once each element of the trial has let its predecessors go first.
 
-    Going through the `places` forwards, with successors as `followers`, an element that was moved
-    forwards takes its successors along. Going backwards, with predecessors, is the mirror image.
-    The current order keeps the precedences, and `mark` has not been used before.
+    The two swap places, so the elements of a chain keep the places that the move gave them, and
+    shift along these together. On job shops that does far better than dropping the move, or
+    bunching the chain. With a before b before c:    b x c y a  ->  a x b y c
     """
-    (bounds, members), trial, waits_for = followers, orders[TRIAL], orders[WAITS_FOR]
-    for place in places:
-        waits_for[unsigned(trial[unsigned(place)])] = 0
-    for place in places:
+    (bounds, members), trial, places = predecessors, orders[TRIAL], orders[TRIAL_PLACE]
+    for place in range(move.first, move.end):
+        places[unsigned(trial[unsigned(place)])] = place
+    place, has_changed = move.first, False
+    while place < move.end:
         element = unsigned(trial[unsigned(place)])
         for entry in range(bounds[element], bounds[element + 1]):
-            waits_for[unsigned(members[unsigned(entry)])] += 1  # harmless outside the places
-    filled, has_waited = places.start, False
-    for place in places:
-        element = unsigned(trial[unsigned(place)])
-        if waits_for[element]:
-            orders[MARK, element], has_waited = mark, True
-            continue
-        trial[unsigned(filled)], done, filled = element, filled, filled + places.step
-        while done != filled:
-            element, done = unsigned(trial[unsigned(done)]), done + places.step
-            for entry in range(bounds[element], bounds[element + 1]):
-                follower = unsigned(members[unsigned(entry)])
-                waits_for[follower] -= 1
-                if not waits_for[follower] and orders[MARK, follower] == mark:
-                    trial[unsigned(filled)], filled = follower, filled + places.step
-    return has_waited
+            earlier = unsigned(members[unsigned(entry)])
+            if orders[PLACE, earlier] >= move.first and places[earlier] > place:
+                trial[place], trial[places[earlier]] = earlier, element
+                places[element], places[earlier], has_changed = places[earlier], place, True
+                break
+        else:
+            place += 1
+    return as_written(orders, move.first, move.end) if has_changed else move
 
 
 @inline

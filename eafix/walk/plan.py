@@ -16,8 +16,8 @@ LONGEST_GENERATION = 5.0  # seconds, so that callbacks and checkpoints keep comi
 LAST_TO_EARLIER = 25  # the most that the last generation lasts, in earlier ones
 BREEDING_SHARES = (0.04, 0.45)  # of the time limit, with few and with many calls
 FEW_AND_MANY_CALLS = (50, 1000)  # in units of n²
-CHILD_HEATS = (0.2, 0.1, 0.4, 0.2)  # in turn, as shares of the heat for a random start
-CALLS_FOR_FULL_HEAT = 3.0  # in units of n²
+CHILD_HEATS = (0.2, 0.1, 0.4, 0.2)
+"""In turn, as shares of the heat for a random start: a child keeps most of what it inherits."""
 
 
 class GenerationPlan(NamedTuple):
@@ -49,13 +49,3 @@ def plan_generation(
         if seconds_left <= min(limit - breeding + seconds / 2, longest):
             return GenerationPlan(seconds_left, True)
     return GenerationPlan(min(seconds, seconds_left), False)
-
-
-def heat_share(calls: float, child: int | None) -> float:
-    """Of the search's `heat`, for an annealing of `calls` × n².
-
-    A `child`, given by its number, is heated less, so that it keeps most of what it inherited.
-    An annealing with few calls cannot afford to go uphill much.
-    """
-    share = 1.0 if child is None else CHILD_HEATS[child % len(CHILD_HEATS)]
-    return share * math.sqrt(min(1.0, calls / CALLS_FOR_FULL_HEAT))

@@ -12,7 +12,7 @@ from eafix.elements.precedence import Lists, Precedences
 from eafix.kernels.types import Array
 from eafix.walk.families import DRAWS, basic_kinds, new_families
 
-CURRENT, TRIAL, BEST, PLACE, MARK, WAITS_FOR = range(6)
+CURRENT, TRIAL, BEST, PLACE, MARK, TRIAL_PLACE = range(6)
 """The rows of `Walk.orders`. PLACE is the inverse of CURRENT, and the last two are for work."""
 
 ORDER, PLACES = range(2)
@@ -110,7 +110,6 @@ class Walk(NamedTuple):
     families: Array
     voters: Array
     completions: Array
-    successors: Lists
     predecessors: Lists
 
     @property
@@ -159,8 +158,6 @@ def new_walk(
     families = new_families(size, tuple(moves), consensus is not None).copy()
     orders = np.zeros((6, size), np.int64)
     orders[CURRENT] = start
-    walk = Walk(
-        status, orders, families, voters, completions, before.successors, before.predecessors
-    )
+    walk = Walk(status, orders, families, voters, completions, before.predecessors)
     walk.move_to(start)
     return walk

@@ -32,7 +32,6 @@ ALTERNATIVES = {
     "walk.plan.BREEDING_SHARES": ((0.04, 0.04), (0.3, 0.8)),
     "walk.plan.CHILD_HEATS": ((0.05,), (0.5,)),
     "walk.temperature._UPHILL_FOR_HEAT": (0.0, 0.5),
-    "walk.plan.CALLS_FOR_FULL_HEAT": (0.1, 30.0),
     "walk.families._SHARE_FOR_ALL": (0.05, 0.5),
     "walk.families._SHARE_FOR_PLATEAUS": (0.0, 0.8),
     "walk.families._BLOCK_PRIOR": (0.1, 1.0),

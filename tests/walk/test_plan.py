@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import eafix
-from eafix.walk.plan import heat_share, plan_generation
+from eafix.walk.plan import plan_generation
 
 
 def generations(limit, speed, longest=math.inf):
@@ -34,10 +34,6 @@ def test_a_long_run_is_never_silent_for_long():
 
 def test_a_stated_effort_bounds_the_last_annealing_too():
     assert generations(10, speed=1e4, longest=0.01)[-1] <= 0.25
-
-
-def test_children_and_hurried_annealings_are_heated_less():
-    assert heat_share(100, None) == 1 > heat_share(100, 0) > heat_share(0.1, 0)
 
 
 def test_a_timed_run_follows_the_plan(fake_clock):
