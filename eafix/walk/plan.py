@@ -14,8 +14,8 @@ GROWTH = 3.0  # of an annealing's calls, from one generation to the next
 GENERATION_SHARE = 0.04  # of the time limit
 LONGEST_GENERATION = 5.0  # seconds, so that callbacks and checkpoints keep coming
 LAST_TO_EARLIER = 25  # the most that the last generation lasts, in earlier ones
-BREEDING_SHARES = (0.04, 0.45)  # of the time limit, with few and with many calls
-FEW_AND_MANY_CALLS = (50, 1000)  # in units of n²
+BREEDING_SHARES = (0.04, 0.52)  # of the time limit, with few and with many calls
+FEW_AND_MANY_CALLS = (150, 700)  # in units of n²
 CHILD_HEATS = (0.2, 0.1, 0.4, 0.2)
 """In turn, as shares of the heat for a random start: a child keeps most of what it inherits."""
 

@@ -22,7 +22,7 @@ _TRIALS_BETWEEN_PROBES = 64
 _PROBE_FADING = 0.995
 _UPHILL_FOR_HEAT = 0.12  # the least share of trials to take uphill at first, for each unit of heat
 # Where costs vary smoothly, the mean rise that is taken is about the temperature.
-_FAR_BELOW, _FAR_ABOVE = 0.03, 3.0
+_FAR_BELOW, _FAR_ABOVE = 0.03, 2.0
 
 
 @inline

@@ -21,10 +21,10 @@ def test_with_few_calls_one_vote_is_followed_by_one_long_annealing():
     assert generations(10, speed=0.1) == pytest.approx([0.4, 9.6])
 
 
-def test_with_many_calls_nearly_half_the_time_goes_to_breeding():
+def test_with_many_calls_half_the_time_goes_to_breeding():
     *bred, last = generations(10, speed=1e4)
-    assert bred == pytest.approx([0.4] * 11)
-    assert last == pytest.approx(5.6)
+    assert bred == pytest.approx([0.4] * 13)
+    assert last == pytest.approx(4.8)
 
 
 def test_a_long_run_is_never_silent_for_long():
