@@ -65,8 +65,8 @@ class Stepwise(OrderedElements, KernelProblem):
 class StepPricing(Pricing):
     """The unit of work is a step."""
 
-    counts_faults = True
-    trial_work, skip_work = 16.0, 4.0  # as measured beside steps of a few nanoseconds
+    counts_faults, most_uphill = True, 0.7
+    trial_work, skip_work = 16.0, 4.0  # guesses, for steps of a few nanoseconds
 
     def __init__(self, problem: Stepwise) -> None:
         steps, self._problem = problem.as_steps(), problem

@@ -26,6 +26,7 @@ from eafix.walk.families import (
 from eafix.walk.state import CURRENT, PLACE, TRIAL, TRIAL_PLACE
 
 _LONGEST_BLOCK = 6  # a guess; Or-opt stops at 3
+_ONE_AT_AN_END_IN = 16  # a guess: such a move has one cut fewer, and no vote proposes it
 
 
 class Move(NamedTuple):
@@ -85,6 +86,8 @@ def blind_move(family: Any, size: int, random: Array) -> Move:
     """A random move of a blind family."""
     kind, span = family["kind"], family["least_span"] + random_below(random, family["spans"])
     first = random_below(random, size - span + 1)
+    if not random_below(random, _ONE_AT_AN_END_IN):
+        first = (size - span) * random_below(random, 2)
     end = first + span
     if kind in (SWAP, REVERSAL):
         return basic_move(kind, first, end - 1)

@@ -30,6 +30,9 @@ class Pricing(ABC):
     call_work, trial_work, skip_work
         In the loop's unit of work: one call of the whole cost, proposing and judging a move, and
         dropping one.
+    most_uphill
+        The greatest share of trials to take uphill, for each unit of heat. Rankings and layouts
+        gain from more, and schedules, which are mostly given as steps, from less.
     least_cost
         A permutation that costs this is optimal.
     counts_faults
@@ -41,6 +44,7 @@ class Pricing(ABC):
     call_work: float
     trial_work: float
     skip_work: float
+    most_uphill: float
     least_cost = -math.inf
     counts_faults = False
 

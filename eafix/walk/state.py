@@ -61,6 +61,7 @@ _STATUS = np.dtype(
         ("temperature", "f8"),
         ("log_rises", "f8"),  # of the probes: a fading sum, and their fading number
         ("rises", "f8"),
+        ("most_uphill", "f8"),  # see `Pricing`
         ("correction", "f8"),  # a factor on the temperature
         ("stage_began", "i8"),  # in trials
         ("taken_rises", "f8"),  # in this stage: their sum and number
@@ -146,6 +147,7 @@ def new_walk(
         stride += 1
     status["random"], status["stride"], status["cursor"] = seed, stride, int(seed) % slots
     status["kinds"], status["patience"] = basic_kinds(moves), _FIRST_PATIENCE
+    status["most_uphill"] = math.inf
     status["cost"] = status["best_cost"] = math.inf
     status["target"], status["break_chance"], status["correction"] = -math.inf, 1, 1
 

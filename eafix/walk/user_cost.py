@@ -75,6 +75,7 @@ class CostPricing(Pricing):
     """One call of the cost for each trial."""
 
     call_work, trial_work, skip_work = 1.0, 0.0, _SKIP_WORK
+    most_uphill = 1.2
 
     def __init__(self, user: UserCost) -> None:
         self._user, self._cost = user, taking_int64(user.cost)
@@ -103,6 +104,7 @@ class DeltaPricing(CostPricing):
     """Moves as chains of swaps. The delta is compared with the cost at first, and now and then."""
 
     trial_work, skip_work = _DELTA_TRIAL_WORK, _DELTA_SKIP_WORK
+    most_uphill = 4.0  # an insertion tries many places at once
 
     def __init__(self, user: UserCost, problem: BareProblem) -> None:
         super().__init__(user)

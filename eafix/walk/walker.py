@@ -104,7 +104,7 @@ class Walker:
             member = Member(walk, pricing.loop_for(walk))
             status = member.status
             status["trial_work"], status["skip_work"] = pricing.trial_work, pricing.skip_work
-            status["counts_faults"] = counts_faults
+            status["counts_faults"], status["most_uphill"] = counts_faults, pricing.most_uphill
             status["target"] = 0 if counts_faults else max(pricing.least_cost, target)
             self.go_on(member, 0)
             return member

@@ -3,8 +3,6 @@
 Neither solver is told anything about a problem but its size: `trait=` is left out.
 """
 
-import functools
-
 import numpy as np
 
 import eafix
@@ -69,44 +67,26 @@ def pymoo_ga(size, cost, seed):
     return minimize(problem, algorithm, TimeBasedTermination(SECONDS), seed=seed).X
 
 
-def eafix_auto(size, cost, seed, **changes):
+def eafix_auto(size, cost, seed):
     problem = eafix.FunctionProblem(size, cost)
-    parts = problem.preset("auto", eafix.Limits(time_limit=SECONDS)) | changes
-    return eafix.Evolver(problem, **parts).run(time_limit=SECONDS, seed=seed, threads=1).permutation
+    return eafix.solve(problem, time_limit=SECONDS, seed=seed, threads=1).permutation
 
 
-SOLVERS = {
-    "pymoo GA": pymoo_ga,
-    "auto": eafix_auto,
-    "no fixing": functools.partial(eafix_auto, fixing=eafix.NoFixing()),
-    "paper's thresholds": functools.partial(eafix_auto, fixing=eafix.ThresholdFixing()),
-    "restarts": functools.partial(
-        eafix_auto, fixing=eafix.NoFixing(), sampler=eafix.UniformSampler()
-    ),
-}
+SOLVERS = {"pymoo GA": pymoo_ga, "eafix": eafix_auto}
 
 
-@functools.cache
 def gap_of(solver, name, instance):
     problem = eafix.read(data_file(name), instance=instance)
     found = [SOLVERS[solver](problem.size, python_cost(problem), seed) for seed in SEEDS]
     return np.mean([gap(problem.cost(permutation), name, instance) for permutation in found])
 
 
-def table(title, *solvers):
-    print_header(f"{title}: % above the reference, {SECONDS} s, one thread", "instance", *solvers)
-    for name, instance in INSTANCES:
-        print_row(f"{name} no. {instance}", *[gap_of(solver, name, instance) for solver in solvers])
-
-
 def peers():
-    table("A Python cost function", "pymoo GA", "auto")
-
-
-def ablation():
-    """Only the policy changes, except that "restarts" also inherits nothing from parents."""
-    table("What fixing earns", "restarts", "no fixing", "paper's thresholds", "auto")
+    title = f"A Python cost function: % above the reference, {SECONDS} s, one thread"
+    print_header(title, "instance", *SOLVERS)
+    for name, instance in INSTANCES:
+        print_row(f"{name} no. {instance}", *[gap_of(solver, name, instance) for solver in SOLVERS])
 
 
 if __name__ == "__main__":
-    run_sections(peers=peers, ablation=ablation)
+    run_sections(peers=peers)

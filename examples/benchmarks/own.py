@@ -31,7 +31,7 @@ ALTERNATIVES = {
     "walk.plan.GENERATION_SHARE": (0.02, 0.08),
     "walk.plan.BREEDING_SHARES": ((0.04, 0.04), (0.3, 0.8)),
     "walk.plan.CHILD_HEATS": ((0.05,), (0.5,)),
-    "walk.temperature._UPHILL_FOR_HEAT": (0.0, 0.5),
+    "walk.temperature._FEWEST_UPHILL": (0.0, 0.4),
     "walk.families._SHARE_FOR_ALL": (0.05, 0.5),
     "walk.families._SHARE_FOR_PLATEAUS": (0.0, 0.8),
     "walk.families._BLOCK_PRIOR": (0.1, 1.0),

@@ -45,9 +45,8 @@ def both_ways(size, interval, has_due_dates):
 
 
 def mean_cost(problem, seconds, **parts):
-    parts = problem.preset("auto", eafix.Limits(seconds)) | parts
-    evolver = eafix.Evolver(problem, **parts)
-    costs = [evolver.run(time_limit=seconds, seed=seed, threads=1).cost for seed in SEEDS]
+    options = {"time_limit": seconds, "threads": 1, **parts}
+    costs = [eafix.solve(problem, seed=seed, **options).cost for seed in SEEDS]
     return round(np.mean(costs))
 
 

@@ -62,7 +62,10 @@ def test_the_share_of_fixed_pairs_is_a_share_and_falls_as_phi_rises():
 
 def test_parts_show_their_settings():
     assert repr(eafix.ThresholdFixing(0.7)) == "ThresholdFixing(phi=0.7, gamma=0.15)"
-    assert repr(eafix.MoveAnnealing("swap", effort=3)) == "MoveAnnealing('swap', effort=3.0, votes=True)"
+    assert (
+        repr(eafix.MoveAnnealing("swap", effort=3))
+        == "MoveAnnealing('swap', effort=3.0, votes=True)"
+    )
     assert repr(eafix.BestSoFar()) == "BestSoFar(first=UniformSampler())"
 
 

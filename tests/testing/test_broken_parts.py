@@ -155,7 +155,10 @@ def remembers_in_scratch(_, run, *seen):
 @pytest.mark.parametrize(
     ("sample", "message"),
     [
-        (lambda _, run, *seen: np.tile(drawn_from(run, 0), (2, 1)), "12 starts, but population is 6"),
+        (
+            lambda _, run, *seen: np.tile(drawn_from(run, 0), (2, 1)),
+            "12 starts, but population is 6",
+        ),
         (lambda _, run, *seen: drawn_from(run, next(TICKS)), "same seed gave another run"),
         (lambda _, run, *seen: drawn_from(run, np.random.randint(1, 3) // 3), "global random"),
         (remembers_in_scratch, "resumed"),
