@@ -22,8 +22,7 @@ def upsets(ranking):
     return (wins[ranking][:, ranking] * below_diagonal).sum()
 
 
-# What good rankings share is who comes before whom, so that is what is voted on.
-problem = eafix.FunctionProblem(TEAMS, upsets, trait="order")
+problem = eafix.FunctionProblem(TEAMS, upsets)
 
 if __name__ == "__main__":
     result = eafix.solve(problem, time_limit=1, seed=1)

@@ -179,6 +179,13 @@ def test_a_cost_that_is_assigned_later_is_an_override_too(name, where, monkeypat
     assert eafix.solve(larger, seed=1, generations=1, bound=True).lower_bound is None
 
 
+@pytest.mark.parametrize("name", PARENTS)
+def test_an_overridden_cost_above_the_precision_of_floats_is_proved_exactly(name):
+    problem = built(name, 6, cost=lambda self, order: 2**60 + by_place(self, order))
+    result = eafix.solve(problem, seed=1)
+    assert (result.cost, result.stop_reason) == (brute_force(problem, name), "optimal")
+
+
 def test_the_cost_of_another_instance_is_an_override():
     problem, other = (eafix.TSP.from_matrix(costs) for costs in (numbers(6, 6), -numbers(6, 6)))
     problem.cost = other.cost

@@ -88,7 +88,7 @@ def generic_parts(problem: Problem, first: Sampler | None = None) -> Parts:
 
 
 def annealing_parts(search: LocalSearch, first: Sampler | None) -> Parts:
-    """An elite whose children are annealed; `examples/benchmarks/own.py constants` varies these."""
+    """An elite whose children are annealed. The sizes and shares are guesses."""
     return Parts(
         local_search=search,
         fixing=AdaptiveFixing(0.5, phi=0.6),

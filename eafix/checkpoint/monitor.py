@@ -84,7 +84,7 @@ class Checkpoint(Monitor):
         path, own, refusal, same_ranks = self._path, None, "", False
         try:
             snapshot.restore_record(run, found)
-            saved, setup = found.header["setup"], self._setup
+            saved, setup = _migrated(found.header["setup"], self._setup), self._setup
             same_seed = run.seed == found.header["seed"] or not self._seed_given
             same_ranks = saved == setup
             if same_seed and all(
@@ -157,3 +157,14 @@ def _setup_of(loop: Loop) -> dict[str, Any]:
         "ranks": loop.topology.size,
         "cooperative": loop.topology.cooperative,
     }
+
+
+def _migrated(saved: dict[str, Any], setup: dict[str, Any]) -> dict[str, Any]:
+    """Version 0.1's presets for costs and steps bred fewer starts, mostly by another sampler.
+
+    Neither sampler keeps any state, so their elite, votes and fixed set suit today's presets.
+    """
+    today = {"sampler": "OrderSplicing", "population": 8}
+    bred = saved.get("sampler") in ("SharedWithMate", "OrderSplicing")
+    was_preset = bred and saved.get("population") in (1, 4)
+    return saved | today if was_preset and today.items() <= setup.items() else saved

@@ -49,7 +49,7 @@ class Trait(Part, Protocol):
 
 
 class LocalSearch(Part, Protocol):
-    """The paper's LocalOpt, for a whole population."""
+    """Improves each start to a local minimum: the paper's LocalOpt, for a whole population."""
 
     @abstractmethod
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
@@ -64,8 +64,9 @@ class KernelSearch(LocalSearch):
 
 
 class FixingPolicy(Part, Protocol):
-    """The paper's FixSet. Override `phi` and `gamma`, one of the three steps, or `update`.
+    """Decides from the votes what is fixed, and for how long: the paper's FixSet.
 
+    Override `phi` and `gamma`, one of the steps `age`, `release` and `insert`, or `update`.
     `phi` and `gamma` may also be plain numbers, as attributes of the class or the instance.
     """
 
@@ -90,7 +91,7 @@ class FixingPolicy(Part, Protocol):
         return self.insert(run, self.release(self.age(fixed), gamma), votes, phi)
 
     def age(self, fixed: FixedSet) -> FixedSet:
-        """Equations 5 and 6."""
+        """Make every entry one generation older (equations 5 and 6)."""
         return replace(fixed, age=fixed.age + 1)
 
     def release(self, fixed: FixedSet, gamma: float) -> FixedSet:
@@ -102,7 +103,10 @@ class FixingPolicy(Part, Protocol):
         return fixed[stays]
 
     def insert(self, run: Run, fixed: FixedSet, votes: Votes, phi: float) -> FixedSet:
-        """Equations 9 and 10. In a conflict older entries stand, then the higher α wins."""
+        """Fix what has a share α ≥ Φ of the votes (equations 9 and 10).
+
+        In a conflict older entries stand, then the higher α wins.
+        """
         shares = votes.shares
         agreed = np.flatnonzero(shares >= phi)
         agreed = agreed[np.argsort(-shares[agreed], kind="stable")]
@@ -161,7 +165,7 @@ def with_rank_thresholds(policy: FixingPolicy, run: Run) -> FixingPolicy:
 
 
 class Sampler(Part, Protocol):
-    """The paper's NewPop."""
+    """Draws each generation's starts, around what is fixed: the paper's NewPop."""
 
     @abstractmethod
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:

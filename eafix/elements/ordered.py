@@ -21,22 +21,22 @@ class OrderedElements(ABC):
     labels: Labels
 
     @abstractmethod
-    def precedences(self) -> Precedences:
+    def stated_precedences(self) -> Precedences:
         """What was given as `before`."""
 
     def keeps_constraints(self, permutation: Array) -> bool:
-        return self.precedences().kept_by(permutation)
+        return self.stated_precedences().kept_by(permutation)
 
     def repair_starts(self, starts: Population) -> None:
-        for start in starts if len(self.precedences()) else ():
-            start[:] = self.precedences().repaired(start)
+        for start in starts if len(self.stated_precedences()) else ():
+            start[:] = self.stated_precedences().repaired(start)
 
     def explain_infeasible(self, permutation: Array) -> str | None:
-        return self.precedences().explain(permutation)
+        return self.stated_precedences().explain(permutation)
 
     def warm_start(self, initial: ArrayLike) -> Array:
         order = self.labels.permutation(initial, "initial")
-        if fault := self.precedences().explain(order):
+        if fault := self.stated_precedences().explain(order):
             raise InputError(f"initial is not a feasible order: {fault}")
         return order
 
@@ -47,5 +47,5 @@ class OrderedElements(ABC):
 def precedences_of(problem: BareProblem) -> Precedences:
     """Those that a search's moves can keep: none, unless the problem has this mixin."""
     if isinstance(problem, OrderedElements):
-        return problem.precedences()
+        return problem.stated_precedences()
     return Precedences(None, Labels(None, problem.size))

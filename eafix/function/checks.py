@@ -79,7 +79,8 @@ def refuse_stale(
             order = rng.permutation(problem.size).astype(np.int32)
             problem.repair_starts(order[None])
             old, new = price(order.copy(), *functions), price(order.copy(), *fresh)
-            if not (same_cost(old, new, 1e-9) or math.isnan(old + new)):
+            # A cost that does not repeat is another fault, and not this check's.
+            if not same_cost(old, new, 1e-9) and old == price(order.copy(), *functions):
                 raise InputError(
                     f"the compiled {name} gives {old} for {shown_permutation(order)}, but its "
                     f"Python form gives {new}. numba keeps the values that global and enclosed "

@@ -52,7 +52,7 @@ def _optimum(run: Run, problem: Stepwise) -> Population | None:
     steps = problem.as_steps()
     give_up_at = run.seconds + run.seconds_left / 2 if run.timed else math.inf
     bits, needs = 1 << np.arange(problem.size), np.zeros(problem.size, np.int64)
-    first, second = problem.precedences().pairs.T
+    first, second = problem.stated_precedences().pairs.T
     np.bitwise_or.at(needs, second, bits[first])
     prefixes, placed = np.empty((1, 0), np.int32), np.zeros(1, np.int64)
     states, costs = steps.first_state[None], np.zeros(1, np.int64)

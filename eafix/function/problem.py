@@ -96,7 +96,7 @@ class FunctionProblem(OrderedElements, Problem):
             return self.cost
         return self._user.cost if self._user.data is self._user.delta is None else self._user
 
-    def precedences(self) -> Precedences:
+    def stated_precedences(self) -> Precedences:
         return self._precedences
 
     def default_trait(self) -> Trait:

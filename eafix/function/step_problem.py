@@ -115,7 +115,7 @@ class StepProblem(Stepwise):
     def as_steps(self) -> UserSteps:
         return self._user_steps
 
-    def precedences(self) -> Precedences:
+    def stated_precedences(self) -> Precedences:
         return self._precedences
 
     def kernel_descent(self) -> LocalSearch:

@@ -14,7 +14,13 @@ from eafix.core.errors import InputError
 from eafix.function.stepwise import StepLoop, Steps
 from eafix.kernels.jit import inline
 from eafix.kernels.types import Array
-from eafix.kernels.user_code import allows_threads, around_user_code, compile_for, is_compiled
+from eafix.kernels.user_code import (
+    allows_threads,
+    around_user_code,
+    compile_for,
+    is_compiled,
+    not_inlined,
+)
 from eafix.walk.by_steps import loop_by_steps
 from eafix.walk.pricing import PricingLoop
 
@@ -53,10 +59,11 @@ class UserSteps(Steps):
     def pricing_loop(self) -> StepLoop:
         compiled, state = all(map(is_compiled, self.functions)), self.first_state.copy()
         if compiled:
-            compile_for(self._step, state, 0, *self._extra)
+            step, finish = map(not_inlined, (self._step, self._finish))
+            compile_for(step, state, 0, *self._extra)
             if self._finish is not None:
-                compile_for(self._finish, state, *self._extra)
-        go = _compiled_loop(self._step, self._finish) if compiled else self._python_loop()
+                compile_for(finish, state, *self._extra)
+        go = _compiled_loop(step, finish) if compiled else self._python_loop()
         threaded = all(map(allows_threads, self.functions))
         return StepLoop(functools.partial(go, self._extra), self.first_state, compiled, threaded)
 

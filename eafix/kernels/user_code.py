@@ -44,10 +44,11 @@ def call_tree(function: Any) -> list[Any]:
 
 
 def named_values(function: Any) -> list[Any]:
-    """What a Python function names: as globals, in its closure, in tuples or modules."""
+    """What a Python function names: as globals, defaults, in its closure, tuples or modules."""
     names = sorted(set(names_in(function.__code__)))
     values = [function.__globals__.get(name) for name in names]
     values += [cell.cell_contents for cell in function.__closure__ or ()]
+    values += function.__defaults__ or ()
     opened = set()
     for value in values:  # which grows meanwhile
         if isinstance(value, tuple):
@@ -79,13 +80,24 @@ def can_compile(function: Any) -> bool:
     return bool(getattr(function, "_can_compile", True))
 
 
-def taking_int64(function: Any) -> CostFunction:
-    """A function compiled for a stated signature may take only another type of integer."""
-    if is_compiled(function) and function.signatures and not can_compile(function):
+def callable_from_kernels(function: Any) -> CostFunction:
+    """The function, or a stand-in if kernels could not call it with an int64 array first."""
+    if not is_compiled(function):
+        return function  # type: ignore[no-any-return]
+    if function.signatures and not can_compile(function):
         taken = [getattr(signature[0], "dtype", numba.int64) for signature in function.signatures]
         if numba.int64 not in taken:
             return _converting(function, taken[0])
-    return function  # type: ignore[no-any-return]
+    return not_inlined(function)
+
+
+@functools.lru_cache(maxsize=32)
+def not_inlined(function: Any) -> CostFunction:
+    """Inlined into a kernel, a function with `inline="always"` could not allocate."""
+    if getattr(function, "targetoptions", {}).get("inline", "never") == "never":
+        return function  # type: ignore[no-any-return]
+    options = {k: v for k, v in function.targetoptions.items() if k not in ("inline", "nopython")}
+    return numba.njit(**options)(function.py_func)  # type: ignore[no-any-return]
 
 
 @functools.lru_cache(maxsize=16)

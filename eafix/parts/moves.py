@@ -104,9 +104,11 @@ class Enumeration(MoveAnnealing):
     """
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        minima, costs = super().improve(run, starts, fixed)  # which times the cost function
         walker, problem = self._walker(run), run.problem
-        if problem.size > _MOST_FOR_ENUMERATION or run.limits.reached(0, 0, costs.min()):
+        if problem.size > _MOST_FOR_ENUMERATION:
+            return super().improve(run, starts, fixed)
+        minima, costs = super().improve(run, starts[:1], fixed)  # which times the cost function
+        if run.limits.reached(0, 0, costs.min()):
             return minima, costs
         work = math.factorial(problem.size) * walker.pricing.call_work
         if walker.out_of_time() or (run.timed and walker.seconds_left * walker.speed < work):

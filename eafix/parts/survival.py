@@ -32,7 +32,7 @@ class EliteSurvival(Survival):
         run is not timed, over `patience` generations at a time: explore first, then refine.
     patience
         After so many generations in which the elite's costs reach no new low, it has converged.
-        Only the best stays, and `SharedWithMate` draws afresh when there is no mate.
+        Only the best stays, and the sampler draws afresh when there is no mate.
     """
 
     def __init__(

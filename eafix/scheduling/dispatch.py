@@ -36,7 +36,7 @@ class DispatchSampler(Sampler):
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         called, seeds = "FlowShop or a WeightedTardiness", run.seeds()
         problem = problem_of(run, JobProblem, self, called)
-        steps, before = problem.as_steps(), problem.precedences()
+        steps, before = problem.as_steps(), problem.stated_precedences()
         line, candidates = (
             steps.in_floats(),
             max(_FEWEST_CANDIDATES, _OPERATIONS // steps.exact.times.size),

@@ -51,7 +51,7 @@ class JobProblem(Stepwise):
         """The due date of each job, or None if there are none."""
         return self.job_terms.due
 
-    def precedences(self) -> Precedences:
+    def stated_precedences(self) -> Precedences:
         return self.job_terms.before
 
     def cost_bound(self, run: Run, seconds: float) -> float | None:

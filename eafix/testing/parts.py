@@ -34,7 +34,7 @@ _SECONDS_TO_STOP = 1.0
 
 
 def check_search(problem: Problem, search: LocalSearch, /, **parts: Unpack[Parts]) -> None:
-    """Check that a search reports true costs, loses no ground, and heeds `run.should_stop`.
+    """Check that a search reports true costs, is no worse than its starts, and heeds `should_stop`.
 
     Like the other checks of parts, it also requires that the part leaves what it is shown
     unchanged, and that a seed gives the same run again, on two threads, and across a checkpoint.
@@ -136,27 +136,27 @@ def _check_part(
         with contextlib.suppress(TypeError):  # it holds something that cannot be copied
             unused = copy.deepcopy(part)
         evolver, file = evolver_with(part), Path(folder) / "checkpoint"
-        whole = _course(evolver)
+        whole = _trace(evolver)
         require(
-            equal(whole, _course(evolver)),
+            equal(whole, _trace(evolver)),
             f"with {name}, the same seed gave another run: draw from run.rng() or run.seeds(), "
             "and keep what changes in run.state, not on the part",
         )
         require(
-            equal(whole, _course(evolver, threads=2)),
+            equal(whole, _trace(evolver, threads=2)),
             f"with {name}, two threads gave another run than one: give each member its own seed",
         )
         if len(whole) > 2:
-            first = _course(evolver, pause=2, checkpoint=file)
+            first = _trace(evolver, pause=2, checkpoint=file)
             require(
-                equal(whole, first + _course(evolver_with(unused), checkpoint=file)),
+                equal(whole, first + _trace(evolver_with(unused), checkpoint=file)),
                 f"with {name}, a run resumed from a checkpoint went another way: keep what "
                 "changes in run.state; run.scratch is not saved",
             )
-        _course(evolver, time_limit=0)
+        _trace(evolver, time_limit=0)
 
 
-def _course(evolver: Evolver, pause: float = math.inf, **options: Any) -> tuple[Any, ...]:
+def _trace(evolver: Evolver, pause: float = math.inf, **options: Any) -> tuple[Any, ...]:
     """All that a callback sees of a run, but the time."""
     seen = []
 

@@ -23,7 +23,9 @@ from eafix.walk.walker import Member
 _MOST_MINIMA = 16  # as voters
 _COMPLETIONS = 16  # so that a free pair stands the same way in all of them once in 32,768 times
 _CALLS_TO_MEND = 20  # in units of n²; a guess, as it ends once no step is infinite
-_SELECTIONS = 32  # in the last annealing
+# By the progress of the last annealing. Earlier, a lead is mostly noise, and following it would
+# give up the second chance at the coarse order.
+_SELECTIONS = np.linspace(0.5, 1, 17).tolist()
 
 
 class Annealing(Descent):
@@ -56,7 +58,7 @@ class Annealing(Descent):
             heat = plan.CHILD_HEATS[index % len(plan.CHILD_HEATS)]
             heat = heat if _is_bred(starts[index], known) else 1.0
             self._cool(run, member, plan.planned_calls(run.generation), deadline, heat)
-            return member
+            return member.finished()
 
         if is_last:
             return walker.minima(self._race(run, walker.each_in_time(begin, side_by_side)))
@@ -97,9 +99,9 @@ class Annealing(Descent):
         """Collective. The last annealing, on each thread and rank. All follow whichever leads."""
         walker, deadline = self._walker(run), run.seconds + run.seconds_left
         by_cost = functools.partial(min, key=operator.itemgetter(0))
-        for selection in range(1, _SELECTIONS + 1):
+        for until in _SELECTIONS:
             leg = functools.partial(self._cool, run, calls=math.inf, deadline=deadline)
-            walker.map(functools.partial(leg, until=selection / _SELECTIONS), members)
+            walker.map(functools.partial(leg, until=until), members)
             own = by_cost((float(m.status["cost"]), m.walk.orders[CURRENT]) for m in members)
             cost, order = run.share(own, by_cost)
             if cost <= members[0].status["target"]:

@@ -27,7 +27,7 @@ class Descent(LocalSearch):
         def descend(member: Member) -> Member:
             while walker.may_go_on(member):
                 walker.go_on(member)
-            return member
+            return member.finished()
 
         def search(index: int) -> Member:
             return descend(walker.begin(starts[index], seeds[index], self.moves, None, descend))

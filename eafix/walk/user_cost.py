@@ -21,9 +21,9 @@ from eafix.kernels.types import Array
 from eafix.kernels.user_code import (
     allows_threads,
     around_user_code,
+    callable_from_kernels,
     compile_for,
     is_compiled,
-    taking_int64,
 )
 from eafix.walk.by_delta import DeltaMemory, loop_by_delta
 from eafix.walk.pricing import Pricing, PricingLoop, loop_by_cost
@@ -51,7 +51,7 @@ class UserCost:
         return () if self.data is None else (self.data,)
 
     def __call__(self, order: Array) -> Any:
-        return taking_int64(self.cost)(order, *self.extra)
+        return callable_from_kernels(self.cost)(order, *self.extra)
 
     def exact(self, order: Array) -> Any:
         """The checked cost as a Python number, so that a whole number is not rounded."""
@@ -78,7 +78,7 @@ class CostPricing(Pricing):
     most_uphill = 1.2
 
     def __init__(self, user: UserCost) -> None:
-        self._user, self._cost = user, taking_int64(user.cost)
+        self._user, self._cost = user, callable_from_kernels(user.cost)
         self.threaded = allows_threads(self._cost)
         self.is_compiled = is_compiled(self._cost)
 
@@ -108,7 +108,7 @@ class DeltaPricing(CostPricing):
 
     def __init__(self, user: UserCost, problem: BareProblem) -> None:
         super().__init__(user)
-        self._delta: Any = taking_int64(user.delta)
+        self._delta: Any = callable_from_kernels(user.delta)
         self._is_allowed = problem.keeps_constraints
         self._largest_cost = 0.0
         self._first_checks = _FIRST_CHECKS

@@ -33,6 +33,10 @@ class Member(NamedTuple):
         status: np.void = self.walk.status[0]
         return status
 
+    def finished(self) -> Member:
+        """Without the voters and the loop's memory, which a population need not hold at once."""
+        return Member(self.walk._replace(voters=np.empty(0)), lambda _: None)
+
 
 class Walker:
     """One for each run and way of pricing. Pausing a walk does not change where it goes."""

@@ -221,3 +221,22 @@ def test_a_small_cost_beside_a_huge_penalty_is_still_minimised():
     search = eafix.MoveAnnealing(effort=27)
     result = eafix.solve(FunctionProblem(14, cost), local_search=search, generations=4, seed=1)
     assert result.cost == least_wait(data)
+
+
+def test_a_function_that_is_always_inlined_may_allocate():
+    cost = numba.njit(inline="always")(lambda order: np.abs(order - np.arange(9)).sum())
+    assert eafix.solve(FunctionProblem(9, cost), **BRIEFLY).cost == 0
+
+
+def test_a_subclass_may_have_precedences_of_its_own():
+    problem = FunctionProblem(9, wait, data=jobs(9))
+    problem.precedences = [(1, 2)]
+    assert eafix.solve(problem, **BRIEFLY).cost == least_wait(jobs(9))
+
+
+@pytest.mark.parametrize("form", ["compiled cost", "compiled delta", "compiled steps"])
+def test_the_last_annealing_of_a_timed_run_races_on_threads(form, fake_clock):
+    problem, fake_clock.tick = FORMS[form](16, data=jobs(16), before=[(3, 2)]), 1e-3
+    result = eafix.solve(problem, time_limit=2, seed=1, threads=2)
+    assert result.cost == result.history[-1].best_cost <= result.history[0].best_cost
+    assert result.history[-1].seconds - result.history[-2].seconds > 0.5

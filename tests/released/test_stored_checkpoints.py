@@ -65,3 +65,15 @@ def test_a_version_1_file_of_either_preset_opens(preset, tmp_path):
     resumed = eafix.solve(first_tour(), preset=preset, generations=4, checkpoint=path)
     assert resumed.history[:2] == opened.history
     assert resumed.generations == 4
+
+
+@pytest.mark.parametrize("name", ["function", "steps"])
+def test_the_elite_of_an_annealing_preset_is_taken_over(name, tmp_path, monkeypatch):
+    path, seen, sample = tmp_path / "checkpoint", [], eafix.OrderSplicing.sample
+    path.write_bytes(stored(name))
+    bundle = zipfile.ZipFile(path)
+    done = json.loads(bundle.read("header.json"))["generation"]
+    elite = np.load(io.BytesIO(bundle.read("minima/permutations.npy")))
+    monkeypatch.setattr(eafix.OrderSplicing, "sample", lambda *a: seen.append(a[-1]) or sample(*a))
+    eafix.solve(PROBLEMS[name](), generations=done + 1, checkpoint=path)
+    assert seen[0].permutations.tolist() == elite.tolist()
