@@ -16,7 +16,9 @@ BENCHMARKS = [path.stem for path in SCRIPTS if "    run_sections(" in path.read_
 
 
 def pytest(session, *arguments, **variables):
-    session.run("pytest", "--numprocesses", "2", *arguments, *session.posargs, env=variables)
+    # Slow tests lie together, so without stealing one process is left with them at the end.
+    parallel = ["--numprocesses", "2", "--dist", "worksteal"]
+    session.run("pytest", *parallel, *arguments, *session.posargs, env=variables)
 
 
 def own_cache(session):
