@@ -22,6 +22,7 @@ from eafix.walk.walker import Member
 
 _MOST_MINIMA = 16  # as voters
 _COMPLETIONS = 16  # so that a free pair stands the same way in all of them once in 32,768 times
+_MOST_ALL_ALIKE = 8  # elements: with so few, any start looks bred from any minima
 _CALLS_TO_MEND = 20  # in units of n²; a guess, as it ends once no step is infinite
 # By the progress of the last annealing. Earlier, a lead is mostly noise, and following it would
 # give up the second chance at the coarse order.
@@ -138,5 +139,7 @@ def _completions(run: Run, fixed: FixedSet) -> Array:
 
 def _is_bred(start: Array, known: Population) -> bool:
     """Whether most neighbours in the start are neighbours in some known order."""
+    if len(start) <= _MOST_ALL_ALIKE:
+        return False
     steps = np.abs(np.diff(np.argsort(known)[:, start]))
     return bool(2 * (steps == 1).any(axis=0).sum() > len(start))

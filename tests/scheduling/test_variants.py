@@ -40,7 +40,7 @@ def test_every_combination_agrees_with_brute_force(has, whole):
     assert isinstance(proved.cost, int) == whole
     searched = eafix.Evolver(problem, local_search=eafix.StepAnnealing(), population=8)
     assert proved.cost == pytest.approx(min(costs))
-    assert searched.run(generations=7, seed=1, threads=1).cost == pytest.approx(min(costs))
+    assert searched.run(generations=5, seed=1, threads=1).cost == pytest.approx(min(costs))
     assert 0 <= bound_of(problem) <= proved.cost
 
 
