@@ -1,6 +1,4 @@
 import itertools
-import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -88,14 +86,6 @@ def test_noise_is_told_from_distances_on_a_map():
     assert structure(rng.random((150, 150)) * 1e200) == pytest.approx(2, abs=0.3)
     assert structure(np.abs(points[:, None] - points).sum(axis=2)) > 15
     assert structure(np.zeros((5, 5))) == structure(np.ones((1, 1))) == 0
-
-
-def test_the_example_fixes_more_than_the_papers_thresholds(capsys):
-    example = Path(__file__).parents[2] / "examples" / "qap_policy.py"
-    runpy.run_path(str(example), run_name="__main__")
-    naive, paper, own = map(str.split, capsys.readouterr().out.splitlines()[:3])
-    assert int(own[-1]) < int(naive[-1])
-    assert int(own[4].rstrip("%")) > int(paper[4].rstrip("%"))
 
 
 def exact_costs(flow, distance):

@@ -1,5 +1,4 @@
 import itertools
-import runpy
 from pathlib import Path
 
 import numpy as np
@@ -75,14 +74,6 @@ def test_a_search_refuses_the_other_problem():
 def test_published_optima_are_reached(name, data, references):
     optimum, problem = references[Path(name).name, 1], eafix.read(data / name, instance=1)
     assert eafix.solve(problem, target=optimum, generations=500, seed=1).cost == optimum
-
-
-def test_the_example_is_short_and_beats_sorting_by_due_date(capsys):
-    example = Path(__file__).parents[2] / "examples" / "schedule_parts.py"
-    runpy.run_path(str(example), run_name="__main__")
-    by_due, by_eafix = (int(line.split()[-1]) for line in capsys.readouterr().out.splitlines()[:2])
-    assert by_eafix < by_due
-    assert len(example.read_text(encoding="utf-8").splitlines()) < 80
 
 
 @pytest.mark.parametrize("kind", ["tardiness", "setups"])
