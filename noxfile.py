@@ -132,6 +132,13 @@ def packages(session):
 
 
 @nox.session
+def docs(session):
+    """Build the manual and the reference in build/site, failing on a warning or a broken link."""
+    session.install("-e", ".", "furo", "myst-parser>=4", "sphinx>=8")
+    session.run("python", "docs/site/build.py", *session.posargs)
+
+
+@nox.session
 def benchmarks(session):
     """All benchmarks, or `-- SCRIPT [SECTION ...]`. Needs EAFIX_DATA and an idle machine."""
     session.install(".[mpich,plot]", *PEERS)

@@ -68,7 +68,9 @@ def test_imports_point_down(height):
 
 def test_only_the_protocols_and_run_import_each_other():
     graph = {module: set(imports(tree)) & TREES.keys() for module, tree in TREES.items()}
-    graph[MAY_NAME_EACH_OTHER[0]].remove(MAY_NAME_EACH_OTHER[1])
+    for module in graph:
+        if module.startswith(MAY_NAME_EACH_OTHER[0]):
+            graph[module].discard(MAY_NAME_EACH_OTHER[1])
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(TREES)
 
 
@@ -122,14 +124,6 @@ kernels = [k for k in gc.get_objects() if isinstance(k, numba.core.dispatcher.Di
 assert kernels and not any(kernel.signatures for kernel in kernels)
 """
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
-
-
-@pytest.mark.parametrize("name", eafix.__all__)
-def test_every_public_name_is_documented(name):
-    docstring = vars(getattr(eafix, name)).get("__doc__") or getattr(eafix, name).__doc__
-    assert docstring
-    assert not docstring.startswith(f"{name}(")  # what dataclasses and tuples make up
-    assert f"`{name}" in (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
 
 
 def test_no_two_classes_share_a_name():
