@@ -26,14 +26,15 @@ class FakeClock:
         self.now = self.tick = 0.0
 
     def read(self):
-        if threading.current_thread() is threading.main_thread():  # the alarm's polls at random
+        # The alarm's thread polls at random. A worker's must tick, or it never meets its deadline.
+        if not threading.current_thread().daemon:
             self.now += self.tick
         return self.now
 
 
 @pytest.fixture
 def fake_clock(monkeypatch):
-    """The clock of every run in this test. Use one thread."""
+    """The clock of every run in this test. Only on one thread do its readings repeat."""
     fake = FakeClock()
 
     def start(self):
