@@ -10,6 +10,7 @@ import numpy as np
 import eafix
 
 PHIS, GAMMAS = (0.15, 0.25, 0.4, 0.6), (0.05, 0.15, 0.4)
+GENERATIONS = 40
 
 
 class Ramp(eafix.FixingPolicy):
@@ -41,7 +42,7 @@ def mean_cost(problem, policy, seeds):
     """An elite votes, and starts are uniform round what is fixed: only the policy learns."""
     elite = eafix.EliteSurvival(8, spacing=0)
     evolver = eafix.Evolver(problem, fixing=policy, survival=elite, population=10)
-    return np.mean([evolver.run(generations=40, seed=s, threads=1).cost for s in seeds])
+    return np.mean([evolver.run(generations=GENERATIONS, seed=s, threads=1).cost for s in seeds])
 
 
 def study(problem, seeds):

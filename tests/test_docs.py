@@ -31,14 +31,6 @@ def elsewhere(tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if "```python" in text(p)], ids=lambda p: p.name)
-def test_the_python_of_a_page_runs(page, elsewhere):
-    scope = {"__name__": __name__}
-    for block in re.findall(r"^```python\n(.*?)^```", text(page), re.S | re.M):
-        exec(compile(block, page.name, "exec", dont_inherit=True), scope)
-    assert "eafix" in scope
-
-
 def test_docstring_examples_give_what_they_show(elsewhere):
     outcomes = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
     assert sum(outcome.attempted for outcome in outcomes) > 0

@@ -1,7 +1,6 @@
-"""Linear ordering again (see linear_ordering_function.py), now with its own numba search.
+"""The ranking of ranking.py again, with a compiled search of its own that runs on all threads.
 
-A cost function takes O(n²) to price one move. Knowing the problem, we price all n places for a
-team in O(n). Voting, fixing, threads, limits and checkpoints still come from eafix.
+It prices all n places for a team in O(n). Voting, fixing, limits and checkpoints come from eafix.
 """
 
 import numba
