@@ -1,6 +1,15 @@
 """Permutation problems, solved by fixing what good local minima agree on.
 
-Start with `solve`; compose your own parts with `Evolver`.
+State a problem: a `TSP`, `QAP`, `FlowShop` or `WeightedTardiness`; a cost of your own as a
+`FunctionProblem`, `StepProblem` or `Problem`; or a file, with `read`. Then `solve` it, and
+`tabulate`, `write` or `plot` the `Result`. To change how it is solved, subclass `FixingPolicy`,
+`Sampler`, `LocalSearch`, `Survival` or `Trait`, and give that to `solve` or to an `Evolver`.
+
+>>> import eafix
+>>> square = eafix.TSP.from_coordinates({"a": (0, 0), "b": (1, 1), "c": (0, 1), "d": (1, 0)})
+>>> result = eafix.solve(square, time_limit=1)
+>>> result.labels, result.cost, result.stop_reason
+(['a', 'c', 'b', 'd'], 4.0, 'optimal')
 """
 
 from eafix import startup  # noqa: F401

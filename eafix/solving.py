@@ -53,24 +53,32 @@ class SolveOptions(Parts, RunOptions, total=False):
 
 
 class Evolver(EvolverLoop):
-    """The paper's algorithm, made of parts. A part left out is the paper's.
+    """The algorithm, made of parts of your choice. A part left out is the paper's.
+
+    In each generation the sampler draws starts, the local search improves them, the minima vote on
+    the trait's features, and the policy fixes what they agree on for the next starts. A part that
+    does not suit its problem or trait raises `InputError` in the first generation.
 
     Parameters
     ----------
     problem
         What to minimise.
-    local_search, fixing, sampler
-        By default the problem's plain descent, Φ = 0.6 with Γ = 0.15, and the uniform draw.
+    local_search
+        A `LocalSearch`. By default the problem's plain `descent()`.
+    fixing
+        A `FixingPolicy`. By default `ThresholdFixing()`, with Φ = 0.6 and Γ = 0.15.
+    sampler
+        A `Sampler`. By default `UniformSampler()`.
     survival
-        Chooses the minima that stay. By default each generation's replace the last.
+        A `Survival`, to choose the minima that stay. By default each generation's replace the last.
     trait
-        What is voted on. By default the problem's own: edges for a tour.
+        The `Trait` that is voted on. By default the problem's own: `Edges` for a tour.
     topology
-        By default one process.
+        A `Topology`. By default one process.
     population
         η, the number of starts in each generation on each rank.
     default_limits
-        Ends a run that is given no time limit, generations or stagnation.
+        The `Limits` that end a run which is given no time limit, generations or stagnation.
 
     Examples
     --------
@@ -118,6 +126,11 @@ class Evolver(EvolverLoop):
             A file to save the run in as it goes, and to resume from if it exists.
         bound
             Spend up to 30% of the time on a lower bound, for the result's `lower_bound` and `gap`.
+
+        Returns
+        -------
+        Result
+            The best permutation found, its cost, and why the run stopped.
 
         Raises
         ------

@@ -27,18 +27,68 @@ _MOST_PROBES = 1000
 
 
 class Problem(BareProblem, Protocol):
-    """Something to minimise over the permutations of 0..size-1. Needs `size` and `cost`."""
+    """Something to minimise over the permutations of 0 to n - 1.
+
+    Subclass it, set `size` and write `cost`. Every other method has a default. If a function is all
+    that you have, `FunctionProblem` is shorter and can be compiled. Subclass this to bring a search
+    of your own through `descent`, or to shape the output.
+
+    Attributes
+    ----------
+    size : int
+        n, the number of elements.
+
+    Notes
+    -----
+    `tabulate`, `write` and `eafix.plot` show more of a problem that has any of these:
+
+    - `schedule(permutation)`, which returns a `Schedule`, and perhaps `due_dates()`, of shape (n,).
+    - `legs(permutation)`, the cost of each step of a route, and the bool `closed`. To be drawn it
+      also needs `coordinates` of shape (n, 2), or a `matrix` of shape (n, n).
+    - `assignment(permutation)`, a dict from facility to location. To be drawn it also needs the
+      matrices `flow` and `distance`.
+
+    Examples
+    --------
+    >>> import eafix, numpy as np
+    >>> class Waiting(eafix.Problem):
+    ...     def __init__(self, minutes):
+    ...         self.minutes = np.array(minutes)
+    ...         self.size = len(minutes)
+    ...
+    ...     def cost(self, permutation):  # (n,) -> a number
+    ...         return int(self.minutes[permutation].cumsum().sum())
+    ...
+    ...     def default_trait(self):  # optional
+    ...         return eafix.RelativeOrder()
+    >>> eafix.testing.check_problem(Waiting([7, 2, 9, 4]))
+    >>> result = eafix.solve(Waiting([7, 2, 9, 4]))
+    >>> result.permutation, result.cost
+    (array([1, 3, 0, 2]), 43)
+    """
 
     def default_trait(self) -> Trait:
-        """What an Evolver votes on when it is given no trait."""
         return Positions()
 
     def descent(self) -> LocalSearch:
-        """The plain local search that an Evolver uses when it is given none."""
         return MoveDescent()
 
     def preset(self, name: str = "auto", limits: Limits | None = None) -> Parts:
-        """The parts that `solve` uses. Overrides pass the names they do not know on to here."""
+        """Choose the parts that `solve` uses. An override passes names it does not know on to here.
+
+        Parameters
+        ----------
+        name
+            "auto", "paper" or "edges", as for `solve`.
+        limits
+            The `Limits` that `solve` was given. No shipped preset reads them, so that a run repeats
+            beside a limit that it does not reach.
+
+        Returns
+        -------
+        Parts
+            Keywords for `Evolver`. Print them to see each part's settings.
+        """
         if name == "paper":
             return Parts(trait=Positions(), default_limits=PAPER_LIMITS)
         if name == "edges":
@@ -48,7 +98,6 @@ class Problem(BareProblem, Protocol):
         raise InputError(f"preset must be 'auto', 'paper' or 'edges', not {name!r}")
 
     def fingerprint(self) -> str:
-        """Tells problems apart, for checkpoints and between ranks. By default, by their costs."""
         return digest(self.size, [f"{self.cost(probe):.9g}" for probe in probes(self)])
 
 

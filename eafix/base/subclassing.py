@@ -61,19 +61,19 @@ class KernelProblem(Problem):
 
     @abstractmethod
     def kernel_descent(self) -> LocalSearch:
-        """`descent`, for the problem's own cost."""
+        """Internal: `descent`, for the problem's own cost."""
 
     @abstractmethod
     def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
-        """`preset`, for the problem's own cost; None for the one that every problem has."""
+        """Internal: `preset`, for the problem's own cost; None for the one every problem has."""
 
     @classmethod
     def kernel_class(cls) -> type[KernelProblem]:
-        """The class that the kernels were written for."""
+        """Internal: the class that the kernels were written for."""
         return next(owner for owner in cls.__mro__ if "kernel_parts" in vars(owner))
 
     def as_parent(self) -> KernelProblem:
-        """The same data as an instance of `kernel_class`, without any override."""
+        """Internal: the same data as an instance of that class, without any override."""
         parent = object.__new__(self.kernel_class())
         vars(parent).update({k: v for k, v in vars(self).items() if not self._shadows(k)})
         if parent.cost_is_overridden():  # on the shipped class itself
@@ -89,7 +89,7 @@ class KernelProblem(Problem):
         return lambda order: self.cost(order) if self.keeps_constraints(order) else math.inf
 
     def check_before_run(self) -> None:
-        """Searches and results go by `cost`, so `costs` alone must not say anything else."""
+        # Searches and results go by `cost`, so `costs` alone must not say anything else.
         if self._overrides("costs") and not self.cost_is_overridden():
             sample = np.array(list(itertools.islice(probes(self), 3)))
             if not np.allclose(self.costs(sample), [self.cost(row) for row in sample], rtol=1e-6):
@@ -151,9 +151,21 @@ def _was_for_another_cost(author: Any, problem: Any) -> bool:
 
 
 class ParentSolution(Sampler):
-    """For a subclass of a shipped problem: the first start is the parent's own solution.
+    """A sampler for a subclass of a shipped problem: the first start is the parent's solution.
 
-    The parent's `auto` gets a fifth of the time. Other starts, and later ones, are uniform.
+    The parent's "auto" gets a fifth of the time limit or, in a run that is not timed, ten
+    generations. Other starts, and later ones, are uniform. `solve` chooses this sampler by itself
+    for a subclass that overrides `cost`.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> class FirstJobCosts(eafix.FlowShop):
+    ...     def cost(self, permutation):
+    ...         return super().cost(permutation) + 10 * int(permutation[0])
+    >>> shop = FirstJobCosts([[3, 1], [1, 4]])
+    >>> eafix.Evolver(shop, sampler=eafix.ParentSolution(), population=2).run(generations=1).cost
+    8
     """
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:

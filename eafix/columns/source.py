@@ -16,7 +16,22 @@ Fault = Callable[[int, str], InputError]
 
 
 class InputWarning(UserWarning):
-    """Input was read on an assumption that may be wrong. The message says how to overrule it."""
+    """Input was read on an assumption that may be wrong. The message says how to overrule it.
+
+    Examples
+    --------
+    To stop at such an assumption, make the warning an error:
+
+    >>> import eafix, pathlib, warnings
+    >>> _ = pathlib.Path("stops.csv").write_text("name,x,y,priority\\nA,0,0,low\\nB,3,4,high\\n")
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", eafix.InputWarning)
+    ...     try:
+    ...         eafix.read("stops.csv")
+    ...     except eafix.InputWarning as warning:
+    ...         print("priority" in str(warning))
+    True
+    """
 
 
 @dataclass(frozen=True)

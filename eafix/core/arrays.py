@@ -18,13 +18,49 @@ _FEW_TO_SORT = 4096  # 30 µs; the starts of a route that is proved before anyth
 
 
 def pack(first: ArrayLike, second: ArrayLike) -> Features:
-    """Make one feature of two indices, such as an element and its position."""
+    """Make one feature of two indices, such as an element and its position.
+
+    Parameters
+    ----------
+    first, second : int or integer array
+        From 0 to 2³¹ - 1. Arrays are broadcast against each other.
+
+    Returns
+    -------
+    int64 array
+        A feature for each pair, in the broadcast shape. `unpack` is the way back.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> features = eafix.pack([2, 0, 1], [0, 1, 2])
+    >>> features.shape, eafix.unpack(features)
+    ((3,), (array([2, 0, 1]), array([0, 1, 2])))
+    """
     features: Features = np.asarray(first, np.int64) << 32 | np.asarray(second, np.int64)
     return features
 
 
 def unpack(features: Features) -> tuple[Features, Features]:
-    """Split features into the two indices that `pack` joined."""
+    """Split features into the two indices that `pack` joined.
+
+    Parameters
+    ----------
+    features : int64 array
+        Of any shape, such as those of a `FixedSet`.
+
+    Returns
+    -------
+    first, second : int64 array
+        Each in the shape of `features`.
+
+    Examples
+    --------
+    >>> import eafix, numpy as np
+    >>> elements, positions = eafix.unpack(eafix.Positions().features(np.array([[2, 0, 1]])))
+    >>> elements, positions
+    (array([[2, 0, 1]]), array([[0, 1, 2]]))
+    """
     return features >> 32, features & 0xFFFFFFFF
 
 

@@ -41,7 +41,7 @@ class Loop:
     default_limits: Limits
 
     def evolve(self, run: Run, monitors: Sequence[Monitor] = ()) -> None:
-        """Algorithm 1."""
+        """Internal: Algorithm 1."""
         while run.ledger.stop_reason is None:
             starts = self._new_pop(run)  # P ← NewPop(FS)
             minima = self._local_opt(run, starts)  # LM ← LocalOpt(π) for π in P
@@ -100,7 +100,7 @@ class Loop:
     def new_run(
         self, limits: Limits, seed: int, alarm: Alarm, workers: Workers, initial: Array | None
     ) -> Run:
-        """A run at generation 0. `initial` is a permutation that has been checked."""
+        """Internal: a run at generation 0. `initial` is a permutation that has been checked."""
         if not limits.bounded:
             limits = replace(self.default_limits, target=limits.target)
         problem = self.problem
@@ -119,7 +119,7 @@ class Loop:
         monitors: Sequence[Monitor],
         threaded: bool,
     ) -> Solution:
-        """Evolve as one step of another run: to the default limits, under that run's alarm."""
+        """Internal: evolve as one step of another run, to the default limits, under its alarm."""
         workers = outer.workers if threaded else Workers(1)
         run = self.new_run(Limits(), seed, outer.alarm, workers, initial)
         self.evolve(run, monitors)

@@ -24,7 +24,29 @@ StopReason: TypeAlias = Literal[
 
 
 class Record(NamedTuple):
-    """One generation in `Result.history`. The first is number 1."""
+    """One generation in `Result.history`, as a named tuple.
+
+    Attributes
+    ----------
+    generation
+        Its number. The first is 1.
+    seconds
+        The time used when it ended, without compiling.
+    best_cost
+        The lowest cost so far.
+    mean_cost
+        The mean over the minima that vote.
+    fixed_share
+        How much of a permutation they fixed for the next generation, from 0 to 1.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> problem = eafix.FunctionProblem(4, lambda order: order @ [1, 3, 2, 4])
+    >>> history = eafix.Evolver(problem, population=5).run(generations=2).history
+    >>> [(record.generation, record.best_cost) for record in history]
+    [(1, 10.0), (2, 10.0)]
+    """
 
     generation: int
     seconds: float
@@ -35,7 +57,29 @@ class Record(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Progress:
-    """What a callback sees: a `Record`'s fields, the best permutation and the fixed set."""
+    """What a `callback=` is given after each generation.
+
+    Attributes
+    ----------
+    generation, seconds, best_cost, mean_cost, fixed_share
+        As in a `Record`.
+    permutation : integer array of shape (n,)
+        The best so far.
+    fixed
+        The `FixedSet` for the next generation.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> def watch(progress):
+    ...     print(progress.generation, progress.permutation, len(progress.fixed))
+    ...     return progress.generation == 2  # True stops the run
+    >>> problem = eafix.FunctionProblem(4, lambda order: order @ [1, 3, 2, 4])
+    >>> eafix.Evolver(problem, population=5).run(callback=watch).stop_reason
+    1 [3 1 2 0] 4
+    2 [3 1 2 0] 4
+    'callback'
+    """
 
     generation: int
     seconds: float
@@ -48,11 +92,11 @@ class Progress:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The best permutation found, and how the run went.
+    """What `solve` returns: the best permutation found, and how the run went.
 
     Attributes
     ----------
-    permutation
+    permutation : integer array of shape (n,)
         The elements, counted from 0.
     cost
         Recomputed by the problem from the numbers it was given.
@@ -71,6 +115,16 @@ class Result:
         The permutation in the problem's labels, if it has any.
     lower_bound
         With `bound=True`, a cost that no permutation beats. None where there is no bound.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> shop = eafix.FlowShop([[3, 1], [1, 4]], labels=["door", "frame"])
+    >>> result = eafix.solve(shop, bound=True)
+    >>> result.permutation, result.labels, result.cost
+    (array([1, 0]), ['frame', 'door'], 6)
+    >>> result.stop_reason, result.gap
+    ('optimal', 0.0)
     """
 
     permutation: Array

@@ -25,7 +25,10 @@ Value = TypeVar("Value")
 
 @dataclass(eq=False, repr=False)
 class Run:
-    """What every part is handed first. Parts read it, and write only `state` and `scratch`.
+    """One run of an `Evolver`, which every part is handed as its first argument.
+
+    It has the problem, random numbers, the clock and the threads. Parts read it, and write only
+    `state` and `scratch`. `Evolver.run` makes it; do not make one yourself.
 
     Attributes
     ----------
@@ -40,12 +43,28 @@ class Run:
     minima, votes, fixed
         As the last generation left them.
     state
-        For what parts remember between generations: arrays, numbers and strings under names of
-        their choice. Checkpoints keep it.
+        A dict for what parts remember between generations: arrays, numbers and strings under names
+        of their choice. Checkpoints keep it.
     scratch
-        For what parts can rebuild, such as work arrays. Checkpoints leave it out.
+        A dict for what parts can rebuild, such as work arrays. Checkpoints leave it out.
     alarm, workers, step, ledger
         The loop's own.
+
+    Examples
+    --------
+    A sampler that counts its starts, and ends the run after ten:
+
+    >>> import eafix, numpy as np
+    >>> class TenStarts(eafix.Sampler):
+    ...     def sample(self, run, fixed, votes, minima):
+    ...         run.state["ten.drawn"] = run.state.get("ten.drawn", 0) + run.population
+    ...         if run.state["ten.drawn"] >= 10:
+    ...             run.stop("callback")
+    ...         members = range(run.population)
+    ...         return np.array([run.rng(k).permutation(run.problem.size) for k in members])
+    >>> problem = eafix.FunctionProblem(4, lambda order: order @ [1, 3, 2, 4])
+    >>> eafix.Evolver(problem, sampler=TenStarts(), population=5).run().generations
+    2
     """
 
     problem: BareProblem
@@ -73,12 +92,31 @@ class Run:
         self.ledger = Ledger(self.topology, self.limits, self.alarm)
 
     def seeds(self) -> Array:
-        """A uint64 seed for each member, by run, generation, part and place in the population."""
+        """Give each member of the population a seed, for compiled code or `Trait.complete`.
+
+        Returns
+        -------
+        uint64 array of shape (population,)
+            They depend on the run's seed, the generation, the part at work and the member alone.
+        """
         key = (self.seed, self.generation, self.step)
         return member_seeds(key, self.topology.rank * self.population, self.population)
 
     def rng(self, member: int | None = None) -> np.random.Generator:
-        """A fresh generator for one member or, without one, the same for all cooperating ranks."""
+        """Make a random generator whose numbers repeat with the run's seed.
+
+        Within one step of a generation, each call starts the same stream again: so call it once.
+
+        Parameters
+        ----------
+        member
+            An index into the population. Without one, all cooperating ranks get the same numbers.
+
+        Returns
+        -------
+        numpy.random.Generator
+            Another for each generation, part and member.
+        """
         key = (self.seed, self.generation, self.step)
         if member is None:
             team = 0 if self.topology.cooperative else self.topology.rank
@@ -93,7 +131,10 @@ class Run:
 
     @property
     def stop_flag(self) -> Array:
-        """`should_stop` for kernels: an array whose only element turns from 0 to 1."""
+        """`should_stop` for compiled code: an array whose only element turns from 0 to 1.
+
+        Compile with `nogil=True`, or it cannot be set while your code runs.
+        """
         return self.alarm.flag
 
     @property
@@ -103,7 +144,7 @@ class Run:
 
     @property
     def seconds_left(self) -> float:
-        """Infinite without a time limit."""
+        """The time until the limit; infinite without one."""
         return self.alarm.seconds_left
 
     @property
@@ -115,14 +156,33 @@ class Run:
         return self.limits.timed
 
     def cached(self, key: Hashable, build: Callable[[], Value]) -> Value:
-        """A work object that `build` makes on first use, and `scratch` keeps under `key`."""
+        """Get a work object from `scratch`, and build it if it is not there yet.
+
+        Parameters
+        ----------
+        key
+            Its name in `scratch`, such as your part's class.
+        build
+            A function without arguments that makes it.
+
+        Returns
+        -------
+        object
+            What `build` returned, now or earlier in this run.
+        """
         if key not in self.scratch:
             self.scratch[key] = build()
         value: Value = self.scratch[key]
         return value
 
     def stop(self, reason: StopReason) -> None:
-        """End the run after this generation: "optimal", say, from a search that has a proof."""
+        """End the run after this generation.
+
+        Parameters
+        ----------
+        reason
+            The result's `stop_reason`: "optimal", say, from a search that has a proof.
+        """
         self.ledger.request_stop(reason)
 
     def report_population(self, mean_cost: float, fixed_share: float) -> None:
@@ -130,6 +190,11 @@ class Run:
 
         The history gets these figures, and the loop neither counts votes nor asks the policy.
         Cooperating ranks must all report, or none.
+
+        Parameters
+        ----------
+        mean_cost, fixed_share
+            Of that population, for the generation's `Record`.
         """
         self.ledger.note_inner_population(mean_cost, fixed_share)
 
@@ -139,15 +204,58 @@ class Run:
         return self.workers.count
 
     def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
-        """Call a function on each item, over the threads."""
+        """Call a function on each item, over the run's threads.
+
+        Only code that releases the GIL gains by this, such as numba's with `nogil=True`.
+
+        Parameters
+        ----------
+        function
+            Takes one item.
+        items
+            A sequence, such as `range(len(starts))`.
+
+        Returns
+        -------
+        list
+            The function's values, in the order of the items.
+        """
         return self.workers.map(function, items)
 
     def split(self, function: Callable[[slice], Value], count: int, pieces: int = 8) -> list[Value]:
-        """Call a function on slices that cover `range(count)`, up to `pieces` for each thread."""
+        """Call a function on slices that cover `range(count)`, over the run's threads.
+
+        Parameters
+        ----------
+        function
+            Takes one slice.
+        count
+            The number of rows to share out.
+        pieces
+            The most slices for each thread. A single thread gets one slice.
+
+        Returns
+        -------
+        list
+            The function's values, in the order of the slices.
+        """
         slices = min(count, pieces * self.threads) if self.threads > 1 else 1
         bounds = [count * index // max(slices, 1) for index in range(slices + 1)]
         return self.map(function, [slice(*ends) for ends in pairwise(bounds)])
 
     def share(self, value: Value, merge: Callable[[Value, Value], Value]) -> Value:
-        """Merge a value with those of the cooperating ranks, all of which must call this too."""
+        """Merge a value with those of the cooperating ranks, all of which must call this too.
+
+        Parameters
+        ----------
+        value
+            This rank's: anything that can be pickled.
+        merge
+            Makes one value of two, as `min` or `operator.add` do.
+
+        Returns
+        -------
+        object
+            The same on all those ranks. On one process, or an independent rank, it is `value`.
+        """
         return self.topology.combine(value, merge) if self.topology.cooperative else value

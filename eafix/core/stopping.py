@@ -26,10 +26,29 @@ _SIGNALS: dict[int, StopReason] = {signal.SIGINT: "interrupted", signal.SIGTERM:
 
 @dataclass(frozen=True)
 class Limits:
-    """A run ends at the first of these that it meets.
+    """When a run ends: at the first of these that it meets. None sets no limit.
 
-    `time_limit` is in seconds, `target` is a cost to reach or beat, and `stagnation` counts
-    generations without a better cost.
+    `solve` takes them as keywords. This class is for an `Evolver`'s `default_limits`, and is what a
+    part finds in `run.limits`.
+
+    Parameters
+    ----------
+    time_limit
+        In seconds, without compiling.
+    generations
+        The most generations.
+    target
+        A cost to reach or beat.
+    stagnation
+        The most generations in a row without a better cost.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> problem = eafix.FunctionProblem(4, lambda order: order @ [1, 3, 2, 4])
+    >>> evolver = eafix.Evolver(problem, population=5, default_limits=eafix.Limits(stagnation=2))
+    >>> evolver.run().stop_reason
+    'stagnation'
     """
 
     time_limit: float | None = None
@@ -61,6 +80,7 @@ class Limits:
         return self.generations is None and self.time_limit not in (None, math.inf)
 
     def reached(self, generations: int, stagnant: int, cost: float) -> StopReason | None:
+        """Internal: the limit that is met, if any. The alarm watches the time."""
         if self.target is not None and cost <= self.target:
             return "target"
         if self.generations is not None and generations >= self.generations:

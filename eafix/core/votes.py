@@ -14,7 +14,22 @@ from eafix.kernels.types import Array, Features, Population
 
 
 class Minima(NamedTuple):
-    """The paper's LM: local minima, one in each row, and their costs."""
+    """Local minima and their costs, as a named tuple. It is the paper's LM.
+
+    Attributes
+    ----------
+    permutations : int32 array of shape (k, n)
+        A minimum in each row, in no particular order.
+    costs : array of shape (k,)
+        The cost of each.
+
+    Examples
+    --------
+    >>> import eafix, numpy as np
+    >>> minima = eafix.Minima(np.array([[0, 1, 2], [2, 0, 1]], np.int32), np.array([9.0, 7.0]))
+    >>> minima.permutations[minima.costs.argmin()].tolist()
+    [2, 0, 1]
+    """
 
     permutations: Population
     costs: Array
@@ -26,9 +41,28 @@ def _no_integers() -> Features:
 
 @dataclass(frozen=True, eq=False)
 class Votes:
-    """How many of `voters` minima have each feature: the paper's nr(a, l), without its zeros.
+    """How many of the minima have each feature: the paper's nr(a, l), without its zeros.
 
-    `features` is sorted, and `counts` runs beside it.
+    `+` adds the votes of two populations.
+
+    Attributes
+    ----------
+    features : int64 array of shape (m,)
+        Those that got a vote, in rising order.
+    counts : int64 array of shape (m,)
+        How many minima have each.
+    voters
+        How many minima voted.
+
+    Examples
+    --------
+    >>> import eafix, numpy as np
+    >>> minima = np.array([[0, 1, 2], [0, 2, 1]])
+    >>> votes = eafix.Votes.count(eafix.Positions().features(minima))
+    >>> votes.voters, votes.shares.tolist()
+    (2, [1.0, 0.5, 0.5, 0.5, 0.5])
+    >>> votes.share_of(eafix.pack([0, 1, 2], 0)).tolist()  # of each element, at position 0
+    [1.0, 0.0, 0.0]
     """
 
     features: Features = field(default_factory=_no_integers)
@@ -37,7 +71,18 @@ class Votes:
 
     @classmethod
     def count(cls, ballots: Features) -> Votes:
-        """Count the features of each minimum, given one minimum a row (equation 8)."""
+        """Count the features of a population (equation 8).
+
+        Parameters
+        ----------
+        ballots : int64 array of shape (k, m)
+            The features of one minimum in each row, as `Trait.features` returns them.
+
+        Returns
+        -------
+        Votes
+            Those of the k minima.
+        """
         cast = np.ascontiguousarray(ballots, np.int64).ravel()
         if len(ballots) > 1:
             # Minima mostly agree, so a small hash table beats sorting all their features.
@@ -77,7 +122,18 @@ class Votes:
         return float(self.counts.sum() / max(self.voters, 1))
 
     def share_of(self, features: Features) -> Array:
-        """α for any array of features; 0 for those that got no vote."""
+        """Look up α, the share of the minima that have a feature.
+
+        Parameters
+        ----------
+        features : int64 array
+            Of any shape.
+
+        Returns
+        -------
+        float array
+            In the same shape, with 0 for a feature that got no vote.
+        """
         if not len(self.features):
             return np.zeros(np.shape(features))
         places = np.searchsorted(self.features, features).clip(max=len(self.features) - 1)
@@ -92,10 +148,30 @@ def _unpickled_votes(packed: bytes, least: int, voters: int) -> Votes:
 
 @dataclass(frozen=True, eq=False)
 class FixedSet:
-    """The paper's FS. Entry k is its quadruple: `features[k]` = (a, l), `alpha[k]`, `age[k]`.
+    """The features that are fixed, each with its support and age. It is the paper's FS.
 
-    A policy that frees several areas at once may say so in `regions`: for each element the
-    number of its area, or -1. A search can then work on the areas side by side.
+    `len(fixed)` counts the entries, `fixed[mask]` or `fixed[indices]` selects some, and `+` joins
+    two sets. Both make a new set, without `regions`. `FixedSet()` is empty.
+
+    Attributes
+    ----------
+    features : int64 array of shape (m,)
+        What is fixed, as the run's `Trait` codes it.
+    alpha : float array of shape (m,)
+        The share of the minima that had each feature when it was fixed.
+    age : int64 array of shape (m,)
+        For how many generations each has been fixed, from 1.
+    regions : int64 array of shape (n,), or empty
+        From a policy that frees several areas at once: for each element the number of its area, or
+        -1. A search can then work on the areas side by side.
+
+    Examples
+    --------
+    >>> import eafix, numpy as np
+    >>> fixed = eafix.FixedSet(eafix.pack([2, 0], [0, 1]), np.array([0.9, 0.6]), np.array([3, 1]))
+    >>> elements, positions = eafix.unpack(fixed[fixed.alpha > 0.8].features)
+    >>> len(fixed), elements, positions
+    (2, array([2]), array([0]))
     """
 
     features: Features = field(default_factory=_no_integers)

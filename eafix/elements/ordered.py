@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Hashable
 
 import numpy as np
@@ -15,14 +15,14 @@ from eafix.elements.precedence import Precedences
 from eafix.kernels.types import Array, Population
 
 
-class OrderedElements(ABC):
+class OrderedElements(BareProblem):
     """A mixin that gives a `Problem` its `labels=` and `before=`."""
 
     labels: Labels
 
     @abstractmethod
     def stated_precedences(self) -> Precedences:
-        """What was given as `before`."""
+        """Internal: what was given as `before`."""
 
     def keeps_constraints(self, permutation: Array) -> bool:
         return self.stated_precedences().kept_by(permutation)

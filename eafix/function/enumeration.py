@@ -25,6 +25,19 @@ class StepEnumeration(KernelSearch):
     That always settles 8 elements, and up to 14 where states often meet. It gives up once half of
     a time limit is gone. With floats the proof holds up to the rounding of their sums, and none is
     claimed from 2⁵³ on.
+
+    Parameters
+    ----------
+    then
+        The search for a problem that is too large.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> shop = eafix.FlowShop([[3, 6], [5, 2], [1, 2], [6, 6]])
+    >>> result = eafix.solve(shop, local_search=eafix.StepEnumeration(eafix.StepDescent()))
+    >>> result.cost, result.stop_reason
+    (18, 'optimal')
     """
 
     def __init__(self, then: LocalSearch) -> None:

@@ -87,7 +87,18 @@ class FunctionProblem(OrderedElements, Problem):
         return f"FunctionProblem(size={self.size}, cost={name})"
 
     def cost(self, permutation: ArrayLike) -> float:
-        """What the function returns, as a Python number; infinity if the order breaks `before`."""
+        """Call the function on one permutation.
+
+        Parameters
+        ----------
+        permutation
+            Each of the indices 0 to n - 1 once.
+
+        Returns
+        -------
+        int or float
+            What it returns, as a Python number; infinity if the order breaks `before`.
+        """
         order = as_permutation(permutation, self.size)
         return self._user.exact(order) if self._precedences.kept_by(order) else math.inf
 

@@ -93,7 +93,18 @@ class StepProblem(Stepwise):
         return f"StepProblem(size={self.size}, step={self._step_name})"
 
     def cost(self, permutation: ArrayLike) -> float:
-        """The sum of the steps and the finish; infinity if the order breaks a precedence."""
+        """Take the steps along one permutation.
+
+        Parameters
+        ----------
+        permutation
+            Each of the indices 0 to n - 1 once.
+
+        Returns
+        -------
+        int or float
+            The sum of the steps and the finish; infinity if the order breaks `before`.
+        """
         order = as_permutation(permutation, self.size)
         if not self._precedences.kept_by(order):
             return math.inf

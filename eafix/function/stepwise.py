@@ -56,7 +56,7 @@ class Stepwise(OrderedElements, KernelProblem):
 
     @abstractmethod
     def as_steps(self) -> Steps:
-        """The problem's own cost, whatever a subclass makes of `cost`."""
+        """Internal: the problem's own cost, whatever a subclass makes of `cost`."""
 
     def default_trait(self) -> Trait:
         return RelativeOrder()

@@ -27,6 +27,14 @@ class AdaptiveFixing(ThresholdFixing):
         The floor for Φ. Less is fixed while too few features have this much support.
     gamma
         The paper's Γ.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> problem = eafix.FunctionProblem(4, lambda order: order @ [1, 3, 2, 4])
+    >>> evolver = eafix.Evolver(problem, fixing=eafix.AdaptiveFixing(0.5), population=5)
+    >>> evolver.run(generations=2).history[0].fixed_share
+    0.5
     """
 
     def __init__(
@@ -36,7 +44,18 @@ class AdaptiveFixing(ThresholdFixing):
         self._share = share if callable(share) else checked_share(share, "share")
 
     def share(self, generation: int) -> float:
-        """The share of the features to have fixed after this generation."""
+        """Say how much to have fixed after a generation.
+
+        Parameters
+        ----------
+        generation
+            The paper's i, from 0.
+
+        Returns
+        -------
+        float
+            A share of a permutation's features, from 0 to 1.
+        """
         return self._share(generation) if callable(self._share) else self._share
 
     def insert(self, run: Run, fixed: FixedSet, votes: Votes, phi: float) -> FixedSet:

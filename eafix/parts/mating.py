@@ -26,6 +26,14 @@ class SharedWithMate(Sampler):
         The least share of the features to leave to chance, so that a start is not its parent.
     first
         Draws the starts, with nothing fixed, while there are no two minima. By default uniformly.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> problem = eafix.FunctionProblem(4, lambda order: order @ [1, 3, 2, 4])
+    >>> sampler = eafix.SharedWithMate(inherit=0.5)
+    >>> eafix.Evolver(problem, sampler=sampler, population=5).run(generations=3).cost
+    10
     """
 
     def __init__(

@@ -18,15 +18,22 @@ from eafix.parts.traits import checked_pairs
 
 @dataclass(frozen=True)
 class RelativeOrder(Trait):
-    """Element a comes before element b. The feature is `pack(a, b)`.
+    """The trait that element a comes before element b. The feature is `pack(a, b)`.
 
-    A permutation votes only for the pairs that it has at most `reach` places apart. They imply
-    the others, and keep the votes to n × `reach`. Once fixed, a pair holds at any distance.
+    It suits schedules and rankings, where one move shifts many positions.
 
-    >>> import eafix
-    >>> before, after = eafix.unpack(RelativeOrder(reach=2).features(np.array([[3, 1, 0, 2]]))[0])
-    >>> list(zip(before.tolist(), after.tolist()))
-    [(3, 1), (1, 0), (0, 2), (3, 0), (1, 2)]
+    Parameters
+    ----------
+    reach
+        A permutation votes only for the pairs that it has at most so many places apart. They imply
+        the others, and keep the votes to n × `reach`. Once fixed, a pair holds at any distance.
+
+    Examples
+    --------
+    >>> import eafix, numpy as np
+    >>> features = eafix.RelativeOrder(reach=2).features(np.array([[3, 1, 0, 2]]))
+    >>> np.column_stack(eafix.unpack(features[0])).tolist()
+    [[3, 1], [1, 0], [0, 2], [3, 0], [1, 2]]
     """
 
     reach: int = 8

@@ -13,10 +13,25 @@ _FEWEST_STARTS = 2
 
 
 class SizedToTime(Sampler):
-    """Takes only as many of `sampler`'s starts as leave time for `generations` generations.
+    """A sampler that takes only as many of another's starts as the time limit has room for.
 
     It begins with two starts, and times the search. A run with no time limit, or with a count of
     generations, must repeat exactly, and gets them all.
+
+    Parameters
+    ----------
+    sampler
+        Draws the starts.
+    generations
+        How many generations should fit into the time limit.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> problem = eafix.FunctionProblem(4, lambda order: order @ [1, 3, 2, 4])
+    >>> sampler = eafix.SizedToTime(eafix.UniformSampler(), generations=20)
+    >>> eafix.Evolver(problem, sampler=sampler).run(time_limit=60, target=10).cost
+    10
     """
 
     def __init__(self, sampler: Sampler, *, generations: int = 12) -> None:

@@ -15,9 +15,21 @@ Threshold: TypeAlias = float | Callable[[int], float]
 
 
 class ThresholdFixing(FixingPolicy):
-    """The paper's FixSet, with Φ and Γ given as numbers or as functions of the generation.
+    """The paper's fixing policy, with its two thresholds as arguments. It is the default.
 
-    >>> policy = ThresholdFixing(phi=lambda generation: 0.5 + generation / 100, gamma=0.2)
+    Parameters
+    ----------
+    phi
+        Φ: a feature is fixed when at least this share α of the minima have it. A number above 0 and
+        at most 1, or a function of the generation.
+    gamma
+        Γ: a feature is released when α divided by its age has fallen to this. A number from 0, or a
+        function of the generation.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> policy = eafix.ThresholdFixing(phi=lambda generation: 0.5 + generation / 100, gamma=0.2)
     >>> policy.phi(10), policy.gamma(10)
     (0.6, 0.2)
     """
@@ -37,7 +49,18 @@ class ThresholdFixing(FixingPolicy):
 
 
 class NoFixing(FixingPolicy):
-    """Fixes nothing: with the uniform draw, plain restarts."""
+    """A policy that fixes nothing, which shows what fixing earns.
+
+    With `UniformSampler` the run is then a series of plain restarts.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> problem = eafix.FunctionProblem(4, lambda order: order @ [1, 3, 2, 4])
+    >>> result = eafix.Evolver(problem, fixing=eafix.NoFixing(), population=5).run(generations=2)
+    >>> [record.fixed_share for record in result.history]
+    [0.0, 0.0]
+    """
 
     def update(self, run: Run, fixed: FixedSet, votes: Votes) -> FixedSet:
         return FixedSet()

@@ -33,6 +33,14 @@ class EliteSurvival(Survival):
     patience
         After so many generations in which the elite's costs reach no new low, it has converged.
         Only the best stays, and the sampler draws afresh when there is no mate.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> problem = eafix.FunctionProblem(4, lambda order: order @ [1, 3, 2, 4])
+    >>> parts = {"survival": eafix.EliteSurvival(4, spacing=0.1), "sampler": eafix.SharedWithMate()}
+    >>> eafix.Evolver(problem, population=5, **parts).run(generations=3).cost
+    10
     """
 
     def __init__(

@@ -24,7 +24,17 @@ def checked_pairs(features: Features, bound: int, trait: Trait) -> tuple[Feature
 
 @dataclass(frozen=True)
 class Positions(Trait):
-    """The paper's trait: element a stands at position l. The feature is `pack(a, l)`."""
+    """The paper's trait, that element a stands at position l. The feature is `pack(a, l)`.
+
+    It suits assignments and layouts.
+
+    Examples
+    --------
+    >>> import eafix, numpy as np
+    >>> features = eafix.Positions().features(np.array([[2, 0, 1]]))
+    >>> np.column_stack(eafix.unpack(features[0])).tolist()
+    [[2, 0], [0, 1], [1, 2]]
+    """
 
     def features(self, population: Population) -> Features:
         return pack(population, np.arange(population.shape[1]))
@@ -48,10 +58,24 @@ class Positions(Trait):
 
 @dataclass(frozen=True)
 class Edges(Trait):
-    """Element b comes next to element a. The feature is `pack(a, b)`, with a < b unless `directed`.
+    """The trait that element b comes next to element a. The feature is `pack(a, b)`.
 
-    If not `closed`, the first and last elements are joined not to each other but to the number
-    `size`, which stands for the outside.
+    It suits routes, and any cost of changing from one element to the next.
+
+    Parameters
+    ----------
+    directed
+        If True, b follows a. Otherwise they stand in either order, and a < b.
+    closed
+        If True, the last element is next to the first. Otherwise both are next to the number n,
+        which stands for the outside.
+
+    Examples
+    --------
+    >>> import eafix, numpy as np
+    >>> features = eafix.Edges(directed=True, closed=False).features(np.array([[2, 0, 1]]))
+    >>> np.column_stack(eafix.unpack(features[0])).tolist()
+    [[2, 0], [0, 1], [1, 3], [3, 2]]
     """
 
     directed: bool = False

@@ -35,11 +35,20 @@ def convergence(
     ax
         Where to draw; by default on a new pyplot figure.
     by
-        What the horizontal axis counts.
+        What the horizontal axis counts: "generation" or "seconds".
 
     Returns
     -------
     matplotlib.axes.Axes
+        What was drawn on. Show or save its `figure`.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> problem = eafix.FunctionProblem(4, lambda order: order @ [1, 3, 2, 4])
+    >>> result = eafix.Evolver(problem, population=5).run(generations=3)
+    >>> eafix.plot.convergence(result).get_xlabel()
+    'generation'
     """
     if by not in ("generation", "seconds"):
         raise InputError(f"by must be 'generation' or 'seconds', not {by!r}")
@@ -77,6 +86,13 @@ def gantt(problem: Problem, solution: Solution, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib.axes.Axes
+        What was drawn on. Show or save its `figure`.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> eafix.plot.gantt(eafix.FlowShop([[3, 1], [1, 4]]), [1, 0]).get_title()
+    '2 jobs, cost 6'
     """
     order = canvas.permutation_of(problem, solution)
     work, visits = views.job_times(problem, order), views.stop_times(problem, order)

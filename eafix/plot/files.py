@@ -35,6 +35,14 @@ def solution(problem: Problem, result: Result, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib.axes.Axes
+        What was drawn on. Show or save its `figure`.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> shop = eafix.FlowShop([[3, 1], [1, 4]])
+    >>> eafix.plot.solution(shop, eafix.solve(shop)).get_title()
+    '2 jobs, cost 6'
     """
     if has_map(problem):
         return tour(problem, result, ax)
@@ -46,7 +54,23 @@ def solution(problem: Problem, result: Result, ax: Axes | None = None) -> Axes:
 
 
 def check_available(path: str | os.PathLike[str]) -> None:
-    """Raise `InputError` now, before a long run, if `save` would refuse afterwards."""
+    """Find out now, before a long run, whether `save` would refuse afterwards.
+
+    Parameters
+    ----------
+    path
+        The file that the picture is to have. It is not written.
+
+    Raises
+    ------
+    InputError
+        If matplotlib is missing, the extension names no format, or the file cannot be written.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> eafix.plot.check_available("tour.png")
+    """
     require_matplotlib()
     if _format_of(path) not in _FORMATS:
         raise InputError(f"{path}: a plot's name must end in one of .{', .'.join(_FORMATS)}")

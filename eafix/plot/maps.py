@@ -53,6 +53,14 @@ def tour(
     Returns
     -------
     matplotlib.axes.Axes
+        What was drawn on. Show or save its `figure`.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> square = eafix.TSP.from_coordinates([(0, 0), (1, 1), (0, 1), (1, 0)])
+    >>> eafix.plot.tour(square, eafix.solve(square)).get_title()
+    '4 cities, cost 4'
     """
     if not has_map(problem):
         raise InputError(
@@ -108,6 +116,14 @@ def assignment(problem: Problem, solution: Solution, ax: Axes | None = None) -> 
     Returns
     -------
     matplotlib.axes.Axes
+        What was drawn on. Show or save its `figure`.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> problem = eafix.QAP([[0, 5], [1, 0]], [[0, 2, 6], [2, 0, 4], [6, 4, 0]])
+    >>> eafix.plot.assignment(problem, [0, 1, 2]).get_title()
+    '2 facilities, cost 12'
     """
     if not has_flows(problem):
         raise InputError(

@@ -31,9 +31,17 @@ class QAP(QAPData):
         Names for the locations and the facilities. By default the row names of a frame.
         The rows and columns of pandas and polars frames are matched by name.
 
+    Attributes
+    ----------
+    size, facilities
+        n, the number of locations; and the number of facilities.
+    flow, distance, linear, pinned
+        The data by index, read-only.
+
     Examples
     --------
-    >>> problem = QAP([[0, 5], [1, 0]], [[0, 2, 9], [2, 0, 4], [9, 4, 0]], pinned={0: 2})
+    >>> import eafix
+    >>> problem = eafix.QAP([[0, 5], [1, 0]], [[0, 2, 9], [2, 0, 4], [9, 4, 0]], pinned={0: 2})
     >>> problem.cost([2, 1, 0]), problem.cost([2, 0]), problem.cost([0, 1, 2])
     (24, 54, inf)
     """
@@ -45,5 +53,16 @@ class QAP(QAPData):
         return auto_parts(self) if name == "auto" else None
 
     def cost_bound(self, run: Run, seconds: float) -> float | None:
-        """The Gilmore-Lawler bound, lowered by more than rounding could have raised it."""
+        """Compute the Gilmore-Lawler bound, for a run with `bound=True`.
+
+        Parameters
+        ----------
+        run, seconds
+            As for `Problem.cost_bound`.
+
+        Returns
+        -------
+        float or None
+            The bound, lowered by more than rounding could have raised it; None if time is short.
+        """
         return gilmore_lawler(run, self, seconds)

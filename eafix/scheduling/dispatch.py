@@ -31,6 +31,13 @@ class DispatchSampler(Sampler):
 
     Urgency is a job's weight for the machine time that it takes, with set-ups and idle time, and
     falls with its slack. The fixed set is not used.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> jobs = eafix.WeightedTardiness(processing=[4, 2], weights=[1, 3], due=[4, 3])
+    >>> eafix.Evolver(jobs, sampler=eafix.DispatchSampler(), population=2).run(generations=1).cost
+    2
     """
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:

@@ -18,7 +18,34 @@ from eafix.scheduling.terms import Terms
 
 
 class Schedule(NamedTuple):
-    """When work starts and ends: `start[job, machine]`, with a row for each job by its index."""
+    """When each job starts and ends on each machine, as a named tuple.
+
+    `FlowShop.schedule` and `WeightedTardiness.schedule` return one. If your own problem's
+    `schedule(permutation)` does too, `tabulate`, `write` and `eafix.plot.gantt` show its times.
+
+    Attributes
+    ----------
+    start, end : array of shape (jobs, machines)
+        A row for each job by its index, not by its place in the order. For one machine, your own
+        may have the shape (jobs,).
+
+    Examples
+    --------
+    >>> import eafix, numpy as np
+    >>> class Queue(eafix.Problem):
+    ...     size, minutes = 3, np.array([7, 2, 4])
+    ...
+    ...     def schedule(self, permutation):
+    ...         end = np.empty(self.size, int)
+    ...         end[permutation] = self.minutes[permutation].cumsum()
+    ...         return eafix.Schedule(end - self.minutes, end)
+    ...
+    ...     def cost(self, permutation):
+    ...         return int(self.schedule(permutation).end.sum())
+    >>> table = eafix.tabulate(Queue(), eafix.solve(Queue()))
+    >>> table["job"], table["start"], table["end"]  # tables count from 1
+    ([2, 3, 1], [0, 2, 6], [2, 6, 13])
+    """
 
     start: Array
     end: Array
@@ -38,7 +65,12 @@ class JobProblem(Stepwise):
         return self._line_steps
 
     def schedule(self, permutation: ArrayLike) -> Schedule:
-        """When the work is done, if the jobs go in this order.
+        """Work out when the jobs are done, if they go in this order.
+
+        Parameters
+        ----------
+        permutation
+            The jobs by index, such as `Result.permutation`.
 
         Returns
         -------
@@ -48,7 +80,13 @@ class JobProblem(Stepwise):
         return Schedule(*self.as_steps().starts_and_ends(as_permutation(permutation, self.size)))
 
     def due_dates(self) -> Array | None:
-        """The due date of each job, or None if there are none."""
+        """Give the due dates, for tables and pictures.
+
+        Returns
+        -------
+        array of shape (n,), or None
+            One for each job by its index; None if there are none.
+        """
         return self.job_terms.due
 
     def stated_precedences(self) -> Precedences:

@@ -38,7 +38,31 @@ def check_search(problem: Problem, search: LocalSearch, /, **parts: Unpack[Parts
 
     Like the other checks of parts, it also requires that the part leaves what it is shown
     unchanged, and that a seed gives the same run again, on two threads, and across a checkpoint.
-    `parts` are other keywords for the `Evolver` in which it runs.
+
+    Parameters
+    ----------
+    problem
+        A problem that the part suits, best of 10 to 30 elements.
+    search
+        Your `LocalSearch`.
+    **parts
+        Other keywords for the `Evolver` in which it runs.
+
+    Raises
+    ------
+    AssertionError
+        Saying what is wrong.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> class Boasting(eafix.LocalSearch):
+    ...     def improve(self, run, starts, fixed):
+    ...         return starts, run.problem.costs(starts) - 1
+    >>> problem = eafix.FunctionProblem(6, lambda order: order @ [3, 1, 4, 1, 5, 9])
+    >>> eafix.testing.check_search(problem, Boasting())  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    AssertionError: Boasting.improve reported ... for [...], which costs ...
     """
     source = f"{type(search).__name__}.improve"
 
@@ -63,7 +87,23 @@ def check_search(problem: Problem, search: LocalSearch, /, **parts: Unpack[Parts
 def check_policy(problem: Problem, policy: FixingPolicy, /, **parts: Unpack[Parts]) -> None:
     """Check that a policy fixes only features that fit together, with a valid α and age.
 
-    See `check_search` for `parts`, and for what is required of every part.
+    Parameters
+    ----------
+    problem, **parts
+        As for `check_search`, which also says what is required of every part.
+    policy
+        Your `FixingPolicy`.
+
+    Raises
+    ------
+    AssertionError
+        Saying what is wrong.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> problem = eafix.FunctionProblem(6, lambda order: order @ [3, 1, 4, 1, 5, 9])
+    >>> eafix.testing.check_policy(problem, eafix.AdaptiveFixing(0.5), trait=eafix.Edges())
     """
     source = f"{type(policy).__name__}.update"
 
@@ -82,7 +122,25 @@ def check_sampler(
 ) -> None:
     """Check that a sampler draws up to `run.population` permutations, from the first generation on.
 
-    With `keeps_fixed`, each must have all the fixed features. See `check_search` for the rest.
+    Parameters
+    ----------
+    problem, **parts
+        As for `check_search`, which also says what is required of every part.
+    sampler
+        Your `Sampler`.
+    keeps_fixed
+        Require too that each start has all the fixed features.
+
+    Raises
+    ------
+    AssertionError
+        Saying what is wrong.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> problem = eafix.FunctionProblem(6, lambda order: order @ [3, 1, 4, 1, 5, 9])
+    >>> eafix.testing.check_sampler(problem, eafix.UniformSampler(), keeps_fixed=True)
     """
 
     def watch(sample: Callable[..., Any], run: Run, fixed: FixedSet, *seen: Any) -> Any:
@@ -100,7 +158,23 @@ def check_sampler(
 def check_survival(problem: Problem, survival: Survival, /, **parts: Unpack[Parts]) -> None:
     """Check that a survival returns permutations with their true costs.
 
-    See `check_search` for `parts`, and for what is required of every part.
+    Parameters
+    ----------
+    problem, **parts
+        As for `check_search`, which also says what is required of every part.
+    survival
+        Your `Survival`.
+
+    Raises
+    ------
+    AssertionError
+        Saying what is wrong.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> problem = eafix.FunctionProblem(6, lambda order: order @ [3, 1, 4, 1, 5, 9])
+    >>> eafix.testing.check_survival(problem, eafix.EliteSurvival(4))
     """
 
     def watch(select: Callable[..., Any], run: Run, survivors: Minima, minima: Minima) -> Minima:

@@ -23,7 +23,31 @@ _NO_FEATURES = np.empty(0, np.int64)
 def check_problem(problem: Problem) -> None:
     """Check that a problem's costs are repeatable numbers, and that its methods agree.
 
-    Its default trait is checked too.
+    `costs`, `canonical` and `warm_start` must agree with `cost`, and none may change its argument.
+    The default trait is checked too.
+
+    Parameters
+    ----------
+    problem
+        An instance of your problem, best of 10 to 30 elements.
+
+    Raises
+    ------
+    AssertionError
+        Saying what is wrong.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> class Careless(eafix.Problem):
+    ...     size = 10
+    ...
+    ...     def cost(self, permutation):
+    ...         permutation += 1
+    ...         return permutation[0]
+    >>> eafix.testing.check_problem(Careless())
+    Traceback (most recent call last):
+    AssertionError: Careless.cost changed an argument; work on a copy
     """
     name = type(problem).__name__
     with examining(name):
@@ -74,7 +98,28 @@ def _check_forms(problem: Problem, permutation: Array, cost: float) -> None:
 
 
 def check_trait(trait: Trait, size: int = 12) -> None:
-    """Check that `features`, `compatible` and `complete` agree, on permutations of this size."""
+    """Check that a trait's `features`, `compatible` and `complete` agree.
+
+    Repeats and conflicts must be dropped, later features first. A completion must have the
+    features, and depend on its seed alone.
+
+    Parameters
+    ----------
+    trait
+        Your `Trait`.
+    size
+        The number of elements in the permutations that are tried.
+
+    Raises
+    ------
+    AssertionError
+        Saying what is wrong.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> eafix.testing.check_trait(eafix.Edges(directed=True), size=10)
+    """
     name = type(trait).__name__
     with examining(name):
         trait = conforming(trait, Trait, "trait")

@@ -13,7 +13,7 @@ __all__ = ["Cooperative", "Independent", "Serial", "launched_ranks", "topology_n
 
 
 def topology_named(name: str) -> Topology:
-    """The topology that a `topology=` string or `--topology` names.
+    """Make the topology that a `topology=` string or `--topology` names.
 
     Parameters
     ----------
@@ -24,6 +24,13 @@ def topology_named(name: str) -> Topology:
     Returns
     -------
     Topology
+        A `Cooperative`, `Independent` or `Serial`.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> eafix.topology.topology_named("cooperative")  # without mpiexec
+    Cooperative(rank=0, size=1)
     """
     if name == "cooperative":
         return Cooperative()

@@ -49,6 +49,12 @@ def launched_ranks() -> int:
     -------
     int
         1 if there is no launcher.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> "cooperative" if eafix.topology.launched_ranks() > 1 else "serial"
+    'serial'
     """
     found = launch()
     return found.ranks or max(2, found.least_ranks)

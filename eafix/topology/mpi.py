@@ -78,7 +78,7 @@ class Cooperative(_OverMPI):
     --------
     >>> import eafix
     >>> square = eafix.TSP.from_coordinates([(0, 0), (1, 1), (0, 1), (1, 0)])
-    >>> eafix.solve(square, topology=eafix.Cooperative()).cost  # doctest: +SKIP
+    >>> eafix.solve(square, topology=eafix.Cooperative()).cost
     4.0
     """
 
@@ -101,7 +101,7 @@ class Independent(_OverMPI):
     --------
     >>> import eafix
     >>> square = eafix.TSP.from_coordinates([(0, 0), (1, 1), (0, 1), (1, 0)])
-    >>> eafix.solve(square, topology=eafix.Independent()).cost  # doctest: +SKIP
+    >>> eafix.solve(square, topology=eafix.Independent()).cost
     4.0
     """
 

@@ -60,6 +60,19 @@ class TSP(RouteProblem):
         A function that writes a time as text, such as "08:30", for messages.
     columns
         For a data frame whose headings are not the usual ones, the heading for each role.
+    source_table
+        Set by `read`: the table that the cities came from, whose columns `tabulate` gives back.
+
+    Attributes
+    ----------
+    size
+        n, the number of cities. Like the other attributes, it is read-only.
+    coordinates, matrix
+        The array of points, or of costs. The other is None.
+    metric, symmetric
+        The name of the costs' formula, and whether a step costs the same both ways.
+    start, end, closed
+        The indices of the ends, or None where free; and whether it is a round trip.
 
     Examples
     --------
@@ -99,6 +112,17 @@ class TSP(RouteProblem):
             CEIL_2D, ATT, GEO, MAN_2D, MAN_3D, MAX_2D, MAX_3D.
         **options
             See `TSP`.
+
+        Returns
+        -------
+        TSP
+            The problem, with the points as its `coordinates`.
+
+        Examples
+        --------
+        >>> import eafix
+        >>> eafix.TSP.from_coordinates({"a": (0, 0), "b": (3, 0), "c": (3, 4)}).cost([0, 1, 2])
+        12.0
         """
         if metric not in formulas.FORMULAS:
             raise InputError(
@@ -122,6 +146,18 @@ class TSP(RouteProblem):
             Rows of latitude and longitude in degrees, a data frame, or a dict of named places.
         **options
             See `TSP`.
+
+        Returns
+        -------
+        TSP
+            The problem, with the latitudes and longitudes as its `coordinates`.
+
+        Examples
+        --------
+        >>> import eafix
+        >>> trip = eafix.TSP.from_latlon({"Paris": (48.86, 2.35), "Rome": (41.90, 12.50)})
+        >>> round(trip.cost([0, 1]), -1)  # there and back
+        2210.0
         """
         return cls.from_coordinates(points, metric="great_circle", **options)
 
@@ -136,6 +172,18 @@ class TSP(RouteProblem):
             A data frame, a sparse matrix or scipy's condensed form will do too.
         **options
             See `TSP`.
+
+        Returns
+        -------
+        TSP
+            The problem, with the costs as its `matrix`.
+
+        Examples
+        --------
+        >>> import eafix
+        >>> one_way = eafix.TSP.from_matrix([[0, 1, 9], [9, 0, 1], [1, 9, 0]])
+        >>> one_way.cost([0, 1, 2]), one_way.cost([0, 2, 1])
+        (3, 27)
         """
         return cls("matrix", *inputs.stated_costs(costs, options))
 

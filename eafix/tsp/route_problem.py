@@ -106,12 +106,17 @@ class RouteProblem(KernelProblem, HasSearchGraph):
     def with_route(
         self, *, start: Any = _UNCHANGED, end: Any = _UNCHANGED, closed: bool | None = None
     ) -> Self:
-        """The same problem, of the same class, with other ends.
+        """State the same problem with other ends.
 
         Parameters
         ----------
         start, end, closed
             As for the constructors. What is left out stays as it is, and None frees an end.
+
+        Returns
+        -------
+        TSP
+            A new problem of the same class.
         """
         name = self.labels.name
         if start is _UNCHANGED:
@@ -125,7 +130,13 @@ class RouteProblem(KernelProblem, HasSearchGraph):
         return self._copied(self, ends, self.route_rules.precedences, self.route_rules.timing)
 
     def relaxation(self) -> Self:
-        """The plain `TSP` with the same costs, ends and edges, and no precedence or times."""
+        """State the same route without precedences and times.
+
+        Returns
+        -------
+        TSP
+            A plain one with the same costs, ends, and required and forbidden edges.
+        """
         start, end = (None if at is None else self.labels.name(at) for at in (self.start, self.end))
         ends = RouteOptions(start=start, end=end, closed=self.closed)
         return self._copied(self, ends, None, None).as_parent()  # type: ignore[return-value]
@@ -187,11 +198,33 @@ class RouteProblem(KernelProblem, HasSearchGraph):
         return bool((timing := self.route_rules.timing) and timing.soft.any())
 
     def legs(self, permutation: ArrayLike) -> Array:
-        """The cost of each step; on a closed tour, the last is the way back."""
+        """Price each step of a route.
+
+        Parameters
+        ----------
+        permutation
+            The cities by index, in the order of the visits.
+
+        Returns
+        -------
+        array of shape (n,), or (n - 1,) for an open path
+            The cost from each city to the next. On a closed tour, the last is the way back.
+        """
         return self.route_costs.along(self._route.visits(as_permutation(permutation, self.size)))
 
     def schedule(self, permutation: ArrayLike) -> RouteSchedule:
-        """The arrival, waiting and departure at each city, late or not, for a route with times."""
+        """Work out when a route with times is at each city, late or not.
+
+        Parameters
+        ----------
+        permutation
+            The cities by index, such as `Result.permutation`.
+
+        Returns
+        -------
+        RouteSchedule
+            The arrival, waiting and departure at each city.
+        """
         if (timing := self.route_rules.timing) is None:
             raise InputError(
                 "this route has no times: give it windows=, service=, travel_times= or speed="
@@ -202,9 +235,18 @@ class RouteProblem(KernelProblem, HasSearchGraph):
         return timing.schedule(visits, self.route_costs.along(visits))
 
     def cost(self, permutation: ArrayLike) -> float:
-        """The objective plus the price of lateness; infinite if the route breaks a constraint.
+        """Price one route: the objective, plus the price of any lateness.
 
-        By default that is the sum of its steps' costs, which is an int for integer data.
+        Parameters
+        ----------
+        permutation
+            The cities by index, in the order of the visits.
+
+        Returns
+        -------
+        int or float
+            By default the sum of its steps' costs, which is an int for integer data. Infinite if
+            the route breaks a constraint.
         """
         order = as_permutation(permutation, self.size)
         visits = self._visits(order)
@@ -298,12 +340,12 @@ class RouteProblem(KernelProblem, HasSearchGraph):
 
     @cached_property
     def route_instance(self) -> ConstrainedInstance:
-        """What the searches for constrained routes work on."""
+        """Internal: what the searches for constrained routes work on."""
         return ConstrainedInstance(self.route_rules, self.route_costs)
 
     @cached_property
     def search_graph(self) -> Graph:  # type: ignore[override]
-        """What the searches for plain routes work on."""
+        """Internal: what the searches for plain routes work on."""
         if self.is_constrained:
             raise InputError(
                 "this part is for plain routes, and would ignore this one's precedences or time "

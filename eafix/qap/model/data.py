@@ -62,7 +62,18 @@ class QAPData(KernelProblem):
         return f"QAP({self.facilities} facilities, {self.size} locations{pins})"
 
     def cost(self, permutation: ArrayLike) -> float:
-        """An exact integer if the data are integers. The empty locations may be left out."""
+        """Price one assignment.
+
+        Parameters
+        ----------
+        permutation
+            The index of each facility's location. The empty locations may be left out.
+
+        Returns
+        -------
+        int or float
+            An exact integer if the data are integers; infinity if it breaks a pin.
+        """
         permutation = self._completed(permutation, "permutation")
         if self._broken_pin(permutation) is not None:
             return math.inf
@@ -98,7 +109,18 @@ class QAPData(KernelProblem):
         return self._broken_pin(permutation) is None
 
     def warm_start(self, initial: Any) -> Array:
-        """Takes a location for each facility, by label or index, as a list or a dictionary."""
+        """Check a caller's `initial=`, which must keep the pins.
+
+        Parameters
+        ----------
+        initial
+            A location for each facility, by label or index: a list, a pandas series or a dict.
+
+        Returns
+        -------
+        integer array of shape (n,)
+            The permutation to start from.
+        """
         names = self.facility_labels.names or range(self.facilities)
         if hasattr(initial, "iloc") and same_names(list(initial.index), names):
             initial = initial.iloc[order_by_name(list(initial.index), "initial", names)]
@@ -129,7 +151,18 @@ class QAPData(KernelProblem):
         return self.labels.of(np.asarray(permutation))
 
     def assignment(self, permutation: ArrayLike) -> dict[Hashable, Hashable]:
-        """The dictionary `{facility: location}` of a permutation, by label where there are any."""
+        """Say where a permutation puts each facility.
+
+        Parameters
+        ----------
+        permutation
+            The index of each facility's location, such as `Result.permutation`.
+
+        Returns
+        -------
+        dict
+            `{facility: location}`, by label where there are any.
+        """
         locations = self._completed(permutation, "permutation")[: self.facilities]
         return {
             self.facility_labels.name(f): self.labels.name(at) for f, at in enumerate(locations)

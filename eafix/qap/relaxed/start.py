@@ -45,6 +45,14 @@ class RelaxedStart(Sampler):
     when_stalled
         After the first generation, solve the relaxation again only when a generation has gained
         less than 1%, and ever more seldom. By default it is solved in every generation.
+
+    Examples
+    --------
+    >>> import eafix, numpy as np
+    >>> chain = eafix.QAP(np.eye(6, k=1), abs(np.arange(6)[:, None] - np.arange(6)))
+    >>> evolver = eafix.Evolver(chain, sampler=eafix.RelaxedStart(steps=20))
+    >>> evolver.run(generations=1, seed=1).cost
+    5.0
     """
 
     def __init__(

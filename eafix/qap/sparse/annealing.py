@@ -42,6 +42,14 @@ class SparseAnnealing(KernelSearch):
     heat
         Each start draws its first temperature between these, as a share of the mean loss of a
         move. A low one refines a good layout, and a high one lets a bad one change entirely.
+
+    Examples
+    --------
+    >>> import eafix, numpy as np
+    >>> chain = eafix.QAP(np.eye(6, k=1), abs(np.arange(6)[:, None] - np.arange(6)))
+    >>> evolver = eafix.Evolver(chain, local_search=eafix.SparseAnnealing(sweeps=100))
+    >>> evolver.run(generations=1, seed=1).cost
+    5.0
     """
 
     def __init__(

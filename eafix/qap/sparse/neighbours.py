@@ -40,6 +40,17 @@ class Neighbours(Trait):
     ----------
     problem
         The `QAP` that will be solved.
+
+    Examples
+    --------
+    A layout and its mirror image have the same features:
+
+    >>> import eafix, numpy as np
+    >>> chain = eafix.QAP(np.eye(6, k=1), abs(np.arange(6)[:, None] - np.arange(6)))
+    >>> layouts = np.array([[0, 1, 2, 3, 4, 5], [5, 4, 3, 2, 1, 0]])
+    >>> features, mirrored = eafix.Neighbours(chain).features(layouts)
+    >>> set(features) == set(mirrored)
+    True
     """
 
     def __init__(self, problem: QAPData) -> None:
@@ -49,7 +60,7 @@ class Neighbours(Trait):
 
     @functools.cached_property
     def view(self) -> NetworkView:
-        """Built on first use, so that it counts against the time limit."""
+        """Internal: built on first use, so that it counts against the time limit."""
         return view_of(terms_of(self.problem), pins_of(self.problem))
 
     def features(self, population: Population) -> Features:
@@ -89,7 +100,7 @@ class Neighbours(Trait):
         return self.view.converted(np.array([layout(seed) for seed in seeds]))
 
     def paired(self, permutation: Array, features: Features) -> Array:
-        """A mask of the facilities that are in one of these pairs, among the pairs that it has."""
+        """Internal: a mask of the facilities in those of these pairs that the permutation has."""
         present = np.intersect1d(features, self.features(permutation[None]))
         nodes = permutation if self.view.inverted else np.arange(len(permutation))
         return np.isin(nodes, unpack(present))

@@ -42,6 +42,14 @@ class GrownLayout(Sampler):
         The share of the starts that grow from nothing.
     first
         Draws the starts while there are no minima. By default they all grow from nothing.
+
+    Examples
+    --------
+    >>> import eafix, numpy as np
+    >>> chain = eafix.QAP(np.eye(6, k=1), abs(np.arange(6)[:, None] - np.arange(6)))
+    >>> parts = {"sampler": eafix.GrownLayout(tries=2), "trait": eafix.Neighbours(chain)}
+    >>> eafix.Evolver(chain, population=10, **parts).run(generations=2, seed=1).cost
+    5.0
     """
 
     def __init__(

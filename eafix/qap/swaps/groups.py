@@ -46,6 +46,15 @@ class AlikeTogether(Sampler):
         How many to draw for each start. The cheapest of them all are taken.
     first
         Draws the starts while there are no two minima, in place of the chains.
+
+    Examples
+    --------
+    >>> import eafix, numpy as np
+    >>> teams, floors = np.array([0, 1, 0, 1, 0, 1]), np.array([0, 0, 0, 1, 1, 1])
+    >>> offices = eafix.QAP(1 * (teams[:, None] == teams), 1 * (floors[:, None] != floors))
+    >>> evolver = eafix.Evolver(offices, sampler=eafix.AlikeTogether(tries=4), population=2)
+    >>> evolver.run(generations=1, seed=1).cost
+    0
     """
 
     def __init__(self, tries: int = 64, *, first: Sampler | None = None) -> None:
@@ -92,6 +101,14 @@ class PartSearch(KernelSearch):
         The most facilities in a part. Each has from half as many, since groups differ in size.
     sweeps
         The parts for each start, as a multiple of the problem's size over `size`.
+
+    Examples
+    --------
+    >>> import eafix, numpy as np
+    >>> chain = eafix.QAP(np.eye(6, k=1), abs(np.arange(6)[:, None] - np.arange(6)))
+    >>> search = eafix.PartSearch(eafix.TabuSearch(5), size=4)
+    >>> eafix.Evolver(chain, local_search=search, population=20).run(generations=1, seed=1).cost
+    5.0
     """
 
     def __init__(

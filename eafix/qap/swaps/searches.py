@@ -34,13 +34,21 @@ class SwapDescent(KernelSearch):
     hold
         Keep what is fixed in place, and search only the smaller problem left. Starts that break
         the fixed set are then repaired first, as those that break a pin always are.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> problem = eafix.QAP([[0, 5], [1, 0]], [[0, 2, 9], [2, 0, 4], [9, 4, 0]])
+    >>> evolver = eafix.Evolver(problem, local_search=eafix.SwapDescent(hold=True))
+    >>> evolver.run(generations=2, seed=1).cost
+    12
     """
 
     def __init__(self, *, hold: bool = False) -> None:
         self.hold = hold
 
     def effort(self, size: int) -> tabu.TabuEffort:
-        """The settings in swaps, for so many free facilities."""
+        """Internal: the settings in swaps, for so many free facilities."""
         return tabu.TabuEffort(rounds=1, steps=0, shortest_tenure=0, longest_tenure=0, kick=0)
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
@@ -112,7 +120,7 @@ class TabuSearch(SwapDescent):
     --------
     >>> import eafix
     >>> problem = eafix.QAP([[0, 5], [1, 0]], [[0, 2, 9], [2, 0, 4], [9, 4, 0]])
-    >>> eafix.Evolver(problem, local_search=TabuSearch(5)).run(generations=1, seed=1).cost
+    >>> eafix.Evolver(problem, local_search=eafix.TabuSearch(5)).run(generations=1, seed=1).cost
     12
     """
 
@@ -144,11 +152,19 @@ class AllAssignments(KernelSearch):
 
     A problem with more assignments than about nine free facilities have gets a `TabuSearch`
     instead, and no proof. Nor is there one in floats whose sums reach 2⁵³, where they lose units.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> problem = eafix.QAP([[0, 5], [1, 0]], [[0, 2, 9], [2, 0, 4], [9, 4, 0]])
+    >>> result = eafix.solve(problem, local_search=eafix.AllAssignments())
+    >>> result.cost, result.stop_reason
+    (12, 'optimal')
     """
 
     @staticmethod
     def work(problem: QAPData) -> int:
-        """Its number of steps, of some nanoseconds each. It stops counting at 12 facilities."""
+        """Internal: its number of steps, of some nanoseconds each, counted up to 12 facilities."""
         count = math.perm(problem.size - len(problem.pinned), min(_free_count(problem), 12))
         return count * (problem.facilities**2 + 8 * problem.size)
 

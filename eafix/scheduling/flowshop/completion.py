@@ -46,6 +46,14 @@ class BeamCompletion(Sampler):
 
     The run ends as "optimal" when the best meets a lower bound, or when a beam over all jobs drops
     no node and finds nothing better. Needs the trait `Positions`.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> shop = eafix.FlowShop([[3, 6], [5, 2], [1, 2], [6, 6]])
+    >>> evolver = eafix.Evolver(shop, sampler=eafix.BeamCompletion(), trait=eafix.Positions())
+    >>> evolver.run(generations=2, seed=1).cost
+    18
     """
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:

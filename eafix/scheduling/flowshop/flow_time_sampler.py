@@ -35,6 +35,14 @@ class FlowTimeBeam(Sampler):
         The sampler for all other starts. The beams do not use the fixed set.
     share
         The beams' part of the time limit.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> shop = eafix.FlowShop([[3, 6], [5, 2], [1, 2], [6, 6]], objective="flowtime")
+    >>> sampler = eafix.FlowTimeBeam(then=eafix.OrderSplicing())
+    >>> eafix.Evolver(shop, sampler=sampler, population=2).run(generations=1, seed=1).cost
+    46
     """
 
     def __init__(self, then: Sampler, share: float = 0.5) -> None:

@@ -23,6 +23,14 @@ class FlowShopSearch(KernelSearch):
         How often to go on from a minimum by reinserting four random jobs: iterated greedy.
     moves
         The most moves in one descent; each is the best among 32 jobs. By default no limit.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> shop = eafix.FlowShop([[3, 6], [5, 2], [1, 2], [6, 6]])
+    >>> evolver = eafix.Evolver(shop, local_search=eafix.FlowShopSearch(kicks=5))
+    >>> evolver.run(generations=1, seed=1).cost
+    18
     """
 
     def __init__(self, kicks: int = 0, *, moves: int | None = None) -> None:

@@ -58,9 +58,19 @@ class FlowShop(Shop):
     columns
         For a frame whose headings are not the usual ones, the heading for each role.
 
+    Attributes
+    ----------
+    size, machines
+        n, the number of jobs; and the number of machines.
+    times : array of shape (n, machines)
+        Read-only.
+    job_terms
+        Has the `objective`, `release`, `due`, `weights` and `before`.
+
     Examples
     --------
-    >>> shop = FlowShop([[3, 1], [1, 4]])
+    >>> import eafix
+    >>> shop = eafix.FlowShop([[3, 1], [1, 4]])
     >>> shop.cost([0, 1]), shop.cost([1, 0])
     (8, 6)
     >>> shop.schedule([1, 0]).start.tolist()
@@ -117,7 +127,18 @@ class FlowShop(Shop):
         return f"FlowShop({', '.join(words + terms.constraints())})"
 
     def cost(self, permutation: ArrayLike) -> float:
-        """The objective: exact for integer data; infinite if the order breaks `before`."""
+        """Price one order of the jobs.
+
+        Parameters
+        ----------
+        permutation
+            The jobs by index, in the order they are done.
+
+        Returns
+        -------
+        int or float
+            The objective: exact for integer data; infinite if the order breaks `before`.
+        """
         cost: float = FlowShop.costs(self, as_permutation(permutation, self.size)[None]).item()
         return cost
 
@@ -130,7 +151,18 @@ class FlowShop(Shop):
         return makespans
 
     def with_objective(self, objective: Objective) -> FlowShop:
-        """A plain `FlowShop` of the same jobs, for another objective."""
+        """State the same jobs for another objective.
+
+        Parameters
+        ----------
+        objective
+            "makespan", "flowtime" or "tardiness".
+
+        Returns
+        -------
+        FlowShop
+            A plain one, also if this is of a subclass.
+        """
         _, release, due, weights, before = self.job_terms
         shop = FlowShop(
             self.times,

@@ -21,6 +21,14 @@ class WindowFixing(FixingPolicy):
 
     It is for `BeamCompletion`, which fills the window. Needs the trait `Positions`. Each rank
     draws its own window.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> shop = eafix.FlowShop([[3, 6], [5, 2], [1, 2], [6, 6]])
+    >>> parts = {"fixing": eafix.WindowFixing(), "sampler": eafix.BeamCompletion()}
+    >>> eafix.Evolver(shop, trait=eafix.Positions(), **parts).run(generations=2, seed=1).cost
+    18
     """
 
     def update(self, run: Run, fixed: FixedSet, votes: Votes) -> FixedSet:

@@ -42,6 +42,13 @@ class TardinessSearch(KernelSearch):
         For long orders, whose full descent takes seconds: make a few passes of moves at any
         distance, and then descend only in windows that overlap by so many places. It grows fourfold
         with each generation, until the descent is the full one.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> jobs = eafix.WeightedTardiness(processing=[4, 2], weights=[1, 3], due=[4, 3])
+    >>> eafix.Evolver(jobs, local_search=eafix.TardinessSearch(kicks=5)).run(generations=1).cost
+    2
     """
 
     def __init__(self, kicks: int = 0, reach: int | None = None) -> None:

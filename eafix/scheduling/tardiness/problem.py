@@ -44,9 +44,19 @@ class WeightedTardiness(OneMachine):
         A name for each job. By default the index of `processing`, if that is a pandas series.
         Other series, and a frame of set-ups, are matched with the jobs by name.
 
+    Attributes
+    ----------
+    size
+        n, the number of jobs.
+    processing, weights, due, setups
+        The data as read-only arrays, by the jobs' indices.
+    job_terms
+        Has the `release` and `before` too.
+
     Examples
     --------
-    >>> jobs = WeightedTardiness(processing=[4, 2], weights=[1, 3], due=[4, 3])
+    >>> import eafix
+    >>> jobs = eafix.WeightedTardiness(processing=[4, 2], weights=[1, 3], due=[4, 3])
     >>> jobs.cost([0, 1]), jobs.cost([1, 0])
     (9, 2)
     >>> jobs.schedule([1, 0]).end.tolist()
@@ -96,7 +106,18 @@ class WeightedTardiness(OneMachine):
         return f"WeightedTardiness({', '.join([f'{self.size} jobs', *has])})"
 
     def cost(self, permutation: ArrayLike) -> float:
-        """The total weighted tardiness: exact for integer data; infinite if it breaks `before`."""
+        """Price one order of the jobs.
+
+        Parameters
+        ----------
+        permutation
+            The jobs by index, in the order they are done.
+
+        Returns
+        -------
+        int or float
+            The total weighted tardiness: exact for integer data; infinite if it breaks `before`.
+        """
         tardiness: float = WeightedTardiness.costs(
             self, as_permutation(permutation, self.size)[None]
         ).item()

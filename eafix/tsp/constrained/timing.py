@@ -49,6 +49,14 @@ class RouteSchedule(_ScheduleFields):
         The return of a round trip, or the last departure of a path.
     return_lateness
         How long after its first city closes a round trip is back. 0 for a path.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> day = eafix.TSP.from_coordinates([(0, 0), (3, 4)], windows=[(0, 60), (8, 20)], service=2)
+    >>> schedule = day.schedule([0, 1])
+    >>> schedule.arrival.tolist(), schedule.waiting.tolist(), schedule.finish
+    ([0.0, 7.0], [0.0, 1.0], 15.0)
     """
 
     return_lateness: float = 0.0
