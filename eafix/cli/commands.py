@@ -13,7 +13,7 @@ from eafix.base.problem import Problem
 from eafix.cli import arguments, ranks, screen
 from eafix.cli.signals import Signals
 from eafix.cli.summary import summary
-from eafix.cli.task import Task, counting_note, prepare
+from eafix.cli.task import Task, prepare
 from eafix.cli.warmup import warm_up
 from eafix.core.errors import InfeasibleError, InputError
 from eafix.core.result import Result
@@ -81,11 +81,8 @@ def _solve(flags: Namespace, topology: Topology, signals: Signals) -> int:
     task = topology.once(lambda: signals.unless_signalled(lambda: prepare(flags)))
     if task is None:
         return signals.status
-    try:
-        with signals.passed_to_the_run():
-            result = _run(task, flags, topology)
-    except InfeasibleError as error:
-        raise InfeasibleError(f"{error}{counting_note(task.problem)}") from None
+    with signals.passed_to_the_run():
+        result = _run(task, flags, topology)
     delivered = topology.rank > 0 or _deliver(task.problem, result, flags)
     return _STOP_STATUS.get(result.stop_reason, SOLVED if delivered else BAD_INPUT)
 

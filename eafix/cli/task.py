@@ -14,6 +14,7 @@ from eafix.cli import demo, screen
 from eafix.columns.column_roles import ReadOptions
 from eafix.core.errors import InputError
 from eafix.core.stopping import Limits
+from eafix.elements.labels import Labels
 from eafix.formats import read_solution
 from eafix.formats.output.writing import check_output
 from eafix.formats.reading import read_with_notes
@@ -43,7 +44,10 @@ def prepare(flags: Namespace) -> Task:
     """Read the files, and make sure that the result will have somewhere to go."""
     Limits(flags.time_limit, flags.generations, flags.target, flags.stagnation)
     _check_distinct_paths(flags)
-    problem = _with_route(_problem(flags), flags)
+    problem = _problem(flags)
+    if isinstance(labels := getattr(problem, "labels", None), Labels):
+        labels.first_number = 1
+    problem = _with_route(problem, flags)
     if flags.output:
         check_output(flags.output, problem)
     if flags.plot:
@@ -96,10 +100,7 @@ def _with_route(problem: Problem, flags: Namespace) -> Problem:
         raise InputError("--open contradicts a --start and an --end at the same city")
     closed = not flags.open and (end is None or round_trip)
     start_name, end_name = (None if c is None else problem.labels.name(c) for c in (start, end))
-    try:
-        return problem.with_route(start=start_name, end=end_name, closed=closed)
-    except InputError as error:
-        raise InputError(f"{error}{counting_note(problem)}") from None
+    return problem.with_route(start=start_name, end=end_name, closed=closed)
 
 
 def _city(names: Names, name: str | None, flag: str) -> int | None:
@@ -119,10 +120,4 @@ def _initial(problem: Problem, flags: Namespace) -> Array:
     try:
         return problem.warm_start(initial)
     except InputError as error:
-        raise InputError(f"{flags.initial}: {error}{counting_note(problem)}") from None
-
-
-def counting_note(problem: Problem) -> str:
-    """The library's messages have indices where flags and files have numbers from 1."""
-    unnamed = isinstance(problem, TSP) and problem.labels.names is None
-    return " (counting cities from 0)" if unnamed else ""
+        raise InputError(f"{flags.initial}: {error}") from None

@@ -22,6 +22,10 @@ class Labels:
     index only if no name is an integer, so that it can never be mistaken.
     """
 
+    first_number = (
+        0  # of an unnamed element in messages; the command, like its flags, counts from 1
+    )
+
     def __init__(self, names: Iterable[Hashable] | None, size: int) -> None:
         self.size = size
         self.names: tuple[Hashable, ...] | None = None
@@ -56,6 +60,10 @@ class Labels:
 
     def name(self, index: int) -> Hashable:
         return int(index) if self.names is None else self.names[index]
+
+    def shown(self, index: int) -> Hashable:
+        """What a message calls an element."""
+        return int(index) + self.first_number if self.names is None else self.names[index]
 
     def of(self, permutation: Array) -> list[Hashable] | None:
         """The names in the order of a permutation, or None if there are none."""

@@ -63,7 +63,7 @@ class Precedences:
         broken = self.broken_by(permutation)
         if not len(broken):
             return None
-        first, second = map(self._labels.name, broken[0])
+        first, second = map(self._labels.shown, broken[0])
         others = f" ({len(broken)} pairs are the wrong way round)" if len(broken) > 1 else ""
         return f"{first!r} must come before {second!r}{others}"
 
@@ -96,7 +96,7 @@ class Precedences:
             earlier = members[bounds[element] : bounds[element + 1]]
             element = int(earlier[stuck[earlier].argmax()])
         cycle = [element, *reversed(list(seen_at)[seen_at[element] :])]
-        names = [repr(self._labels.name(member)) for member in cycle]
+        names = [repr(self._labels.shown(member)) for member in cycle]
         if len(names) > _MOST_NAMES_SHOWN:
             names[_MOST_NAMES_SHOWN - 2 : -1] = [f"{len(names) - _MOST_NAMES_SHOWN + 1} more"]
         return " before ".join(names)

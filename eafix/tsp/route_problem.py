@@ -316,7 +316,7 @@ class RouteProblem(KernelProblem, HasSearchGraph):
 
     def _violation(self, order: Array) -> str | None:
         """A stated constraint that a permutation breaks, in words."""
-        origin, name = self._origin(), self.labels.name
+        origin, name = self._origin(), self.labels.shown
         if origin is not None and order[0] != origin and self.cost_is_overridden():
             return f"it does not start at {name(origin)!r}"
         fault = self._route.violation(order)

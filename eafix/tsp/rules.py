@@ -35,7 +35,7 @@ class RouteRules:
         """Refuse precedences that contradict the route's ends or its required steps."""
         if not self.precedences:
             return
-        route, name, pairs = self.route, self.route.labels.name, self.precedences.pairs
+        route, name, pairs = self.route, self.route.labels.shown, self.precedences.pairs
         origin = "starts" if route.start is not None else "has no start=, so it starts"
         faults = {
             f"the route {origin} at": (pairs[:, 1] == route.first, 1),
@@ -68,7 +68,7 @@ class RouteRules:
             return fault
         if not (timing := self.timing) or not timing.binds:
             return None
-        arrivals, name = timing.arrivals(visits, legs), self.route.labels.name
+        arrivals, name = timing.arrivals(visits, legs), self.route.labels.shown
         if arrivals[-1] == math.inf:
             return f"its step to {name(visits[(arrivals == math.inf).argmax()])!r} takes for ever"
         late, faults = np.flatnonzero(timing.too_late(visits, arrivals)), []
@@ -84,7 +84,7 @@ class RouteRules:
 
     def advice(self, visits: Array, legs: Array) -> str:
         """Sentences to follow the `violation` of a route that is late. Empty for any other."""
-        timing, route, name = self.timing, self.route, self.route.labels.name
+        timing, route, name = self.timing, self.route, self.route.labels.shown
         if timing is None:
             return ""
         arrivals = timing.arrivals(visits, legs)

@@ -118,7 +118,7 @@ class Route:
         if not self.closed:
             for end, city in (("start", self.start), ("end", self.end)):
                 if city is not None and permutation[0 if end == "start" else -1] != city:
-                    return f"it does not {end} at {self.labels.name(city)!r}"
+                    return f"it does not {end} at {self.labels.shown(city)!r}"
         if len(self.required) or len(self.forbidden):
             visits, onward = self.visits(permutation), np.full(self.size, -1)
             onward[visits[:-1]] = visits[1:]
@@ -202,5 +202,5 @@ class Route:
     def _name(self, edge: Array) -> str:
         a, b = edge.tolist()
         if self.size in (a, b):
-            return f"{'start' if a == self.size else 'end'}={self.labels.name(min(a, b))!r}"
-        return f"({self.labels.name(a)!r}, {self.labels.name(b)!r})"
+            return f"{'start' if a == self.size else 'end'}={self.labels.shown(min(a, b))!r}"
+        return f"({self.labels.shown(a)!r}, {self.labels.shown(b)!r})"
