@@ -248,9 +248,11 @@ def _from_table(
         )
 
     names = Names.of(problem)
-    if "machine" in header and len(rows) > problem.size:  # any one machine's rows have the order
-        machine = slice(header.index("machine"), header.index("machine") + 1)
-        rows = [row for row in rows if row[1][machine] == rows[0][1][machine]]
+    if "machine" in header and len(rows) > problem.size:  # a job's first row gives its place
+        firsts: dict[str, tuple[int, list[str]]] = {}
+        for line, cells in rows:
+            firsts.setdefault("".join(cells[column : column + 1]).strip(), (line, cells))
+        rows = list(firsts.values())
     listed = indices(names, column)
     if views.is_assignment(problem) and "facility" in header:
         facilities = indices(Names(views.facility_names(problem)), header.index("facility"))

@@ -33,16 +33,27 @@ class AssignmentLike(Problem, Protocol):
 
 
 class JobTimes(NamedTuple):
-    """A schedule with a row for each job, in the order of the permutation."""
+    """A schedule with a row for each job, in the order of the permutation.
+
+    NaN says that a job is not on a machine, and the machines may come in any order.
+    """
 
     start: Array
     end: Array
     due: Array | None
 
     @property
+    def first_start(self) -> Array:
+        return np.asarray(np.fmin.reduce(self.start, axis=1))
+
+    @property
+    def last_end(self) -> Array:
+        return np.asarray(np.fmax.reduce(self.end, axis=1))
+
+    @property
     def tardiness(self) -> Array:
         """How long after its due date each job ends; 0 without due dates."""
-        last = self.end[:, -1]
+        last = self.last_end
         return np.zeros_like(last) if self.due is None else np.maximum(last - self.due, 0)
 
 

@@ -112,7 +112,7 @@ def gantt(problem: Problem, solution: Solution, ax: Axes | None = None) -> Axes:
             if machines := views.machine_names(problem, start.shape[1]):
                 ax.set_yticks(range(1, len(machines) + 1), machines, **VERBATIM)
         else:
-            _job_rows(ax, start[:, 0], end[:, -1], work.due, names)
+            _job_rows(ax, work.first_start, work.last_end, work.due, names)
     if (written := views.time_format(problem)) is not None:
         _write_times(ax, written)
     things = "jobs" if visits is None else "stops"
@@ -160,14 +160,14 @@ def _stop_rows(ax: Axes, visits: views.StopTimes, names: list[str]) -> None:
 def _machine_rows(ax: Axes, start: Array, end: Array, names: list[str]) -> None:
     from matplotlib import colormaps
 
-    grid: Array = np.indices(start.shape)
-    jobs, machines = grid
-    colours = colormaps["Set3"](jobs.ravel() % 12)
+    jobs, machines = used = np.nonzero(~np.isnan(start + end))
+    colours, last = colormaps["Set3"](jobs % 12), end[used].max(initial=0)
     outline = 0.4 if len(names) <= MOST_LABELS else 0
-    _add_bars(ax, start, end, machines + 1, facecolors=colours, edgecolors=INK, linewidths=outline)
-    ax.set(ylabel="machine", ylim=(start.shape[1] + 0.6, 0.4), xlim=(0, end.max() * 1.01 or 1))
+    style = {"facecolors": colours, "edgecolors": INK, "linewidths": outline}
+    _add_bars(ax, start[used], end[used], machines + 1, **style)
+    ax.set(ylabel="machine", ylim=(start.shape[1] + 0.6, 0.4), xlim=(0, last * 1.01 or 1))
     ax.locator_params(axis="y", integer=True, min_n_ticks=1)
-    letter = end.max() * 5.2 / (ax.bbox.width / ax.figure.dpi * 72)  # its width, in time
+    letter = last * 5.2 / (ax.bbox.width / ax.figure.dpi * 72)  # its width, in time
     needed = letter * np.array([len(name) for name in names])
     if start.shape[1] <= MOST_LABELS / 2:
         for job, machine in np.argwhere(end - start > needed[:, None]):
@@ -185,7 +185,8 @@ def _job_rows(ax: Axes, start: Array, end: Array, due: Array, names: list[str]) 
     height = float(np.clip(250 / len(names), 2, 12))
     handles += ax.plot(due, rows, "|", color=INK, markersize=height, label="due")
     # A due date far beyond the schedule, as for a job that has none, must not squeeze the bars.
-    last = max(end.max(), due[due <= 2 * end.max()].max(initial=0))
+    finish = np.nanmax(end, initial=0)
+    last = max(finish, due[due <= 2 * finish].max(initial=0))
     ax.set_xlim(0, last * 1.02 or 1)
     _name_rows(ax, names, "job")
     canvas.legend_below(ax, handles)
@@ -202,6 +203,6 @@ def _name_rows(ax: Axes, names: list[str], thing: str) -> None:
 def _add_bars(ax: Axes, start: Array, end: Array, rows: Array, **style: Any) -> Any:
     from matplotlib.collections import PolyCollection
 
-    left, right, low, high = start.ravel(), end.ravel(), rows.ravel() - 0.4, rows.ravel() + 0.4
-    corners = np.array([[left, low], [right, low], [right, high], [left, high]]).transpose(2, 0, 1)
+    low, high = rows - 0.4, rows + 0.4
+    corners = np.array([[start, low], [end, low], [end, high], [start, high]]).transpose(2, 0, 1)
     return ax.add_collection(PolyCollection(corners, **style))  # type: ignore[arg-type]

@@ -27,7 +27,8 @@ class Schedule(NamedTuple):
     ----------
     start, end : array of shape (jobs, machines)
         A row for each job by its index, not by its place in the order. For one machine, your own
-        may have the shape (jobs,).
+        may have the shape (jobs,). NaN says that a job is not on a machine, so that it gets no row
+        or bar there.
 
     Examples
     --------

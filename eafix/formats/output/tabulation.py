@@ -79,8 +79,9 @@ def with_users_columns(
 ) -> Columns:
     """`as_written` keeps the user's numbers as text. `without` are roles of theirs to leave out."""
     columns, kept = dict(own), views.source_table(problem)
-    each = len(own.get("position", order)) // problem.size
-    rows = order.repeat(each) if kept.rows is None else kept.rows[order].ravel()
+    rows = order[np.subtract(own["position"], 1)] if "position" in own else order
+    if kept.rows is not None:
+        rows = kept.rows[rows, np.subtract(own.get("machine", 1), 1)]
     for heading, role, cells in kept.columns(as_written):
         if role not in without:
             _add(columns, heading, np.fromiter(cells, object, len(cells))[rows])
@@ -118,24 +119,24 @@ def _route_columns(problem: views.RouteLike, order: Array) -> Columns:
             if stops.back_at is not None:
                 columns["return_lateness"] = [*above, stops.return_lateness]
     elif (times := views.job_times(problem, order)) is not None:
-        columns |= {"start": times.start[:, 0].tolist(), "end": times.end[:, -1].tolist()}
+        columns |= {"start": times.first_start.tolist(), "end": times.last_end.tolist()}
     return columns | _written_times(problem, columns)
 
 
 def _job_columns(problem: Problem, times: views.JobTimes, names: list[Any]) -> Columns:
-    jobs, machines = times.start.shape
+    jobs, machines = np.nonzero(~np.isnan(times.start + times.end))
     columns: Columns = {
-        "position": np.arange(1, jobs + 1).repeat(machines).tolist(),
-        "job": [name for name in names for _ in range(machines)],
-        "machine": list(range(1, machines + 1)) * jobs,
-        "start": times.start.ravel().tolist(),
-        "end": times.end.ravel().tolist(),
+        "position": (jobs + 1).tolist(),
+        "job": [names[job] for job in jobs.tolist()],
+        "machine": (machines + 1).tolist(),
+        "start": times.start[jobs, machines].tolist(),
+        "end": times.end[jobs, machines].tolist(),
     }
     if times.due is not None:
-        columns["due"] = times.due.repeat(machines).tolist()
-        columns["tardiness"] = times.tardiness.repeat(machines).tolist()
-    if machine_names := views.machine_names(problem, machines):
-        columns["machine_name"] = machine_names * jobs
+        columns["due"] = times.due[jobs].tolist()
+        columns["tardiness"] = times.tardiness[jobs].tolist()
+    if machine_names := views.machine_names(problem, times.start.shape[1]):
+        columns["machine_name"] = [machine_names[machine] for machine in machines.tolist()]
     return columns | _written_times(problem, columns)
 
 
