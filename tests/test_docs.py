@@ -13,6 +13,7 @@ import eafix
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PUBLIC_MODULES = ["plot", "qap", "scheduling", "testing", "topology", "tsp"]
 MODULES = [
     module.name
     for module in pkgutil.walk_packages(eafix.__path__, "eafix.")
@@ -45,3 +46,13 @@ def test_links_lead_to_files_and_headings(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", text(target), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_names_only_what_is_exported(page):
+    for dotted in re.findall(r"(?<![\w/.])eafix\.(\w+(?:\.\w+)?)", text(page)):
+        first, _, second = dotted.partition(".")
+        if first in PUBLIC_MODULES:
+            assert second in ["", *getattr(eafix, first).__all__], dotted
+        else:
+            assert first in [*eafix.__all__, "__version__"], dotted
