@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from eafix.columns import roles
 from eafix.columns.cells.clock import is_date
-from eafix.columns.cells.numerals import is_counting, is_numeral
+from eafix.columns.cells.numerals import is_counting, is_numeral, is_spreadsheet_error
 from eafix.columns.cells.values import is_amount, is_no_value, is_value, point_in
 from eafix.columns.kinds.matrices import are_the_same_names
 from eafix.columns.sheet import SAMPLE_ROWS
@@ -21,6 +21,7 @@ from eafix.formats.text.rows import split_rows
 _HEAD_CHARACTERS = 2**18
 _MOST_TITLES = 10
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+_NOT_AVAILABLE = re.compile(r"n/a|none|null", re.I)
 _DECLARED_DELIMITER = re.compile(r'"?sep=([^\w\n"])"?[,;\t]*\n', re.I)
 
 
@@ -103,17 +104,38 @@ class Layout:
         if named:
             return min(named), min(named) + 1
         first = next((i for i, row in enumerate(self.rows) if self._is_data(row)), len(self.rows))
+        while first and self._is_spoilt_data(first - 1):
+            first -= 1
         if self.stated_header == 0:
             return None, first
         for index in reversed(range(first)):
-            row = self.rows[index]
-            is_full = self.width <= len(row.cells) <= max(self.width, self.rows[-1].length)
-            is_full = is_full and sum(map(bool, row.cells)) > (self.width > 1)
-            if is_full and not row.count_of(is_numeral):
+            if self._is_row_of_words(index):
                 return index, index + 1
         if first < len(self.rows) and _numbers_its_columns(self.rows[first].cells):
             return first, first + 1
         return None, first
+
+    def _is_row_of_words(self, index: int) -> bool:
+        row = self.rows[index]
+        is_full = self.width <= len(row.cells) <= max(self.width, self.rows[-1].length)
+        is_full = is_full and sum(map(bool, row.cells)) > (self.width > 1)
+        return is_full and not row.count_of(is_numeral)
+
+    def _is_spoilt_data(self, index: int) -> bool:
+        """Whether a row of words is data that lacks its numbers, and so must not pass for a header.
+
+        It has #REF! or n/a for a number; or it stands under other words, and has a name that
+        comes again below.
+        """
+        cells = self.rows[index].cells
+        below = [row.cells for row in self.rows[index + 1 :] if row.cells != cells]
+        if not below or not self._is_row_of_words(index):
+            return False
+        for cell, under in zip(cells, below[0], strict=False):
+            if is_value(under) and (is_spreadsheet_error(cell) or _NOT_AVAILABLE.fullmatch(cell)):
+                return True
+        comes_again = not {cell for row in below for cell in row if cell}.isdisjoint(cells)
+        return comes_again and index > 0 and self._is_row_of_words(index - 1)
 
     def _is_data(self, row: Row) -> bool:
         if row.is_remark(self.width):
