@@ -180,7 +180,8 @@ def _warn_of_unformatted_times(
 def _window_ends(cells: TextCells, index: int, cell: str) -> list[str]:
     if len(ends := [cell, cell] if cell == UNSAVED_FORMULA else window_in(cell)) == 2:
         return ends
-    several = "; a stop has one window, so keep the one that suits best" * (len(ends) > 2)
+    cure = "; a stop has one window. For several, see examples/several_windows.py in eafix's source"
+    several = cure if len(ends) > 2 else ""
     raise cells.fault(index, f"{shown(cell)} is not a window such as 08:00-12:00{several}")
 
 

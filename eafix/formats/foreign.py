@@ -46,7 +46,9 @@ _TEXT = {
     r"^ *0\nSECTION\n *2$": f"a DXF drawing; {_AS_TABLE}",
     r"\A%%MatrixMarket": "a Matrix Market file; pass scipy.io.mmread's matrix to TSP.from_matrix",
     r"^p (?:edge|sp|col|tsp) \d+ \d+$": "a DIMACS graph; save its edges as from, to, cost",
-    r"^VEHICLE\s+NUMBER +CAPACITY": "Solomon's layout for several vehicles, which are not solved",
+    r"^VEHICLE\s+NUMBER +CAPACITY": (
+        "Solomon's layout for several vehicles: see examples/vehicles.py in eafix's source"
+    ),
     r"\ABEGIN:V(?:CARD|CALENDAR)": f"a vCard or calendar; {_AS_TABLE}",
     r"\A\$G[PN][A-Z]{3},": "an NMEA log; convert it to GPX",
 }

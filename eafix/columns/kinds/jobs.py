@@ -69,7 +69,8 @@ def refuse_several_machines(table: ColumnRoles) -> None:
             raise sheet.error(
                 f"the jobs are on different machines ({listed([*map(shown, machines)], most=4)}), "
                 "but one sequence is solved at a time; give each machine's jobs a table of their "
-                "own, or put all on one with --column ignore=HEADING (columns= in Python)",
+                "own, or put all on one with --column ignore=HEADING (columns= in Python). To have "
+                "the machines chosen too, see examples/parallel_machines.py in eafix's source",
                 column=column,
             )
 

@@ -22,7 +22,8 @@ _TWO_PLACES = (
     "each row has two places, but a route needs a row for each. For pickups and drop-offs, give "
     "each its own row, and name the pickup in a column 'after' on the drop-off's. For lines that "
     "may be drawn either way, pass both ends of each to TSP.from_coordinates, with the pairs in "
-    "required=. To visit only one place of each row, name its columns with --column ROLE=HEADING"
+    "required=, as examples/pen_strokes.py in eafix's source does. To visit only one place of each "
+    "row, name its columns with --column ROLE=HEADING"
 )
 
 

@@ -261,6 +261,7 @@ def _route(sheet: Sheet, steps: Array, machines: list[str], stated: bool) -> lis
     if not shared:
         raise sheet.error(
             "jobs pass through the machines in different orders, so this is a job shop; "
-            "in a flow shop all take the same route"
+            "in a flow shop all take the same route. For a job shop, see examples/job_shop.py in "
+            "eafix's source"
         )
     return route
