@@ -1,0 +1,16 @@
+"""The site's side bar: the pages of docs/, in the order of reading. The README is the home page."""
+
+NAVIGATION = {
+    "Learn": ["tutorial", "examples", "glossary"],
+    "Problems": ["routes", "qap", "scheduling", "extending", "steps"],
+    "Running": ["files", "plots", "long-runs", "mpi", "compiling"],
+    "Reference": ["api"],
+    "How it works": [
+        "method",
+        "annealing",
+        "flowshop-method",
+        "proofs",
+        "benchmarks",
+        "architecture",
+    ],
+}
