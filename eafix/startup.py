@@ -1,6 +1,8 @@
-"""Imported first of all, so that Ctrl-C ends the command quietly while it is still loading."""
+"""Imported first of all, so that the command loads quickly and Ctrl-C ends it quietly."""
 
+import atexit
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -13,7 +15,15 @@ def _is_the_command() -> bool:
     return os.path.basename(program or "") in ("eafix", "eafix.exe")  # noqa: PTH119
 
 
-if _is_the_command() and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-    with contextlib.suppress(ValueError):  # not on the main thread
-        # An exception could be swallowed by the import that it lands in, or reported as its fault.
-        signal.signal(signal.SIGINT, lambda number, _: os._exit(128 + number))
+def _exit_on_ctrl_c() -> None:
+    """An exception could be swallowed by the import that it lands in, or reported as its fault."""
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        with contextlib.suppress(ValueError):  # not on the main thread
+            signal.signal(signal.SIGINT, lambda number, _: os._exit(128 + number))
+
+
+if _is_the_command():
+    _exit_on_ctrl_c()
+    # The collector would scan numba's many objects again and again while they load, and at exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
