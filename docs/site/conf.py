@@ -11,7 +11,7 @@ smartquotes_action = "D"  # dashes only: a quoted "optimal" may be copied into c
 default_role = "literal"
 autodoc_typehints = "none"  # they name private aliases; the docstrings give types and shapes
 napoleon_google_docstring = False
-napoleon_use_param = napoleon_use_rtype = False
+napoleon_use_param = napoleon_use_rtype = napoleon_attr_annotations = False
 napoleon_custom_sections = [("Attributes", "params_style")]  # which allows "start, end" on a line
 toc_object_entries_show_parents = "hide"
 

@@ -15,7 +15,7 @@ Threshold: TypeAlias = float | Callable[[int], float]
 
 
 class ThresholdFixing(FixingPolicy):
-    """The paper's fixing policy, with its two thresholds as arguments. It is the default.
+    """The paper's fixing policy, with its two thresholds as arguments: an `Evolver`'s default.
 
     Parameters
     ----------

@@ -12,9 +12,9 @@ from eafix.kernels.types import Population
 
 
 class UniformSampler(Sampler):
-    """A sampler that keeps what is fixed, and draws the rest at random. It is the default.
+    """A sampler that keeps what is fixed, and draws the rest at random.
 
-    This is the paper's NewPop (Algorithm 3), for any trait.
+    This is the paper's NewPop (Algorithm 3), for any trait, and an `Evolver`'s default.
 
     Examples
     --------
