@@ -12,11 +12,16 @@ import zlib
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
-import numba
 import numpy as np
 
 from eafix.kernels.identity import digest, names_in
-from eafix.kernels.user_code import call_tree, has_machine_code, is_compiled, named_values
+from eafix.kernels.user_code import (
+    call_tree,
+    compiled_like,
+    has_machine_code,
+    is_compiled,
+    named_values,
+)
 
 _known_good: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 
@@ -52,8 +57,7 @@ def compiled_afresh(function: Any, copies: dict[Any, Any] | None = None) -> Any:
         clone = FunctionType(
             plain.__code__, space, plain.__name__, plain.__defaults__, tuple(cells)
         )
-        options = {k: v for k, v in function.targetoptions.items() if k != "nopython"}
-        copies[function] = numba.njit(locals=function.locals, **options)(clone)
+        copies[function] = compiled_like(function, clone)
         space.update({name: _afresh(space[name], names, copies) for name in names & space.keys()})
         for cell, old in zip(cells, plain.__closure__ or (), strict=True):
             cell.cell_contents = _afresh(old.cell_contents, names, copies)

@@ -16,13 +16,12 @@ from eafix.kernels.jit import inline
 from eafix.kernels.types import Array
 from eafix.kernels.user_code import (
     allows_threads,
-    around_user_code,
     compile_for,
     is_compiled,
     not_inlined,
 )
 from eafix.walk.by_steps import loop_by_steps
-from eafix.walk.pricing import PricingLoop
+from eafix.walk.pricing import AROUND_USER_CODE, IN_PYTHON, PricingLoop
 
 Step: TypeAlias = Callable[..., Any]
 Finish: TypeAlias = Callable[..., Any]
@@ -93,7 +92,7 @@ class UserSteps(Steps):
             except (TypeError, ValueError):
                 return math.nan
 
-        return loop_by_steps(in_floats, lambda _, state: self._finished(state))
+        return loop_by_steps(in_floats, lambda _, state: self._finished(state), IN_PYTHON)
 
     def _finished(self, state: Array) -> float:
         return 0 if self._finish is None else _checked(self._finish(state, *self._extra), None)
@@ -120,8 +119,7 @@ def _compiled_loop(step: Any, finish: Any) -> PricingLoop:
         inline(
             (lambda extra, state: float(finish(state, *extra))) if finish else lambda _, __: 0.0
         ),
-        inline,
-        around_user_code,
+        AROUND_USER_CODE,
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numba
 from numba.core.cpu import CPUTargetOptions
+from numba.extending import intrinsic
 
 from eafix.kernels.identity import names_in
 
@@ -69,6 +70,31 @@ def around_user_code(loop: Callable[..., Any]) -> Any:
     return numba.njit(nogil=True, **_NO_REFERENCE_COUNTS)(loop)
 
 
+def called_by_address(kernel: Any) -> Any:
+    """For such a loop: a large kernel of three arguments, to be called where it lies in memory.
+
+    Called by name it would be copied into each loop and optimised again, which takes seconds.
+    """
+
+    def typed(_: Any, first: Any, second: Any, third: Any) -> Any:
+        kernel.get_call_template((first, second, third), {})  # loads or compiles it
+        compiled = kernel.overloads[first, second, third]
+        address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+        def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            convention, types = context.call_conv, (signature.return_type, signature.args)
+            pointer = context.get_constant(numba.uintp, address)
+            callee = builder.inttoptr(pointer, convention.get_function_type(*types).as_pointer())
+            status, result = convention.call_function(builder, callee, *types, arguments)
+            with builder.if_then(status.is_error, likely=False):
+                convention.return_status_propagate(builder, status)
+            return result
+
+        return compiled.signature, call
+
+    return intrinsic(typed)
+
+
 def has_machine_code(function: Any) -> bool:
     """Whether it has been compiled, or may be loaded from numba's cache on disk."""
     cache = getattr(function, "_cache", None)
@@ -96,8 +122,13 @@ def not_inlined(function: Any) -> CostFunction:
     """Inlined into a kernel, a function with `inline="always"` could not allocate."""
     if getattr(function, "targetoptions", {}).get("inline", "never") == "never":
         return function  # type: ignore[no-any-return]
-    options = {k: v for k, v in function.targetoptions.items() if k not in ("inline", "nopython")}
-    return numba.njit(**options)(function.py_func)  # type: ignore[no-any-return]
+    return compiled_like(function, function.py_func, inline="never")
+
+
+def compiled_like(model: Any, plain: Callable[..., Any], **changes: Any) -> CostFunction:
+    """A Python function, compiled with the options of the model."""
+    options = {name: value for name, value in model.targetoptions.items() if name != "nopython"}
+    return numba.njit(locals=model.locals, **options | changes)(plain)  # type: ignore[no-any-return]
 
 
 @functools.lru_cache(maxsize=16)

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eafix.function.stepwise import StepLoop, Steps
-from eafix.kernels.jit import inline, kernel, subroutine, unsigned, widen
+from eafix.kernels.jit import inline, kernel, unsigned, widen
 from eafix.kernels.types import Array, Population
 from eafix.scheduling.flowshop.makespan import larger
 from eafix.scheduling.terms import Terms
 from eafix.walk.by_steps import Prefixes, loop_by_steps
+from eafix.walk.pricing import IN_A_KERNEL
 from eafix.walk.state import Walk
 
 
@@ -115,7 +116,7 @@ def _finish(line: Line, state: Array) -> float:
     return 0.0
 
 
-_go = loop_by_steps(step, _finish, inner=inline, outer=subroutine)
+_go = loop_by_steps(step, _finish, IN_A_KERNEL)
 
 
 @kernel

@@ -6,10 +6,8 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from eafix.kernels.jit import unsigned
 from eafix.kernels.types import Array
-from eafix.walk.advance import advance
-from eafix.walk.pricing import Decorator, PricingLoop, as_it_is
+from eafix.walk.pricing import Build, PricingLoop
 from eafix.walk.state import CURRENT, START, TRIAL, Walk
 
 _WORK_FOR_A_PLACE = 0.125  # between two that are swapped; a guess, as many deltas go over those
@@ -26,11 +24,10 @@ class DeltaMemory(NamedTuple):
 def loop_by_delta(
     cost: Callable[[Any, Array, Array], float],
     delta: Callable[[Any, Array, int, int], float],
-    inner: Decorator = as_it_is,
-    outer: Decorator = as_it_is,
+    build: Build,
 ) -> PricingLoop:
     """Any move is a chain of swaps. The whole cost prices the start, and what is not finite."""
-    index = int if inner is as_it_is else unsigned  # in Python, numpy's integers are slow
+    inner, outer, advance, index = build
 
     @inner
     def slide(data: Any, walk: Walk, order: Array) -> tuple[float, float]:

@@ -16,10 +16,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eafix.kernels.jit import unsigned
 from eafix.kernels.types import Array
-from eafix.walk.advance import advance
-from eafix.walk.pricing import Decorator, PricingLoop, as_it_is
+from eafix.walk.pricing import Build, PricingLoop
 from eafix.walk.state import CURRENT, PROBE, START, TRIAL, Walk
 
 
@@ -37,11 +35,10 @@ class Prefixes(NamedTuple):
 def loop_by_steps(
     step: Callable[[Any, Array, int], float],
     finish: Callable[[Any, Array], float],
-    inner: Decorator = as_it_is,
-    outer: Decorator = as_it_is,
+    build: Build,
 ) -> PricingLoop:
     """Its `memory` is a `Prefixes`."""
-    index = int if inner is as_it_is else unsigned  # in Python, numpy's integers are slow
+    inner, outer, advance, index = build
 
     @inner
     def price(data: Any, walk: Walk, prefixes: Prefixes) -> tuple[float, int]:

@@ -1,8 +1,8 @@
 """The half of a walk that knows the cost: a loop that is built round the user's functions.
 
 A loop is `go(data, walk, memory, stop)`. It prices trials and hands them to `advance` until that
-asks for a pause, or `stop[0]` is set. The same source runs as plain Python, or is compiled by the
-decorators `inner` and `outer`. There are three: here, in `by_delta.py` and in `by_steps.py`.
+asks for a pause, or `stop[0]` is set. The same source runs as plain Python, or is compiled as a
+`Build` says. There are three: here, in `by_delta.py` and in `by_steps.py`.
 """
 
 from __future__ import annotations
@@ -10,13 +10,14 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, NamedTuple, NoReturn, TypeAlias
 
+from eafix.kernels.jit import inline, subroutine, unsigned
 from eafix.kernels.types import Array
+from eafix.kernels.user_code import around_user_code, called_by_address
 from eafix.walk.advance import advance
 from eafix.walk.state import TRIAL, Walk
 
-Decorator: TypeAlias = Callable[[Any], Any]
 PricingLoop: TypeAlias = Callable[[Any, Walk, Any, Array], None]
 
 
@@ -61,14 +62,23 @@ class Pricing(ABC):
         return float(walk.status[0]["best_cost"])
 
 
-def as_it_is(function: Any) -> Any:
-    return function
+class Build(NamedTuple):
+    """How a loop is made: decorators for its helpers and for itself, and what it calls."""
+
+    inner: Callable[[Any], Any]
+    outer: Callable[[Any], Any]
+    advance: Callable[[Walk, float, float], bool]
+    as_index: Callable[[Any], int]  # in Python, numpy's integers are slow
 
 
-def loop_by_cost(
-    cost: Callable[[Any, Array, Array], float], outer: Decorator = as_it_is
-) -> PricingLoop:
+IN_PYTHON = Build(lambda helper: helper, lambda loop: loop, advance, int)
+IN_A_KERNEL = Build(inline, subroutine, advance, unsigned)
+AROUND_USER_CODE = Build(inline, around_user_code, called_by_address(advance), unsigned)
+
+
+def loop_by_cost(cost: Callable[[Any, Array, Array], float], build: Build) -> PricingLoop:
     """One call for each trial. `memory` is a row into which `cost` may copy the order."""
+    _, outer, advance, _ = build
 
     def go(data: Any, walk: Walk, memory: Array, stop: Array) -> None:
         trial = walk.orders[TRIAL]

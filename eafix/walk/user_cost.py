@@ -20,13 +20,12 @@ from eafix.kernels.jit import inline
 from eafix.kernels.types import Array
 from eafix.kernels.user_code import (
     allows_threads,
-    around_user_code,
     callable_from_kernels,
     compile_for,
     is_compiled,
 )
 from eafix.walk.by_delta import DeltaMemory, loop_by_delta
-from eafix.walk.pricing import Pricing, PricingLoop, loop_by_cost
+from eafix.walk.pricing import AROUND_USER_CODE, IN_PYTHON, Pricing, PricingLoop, loop_by_cost
 from eafix.walk.state import CURRENT, Walk
 
 _SKIP_WORK = 0.05  # of a call; a guess, between costs of 0.1 µs and costs in Python
@@ -86,7 +85,9 @@ class CostPricing(Pricing):
         memory, extra = walk.orders[CURRENT].copy(), self._user.extra
         if self.is_compiled:
             compile_for(self._cost, memory, *extra)
-        go = _compiled_loop(self._cost) if self.is_compiled else loop_by_cost(self._python_cost)
+            go = _compiled_loop(self._cost)
+        else:
+            go = loop_by_cost(self._python_cost, IN_PYTHON)
         return functools.partial(go, extra, walk, memory)
 
     def refuse(self, order: Array) -> NoReturn:
@@ -126,7 +127,7 @@ class DeltaPricing(CostPricing):
             compile_for(self._delta, order, 0, 1, *extra)
             go = _compiled_loop(self._cost, self._delta)
         else:
-            go = loop_by_delta(self._python_cost, self._python_delta)
+            go = loop_by_delta(self._python_cost, self._python_delta, IN_PYTHON)
 
         def go_and_check(stop: Array) -> None:
             nonlocal checked_at
@@ -195,6 +196,6 @@ def _compiled_loop(cost: Any, delta: Any = None) -> PricingLoop:
         return float(cost(copy, *extra))
 
     if delta is None:
-        return loop_by_cost(of_copy, around_user_code)
+        return loop_by_cost(of_copy, AROUND_USER_CODE)
     change = inline(lambda extra, order, i, j: float(delta(order, i, j, *extra)))
-    return loop_by_delta(of_copy, change, inline, around_user_code)
+    return loop_by_delta(of_copy, change, AROUND_USER_CODE)
