@@ -72,10 +72,9 @@ class MoveAnnealing(MoveDescent, Annealing):
     Examples
     --------
     >>> import eafix
-    >>> problem = eafix.FunctionProblem(20, lambda order: abs(order[1:] - order[:-1]).sum())
-    >>> search = eafix.MoveAnnealing(effort=5)
-    >>> eafix.solve(problem, local_search=search, generations=2, seed=1).cost
-    19
+    >>> problem = eafix.FunctionProblem(4, lambda order: order @ [1, 3, 2, 4])
+    >>> eafix.solve(problem, local_search=eafix.MoveAnnealing(effort=5), generations=2).cost
+    10
     """
 
     def __init__(self, *moves: str, effort: float | None = 27, votes: bool = True) -> None:
@@ -93,7 +92,12 @@ class Enumeration(MoveAnnealing):
     """Tries every permutation of up to 10 elements, and so proves the optimum. Else it anneals.
 
     Whole costs are compared exactly, however large. Under a time limit it anneals too if the calls
-    would not fit. The parameters are those of `MoveAnnealing`.
+    would not fit.
+
+    Parameters
+    ----------
+    *moves, effort, votes
+        As for `MoveAnnealing`, which it falls back on.
 
     Examples
     --------

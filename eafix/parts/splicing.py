@@ -32,9 +32,9 @@ class OrderSplicing(Sampler):
     Examples
     --------
     >>> import eafix
-    >>> problem = eafix.FunctionProblem(9, lambda order: abs(order[1:] - order[:-1]).sum())
-    >>> eafix.solve(problem, sampler=eafix.OrderSplicing(), generations=3, seed=1).cost
-    8
+    >>> problem = eafix.FunctionProblem(4, lambda order: order @ [1, 3, 2, 4])
+    >>> eafix.Evolver(problem, sampler=eafix.OrderSplicing(), population=5).run(generations=3).cost
+    10
     """
 
     def __init__(self, first: Sampler | None = None) -> None:
