@@ -39,7 +39,7 @@ def end_times(order, data):
 
 @numba.njit
 def makespan(order, data):
-    return end_times(order, data)[:, -1].max()
+    return max(end_times(order, data)[:, -1])
 
 
 def solve(machine, minutes, **options):

@@ -38,6 +38,7 @@ def example():
         source = path.read_text(encoding="utf-8")
         source = source if compiled else re.sub(r"(?m)^@numba\.njit.*", "", source)
         module = types.ModuleType("__main__" if as_main else name)
+        module.__file__ = str(path)
         exec(compile(source, path, "exec", dont_inherit=True), vars(module))
         return module
 

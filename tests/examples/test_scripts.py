@@ -1,5 +1,7 @@
 """The scripts of examples/ run on their own data, and their functions compile."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -41,6 +43,13 @@ def one_start(short_runs, monkeypatch):
 def test_a_worked_problem_prints_its_answer(example, one_start, capsys, name, shown):
     example(name, as_main=True)
     assert shown in capsys.readouterr().out
+
+
+def test_each_picture_of_the_manual_can_be_drawn(example, one_start, monkeypatch):
+    for name in [*CALLS, "several_windows", "pen_strokes"]:
+        monkeypatch.setitem(sys.modules, name, example(name))
+    for draw in example("pictures").DRAWINGS.values():
+        assert all(ax.has_data() and ax.get_title() for ax in draw().axes)
 
 
 def test_the_parts_for_a_schedule_beat_sorting_by_due_date(example, capsys):
