@@ -75,7 +75,8 @@ def draw_vehicles():
 
 def draw_pen_strokes():
     figure = Figure(figsize=(9, 2.4), layout="constrained")
-    orders = {"as given": pen_strokes.STROKES, "solved": pen_strokes.solve(pen_strokes.STROKES)}
+    given = pen_strokes.STROKES
+    orders = {"as given": given, "solved": pen_strokes.solve(given, **RUN)}
     for ax, (name, strokes) in zip(figure.subplots(1, 2), orders.items(), strict=True):
         ax.plot(*np.vstack([pen_strokes.HOME, *strokes]).T, "--", color=ORANGE, linewidth=1)
         ax.plot(*strokes.T, color=BLUE, linewidth=3)
