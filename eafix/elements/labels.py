@@ -22,9 +22,7 @@ class Labels:
     index only if no name is an integer, so that it can never be mistaken.
     """
 
-    first_number = (
-        0  # of an unnamed element in messages; the command, like its flags, counts from 1
-    )
+    first_number = 0  # for unnamed elements in messages; the command sets 1, as its flags count
 
     def __init__(self, names: Iterable[Hashable] | None, size: int) -> None:
         self.size = size

@@ -248,11 +248,11 @@ def _from_table(
         )
 
     names = Names.of(problem)
-    if "machine" in header and len(rows) > problem.size:  # a job's first row gives its place
-        firsts: dict[str, tuple[int, list[str]]] = {}
-        for line, cells in rows:
-            firsts.setdefault("".join(cells[column : column + 1]).strip(), (line, cells))
-        rows = list(firsts.values())
+    if "machine" in header and len(rows) > problem.size:
+        # A job's place is that of its row for the first machine that it is listed on.
+        job, machine = (slice(at, at + 1) for at in (column, header.index("machine")))
+        first = {tuple(cells[job]): cells[machine] for _, cells in reversed(rows)}
+        rows = [(line, cells) for line, cells in rows if cells[machine] == first[tuple(cells[job])]]
     listed = indices(names, column)
     if views.is_assignment(problem) and "facility" in header:
         facilities = indices(Names(views.facility_names(problem)), header.index("facility"))

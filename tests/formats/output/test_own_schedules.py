@@ -47,6 +47,12 @@ def test_the_file_is_read_back(tmp_path):
     assert eafix.read_solution(tmp_path / "plan.csv", Workshop()).tolist() == ORDER
 
 
+def test_a_row_that_was_copied_and_not_moved_is_refused(tmp_path):
+    (tmp_path / "plan.csv").write_text("job,machine\n2,2\n3,1\n1,1\n1,2\n2,2\n")
+    with pytest.raises(eafix.InputError, match="line 6"):
+        eafix.read_solution(tmp_path / "plan.csv", Workshop())
+
+
 @pytest.mark.parametrize(
     ("problem", "spans"),
     [
