@@ -1,8 +1,10 @@
 """Every check and benchmark, each in a fresh environment. `nox --list` names them."""
 
+import contextlib
 import os
 import re
 import shutil
+import subprocess
 from pathlib import Path
 
 import nox
@@ -15,10 +17,30 @@ SCRIPTS = sorted((ROOT / "examples" / "benchmarks").glob("*.py"))
 BENCHMARKS = [path.stem for path in SCRIPTS if "    run_sections(" in path.read_text("utf-8")]
 
 
-def pytest(session, *arguments, **variables):
+def install(session, *requirements):
+    """Bytecode is made on first import, of the few modules that are used, and must be kept."""
+    session.env["PYTHONDONTWRITEBYTECODE"] = None
+    session.install("--no-compile", *requirements)
+
+
+def pytest(session, runner=("pytest",), **variables):
     # Slow tests lie together, so without stealing one process is left with them at the end.
     parallel = ["--numprocesses", "2", "--dist", "worksteal"]
-    session.run("pytest", *parallel, *arguments, *session.posargs, env=variables)
+    # The two keep two cores busy, so more threads and compiling children would only compete.
+    variables |= {"OPENBLAS_NUM_THREADS": "1", "EAFIX_COMPILE_PROCESSES": "1"}
+    session.run(*runner, *parallel, *session.posargs, env=variables)
+
+
+@contextlib.contextmanager
+def compiling_kernels(session):
+    """Meanwhile, on another core. What is not ready by the end is left to the tests."""
+    warmup = [Path(session.bin, "eafix"), "warmup", "tsp", "qap", "--processes", "1"]
+    variables = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    with subprocess.Popen(warmup, stderr=subprocess.DEVNULL, env=variables) as process:
+        try:
+            yield
+        finally:
+            process.kill()
 
 
 def own_cache(session):
@@ -33,9 +55,10 @@ def ruff(session):
 @nox.session
 def check(session):
     """Lint, types and tests in one environment, which saves minutes of installing."""
-    session.install("-e", ".[test,mpich]", "ruff")
-    ruff(session)
-    session.run("mypy")
+    install(session, "-e", ".[test,mpich]", "ruff")
+    with compiling_kernels(session):
+        ruff(session)
+        session.run("mypy")
     pytest(session)
 
 
@@ -49,21 +72,21 @@ def lint(session):
 @nox.session
 def types(session):
     """Strict mypy on the source."""
-    session.install("-e", ".[plot]", "mypy")
+    install(session, "-e", ".[plot]", "mypy")
     session.run("mypy")
 
 
 @nox.session
 def tests(session):
     """The whole suite, with MPICH."""
-    session.install("-e", ".[test,mpich]")
+    install(session, "-e", ".[test,mpich]")
     pytest(session)
 
 
 @nox.session(python=["3.10", "3.13"])
 def pythons(session):
     """The suite on the oldest and the newest Python."""
-    session.install("-e", ".[test,mpich]")
+    install(session, "-e", ".[test,mpich]")
     pytest(session, NUMBA_CACHE_DIR=own_cache(session))
 
 
@@ -71,25 +94,24 @@ def pythons(session):
 def lowest(session):
     """The suite with the lowest versions that pyproject.toml allows."""
     floors = re.findall(r'"([\w-]+)>=([\d.]+)"', (ROOT / "pyproject.toml").read_text())
-    session.install("-e", ".", *(f"{name}=={floor}" for name, floor in floors))
+    install(session, "-e", ".", *(f"{name}=={floor}" for name, floor in floors))
     pytest(session, NUMBA_CACHE_DIR=own_cache(session))
 
 
 @nox.session
 def boundscheck(session):
     """The suite with every array index in the kernels checked."""
-    session.install("-e", ".[test,mpich]")
+    install(session, "-e", ".[test,mpich]")
     pytest(session, NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=own_cache(session))
 
 
 @nox.session
 def coverage(session):
     """The suite, failing if it reaches too little of the Python; pyproject.toml has the floor."""
-    session.install("-e", ".[test,mpich]", "coverage[toml]")
+    install(session, "-e", ".[test,mpich]", "coverage[toml]")
     variables = {"COVERAGE_FILE": str(Path(session.create_tmp()).resolve() / "coverage")}
     session.run("coverage", "erase", env=variables)
-    suite = ["--module", "pytest", "--numprocesses", "2", *session.posargs]
-    session.run("coverage", "run", *suite, env=variables)
+    pytest(session, runner=("coverage", "run", "--module", "pytest"), **variables)
     session.run("coverage", "combine", "--quiet", env=variables)
     session.run("coverage", "report", env=variables)
 
@@ -97,7 +119,7 @@ def coverage(session):
 @nox.session
 def network(session):
     """Ranks on two hosts with a slow link, made of namespaces. Needs root and iproute2."""
-    session.install("-e", ".[test,mpich]")
+    install(session, "-e", ".[test,mpich]")
     session.run("pytest", "tests/cluster/check_network.py", *session.posargs)
 
 
@@ -105,14 +127,14 @@ def network(session):
 @nox.parametrize("mpi", ["mpich", "openmpi"], ids=["mpich", "openmpi"])
 def slurm(session, mpi):
     """The manual's job script on two such hosts. Also needs Slurm: see docs/mpi.md."""
-    session.install("-e", ".[test]", mpi)
+    install(session, "-e", ".[test]", mpi)
     session.run("pytest", "tests/cluster/check_slurm.py", *session.posargs)
 
 
 @nox.session
 def openmpi(session):
     """The MPI tests on Open MPI."""
-    session.install("-e", ".[test]", "openmpi")
+    install(session, "-e", ".[test]", "openmpi")
     session.run("pytest", "tests/topology", "tests/checkpoint", "-k", "topology or ranks or kill")
 
 
@@ -134,7 +156,7 @@ def packages(session):
 @nox.session
 def docs(session):
     """Build the manual and the reference in build/site, failing on a warning or a broken link."""
-    session.install("-e", ".", "furo", "myst-parser>=4", "sphinx>=8")
+    install(session, "-e", ".", "furo", "myst-parser>=4", "sphinx>=8")
     session.run("python", "docs/site/build.py", *session.posargs)
 
 
