@@ -1,4 +1,6 @@
+import contextlib
 import csv
+import gc
 import os
 import signal
 import threading
@@ -8,9 +10,12 @@ import pytest
 from hypothesis import settings
 
 from eafix.kernels.clock import Clock
+from launching import SharedRanks
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+# The compiler keeps millions of objects, which every full collection would scan.
+gc.set_threshold(100_000, 10, 100)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -44,6 +49,12 @@ def fake_clock(monkeypatch):
     monkeypatch.setattr(Clock, "seconds", property(lambda self: fake.read() - self.began))
     monkeypatch.setattr(Clock, "compile_seconds", 0.0)
     return fake
+
+
+@pytest.fixture(scope="session")
+def shared_ranks(tmp_path_factory):
+    with contextlib.closing(SharedRanks(tmp_path_factory.mktemp("ranks"))) as ranks:
+        yield ranks
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 import textwrap
+import threading
 import time
 import uuid
 from pathlib import Path
@@ -16,9 +17,17 @@ from pathlib import Path
 import pytest
 
 TESTS = Path(__file__).parent
-PREAMBLE = (
-    "import json, sys, time\nimport numpy as np\nimport eafix\nfrom tours import random_tsp\n"
-)
+TIMEOUT = 300
+PREAMBLE = """\
+import atexit, gc, json, sys, time
+gc.set_threshold(100_000)  # collecting, on import and at exit, is a third of a short script's time
+atexit.register(gc.freeze)
+import numpy as np
+import eafix
+from tours import random_tsp
+"""
+# MPICH spins while it waits, and here the rank that it waits for needs that core.
+YIELDING = {"MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1", "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
 
 
 @functools.cache
@@ -42,7 +51,7 @@ def command(ranks, *arguments):
 
 
 def environment(**variables):
-    return os.environ | {"PYTHONPATH": str(TESTS)} | variables
+    return os.environ | {"PYTHONPATH": str(TESTS)} | YIELDING | variables
 
 
 def launch(ranks, *arguments, **variables):
@@ -50,7 +59,7 @@ def launch(ranks, *arguments, **variables):
         command(ranks, *arguments),
         capture_output=True,
         text=True,
-        timeout=300,
+        timeout=TIMEOUT,
         stdin=subprocess.DEVNULL,
         env=environment(**variables),
     )
@@ -71,6 +80,45 @@ def answers(ranks, folder, body):
     done = launch(ranks, script(folder, textwrap.dedent(body) + ending))
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
+
+
+class SharedRanks:
+    """One job for each number of ranks, which runs the scripts of many tests in turn.
+
+    That spares each a second for every rank. It is for scripts that print and patch nothing.
+    """
+
+    def __init__(self, folder):
+        self._folder, self._jobs = folder, {}
+
+    def answers(self, ranks, body):
+        """Run a script that sets `answer`, and return each rank's."""
+        errors = self._folder / f"errors-{ranks}.txt"
+        job = self._jobs.pop(ranks, None) or self._start(ranks, errors)
+        with contextlib.ExitStack() as on_failure:
+            on_failure.enter_context(job)
+            on_failure.callback(job.terminate)
+            (timer := threading.Timer(TIMEOUT, job.terminate)).start()
+            try:
+                print(script(self._folder, body), file=job.stdin, flush=True)
+                line = job.stdout.readline()
+            finally:
+                timer.cancel()
+            assert line.startswith("["), line + errors.read_text()
+            on_failure.pop_all()
+        self._jobs[ranks] = job
+        return json.loads(line)
+
+    def _start(self, ranks, errors):
+        arguments = command(ranks, TESTS / "serving_ranks.py")
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        with errors.open("w") as stderr:
+            return subprocess.Popen(arguments, stderr=stderr, env=environment(), **pipes)
+
+    def close(self):
+        for job in self._jobs.values():
+            job.communicate(timeout=TIMEOUT)
+        assert not any(job.returncode for job in self._jobs.values())
 
 
 def ended(arguments, *, after=None, seconds=60, **variables):

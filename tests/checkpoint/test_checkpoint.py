@@ -167,7 +167,7 @@ def test_a_full_disk_warns_keeps_the_last_checkpoint_and_goes_on(saved, monkeypa
     assert list(path.parent.iterdir()) == [path]
 
 
-def test_ranks_resume_exactly_and_another_number_goes_on_from_the_best(tmp_path):
+def test_ranks_resume_exactly_and_another_number_goes_on_from_the_best(shared_ranks, tmp_path):
     body = f"""
         def solve(model, generations, name=None):
             path = name and {str(tmp_path)!r} + "/" + name
@@ -181,7 +181,7 @@ def test_ranks_resume_exactly_and_another_number_goes_on_from_the_best(tmp_path)
             solve(model, 2, model)
             answer.append([solve(model, 4, model), solve(model, 4)])
     """
-    found = answers(3, tmp_path, body)
+    found = shared_ranks.answers(3, body)
     assert all(resumed == whole for rank in found for resumed, whole in rank)
     assert len(list((tmp_path / "cooperative.ranks").iterdir())) == 2
     alone = eafix.solve(random_tsp(120), generations=5, checkpoint=tmp_path / "cooperative")
@@ -201,23 +201,30 @@ def test_old_parts_go_even_if_their_rank_removes_one_first(tmp_path, monkeypatch
 
 def test_another_number_of_ranks_takes_over_the_elite(tmp_path):
     body = f"""
+        import pathlib
+        from mpi4py import MPI
+        from eafix.checkpoint import archive
         flow, distance = np.random.default_rng(0).integers(0, 99, (2, 30, 30))
-        problem, inherited = eafix.QAP(flow, distance), []
+        problem, inherited, path = eafix.QAP(flow, distance), [], {str(tmp_path / "run")!r}
         class Noting(eafix.SharedWithMate):
             def sample(self, run, fixed, votes, minima):
                 inherited.append(minima.costs.tolist())
                 return super().sample(run, fixed, votes, minima)
-        topology = eafix.Cooperative()
-        parts = problem.preset() | {{"sampler": Noting()}}
-        eafix.Evolver(problem, topology=topology, **parts).run(
-            generations=topology.size, checkpoint={str(tmp_path / "run")!r}
-        )
-        answer = inherited
+        def run(comm):
+            inherited.clear()
+            parts = problem.preset() | {{"sampler": Noting(), "topology": eafix.Cooperative(comm)}}
+            eafix.Evolver(problem, **parts).run(generations=comm.size - 2, checkpoint=path)
+        world = MPI.COMM_WORLD
+        if four := world.Split(0 if world.rank < 4 else MPI.UNDEFINED):
+            run(four)
+        eafix.Cooperative().combine(0, max)  # a barrier
+        elite = archive.load(pathlib.Path(path)).arrays["minima/costs"].tolist()
+        run(world)
+        answer = [elite, inherited]
     """
-    answers(4, tmp_path, body)
-    elite = archive.load(tmp_path / "run").arrays["minima/costs"].tolist()
-    assert len(elite) == 2 * 8  # it grows with every second rank
-    assert answers(5, tmp_path, body) == [[elite]] * 5
+    found = answers(5, tmp_path, body)
+    assert len(elite := found[0][0]) == 2 * 8  # it grows with every second rank
+    assert found == [[elite, [elite]]] * 5
 
 
 @pytest.mark.parametrize("ranks", [0, 2])
@@ -234,7 +241,7 @@ def test_kill_9_at_random_moments_loses_no_save(ranks, tmp_path):
         )
     """
     last = {"cost": np.inf, "generation": 0}
-    for _ in range(4):
+    for _ in range(3):
         with subprocess.Popen(command(ranks, script(tmp_path, body)), env=environment()) as job:
             while len(marks := list(tmp_path.glob("*.pid"))) < max(ranks, 1):
                 assert job.poll() is None

@@ -6,7 +6,6 @@ import pytest
 
 import eafix
 from eafix import FlowShop, WeightedTardiness
-from launching import answers
 from shops import VARIANTS, simulated, variant
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -96,7 +95,7 @@ def test_a_warm_start_is_kept_unless_it_breaks_a_precedence():
         eafix.solve(problem, initial=good.permutation[::-1])
 
 
-def test_ranks_agree_on_a_feasible_schedule_in_both_models(tmp_path):
+def test_ranks_agree_on_a_feasible_schedule_in_both_models(shared_ranks):
     body = f"""
     from shops import variant
     answer = [
@@ -104,7 +103,7 @@ def test_ranks_agree_on_a_feasible_schedule_in_both_models(tmp_path):
         for model in ("cooperative", "independent") for size in (6, 20)
     ]
     """
-    first, second = answers(2, tmp_path, body)
+    first, second = shared_ranks.answers(2, body)
     assert first == second
     assert first[0] == first[2] == eafix.solve(variant(FULL[0], 6)[0]).cost
 

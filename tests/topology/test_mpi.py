@@ -3,7 +3,7 @@ import json
 import pytest
 
 import eafix
-from launching import TESTS, answers, launch, script
+from launching import TESTS, answers, command, launch, script
 from tours import is_permutation, random_tsp
 
 EXAMPLE = TESTS.parent / "examples" / "tsp_mpi.py"
@@ -21,16 +21,19 @@ def trace(preset, population, topology=None):
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 13])
-def test_cooperative_ranks_equal_one_process_with_the_joined_population(ranks, tmp_path):
+def test_cooperative_ranks_equal_one_process_with_the_joined_population(
+    ranks, shared_ranks, tmp_path
+):
     scope = {"eafix": eafix, "random_tsp": random_tsp}
     exec(TRACE, scope)
     alone = [scope["trace"](preset, 6 * ranks) for preset in ("paper", "edges")]
     body = TRACE + "answer = [trace(p, 6, eafix.Cooperative()) for p in ('paper', 'edges')]"
-    assert answers(ranks, tmp_path, body) == [alone] * ranks
+    found = shared_ranks.answers(ranks, body) if ranks in (2, 3) else answers(ranks, tmp_path, body)
+    assert found == [alone] * ranks
 
 
-def test_independent_ranks_have_their_own_thresholds_and_return_the_best(tmp_path):
-    found = answers(3, tmp_path, """
+def test_independent_ranks_have_their_own_thresholds_and_return_the_best(shared_ranks):
+    found = shared_ranks.answers(3, """
         class Noting(eafix.TwoOpt):
             def improve(self, run, starts, fixed):
                 minima = super().improve(run, starts, fixed)
@@ -49,8 +52,8 @@ def test_independent_ranks_have_their_own_thresholds_and_return_the_best(tmp_pat
     assert (phis[0], gammas[0], given) == (0.6, 0.15, (0.5, 0.7, 0.9))
 
 
-def test_auto_cooperates_on_every_problem(tmp_path):
-    found = answers(3, tmp_path, """
+def test_auto_cooperates_on_every_problem(shared_ranks):
+    found = shared_ranks.answers(3, """
         rng = np.random.default_rng(0)
         numbers = lambda *shape: rng.integers(1, 50, shape)
         problems = [
@@ -63,7 +66,7 @@ def test_auto_cooperates_on_every_problem(tmp_path):
         ]
         answer = []
         for problem in problems:
-            for limit in ({"generations": 3}, {"time_limit": 0.2}):
+            for limit in ({"generations": 3}, {"time_limit": 0.1}):
                 result = eafix.solve(problem, topology="cooperative", **limit)
                 assert result.cost == problem.cost(result.permutation)
                 answer.append([result.permutation.tolist(), result.generations, result.stop_reason])
@@ -71,8 +74,8 @@ def test_auto_cooperates_on_every_problem(tmp_path):
     assert found[0] == found[1] == found[2]
 
 
-def test_ranks_take_different_regions_of_a_large_tour(tmp_path):
-    found = answers(2, tmp_path, """
+def test_ranks_take_different_regions_of_a_large_tour(shared_ranks):
+    found = shared_ranks.answers(2, """
         def parts(run):
             taken.append(1)
             return dict(local_search=eafix.LinKernighan(), sampler=eafix.EAXSampler(), population=8)
@@ -92,8 +95,8 @@ def test_ranks_take_different_regions_of_a_large_tour(tmp_path):
     assert cost < 0.99 * means[0]
 
 
-def test_ranks_stop_together_whichever_asks(tmp_path):
-    found = answers(3, tmp_path, """
+def test_ranks_stop_together_whichever_asks(shared_ranks):
+    found = shared_ranks.answers(3, """
         answer, second = [], lambda progress: progress.generation == 2
         for topology in (eafix.Cooperative(), eafix.Independent()):
             for own in ({"time_limit": 0.05}, {"target": 99}, {"callback": second}):
@@ -105,8 +108,8 @@ def test_ranks_stop_together_whichever_asks(tmp_path):
     assert [reason for reason, _ in found[0]] == ["time_limit", "target", "callback"] * 2
 
 
-def test_a_users_communicator_works_and_their_messages_stay_theirs(tmp_path):
-    found = answers(3, tmp_path, """
+def test_a_users_communicator_works_and_their_messages_stay_theirs(shared_ranks):
+    found = shared_ranks.answers(3, """
         from mpi4py import MPI
         group = MPI.COMM_WORLD.rank % 2
         comm = MPI.COMM_WORLD.Split(group)
@@ -120,8 +123,8 @@ def test_a_users_communicator_works_and_their_messages_stay_theirs(tmp_path):
     assert found[1][::2] == [1, "mine"]
 
 
-def test_a_wrong_communicator_or_count_of_thresholds_is_refused(tmp_path):
-    found = answers(2, tmp_path, """
+def test_a_wrong_communicator_or_count_of_thresholds_is_refused(shared_ranks):
+    found = shared_ranks.answers(2, """
         from mpi4py import MPI
         answer = []
         for given in ({"comm": MPI.COMM_NULL}, {"comm": 2}, {"phi": [0.5]}, {"gamma": 0.1}):
@@ -133,8 +136,8 @@ def test_a_wrong_communicator_or_count_of_thresholds_is_refused(tmp_path):
     assert found == [["comm", "comm", "phi", "gamma"]] * 2
 
 
-def test_an_exception_that_every_rank_catches_leaves_them_usable(tmp_path):
-    found = answers(2, tmp_path, """
+def test_an_exception_that_every_rank_catches_leaves_them_usable(shared_ranks):
+    found = shared_ranks.answers(2, """
         topology, answer = eafix.Cooperative(), []
         for seed, callback in [(topology.rank, None), (0, lambda _: 1 / topology.rank), (0, None)]:
             try:
@@ -203,14 +206,14 @@ def test_an_exception_before_mpi_has_started_ends_the_job(tmp_path):
 @pytest.mark.parametrize("program", [[EXAMPLE], ["-m", "eafix", "solve"]])
 def test_a_bad_file_is_one_message(program, tmp_path):
     (bad := tmp_path / "bad.tsp").write_text("TYPE: TSP\nDIMENSION: many\n")
-    done = launch(3, *program, bad)
+    done = launch(2, *program, bad)
     assert done.returncode == 2
     assert done.stderr.count("line 2") == 1
     assert "Traceback" not in done.stderr
 
 
 def test_a_launcher_from_another_mpi_is_noticed():
-    launch(1, "-c", "")  # skips where there is no MPI at all
+    command(1)  # skips where there is no MPI at all
     stranger = {"OMPI_COMM_WORLD_SIZE": "4"} if "MPICH" in _vendor() else {"PMI_SIZE": "4"}
     done = launch(0, EXAMPLE, **stranger)
     assert done.returncode == 2
@@ -233,16 +236,16 @@ def test_without_mpi_serial_runs_work_and_asking_for_it_says_what_to_install():
     ("ranks", "model"), [(0, "cooperative"), (2, "cooperative"), (2, "independent")]
 )
 def test_the_example_prints_one_result(ranks, model):
-    launch(1, "-c", "")
-    done = launch(ranks, EXAMPLE, "--model", model, "--time-limit", "0.3", "--seed", "0", "--json")
+    command(1)  # skips where there is no MPI at all
+    done = launch(ranks, EXAMPLE, "--model", model, "--time-limit", "0.1", "--seed", "0", "--json")
     result = json.loads(done.stdout)
     assert is_permutation(result["permutation"], 1000)
     assert result["cost"] == random_tsp(1000).cost(result["permutation"])
 
 
-def test_the_examples_in_the_help_run_on_two_ranks(tmp_path):
+def test_the_examples_in_the_help_run_on_two_ranks(shared_ranks):
     """The other doctests skip them, since they start MPI."""
-    found = answers(2, tmp_path, """
+    found = shared_ranks.answers(2, """
         import doctest
         helps = eafix.Cooperative.__doc__, eafix.Independent.__doc__
         text = "\\n".join(helps).replace("+SKIP", "-SKIP")

@@ -15,7 +15,6 @@ from eafix import TSP, testing
 from eafix.tsp.constrained import candidates, exact, splicing, timed_costs
 from eafix.tsp.constrained.search import RouteAnnealing
 from eafix.tsp.constrained.splicing import has_drawn_enough, spliced
-from launching import answers
 from planted import FEATURES, SHAPES, combinations, planted, true_cost
 from tours import distances, random_points, random_tsp
 
@@ -360,8 +359,8 @@ def test_the_policy_hears_a_population_and_a_lower_phi_fixes_more():
     assert shares[0] > shares[1]
 
 
-def test_both_mpi_models(tmp_path):
-    found = answers(2, tmp_path, """
+def test_both_mpi_models(shared_ranks):
+    found = shared_ranks.answers(2, """
         problem = random_tsp(30, before=[(5, 4), (9, 2)], windows={7: (0, 1), 8: (3, 4)})
         results = [
             eafix.solve(problem, topology=topology, generations=2)

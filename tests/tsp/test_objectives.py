@@ -10,7 +10,6 @@ import pytest
 import eafix
 from eafix import TSP
 from eafix.tsp.constrained import candidates, timed_costs
-from launching import answers
 from planted import FEATURES, SHAPES, planted, true_cost
 from tours import distances, steps
 
@@ -212,8 +211,8 @@ def test_a_subclass_builds_on_the_objective_and_keeps_its_own_names():
     assert eafix.solve(Overtime.from_matrix(matrix, **options), seed=0).cost == optimum
 
 
-def test_both_mpi_models(tmp_path):
-    found = answers(2, tmp_path, """
+def test_both_mpi_models(shared_ranks):
+    found = shared_ranks.answers(2, """
         windows = {7: (0, 0.1), 8: (9, 10), 9: (0, 0.1)}
         answer = []
         for size in (10, 30):
