@@ -1,5 +1,6 @@
 """What a subclass of a shipped problem overrides is what runs."""
 
+import functools
 import itertools
 import math
 
@@ -39,9 +40,14 @@ def built(name, size, **members):
     return build(type("Mine", (parent,), members), size)
 
 
+@functools.cache
+def prices(size):
+    return numbers(size, size).tolist()
+
+
 def by_place(self, permutation):
     """Ignores the parent's cost and its constraints, and depends on rotation and direction."""
-    return int(numbers(self.size, self.size)[np.arange(self.size), permutation].sum())
+    return sum(map(list.__getitem__, prices(self.size), permutation))
 
 
 def brute_force(problem, name):

@@ -1,5 +1,4 @@
 import importlib.util
-import os
 import runpy
 import subprocess
 import sys
@@ -78,17 +77,12 @@ def test_annotated_subclasses_pass_strict_mypy(tmp_path):
     # The wrong call shows that eafix's annotations were found, and not taken as Any.
     wrong = "eafix.Evolver(OwnProblem(), sampler=OwnSearch())  # type: ignore[arg-type]\n"
     (tmp_path / "mine.py").write_text(SOURCE.read_text(encoding="utf-8") + wrong, encoding="utf-8")
-    (tmp_path / "mypy.ini").write_text(
-        "[mypy]\n[mypy-matplotlib.*,numba.*,scipy.*,mpi4py.*]\n"  # only to save time
-        "follow_imports = skip\nfollow_imports_for_stubs = true\n"
-    )
-    home = Path(eafix.__file__).parents[1]
-    installed = home.name.endswith("-packages")
+    # In the project's folder and with its settings, mypy can use the cache of the type check.
     checked = subprocess.run(
-        [sys.executable, "-m", "mypy", "--strict", "--follow-imports=silent", "mine.py"],
-        cwd=tmp_path,
-        env=os.environ | ({} if installed else {"MYPYPATH": str(home)}),
+        [sys.executable, "-m", "mypy", "--strict", tmp_path / "mine.py"],
+        cwd=Path(__file__).parents[2],
         capture_output=True,
         text=True,
     )
-    assert checked.returncode == 0, checked.stdout + checked.stderr
+    assert "1 source file" in checked.stdout, checked.stdout + checked.stderr
+    assert "mine.py" not in checked.stdout

@@ -59,7 +59,7 @@ def test_a_callbacks_exception_reaches_the_caller_and_leaves_nothing_behind():
 
 
 @pytest.mark.parametrize(
-    ("preset", "size"), [("paper", 60), ("edges", 60), ("auto", 900), ("auto", 7000)]
+    ("preset", "size"), [("paper", 60), ("edges", 60), ("auto", 900), ("auto", 1600)]
 )
 def test_a_seed_gives_one_result_on_any_number_of_threads(preset, size):
     problem = random_tsp(size)

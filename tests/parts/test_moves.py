@@ -57,7 +57,8 @@ def test_auto_matches_brute_force_where_it_has_to_search():
     orders = np.array(list(itertools.permutations(range(9))), np.int8)
     pairs = itertools.product(range(9), repeat=2)
     best = sum(FLOW[a, b] * DISTANCE[orders[:, a], orders[:, b]] for a, b in pairs).min()
-    results = [eafix.solve(eafix.FunctionProblem(9, rugged), seed=seed) for seed in range(2)]
+    problem = eafix.FunctionProblem(9, compiled_rugged)
+    results = [eafix.solve(problem, seed=seed) for seed in range(2)]
     assert {(result.cost, result.stop_reason) for result in results} == {(best, "stagnation")}
 
 

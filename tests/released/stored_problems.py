@@ -46,6 +46,11 @@ def windows():
     return eafix.TSP.from_matrix(costs, windows=np.column_stack([opening, closing]), service=2)
 
 
+def function():
+    minutes, weights = numbers(15), numbers(15, salt=2)
+    return eafix.FunctionProblem(15, lambda order: int(minutes[order].cumsum() @ weights[order]))
+
+
 def steps():
     minutes, due = numbers(24), numbers(24, below=400, salt=1)
 
@@ -79,9 +84,7 @@ FROM_689F620 = {
     "tardiness": lambda: eafix.WeightedTardiness(
         numbers(30), numbers(30, salt=1), numbers(30, below=400), setups=numbers(30, 30, below=9)
     ),
-    "function": lambda: eafix.FunctionProblem(
-        15, lambda order: int(numbers(15)[order].cumsum() @ numbers(15, salt=2)[order])
-    ),
+    "function": function,
     "own": lambda: Release(numbers(25, below=400, salt=3)),
     "own-fingerprint": lambda: Tagged(numbers(25, below=400, salt=3)),
 }

@@ -1,5 +1,6 @@
 """Every problem and part that eafix ships passes the checks that it offers to authors."""
 
+import numba
 import numpy as np
 import pytest
 
@@ -12,6 +13,14 @@ def numbers(*shape):
     return np.random.default_rng(shape).integers(1, 60, shape)
 
 
+@numba.njit
+def weighted_sum(order, weights):
+    total = 0
+    for place in range(len(order)):
+        total += weights[place] * order[place]
+    return total
+
+
 PROBLEMS = {
     "tour": lambda: random_tsp(30),
     "tiny tour": lambda: random_tsp(7),
@@ -19,7 +28,7 @@ PROBLEMS = {
     "qap": lambda: eafix.QAP(numbers(14, 14), numbers(14, 14).T),
     "flow shop": lambda: eafix.FlowShop(numbers(14, 5)),
     "tardiness": lambda: eafix.WeightedTardiness(numbers(14), numbers(14)[::-1], numbers(14) * 5),
-    "function": lambda: eafix.FunctionProblem(9, numbers(9).dot),
+    "function": lambda: eafix.FunctionProblem(9, weighted_sum, data=numbers(9)),
 }
 CHECKS = {
     "local_search": testing.check_search,

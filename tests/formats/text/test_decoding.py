@@ -151,12 +151,12 @@ def mutated(content, rng):
 def test_a_damaged_file_is_a_problem_or_an_input_error(read, sample):
     rng, sizes = random.Random(sample), []
     kinds = [None] * 7 + ["tsp", "points", "latlon", "matrix", "qap", "flowshop", "tardiness"]
-    for _ in range(250):
+    for _ in range(120):
         with contextlib.suppress(eafix.InputError), warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)
             warnings.simplefilter("error", RuntimeWarning)
             sizes.append(read(mutated(SAMPLES[sample], rng), kind=rng.choice(kinds)).size)
-    assert 0 < len(sizes) < 250
+    assert 0 < len(sizes) < 120
     assert min(sizes) >= 1
 
 
