@@ -61,7 +61,7 @@ def _tours() -> Iterator[WarmupCase]:
                 yield from (WarmupCase(problem, preset) for preset in ("paper", "edges"))
             else:
                 yield WarmupCase(problem, bound=True)
-    for count in (10, 250, 2000, 7000, 11_500):  # the last is cut into regions
+    for count in (10, 250, 2000, 7000, 16_500):  # the last is cut into regions
         yield WarmupCase(TSP.from_coordinates(_points(count)))
     yield WarmupCase(TSP.from_coordinates(_points(9300).reshape(-1, 3)))  # too many to compare all
     yield WarmupCase(TSP.from_latlon(_points(450) * 60, start=0, closed=False))

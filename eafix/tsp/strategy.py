@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from eafix.base.problem import Problem
 from eafix.core.protocols import Parts
 from eafix.core.stopping import Limits
@@ -11,22 +9,24 @@ from eafix.kernels.jit import is_cached
 from eafix.parts.policies import ThresholdFixing
 from eafix.parts.samplers import BestSoFar
 from eafix.tsp.crossover.attempts import GrowingEAX
+from eafix.tsp.crossover.planning import LARGE_TOUR
 from eafix.tsp.crossover.rounds import mate
 from eafix.tsp.regions.contraction import ContractAndEvolve
 from eafix.tsp.regions.planner import SweepPlanner
-from eafix.tsp.regions.planning import LARGEST_POPULATION, LARGEST_REGION
+from eafix.tsp.regions.planning import LARGEST_POPULATION
 from eafix.tsp.regions.policy import OldestRegion
 from eafix.tsp.search.greedy import GreedySampler
 from eafix.tsp.search.lin_kernighan import LinKernighan, optimise
 
-# Under a time limit, one population left about half the gap of regions on tours of 6,117 and 6,880
-# cities at 2.5 s. At 10,000 cities it was ahead below 1 s, and level from 2.5 s.
+# Regions are cheaper for each member, but their borders leave errors. Up to this size a sweep of 24
+# members or more would have a single region anyway, and one population spreads over more ranks.
 _MOST_CITIES_IN_ONE_POPULATION = 11_000
 
 # Freeing the long edges and polishing took pla85900 from 0.68% to 0.38% in 10 s (`tsp regions`).
 # These amounts are guesses, as are the population and the stagnation limits below.
 _CITIES_PER_LONG_EDGE, _MOST_LONG_EDGES = 50, 1500
-_DEEPEST_CHAIN, _MOST_DEPTH_TIMES_CITIES = 30, 3e6  # a move may reverse much of the tour
+_MOST_CITIES_FOR_THREE_TRIES = 1000
+_DEEPEST_CHAIN, _POLISHING_DEPTH = 30, 3
 
 
 def search_parts(problem: Problem) -> Parts:
@@ -41,14 +41,15 @@ def search_is_compiled() -> bool:
 
 
 def _one_population(problem: Problem) -> Parts:
-    # An attempt is two generations. On a large tour, each of the later ones takes many seconds.
-    large = problem.size > LARGEST_REGION
+    # An attempt is two generations, and takes longer the larger the tour.
+    stagnation = 6 if problem.size <= _MOST_CITIES_FOR_THREE_TRIES else 4
+    generations = 8 if problem.size > LARGE_TOUR else None
     return Parts(
         local_search=LinKernighan(depth=2, random_depth=_DEEPEST_CHAIN),
         fixing=ThresholdFixing(phi=1),
         sampler=GrowingEAX(),
         population=min(20 + problem.size // 2, LARGEST_POPULATION),
-        default_limits=Limits(generations=10, stagnation=2) if large else Limits(stagnation=6),
+        default_limits=Limits(generations=generations, stagnation=stagnation),
     )
 
 
@@ -56,8 +57,7 @@ def _regions(problem: Problem) -> Parts:
     planner = SweepPlanner()
     long_edges = min(problem.size // _CITIES_PER_LONG_EDGE, _MOST_LONG_EDGES)
     regions = OldestRegion(planner.region_size, long_edges=long_edges)
-    depth = min(_DEEPEST_CHAIN, math.ceil(_MOST_DEPTH_TIMES_CITIES / problem.size))
-    polish = LinKernighan(depth=depth)
+    polish = LinKernighan(depth=_POLISHING_DEPTH)
     return Parts(
         local_search=ContractAndEvolve(planner.parts, polish=polish, regions=regions),
         fixing=regions,  # for a search that replaces this one, and has no `regions` of its own

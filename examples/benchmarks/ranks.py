@@ -21,10 +21,11 @@ SETS = {
 WORKS = {  # file, preset, generations
     "pr439, edges": ("tsplib/pr439.tsp", "edges", 6),
     "fnl4461, auto": ("tsplib/fnl4461.tsp", "auto", 2),
-    "usa13509, auto": ("tsplib/usa13509.tsp", "auto", 3),
+    "sw24978, auto": ("harder/waterloo/sw24978.tsp", "auto", 3),
     "tai50a, auto": ("qaplib/tai50a.dat", "auto", 6),
 }
 TOURS = "tsplib/fnl4461.tsp", "tsplib/rl5915.tsp", "harder/waterloo/fqm5087.tsp"
+SEEDS = [int(seed) for seed in os.environ.get("EAFIX_SEEDS", "1,2,3").split(",")]
 ASSUMED_LINK = 50e-6, 1e9  # of a cluster, pickling included: latency in seconds, bytes a second
 RATES = "1gbit", "100mbit"
 OVER_TCP = {"MPIR_CVAR_NOLOCAL": "1", "MPIR_CVAR_CH4_NETMOD": "ofi", "FI_PROVIDER": "tcp"}  # MPICH
@@ -138,13 +139,14 @@ def bytes_on_loopback():
     return next(int(line.split()[1]) for line in lines if line.split()[0] == "lo:")
 
 
-def tour_runs(name, topology="serial"):
-    """The mean gap of three runs of 3 s, and the most megabytes that one sent, headers included."""
+def tour_runs(name, topology="serial", seconds=3):
+    """The mean gap of a run for each seed, and the most MB that one sent, headers included."""
     problem, gaps, sent = eafix.read(data_file(name)), [], []
-    eafix.solve(problem, time_limit=0.5, threads=1, topology=topology)  # loads the kernels
-    for seed in (1, 2, 3):
+    eafix.solve(problem, generations=2, threads=1, topology=topology)  # loads the kernels
+    for seed in SEEDS:
         problem, before = eafix.read(data_file(name)), bytes_on_loopback()
-        result = eafix.solve(problem, time_limit=3, seed=seed, threads=1, topology=topology)
+        options = {"time_limit": float(seconds), "threads": 1, "topology": topology}
+        result = eafix.solve(problem, seed=seed, **options)
         gaps.append(gap(result.cost, name))
         sent.append((bytes_on_loopback() - before) / 1e6)
     return mean(gaps), max(sent)
@@ -152,11 +154,20 @@ def tour_runs(name, topology="serial"):
 
 def link():
     columns = [f"two ranks, {rate}" for rate in RATES]
-    print_header("3 s, three seeds: mean gap (most MB sent)", "instance", "one process", *columns)
+    print_header("3 s: mean gap (most MB sent)", "instance", "one process", *columns)
     for name in TOURS:
         found = [on_a_link(rate, "tours", name, "cooperative") for rate in RATES]
-        cells = [f"{mean_gap:.3f} ({megabytes:.1f})" for mean_gap, megabytes in found]
-        print_row(Path(name).stem, tour_runs(name)[0], *cells)
+        cells = [f"{mean_gap:.4f} ({megabytes:.1f})" for mean_gap, megabytes in found]
+        print_row(Path(name).stem, f"{tour_runs(name)[0]:.4f}", *cells)
+
+
+def pair():
+    columns = "T, s", "one process, 1.7 T", "two ranks, T"
+    print_header("A second rank: mean % above the optimum", "instance", *columns)
+    for name, seconds in (*((name, 3) for name in TOURS), ("tsplib/usa13509.tsp", 10)):
+        alone = tour_runs(name, "serial", 1.7 * seconds)[0]
+        together = under_mpi(2, __file__, "--rank", "tours", name, "cooperative", seconds)[0]
+        print_row(Path(name).stem, seconds, f"{alone:.4f}", f"{together:.4f}")
 
 
 if __name__ == "__main__":
@@ -167,4 +178,4 @@ if __name__ == "__main__":
     elif sys.argv[1:2] == ["--two-ranks"]:
         print(json.dumps(under_mpi(2, __file__, "--rank", *sys.argv[2:])))
     else:
-        run_sections(models=models, traffic=traffic, link=link)
+        run_sections(models=models, traffic=traffic, link=link, pair=pair)

@@ -19,6 +19,7 @@ MIDDLE = [
 LARGE = ["tsplib/usa13509.tsp"]
 WATERLOO = "pia3056 fqm5087 tz6117 xsc6880 ar9152 ja9847 xmc10150"
 LARGER_WATERLOO = "sw24978 bby34656 ch71009 mona-lisa100K sra104815"
+IN_REGIONS = "harder/waterloo/sw24978.tsp"
 HUGE = "tsplib/pla85900.tsp"
 
 
@@ -124,7 +125,7 @@ class Tightening(eafix.FixingPolicy):
 def policies():
     variants = {"`auto`": {}, "Tightening": {"fixing": Tightening()}}
     variants |= {f"Φ = {phi}": {"fixing": eafix.ThresholdFixing(phi)} for phi in (0.6, 0.8, 1)}
-    vary("A user's policy", variants, [(MIDDLE[5], 2), (LARGE[0], 5)], SEEDS[:2])
+    vary("A user's policy", variants, [(MIDDLE[5], 2), (IN_REGIONS, 5)], SEEDS[:2])
 
 
 def ablation():
@@ -150,11 +151,11 @@ def regions():
         },
         "no regions": instance(MIDDLE[0]).preset(),
     }
-    vary("What regions earn", large, [(LARGE[0], 5), (HUGE, 10)], SEEDS[:1])
+    vary("What regions earn", large, [(IN_REGIONS, 5), (HUGE, 10)], SEEDS[:1])
 
 
 if __name__ == "__main__":
-    for warm_up in (LARGE[0], "tsplib/ft53.atsp"):  # so that no timed run loads a kernel
+    for warm_up in (IN_REGIONS, "tsplib/ft53.atsp"):  # so that no timed run loads a kernel
         eafix.solve(eafix.read(data_file(warm_up)), time_limit=1)
     run_sections(
         small=small,

@@ -8,7 +8,7 @@ import pytest
 import eafix
 from tours import random_tsp, small_evolver
 
-SMALL, LARGE = random_tsp(500), random_tsp(11_001)
+SMALL, LARGE = random_tsp(500), random_tsp(16_001)
 
 
 def run(problem, generations=3, **parts):

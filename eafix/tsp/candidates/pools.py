@@ -20,6 +20,7 @@ from eafix.tsp.model.metric import edge_lengths
 
 # Guesses.
 _NEAREST_AND_ALPHA_NEAREST = 10, 5
+_SECOND_NEIGHBOURS = 3, 10  # of so many candidates, so many each
 _MOST_POINTS_TO_COMPARE = 6000  # pair by pair, if they do not lie in a plane
 
 
@@ -63,10 +64,23 @@ def pool_of_all_pairs(graph: Graph, run: Run, potentials: Array) -> EdgePool:
     return _pool(graph, _edges_in(graph, *lists))
 
 
+def with_second_neighbours(graph: Graph, pool: EdgePool, lists: CandidateLists) -> EdgePool:
+    """The pool, and the edges from each node to the candidates of its nearest candidates."""
+    nodes = np.arange(graph.size, dtype=np.int32)[:, None]
+    near = np.where(lists.distances < UNUSED, lists.nodes, nodes)
+    second = near[near[:, : _SECOND_NEIGHBOURS[0]], : _SECOND_NEIGHBOURS[1]].reshape(graph.size, -1)
+    tails = np.append(pool.tails[pool.forced :], np.broadcast_to(nodes, second.shape))
+    heads = np.append(pool.heads[pool.forced :], second)
+    return _pool(graph, _distinct(tails[tails != heads], heads[tails != heads]))
+
+
 def _edges_in(graph: Graph, *lists: CandidateLists) -> Array:
     nodes, keys = (np.hstack(arrays) for arrays in zip(*lists, strict=True))
     listed = (keys < UNUSED) & ~graph.outside[nodes] & ~graph.outside[:, None]
-    tails, heads = np.nonzero(listed)[0], nodes[listed]
+    return _distinct(np.nonzero(listed)[0], nodes[listed])
+
+
+def _distinct(tails: Array, heads: Array) -> Array:
     edges = np.sort(pack(np.minimum(tails, heads), np.maximum(tails, heads)))
     return np.array(unpack(edges[np.diff(edges, prepend=-1) > 0]), np.int32)
 

@@ -16,19 +16,27 @@ from eafix.tsp.candidates.pools import (
     insert_edges,
     pool_from_coordinates,
     pool_of_all_pairs,
+    with_second_neighbours,
 )
 from eafix.tsp.candidates.trees import alphas, ascend
 from eafix.tsp.model.graph import Graph, graph_of
 from eafix.tsp.model.metric import Metric, edge_lengths
 
 # From trials on four tours of 2,000 to 6,000 cities, and on random matrices.
-_BY_ALPHA, _BY_RELATIVE_ALPHA = 7, 3
+_BY_ALPHA_AND_RELATIVE_ALPHA = 7, 3
 _STEPS_WITH_COORDINATES = np.geomspace(0.15, 0.02, 20)  # more steps earned less than more members
 _STEPS_OF_ALL_PAIRS = np.geomspace(0.3, 0.05, 20), np.geomspace(0.1, 0.005, 40)
 _PLAUSIBLE = 1.5  # times `_local_scales`: an edge with a larger α is left out of the ascent
 _LEAST_POPULATION_FOR_POTENTIALS = 4  # they cost as much as so many members
 _LEAST_SIZE_FOR_POTENTIALS = 100  # a guess
 _LOCAL = 0.2  # the share of neighbours in common: about half on a map, below 0.1 in 32 dimensions
+
+# Up to one edge in 130 of the shortest tour of a drilling or VLSI instance is in no list, mostly
+# because it passes a city closely. On rl5915, attempts of 100 members found the optimum in 0 of 21
+# tries with the usual lists, and in 3 of 5 with wide ones. Those take a third more time.
+_WIDE_BY_ALPHA_AND_RELATIVE_ALPHA = 14, 6
+_LEAST_MEMBERS_FOR_WIDE_LISTS = 64
+_WIDE = "candidates.wide"  # in `run.state`
 
 
 class SearchData(NamedTuple):
@@ -48,8 +56,14 @@ def search_data(run: Run) -> SearchData:
     # Decided once for a run, since a sampler may show another only a part of the population.
     thorough = run.cached(search_data, lambda: run.population >= _LEAST_POPULATION_FOR_POTENTIALS)
     thorough &= graph.size >= _LEAST_SIZE_FOR_POTENTIALS
-    key = SearchData, thorough
-    return graph.cached_lists(key, run, lambda: _build_candidates(graph, run, thorough))
+    wide = bool(run.state.get(_WIDE))
+    key = _WIDE if wide else SearchData, thorough
+    return graph.cached_lists(key, run, lambda: _build_candidates(graph, run, thorough, wide))
+
+
+def fit_lists_to(run: Run, members: int) -> None:
+    """From now on, `search_data` has lists as wide as a population of this size repays."""
+    run.state[_WIDE] = int(members >= _LEAST_MEMBERS_FOR_WIDE_LISTS)
 
 
 def has_locality(graph: Graph, data: SearchData) -> bool:
@@ -67,7 +81,7 @@ def has_locality(graph: Graph, data: SearchData) -> bool:
     return bool(shared.sum() >= _LOCAL * (own >= 0).sum())
 
 
-def _build_candidates(graph: Graph, run: Run, thorough: bool) -> SearchData:
+def _build_candidates(graph: Graph, run: Run, thorough: bool, wide: bool) -> SearchData:
     potentials = graph.metric.potentials
     pool = None if run.should_stop else pool_from_coordinates(graph, run)
     if pool is not None and thorough:
@@ -80,7 +94,12 @@ def _build_candidates(graph: Graph, run: Run, thorough: bool) -> SearchData:
         for steps in _STEPS_OF_ALL_PAIRS if thorough else [np.empty(0)]:
             pool = pool_of_all_pairs(graph, run, potentials)
             potentials = ascend(pool, potentials, _local_scales(pool, potentials, run), steps, run)
-    lists = None if pool is None or run.should_stop else _choose_candidates(pool, potentials, run)
+    counts = _WIDE_BY_ALPHA_AND_RELATIVE_ALPHA if wide else _BY_ALPHA_AND_RELATIVE_ALPHA
+    lists = pool and _choose_candidates(pool, potentials, counts, run)
+    if wide and pool and lists:
+        lists = _choose_candidates(
+            with_second_neighbours(graph, pool, lists), potentials, counts, run
+        )
     if lists is None:
         return SearchData(graph.metric, empty_lists(graph.size, 1), graph.forced_neighbours)
     metric = graph.metric._replace(potentials=potentials)
@@ -96,12 +115,16 @@ def _build_candidates(graph: Graph, run: Run, thorough: bool) -> SearchData:
     return SearchData(metric, lists, graph.forced_neighbours)
 
 
-def _choose_candidates(pool: EdgePool, potentials: Array, run: Run) -> CandidateLists | None:
+def _choose_candidates(
+    pool: EdgePool, potentials: Array, counts: tuple[int, int], run: Run
+) -> CandidateLists | None:
     """Each node's edges of least α, sorted by length. None once time is up.
 
     A little of the length is added to α, to break its many ties. A few more edges are chosen by
     α over length, which admits more than one edge between two clusters.
     """
+    if run.should_stop:
+        return None
     size, alpha = len(potentials), alphas(pool, potentials, run)
     if run.should_stop:
         return None
@@ -112,11 +135,11 @@ def _choose_candidates(pool: EdgePool, potentials: Array, run: Run) -> Candidate
     alpha += reduced >> 3
     alpha[in_tree] -= UNUSED // 4
     limits = []
-    for keys, count in (alpha, _BY_ALPHA), (relative, _BY_RELATIVE_ALPHA):
+    for keys, count in zip((alpha, relative), counts, strict=True):
         if run.should_stop:
             return None
         limits.append((keys, best_edges(pool, keys, (size, count), run).distances[:, -1].copy()))
-    lists = empty_lists(size, _BY_ALPHA + _BY_RELATIVE_ALPHA)
+    lists = empty_lists(size, sum(counts))
     for limit in limits:
         insert_edges(pool, reduced, limit, lists, run.stop_flag)
     return lists

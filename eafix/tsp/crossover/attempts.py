@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import operator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Population
-from eafix.tsp.candidates.search_data import search_data
+from eafix.tsp.candidates.search_data import fit_lists_to, search_data
 from eafix.tsp.crossover import planning
 from eafix.tsp.crossover.breeding import ROUNDS_BETWEEN_EXCHANGES, Breeding, can_breed
 from eafix.tsp.model.graph import graph_of
@@ -32,6 +33,7 @@ class _Attempt(NamedTuple):
     members: int = 0
     rounds: float = 0.0  # that it is expected to need
     rounds_done: int = 0
+    longest: int = 0  # the limit on its cycles
 
     @classmethod
     def load(cls, run: Run) -> _Attempt:
@@ -52,16 +54,18 @@ class GrowingEAX(Sampler):
     """Edge assembly crossover on a TSP, restarted with ever larger populations.
 
     An attempt draws a population, adds the best tour so far, and breeds it as `EAXSampler` does
-    until few members can be improved. Attempts have 24, 48, 96, ... members, up to the Evolver's
-    `population`, and take two generations each: one to draw and one to breed.
+    until few members can be improved. It swaps in short cycles of edges first, and longer ones as
+    those run out. Attempts have 24, 48, 96, 120, 150, ... members (16, 32, 64, 80, ... above 6,000
+    cities), up to the Evolver's `population`. Each takes two generations: to draw, and to breed.
 
     Under a time limit without `generations=`, six pilot members are drawn first. The time that
-    they take sizes the population, so that it converges at the limit.
+    they take sizes the attempts, so that the last converges at the limit. Where there is time for
+    many members, a smaller attempt converges within the first third.
 
     Parameters
     ----------
     children
-        The most children that are tried for each pair of parents.
+        The most children that are tried for each pair of parents, until long cycles are needed.
     first
         Draws the members of each attempt, given the fixed set.
 
@@ -75,7 +79,7 @@ class GrowingEAX(Sampler):
     True
     """
 
-    children: int = 20
+    children: int = 30
     first: Sampler = field(default_factory=lambda: GreedySampler(noise=0.5, keep=0.25))
 
     def __post_init__(self) -> None:
@@ -87,8 +91,9 @@ class GrowingEAX(Sampler):
         attempt, kept = _Attempt.load(run), minima.permutations[: run.population]
         if attempt.phase in (_ALL_DRAWN, _BREEDING) and can_breed(run, kept):
             return self._breed(run, attempt, votes, kept)
-        search_data(run)  # for the whole population, and before the members are timed
         members, only_pilots = self.members(run, votes)
+        fit_lists_to(run, run.share(members, operator.add))
+        search_data(run)  # for the whole population, and before the members are timed
         # Pilots from a checkpoint were not timed, so their attempt begins again.
         if attempt.phase == _PILOTS_DRAWN and _Attempt in run.scratch:
             kept = kept[:members]
@@ -103,10 +108,11 @@ class GrowingEAX(Sampler):
         return np.concatenate([kept, np.asarray(drawn)[:missing]])
 
     def members(self, run: Run, votes: Votes) -> tuple[int, bool]:
-        """Collective. How many members to have next, and whether they are only the pilots."""
+        """Internal: collective. How many members to have next, and whether they are only pilots."""
         attempt = _Attempt.load(run)
         if not all_ranks_timed(run):
-            return min(planning.untimed_population(attempt.members), run.population), False
+            members = planning.untimed_population(attempt.members, run.problem.size)
+            return min(members, run.population), False
         if _Attempt not in run.scratch:
             return min(planning.PILOT_MEMBERS, run.population), True
         spent = max(run.seconds - run.scratch[_Attempt], 1e-6)
@@ -115,14 +121,14 @@ class GrowingEAX(Sampler):
             rounds, last, left = planning.rounds_to_converge(votes), 0, left + spent
             each = planning.seconds_per_member(each, rounds, run.problem.size)
         affordable = run.share(left / each, min)
-        return min(planning.timed_population(last, affordable), run.population), False
+        return planning.timed_population(last, affordable, run.population), False
 
     def deadline(self, run: Run) -> float:
-        """Collective. The `run.seconds` by which to converge."""
+        """Internal: collective. The `run.seconds` by which to converge."""
         return run.seconds + run.seconds_left if all_ranks_timed(run) else math.inf
 
     def converged(self, run: Run) -> None:
-        """Called when an attempt ends."""
+        """Internal: called when an attempt ends."""
 
     def _breed(self, run: Run, attempt: _Attempt, votes: Votes, members: Population) -> Population:
         """Until the population converges, or the end of a stage."""
@@ -133,7 +139,7 @@ class GrowingEAX(Sampler):
         in_stages = math.isfinite(deadline) and run.limits.stagnation is None
         seconds = run.share(deadline - run.seconds if in_stages else 0, min)
         pause, phase = done + planning.rounds_in_a_stage(rounds, seconds), _BREEDING
-        breeding = Breeding(run, votes, members, self.children)
+        breeding = Breeding(run, votes, members, self.children, attempt.longest)
         while done < pause:
             began, report = run.seconds, breeding.advance()
             done += ROUNDS_BETWEEN_EXCHANGES
@@ -141,11 +147,12 @@ class GrowingEAX(Sampler):
                 break
             if report.converged:
                 phase = _CONVERGED
+                breeding.keep_best(planning.members_when_converged(breeding.members))
                 self.converged(run)
                 break
             pace = (run.seconds - began) / ROUNDS_BETWEEN_EXCHANGES, deadline - run.seconds
             breeding.keep_best(planning.members_to_keep(breeding.members, rounds, done, *pace))
-        _Attempt(phase, attempt.members or len(members), rounds, done).save(run)
+        _Attempt(phase, attempt.members or len(members), rounds, done, breeding.longest).save(run)
         return breeding.permutations()
 
 

@@ -17,9 +17,18 @@ from eafix.tsp.crossover.edge_votes import edge_votes, enter
 from eafix.tsp.crossover.migration import Migration, has_partners
 from eafix.tsp.model.graph import graph_of
 
+# A long cycle carries bad edges along with good ones, and the population loses variety that it
+# needs. Beginning with short cycles took 40% off the gap of 40 members on five tours of about 6,000
+# cities, in the same time. Limits from 8 to 30, and shares from 0.4 to 0.7, did equally well.
+_SHORTEST_LIMIT, _SHARE_TO_LENGTHEN = 16, 0.6
+_EDGES_PER_CHILD = (
+    2  # long cycles are few, and need partners: all of a pair's are traced in the end
+)
+_EDGES_PER_MEMBER, _LEAST_FINAL_LIMIT = 8, 128  # a small population has little left for long cycles
+
 # All guesses.
 ROUNDS_BETWEEN_EXCHANGES = 6
-_IDLE_ROUNDS, _MEMBERS_PER_CHANGE = 3, 10  # converged: for 3 rounds at most one in 10 has changed
+_IDLE_ROUNDS, _SHARE_TO_END = 2, 0.1  # converged: twice in a row, at most a tenth has changed
 _MOST_MIGRANTS = 64  # of all ranks together, so that no message grows with their number
 _MEMBERS_PER_THREAD = 4  # for fewer, or for small tours, waking a thread costs more than it saves
 _NODES_PER_THREAD = 8000
@@ -54,9 +63,15 @@ def can_breed(run: Run, permutations: Population) -> bool:
 
 
 class Breeding:
-    """One rank's members, and the votes of all ranks, kept current from round to round."""
+    """One rank's members, and the votes of all ranks, kept current from round to round.
 
-    def __init__(self, run: Run, votes: Votes, permutations: Population, children: int) -> None:
+    A child takes at most `longest` edges from its other parent. That limit doubles whenever few
+    members improve, and the population has converged when few improve under the final limit.
+    """
+
+    def __init__(
+        self, run: Run, votes: Votes, permutations: Population, children: int, longest: int = 0
+    ) -> None:
         self._run, self._graph = run, graph_of(run)
         self._data = search_data(run)
         edges = self._graph.ends(run, votes.features)
@@ -64,11 +79,11 @@ class Breeding:
         tours = self._graph.tours(permutations.copy())
         self._population = rounds.new_population(tours, run.seeds())
         threads = min(len(tours) // _MEMBERS_PER_THREAD, tours.size // _NODES_PER_THREAD)
-        self._workspaces = [
-            rounds.new_workspace(self._graph.size, children)
-            for _ in range(max(1, min(run.threads, threads)))
-        ]
-        self._rng, self._team_rng, self._idle_rounds = run.rng(0), run.rng(), 0
+        self._threads, self._children = max(1, min(run.threads, threads)), children
+        final = max(_EDGES_PER_MEMBER * votes.voters, _LEAST_FINAL_LIMIT)
+        self._final_limit = min(final, rounds.LONGEST_BLOCK, self._graph.size)
+        self._set_limit(max(longest, _SHORTEST_LIMIT))
+        self._rng, self._team_rng = run.rng(0), run.rng()
         self._migration = Migration(run, votes) if has_partners(run) else None
 
     @property
@@ -90,15 +105,29 @@ class Breeding:
         counts_before = self.edge_votes.slots[: None if migration else 0, 1].copy()
         for _ in range(count):
             changed += (now := self._round())
-            idle = now <= self.members // _MEMBERS_PER_CHANGE
-            self._idle_rounds = self._idle_rounds + 1 if idle else 0
+            self._note_round(now)
             if not now and self._idle_rounds >= _IDLE_ROUNDS:
                 break
         report = BreedingReport(changed, self._idle_rounds >= _IDLE_ROUNDS, self._run.should_stop)
         return self._exchange(migration, report, counts_before) if migration else report
 
+    def _set_limit(self, longest: int) -> None:
+        self.longest, self._idle_rounds = min(longest, self._final_limit), 0
+        children = max(self._children, self.longest // _EDGES_PER_CHILD)
+        self._workspaces = [
+            rounds.new_workspace(self._graph.size, children, self.longest)
+            for _ in range(self._threads)
+        ]
+
+    def _note_round(self, changed: int) -> None:
+        is_final = self.longest == self._final_limit
+        idle = changed <= self.members * (_SHARE_TO_END if is_final else _SHARE_TO_LENGTHEN)
+        self._idle_rounds = self._idle_rounds + 1 if idle else 0
+        if self._idle_rounds >= _IDLE_ROUNDS and not is_final:
+            self._set_limit(2 * self.longest)
+
     def _round(self) -> int:
-        population, threads = self._population, len(self._workspaces)
+        population, threads = self._population, self._threads
         self._rng.shuffle(population.queue)
         spans = list(pairwise(self.members * thread // threads for thread in range(threads + 1)))
         last_mates = population.links[population.queue[[last % self.members for _, last in spans]]]

@@ -229,33 +229,33 @@ def _cheapest_merge(
 ) -> tuple[int, int, int, int, int]:
     """The cost of the best swap of (a, b) in a subtour and (c, d) outside for (a, c) and (b, d)."""
     metric, (near, near_distances), held = data
-    links, size, members, count = parent.links, len(parent.order), child.marks, 0
-    for segment in range(segments):
-        if child.segments[_SUBTOUR, segment] == chosen:
-            place, end = child.segments[_CUT, segment], child.segments[_CUT, segment + 1]
-            for offset in range(min(end - place, 2 * _REACH)):
-                at = place + 1 + offset if offset < _REACH else end + _REACH - offset
-                members[count] = parent.order[at - size]
-                count += 1
+    order, position, links = parent
     best = (limit, 0, 0, 0, 0)
-    for member in members[:count]:
-        a = unsigned(member)
-        longer = -1
-        for rank in range(near.shape[1]):
-            c, added = unsigned(near[a, rank]), near_distances[a, rank]
-            if subtour_of(parent, child, segments, widen(c)) == chosen:
-                continue
-            if longer < 0:
-                lengths = distance(metric, a, links[a, 0]), distance(metric, a, links[a, 1])
-                longer = max(lengths)
-            if added - longer >= best[0] or added == UNUSED:
-                break
-            for far_side in range(2):
-                d = links[c, far_side]
-                partial = added - distance(metric, c, d)
-                for side in range(2):
-                    b = links[a, side]
-                    cost = partial - lengths[side] + distance(metric, b, d)
-                    if cost < best[0] and not (is_held(held, a, b) or is_held(held, c, d)):
-                        best = (cost, widen(a), widen(b), widen(c), widen(d))
+    for segment in range(segments):
+        if child.segments[_SUBTOUR, segment] != chosen:
+            continue
+        cut, end = child.segments[_CUT, segment], child.segments[_CUT, segment + 1]
+        for offset in range(min(end - cut, 2 * _REACH)):
+            place = cut + 1 + offset if offset < _REACH else end + _REACH - offset
+            a = unsigned(order[place - len(order)])
+            lengths = distance(metric, a, links[a, 0]), distance(metric, a, links[a, 1])
+            longer = max(lengths)
+            for rank in range(near.shape[1]):
+                c, added = unsigned(near[a, rank]), near_distances[a, rank]
+                if added - longer >= best[0] or added == UNUSED:
+                    break
+                if unsigned(position[c] - cut - 1) < unsigned(end - cut):
+                    continue  # in the same segment, which is quicker to see
+                if subtour_of(parent, child, segments, widen(c)) == chosen:
+                    continue
+                for far_side in range(2):
+                    d = links[c, far_side]
+                    partial = added - distance(metric, c, d)
+                    if partial + added - longer >= best[0]:
+                        continue  # (b, d) would be the shorter new edge, and is tried from b
+                    for side in range(2):
+                        b = links[a, side]
+                        cost = partial - lengths[side] + distance(metric, b, d)
+                        if cost < best[0] and not (is_held(held, a, b) or is_held(held, c, d)):
+                            best = (cost, widen(a), widen(b), widen(c), widen(d))
     return best

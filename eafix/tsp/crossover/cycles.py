@@ -13,22 +13,21 @@ from eafix.kernels.jit import inline, subroutine, unsigned, widen
 from eafix.kernels.random import random_below
 from eafix.kernels.types import Array
 
-LONGEST_CYCLE = 100
-"""In swapped edges. A guess: a longer cycle hardly ever gains."""
-
 
 class Cycles(NamedTuple):
     """The AB-cycles of one pair, and the walk that finds them."""
 
+    longest: int  # in swapped edges; longer cycles are passed over
     changes: Array  # as in a Child; cycle k is the rows from bounds[k] to bounds[k + 1]
     bounds: Array
     unused: Array  # by node, a bit for each edge that the other parent lacks: A's two, then B's
     walk: Array  # rows 0 and 1: the even and the odd step that met each node; row 2: its nodes
 
 
-def new_cycles(size: int, count: int) -> Cycles:
+def new_cycles(size: int, count: int, longest: int) -> Cycles:
     return Cycles(
-        np.empty((min(count * LONGEST_CYCLE, size), 4), np.int32),
+        longest,
+        np.empty((min(count * longest, size), 4), np.int32),
         np.zeros(count + 1, np.int64),
         np.empty(size, np.uint8),
         np.full((3, 2 * size + 2), -1, np.int32),
@@ -68,15 +67,13 @@ def trace(a_links: Array, b_links: Array, cycles: Cycles, state: Array) -> int:
         if not (0 <= earlier < length and path[earlier] == onward and (length - earlier) & 1 == 0):
             met[1 - parity, onward] = length
             continue
-        if length - earlier <= 2 * LONGEST_CYCLE:
+        if length - earlier <= 2 * cycles.longest:
             row = cycles.bounds[count]
             for place in range(earlier, length, 2):
                 odd = place & 1  # the loop then begins with an edge of B
-                cycles.changes[row, 2 * odd] = path[place]
-                cycles.changes[row, 2 * odd + 1] = cycles.changes[row, 2 - 2 * odd] = path[
-                    place + 1
-                ]
-                cycles.changes[row, 3 - 2 * odd] = path[place + 2]
+                change = cycles.changes[row]
+                change[2 * odd], change[3 - 2 * odd] = path[place], path[place + 2]
+                change[2 * odd + 1] = change[2 - 2 * odd] = path[place + 1]
                 row += 1
             count += 1
             cycles.bounds[count] = row

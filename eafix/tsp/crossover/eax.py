@@ -14,6 +14,8 @@ from eafix.tsp.crossover.breeding import ROUNDS_BETWEEN_EXCHANGES, Breeding, can
 from eafix.tsp.model.graph import graph_of
 from eafix.tsp.search.greedy import GreedySampler
 
+_LONGEST = 64  # edges in a cycle: a generation is too short to begin with fewer
+
 
 @dataclass(frozen=True)
 class EAXSampler(Sampler):
@@ -53,7 +55,7 @@ class EAXSampler(Sampler):
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         graph_of(run, self).check_trait(run)
         if can_breed(run, members := minima.permutations[: run.population]):
-            breeding, changed = Breeding(run, votes, members, self.children), 0
+            breeding, changed = Breeding(run, votes, members, self.children, _LONGEST), 0
             for done in range(0, self.rounds, ROUNDS_BETWEEN_EXCHANGES):
                 report = breeding.advance(min(self.rounds - done, ROUNDS_BETWEEN_EXCHANGES))
                 changed += report.changed

@@ -1,7 +1,8 @@
 """How large each attempt's population is, and how long it breeds: pure functions of sizes and time.
 
 A larger population ends on a much shorter tour, but only if it has the time to converge. So under
-a time limit, the last attempt is sized to converge as time runs out.
+a time limit, the last attempt is sized to converge as time runs out. Earlier attempts are not
+wasted: two of 40 members, the second with the best tour of the first, are as good as one of 80.
 """
 
 from __future__ import annotations
@@ -15,37 +16,49 @@ PILOT_MEMBERS = 6
 
 FEWEST_MEMBERS = 4
 
-# Measured on tours of 1,000 to 6,000 cities.
-_LEAST_ROUNDS, _ROUNDS_PER_DIFFERING_EDGE = 10, 0.125
-_CITIES_SEARCHED_PER_MATING = 70  # a mating takes as long as drawing and searching so many
+LARGE_TOUR = 6000
+"""Above so many cities, an attempt takes seconds."""
+
+# Measured on tours of 1,000 to 13,500 cities. A mating takes as long as drawing and searching
+# 40 cities and a share of all, since it has steps over the whole tour.
+_LEAST_ROUNDS, _ROUNDS_PER_DIFFERING_EDGE = 10, 0.2
+_CITIES_SEARCHED_PER_MATING, _SHARE_SEARCHED_PER_MATING = 40, 0.007
 
 # Each pause sends all members through the local search again. Pausing only where a stage lasts
 # this long lowered the mean gap on seven tours at 2.5 s from 0.047% to 0.037%.
 _LEAST_SECONDS_FOR_A_STAGE = 2.0
 
-# Guesses, as are the two public numbers above.
-_FIRST_UNTIMED_POPULATION, _FIRST_TIMED_POPULATION = 24, 16
-_UNTIMED_GROWTH, _TIMED_GROWTH = 2, 4
-_ROOM_FOR_AN_EARLY_ATTEMPT = 14  # the time left must allow so many times its members
+# Guesses, as are the public numbers above.
+_FIRST_POPULATION, _FIRST_POPULATION_OF_A_LARGE_TOUR = 24, 16
+_FAST_GROWTH, _AMPLE_POPULATION, _SLOW_GROWTH = 2, 64, 1.25
+_LEAST_EARLY_POPULATION, _TIMED_GROWTH = 32, 3
 _MOST_STAGES, _LEAST_ROUNDS_IN_A_STAGE = 3, 12
+_MEMBERS_PER_SURVIVOR = 8
 _OVERRUN = 0.1  # a population that is overdue is taken to need this share of its rounds again
 _LEAST_SHARE_KEPT = 0.7  # so that one slow moment does not cost many members
 
 
-def untimed_population(last: int) -> int:
+def untimed_population(last: int, cities: int) -> int:
     """The members of the attempt after one of `last` members. 0 stands for no attempt yet."""
-    return _UNTIMED_GROWTH * last or _FIRST_UNTIMED_POPULATION
+    if not last:
+        return _FIRST_POPULATION if cities <= LARGE_TOUR else _FIRST_POPULATION_OF_A_LARGE_TOUR
+    return math.ceil(last * (_FAST_GROWTH if last < _AMPLE_POPULATION else _SLOW_GROWTH))
 
 
-def timed_population(last: int, affordable: float) -> int:
-    """All the members that time allows, unless there is room for a small attempt first.
+def timed_population(last: int, affordable: float, most: int) -> int:
+    """The members of the next attempt, given how many the time left allows in all.
 
-    The small one gives a good tour early, in case the run is stopped.
+    Attempts triple, and the last takes three quarters of the time. So a run that is stopped early
+    has a converged tour.
     """
-    small = _TIMED_GROWTH * last or _FIRST_TIMED_POPULATION
-    if affordable > _ROOM_FOR_AN_EARLY_ATTEMPT * small:
-        return small
-    return max(round(affordable), FEWEST_MEMBERS)
+    wanted = _TIMED_GROWTH * last or affordable
+    while not last and wanted / (1 + _TIMED_GROWTH) >= _LEAST_EARLY_POPULATION:
+        wanted /= 1 + _TIMED_GROWTH
+    if affordable < _TIMED_GROWTH * wanted:
+        wanted = affordable
+    if wanted > most:  # in equal attempts, so that the last is not a small remainder
+        wanted = affordable / math.ceil(affordable / most)
+    return min(max(round(wanted), FEWEST_MEMBERS), most)
 
 
 def rounds_to_converge(votes: Votes) -> float:
@@ -56,13 +69,19 @@ def rounds_to_converge(votes: Votes) -> float:
 
 def seconds_per_member(seconds_to_draw: float, rounds: float, cities: int) -> float:
     """The time to draw and search one member, and to mate it in each round."""
-    return seconds_to_draw * (1 + rounds * _CITIES_SEARCHED_PER_MATING / cities)
+    mating = _CITIES_SEARCHED_PER_MATING / cities + _SHARE_SEARCHED_PER_MATING
+    return seconds_to_draw * (1 + rounds * mating)
 
 
 def rounds_in_a_stage(rounds: float, seconds_left: float) -> float:
     """How many of `rounds` to breed before a generation ends, for callbacks and checkpoints."""
     stages = min(seconds_left / _LEAST_SECONDS_FOR_A_STAGE, _MOST_STAGES)
     return max(rounds / stages, _LEAST_ROUNDS_IN_A_STAGE) if stages > 1 else math.inf
+
+
+def members_when_converged(members: int) -> int:
+    """Converged members are much alike, and only the best repay another local search."""
+    return max(members // _MEMBERS_PER_SURVIVOR, 1)
 
 
 def members_to_keep(

@@ -25,10 +25,14 @@ from eafix.tsp.crossover.children import (
     rewire,
     subtour_of,
 )
-from eafix.tsp.crossover.cycles import LONGEST_CYCLE, Cycles, new_cycles, rows_of, trace
+from eafix.tsp.crossover.cycles import Cycles, new_cycles, rows_of, trace
 from eafix.tsp.crossover.edge_votes import EdgeVotes, entropy_lost, record
 
-_LARGEST_BLOCK = 4  # cycles that are swapped in together; a guess
+LONGEST_BLOCK = 1024
+"""The most edges that a child takes from its other parent."""
+
+_MOST_CYCLES_IN_A_BLOCK = 8  # 4 and 12 did as well, and 1 left four times the gap
+_BLOCKS_OF_WORK = 8  # a mating tries as many edges as so many of the longest cycles have
 
 
 class EAXWorkspace(NamedTuple):
@@ -53,19 +57,21 @@ class EAXPopulation(NamedTuple):
     counts: Array
 
 
-def new_workspace(size: int, children: int) -> EAXWorkspace:
+def new_workspace(size: int, children: int, longest: int) -> EAXWorkspace:
+    """For so many cycles of a pair, and for cycles and blocks of up to `longest` edges."""
     return EAXWorkspace(
-        new_cycles(size, children),
+        new_cycles(size, children, longest),
         np.empty(children, np.int64),
         np.empty(children),
         np.empty(children, np.int64),
-        new_child(size, LONGEST_CYCLE),
+        new_child(size, longest),
     )
 
 
 def new_population(tours: Population, seeds: Array) -> EAXPopulation:
     members, links = len(tours), np.empty((*tours.shape, 2), np.int32)
-    log = np.empty((members, 3 * LONGEST_CYCLE, 4), np.int32), np.zeros(members, np.int64)
+    rows = 3 * min(LONGEST_BLOCK, tours.shape[1])
+    log = np.empty((members, rows, 4), np.int32), np.zeros(members, np.int64)
     population = EAXPopulation(tours, np.empty_like(tours), links, np.arange(members), seeds, *log)
     read_tours(population, population.queue)
     return population
@@ -135,15 +141,17 @@ def _adopt_best(
         gains[cycle], block[cycle] = gain_of(data.metric, changes), -1
         estimates[cycle] = _merit(votes, changes, gains[cycle])
     best_merit, best_swapped, logged = 0.0, 0, 0
+    work_left = _BLOCKS_OF_WORK * cycles.longest
     for _ in range(count):
         leader = cycle = _argmax(estimates[:count])
-        if estimates[leader] <= best_merit:
+        if estimates[leader] <= best_merit or work_left < 0:
             break
         estimates[leader], swapped, swap_gain = 0.0, 0, 0
-        for _ in range(_LARGEST_BLOCK):
+        for _ in range(_MOST_CYCLES_IN_A_BLOCK):
             changes = cycles.changes[rows_of(cycles, cycle)]
             copy_into(child.changes[swapped:], changes)
             swapped += len(changes)
+            work_left -= swapped
             swap_gain, block[cycle] = swap_gain + gains[cycle], leader
             if swap_gain > 0:
                 total, gain = make_tour(data, a, child, swapped, swap_gain)
@@ -174,16 +182,16 @@ def _argmax(estimates: Array) -> int:
 @subroutine
 def _best_partner(a: Parent, workspace: EAXWorkspace, count: int, leader: int, swapped: int) -> int:
     """The cycle with most gain among those that join subtours of the leader's block, or -1."""
-    child, gains, partner = workspace.child, workspace.gains, -1
+    cycles, child, gains, partner = workspace.cycles, workspace.child, workspace.gains, -1
     if find_subtours(a, child, swapped) == 1:
         return -1
     for cycle in range(count):
-        changes = workspace.cycles.changes[rows_of(workspace.cycles, cycle)]
-        fits = workspace.block[cycle] != leader and swapped + len(changes) <= LONGEST_CYCLE
+        changes = cycles.changes[rows_of(cycles, cycle)]
+        fits = workspace.block[cycle] != leader and swapped + len(changes) <= cycles.longest
         if fits and (partner < 0 or gains[cycle] > gains[partner]):
-            for change in range(len(changes)):
-                here = subtour_of(a, child, swapped, changes[change, 2])
-                if here != subtour_of(a, child, swapped, changes[change, 3]):
+            first = subtour_of(a, child, swapped, changes[0, 0])
+            for change in range(1, len(changes)):
+                if subtour_of(a, child, swapped, changes[change, 0]) != first:
                     partner = cycle
                     break
     return partner

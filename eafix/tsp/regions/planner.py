@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import operator
-from dataclasses import dataclass
-from typing import NamedTuple
-
-import numpy as np
+from dataclasses import dataclass, field
 
 from eafix.core.protocols import Parts
 from eafix.core.run import Run
@@ -21,16 +17,38 @@ from eafix.tsp.regions import planning
 from eafix.tsp.search.lin_kernighan import LinKernighan
 
 _USUAL_POPULATION = 24  # where no sweep has been planned; a guess
-_LEAST_GAIN = 1e-4  # as a share of the cost, for a run without limits to go on; a guess
+# A sweep gains about a fifth of what the one before it did, and leaves less than that to gain.
+_LEAST_GAIN = 0.005  # as a share of the cost, for a run without limits to have two more
 _POPULATION, _COST_BEFORE = "effort.population", "effort.cost"  # checkpoints hold these keys
 
 
-class _TimedSweep(NamedTuple):
-    """The sweep under way, on this rank."""
+@dataclass
+class _TimedSweep:
+    """The sweep under way, on this rank. Its threads share it."""
 
+    plan: planning.SweepPlan
+    cities_each: float
+    own_regions: int
     began: float
-    work_per_thread: float
-    regions_left: itertools.count[int]  # counts down; threads may share it
+    earlier_speed: float
+    work_begun: list[float] = field(default_factory=list)  # of each region so far
+
+    def speed(self, run: Run, still_running: int = 0) -> float:
+        done = self.work_begun[: max(len(self.work_begun) - still_running, 0)]
+        threads = min(run.threads, self.own_regions)
+        return sum(done) / threads / max(run.seconds - self.began, 1e-6) or self.earlier_speed
+
+    def begin_region(self, run: Run) -> tuple[int, float]:
+        """Its population and its deadline. The last sweep fits each population to the time left."""
+        left, population = self.own_regions - len(self.work_begun), self.plan.population
+        polishing = planning.work_of_polish(int((run.fixed.regions >= 0).sum()))
+        seconds_left = run.seconds_left - polishing / self.earlier_speed
+        seconds = planning.seconds_for_region(seconds_left, left, run.threads)
+        if self.plan.is_last and len(self.work_begun) >= run.threads:
+            work = seconds * self.speed(run, still_running=run.threads - 1)
+            population = planning.population_for(self.cities_each, work)
+        self.work_begun.append(planning.work_of_region(self.cities_each, population))
+        return population, run.seconds + seconds
 
 
 @dataclass(frozen=True)
@@ -61,30 +79,46 @@ class SweepPlanner:
     def region_size(self, run: Run) -> int:
         """Plan the next sweep. Call it once for each, on all cooperating ranks.
 
-        A run with neither a time limit nor `generations=` is also told to stop, once a sweep
-        with 50 members or more has gained less than 0.01%.
+        A run with neither a time limit nor `generations=` is also told to stop after this
+        generation, if it has 50 members or more and the last sweep has gained less than 0.5%.
+
+        Parameters
+        ----------
+        run
+            The `Run`.
 
         Returns
         -------
-        The most cities that a region should have.
+        int
+            The most cities that a region should have.
         """
         cities, last = graph_of(run, self).places, run.state.get(_POPULATION, 0)
         if all_ranks_timed(run):
             plan = _begin_timed_sweep(run, cities, last)
         else:
             plan = planning.untimed_sweep(cities, last)
-            _stop_if_stalled(run, last)
+            _stop_if_stalled(run, plan.population)
         run.state[_POPULATION] = plan.population
         return math.ceil(cities / plan.regions)
 
     def parts(self, run: Run) -> Parts:
-        """The parts that evolve the next region of `run.fixed`: one attempt of crossover."""
+        """Choose the parts that evolve the next region: one attempt of crossover.
+
+        Parameters
+        ----------
+        run
+            The `Run`, whose `fixed` is the set that is contracted.
+
+        Returns
+        -------
+        Parts
+            Keywords for the region's `Evolver`.
+        """
         population, deadline = run.state.get(_POPULATION, _USUAL_POPULATION), math.inf
         if not len(run.fixed.regions):  # not a step of the sweep: the long edges, say
             population = max(population, _USUAL_POPULATION)
         elif sweep := run.scratch.get(_TimedSweep):
-            share = run.seconds_left, next(sweep.regions_left), run.threads
-            deadline = run.seconds + planning.seconds_for_region(*share)
+            population, deadline = sweep.begin_region(run)
         return Parts(
             local_search=LinKernighan(depth=2),
             fixing=ThresholdFixing(phi=1),
@@ -95,26 +129,21 @@ class SweepPlanner:
 
 def _begin_timed_sweep(run: Run, cities: int, last: int) -> planning.SweepPlan:
     """Collective. Plan by the speed of the last sweep on the slowest rank."""
-    threads, speed = run.share(run.threads, operator.add), planning.ASSUMED_SPEED
-    if sweep := run.scratch.get(_TimedSweep):
-        speed = sweep.work_per_thread / max(run.seconds - sweep.began, 1e-6)
-    measured = np.array([run.seconds + run.seconds_left, run.seconds_left, speed])
-    plan = planning.timed_sweep(cities, last, threads, *run.share(measured, np.minimum))
-    own_regions = math.ceil(plan.regions * run.threads / threads)
-    run.scratch[_TimedSweep] = _TimedSweep(
-        run.seconds,
-        planning.work_of_sweep(cities, plan) / threads,
-        itertools.count(own_regions, -1),
-    )
+    threads, before = run.share(run.threads, operator.add), run.scratch.get(_TimedSweep)
+    speed = before.speed(run) if before else planning.ASSUMED_SPEED
+    work_left = threads * run.share(run.seconds_left * speed, min)
+    plan = planning.timed_sweep(cities, last, threads, work_left)
+    own = math.ceil(plan.regions * run.threads / threads)
+    run.scratch[_TimedSweep] = _TimedSweep(plan, cities / plan.regions, own, run.seconds, speed)
     return plan
 
 
-def _stop_if_stalled(run: Run, last: int) -> None:
+def _stop_if_stalled(run: Run, population: int) -> None:
     """On a large tour nearly every sweep gains a little, so `stagnation` alone ends too late."""
     assert run.best is not None
     gain = run.state.get(_COST_BEFORE, math.inf) - run.best.cost
     run.state[_COST_BEFORE] = run.best.cost
-    stalled = last >= planning.AMPLE_POPULATION and gain < _LEAST_GAIN * abs(run.best.cost)
+    stalled = population >= planning.AMPLE_POPULATION and gain < _LEAST_GAIN * abs(run.best.cost)
     if stalled and run.limits.generations is None:
         run.stop("stagnation")
 

@@ -1,10 +1,11 @@
 """How many regions a sweep has, and how many members each: pure functions of sizes and time.
 
-A larger population shortens the tour much more than a larger region does. So populations grow from
-sweep to sweep, and under a time limit the last sweep is sized to end as time runs out.
+A small population leaves more errors than the borders of its regions do, and a large one fewer. So
+populations and regions grow together from sweep to sweep, and under a time limit the last sweep is
+sized to end as time runs out.
 
-Work is counted in cities times members, weighted by `_work_per_city`. Speed is the work that one
-thread does in a second.
+Work is counted in cities times members, weighted by the size of the regions. Speed is the work that
+one thread does in a second.
 """
 
 from __future__ import annotations
@@ -14,51 +15,62 @@ from typing import NamedTuple
 
 from eafix.tsp.crossover.planning import FEWEST_MEMBERS
 
-# The cost of a sweep, measured on tours of 7,000 to 100,000 cities.
-ASSUMED_SPEED = 5e5  # of one machine; it serves only until a sweep has been timed
+# The cost of a sweep, measured on tours of 25,000 to 100,000 cities.
+ASSUMED_SPEED = 3.5e5  # of one machine; it serves only until a sweep has been timed
 _LISTS_IN_MEMBERS = 2.5  # the candidate lists of a region cost as much as so many members
-_CITIES_THAT_DOUBLE_THE_WORK = 4000  # for each city, since a member's arrays leave the cache
+_POLISH_IN_MEMBERS = 0.5
+_USUAL_REGION, _POWER_OF_SIZE = 6000, 0.4  # a city costs more in a larger region
 
-# Guesses. Other region sizes and sweep plans made no difference beyond the scatter between seeds.
-SMALLEST_REGION, LARGEST_REGION = 1000, 6000
+# On bby34656, 12 members left 0.45% in regions of 6,000 cities and 0.47% in one of them all, which
+# took 1.7 times as long. 30 members left 0.23% and 0.08%.
+_CITIES_PER_MEMBER = 700
+
+# Guesses. Other sweep plans made no difference beyond the scatter between seeds.
+SMALLEST_REGION, LARGEST_REGION = 1000, 40_000
 LARGEST_POPULATION = 300
 AMPLE_POPULATION = 50  # a sweep cannot change its borders, so several of these beat one of 200
 _FIRST_POPULATION, _FAST_GROWTH, _SLOW_GROWTH = 12, 2.5, 1.2
-_CITIES_PER_MEMBER = 200  # the size of a region, without a time limit
-_CITIES_PER_WORK = 30  # and with one, for each unit of work that the limit allows for a city
-_ROOM_FOR_ANOTHER_SWEEP = 1.8  # times the next population; with less, the next sweep is the last
+_ROOM_FOR_ANOTHER_SWEEP = 2.5  # times the work of the next sweep; with less, that is the last
 
 
 class SweepPlan(NamedTuple):
     regions: int
     population: int
+    is_last: bool = False
 
 
 def untimed_sweep(cities: int, last: int) -> SweepPlan:
     """The sweep after one with a population of `last`. 0 stands for no sweep yet."""
-    population = min(round(_next_population(last)), LARGEST_POPULATION)
-    size = min(_CITIES_PER_MEMBER * population, LARGEST_REGION)
-    return SweepPlan(math.ceil(cities / size), population)
+    return _sweep_of(_next_population(last), cities, threads=1)
 
 
-def timed_sweep(
-    cities: int, last: int, threads: int, time_limit: float, seconds_left: float, speed: float
-) -> SweepPlan:
-    """Regions that divide evenly among the threads, and a population that time allows."""
-    work_per_second = speed * threads / cities
-    size = _CITIES_PER_WORK * time_limit * work_per_second
-    size = min(max(size, SMALLEST_REGION), LARGEST_REGION)
-    regions = min(math.ceil(cities / size / threads) * threads, math.ceil(cities / SMALLEST_REGION))
-    affordable = (
-        seconds_left * work_per_second / _work_per_city(cities, regions) - _LISTS_IN_MEMBERS
-    )
-    wanted = _next_population(last)
-    population = wanted if affordable > _ROOM_FOR_ANOTHER_SWEEP * wanted else affordable
-    return SweepPlan(regions, round(min(max(population, FEWEST_MEMBERS), LARGEST_POPULATION)))
+def timed_sweep(cities: int, last: int, threads: int, work_left: float) -> SweepPlan:
+    """The next sweep in the usual order or, without room for another, the largest that fits."""
+    usual = _sweep_of(_next_population(last), cities, threads)
+    if _ROOM_FOR_ANOTHER_SWEEP * work_of_sweep(cities, usual) < work_left:
+        return usual
+    plans = [_sweep_of(k, cities, threads) for k in range(FEWEST_MEMBERS, LARGEST_POPULATION + 1)]
+    fitting = [plan for plan in plans if work_of_sweep(cities, plan) <= work_left]
+    return (fitting[-1] if fitting else plans[0])._replace(is_last=True)
 
 
 def work_of_sweep(cities: int, plan: SweepPlan) -> float:
-    return (plan.population + _LISTS_IN_MEMBERS) * _work_per_city(cities, plan.regions) * cities
+    return plan.regions * work_of_region(cities / plan.regions, plan.population)
+
+
+def work_of_region(cities: float, population: int) -> float:
+    return (population + _LISTS_IN_MEMBERS) * _work_of_member(cities)
+
+
+def work_of_polish(cities: int) -> float:
+    """For the search of the whole tour, after regions with so many cities in all."""
+    return _POLISH_IN_MEMBERS * cities
+
+
+def population_for(cities: float, work: float) -> int:
+    """The inverse of `work_of_region`, within the limits on a population."""
+    members = round(work / _work_of_member(cities) - _LISTS_IN_MEMBERS)
+    return min(max(members, FEWEST_MEMBERS), LARGEST_POPULATION)
 
 
 def seconds_for_region(seconds_left: float, regions_left: int, threads: int) -> float:
@@ -66,11 +78,17 @@ def seconds_for_region(seconds_left: float, regions_left: int, threads: int) -> 
     return seconds_left / math.ceil(max(regions_left, 1) / threads)
 
 
-def _work_per_city(cities: int, regions: int) -> float:
-    return 1 + math.ceil(cities / regions) / _CITIES_THAT_DOUBLE_THE_WORK
+def _work_of_member(cities: float) -> float:
+    return cities * math.pow(cities / _USUAL_REGION, _POWER_OF_SIZE)
 
 
-def _next_population(last: int) -> float:
-    if not last:
-        return _FIRST_POPULATION
-    return min(_FAST_GROWTH * last, max(AMPLE_POPULATION, _SLOW_GROWTH * last))
+def _sweep_of(population: int, cities: int, threads: int) -> SweepPlan:
+    """Regions that suit the population, and divide evenly among the threads."""
+    size = min(_CITIES_PER_MEMBER * population, LARGEST_REGION)
+    regions = math.ceil(cities / size / threads) * threads
+    return SweepPlan(min(regions, math.ceil(cities / SMALLEST_REGION)), population)
+
+
+def _next_population(last: int) -> int:
+    grown = min(_FAST_GROWTH * last, max(AMPLE_POPULATION, _SLOW_GROWTH * last))
+    return min(round(grown), LARGEST_POPULATION) or _FIRST_POPULATION

@@ -11,10 +11,12 @@ from eafix.tsp.candidates.delaunay import delaunay_edges, flattened
 from eafix.tsp.candidates.lists import UNUSED
 from eafix.tsp.candidates.nearest import nearest
 from eafix.tsp.candidates.pools import pool_from_coordinates
+from eafix.tsp.candidates.search_data import fit_lists_to, search_data
 from eafix.tsp.candidates.trees import alphas
 from eafix.tsp.model import formulas, metric
 from tours import (
     awkward_points,
+    awkward_problems,
     distances,
     edges,
     random_points,
@@ -95,3 +97,33 @@ def test_a_far_outlier_does_not_blind_the_lists():
     order = eafix.solve(eafix.TSP.from_coordinates(points), generations=2, seed=1).permutation
     legs = np.sort(distances(points)[order, np.roll(order, -1)])
     assert legs[:-2].sum() < 11.5  # the optimum of 200 such points is below 11
+
+
+def lists_for(problem, members):
+    run = run_on(problem)
+    fit_lists_to(run, members)
+    return search_data(run)
+
+
+def listed_edges(data):
+    nodes, lengths = data.neighbours
+    return [(a, b) for a, row in enumerate(nodes.tolist()) for b in row[: sum(lengths[a] < UNUSED)]]
+
+
+def test_a_large_population_gets_edges_that_pass_over_a_row_of_cities():
+    problem = eafix.TSP.from_coordinates([(x, 1.1 * y) for x in range(9) for y in range(9)])
+    x, y = problem.search_graph.general.points[:2]
+    for members, passes in (63, False), (64, True):
+        pairs = listed_edges(lists_for(problem, members))
+        assert any(abs(x[a] - x[b]) == 2 and 1 < y[a] == y[b] < 8 for a, b in pairs) == passes
+
+
+@given(awkward_problems())
+def test_wide_lists_have_usable_edges_once_and_with_their_lengths(problem):
+    graph, data = problem.search_graph, lists_for(problem, 64)
+    pairs, lengths = listed_edges(data), data.neighbours.distances
+    assert len(set(pairs)) == len(pairs)
+    assert not any(a == b or b in graph.forced_neighbours[a] for a, b in pairs)
+    tails, heads = np.array(pairs, np.int32).reshape(-1, 2).T
+    assert (metric.edge_lengths(graph.metric, tails, heads) < graph.metric.penalty).all()
+    assert (metric.edge_lengths(data.metric, tails, heads) == lengths[lengths < UNUSED]).all()

@@ -13,12 +13,30 @@ from tours import Watched, random_tsp
 PROBLEM = random_tsp(450)
 
 
+def timed_attempts(affordable, most=300):
+    sizes = []
+    while affordable - sum(sizes) >= 2:
+        sizes.append(planning.timed_population(sum(sizes[-1:]), affordable - sum(sizes), most))
+    return sizes
+
+
 @pytest.mark.parametrize(
-    ("last", "affordable", "members"),
-    [(0, 1, 4), (0, 80.4, 80), (0, 224, 224), (0, 225, 16), (16, 896, 896), (16, 897, 64)],
+    ("affordable", "sizes"),
+    [(2, [4]), (80.4, [80]), (128, [32, 96]), (480, [120, 180, 180]), (640, [40, 120, 240, 240])],
 )
-def test_a_small_attempt_goes_first_only_with_much_time(last, affordable, members):
-    assert planning.timed_population(last, affordable) == members
+def test_timed_attempts_grow_and_use_all_the_time(affordable, sizes):
+    assert timed_attempts(affordable) == sizes
+
+
+def test_half_of_a_long_limit_converges_more_members_than_a_sixth_of_it_allows():
+    for affordable in range(128, 5000, 7):
+        sizes = np.array(timed_attempts(affordable))
+        early = sizes[sizes.cumsum() <= affordable / 2]
+        assert early.sum() > affordable / 6
+
+
+def test_untimed_attempts_of_a_large_tour_begin_smaller():
+    assert [planning.untimed_population(0, cities) for cities in (6000, 6001)] == [24, 16]
 
 
 def test_rounds_grow_with_the_edges_in_which_members_differ():
@@ -26,7 +44,7 @@ def test_rounds_grow_with_the_edges_in_which_members_differ():
         ballots = np.array([np.arange(100), np.arange(100) + 100 - shared])
         return planning.rounds_to_converge(eafix.Votes.count(ballots))
 
-    assert (rounds(100), rounds(20)) == (10, 20)
+    assert (rounds(100), rounds(20)) == (10, 26)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +79,7 @@ def populations(**limits):
 @pytest.fixture
 def costs(fake_clock, monkeypatch):
     """The seconds to draw a member and to mate one, on a machine on which all else is free."""
-    costs = {"draw": 0.01, "mating": 0.01 * 70 / PROBLEM.size}
+    costs = {"draw": 0.01, "mating": 0.01 * (40 / PROBLEM.size + 0.007)}
     sample, advance = eafix.GreedySampler.sample, Breeding.advance
 
     def slow_sample(self, run, *rest):
@@ -77,8 +95,8 @@ def costs(fake_clock, monkeypatch):
     return costs
 
 
-def test_untimed_attempts_double_whatever_the_clock_says(costs):
-    assert populations(generations=9, time_limit=100)[0] == [24, 24, 48, 48, 96, 96, 192, 192, 245]
+def test_untimed_attempts_grow_whatever_the_clock_says(costs):
+    assert populations(generations=7, time_limit=100)[0] == [24, 3, 48, 6, 96, 12, 120]
 
 
 def test_twice_the_time_buys_twice_the_members(costs):
@@ -90,7 +108,8 @@ def test_twice_the_time_buys_twice_the_members(costs):
 
 def test_a_long_limit_begins_with_small_attempts(costs):
     stop = {"callback": lambda progress: progress.generation == 5}
-    assert populations(time_limit=1000, stagnation=9, **stop)[0] == [6, 16, 16, 64, 64]
+    pilots, first, _, second, _ = populations(time_limit=1000, stagnation=9, **stop)[0]
+    assert (pilots, 32 <= first < 128, second > 2 * first) == (6, True, True)
 
 
 def test_a_population_that_falls_behind_loses_members(costs):
@@ -118,7 +137,7 @@ def test_minima_that_another_sampler_began_with_are_bred():
     history = (
         eafix.Evolver(PROBLEM, sampler=Later(), local_search=search).run(generations=3).history
     )
-    assert [len(starts) for starts, _, _ in search.calls] == [10, 10, 20]
+    assert [len(starts) for starts, _, _ in search.calls] == [10, 1, 20]
     assert history[1].mean_cost < history[0].best_cost
 
 
@@ -126,3 +145,11 @@ def test_minima_that_another_sampler_began_with_are_bred():
 def test_the_inner_sampler_is_checked_at_once(kind):
     with pytest.raises(eafix.InputError, match="first must be an instance"):
         kind(first=eafix.GreedySampler)
+
+
+def test_cycles_get_longer_as_the_short_ones_run_out(monkeypatch):
+    limits, one_round = [], Breeding._round
+    monkeypatch.setattr(Breeding, "_round", lambda b: limits.append(b.longest) or one_round(b))
+    populations(generations=2)
+    assert limits == sorted(limits)
+    assert sorted(set(limits)) == [16, 32, 64, 128, 192]

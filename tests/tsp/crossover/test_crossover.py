@@ -35,15 +35,15 @@ def test_crossover_never_lengthens_a_member_or_breaks_a_constraint(problem):
     assert (np.diff(costs, axis=0) <= 1e-9).all()
 
 
-@given(awkward_points(least=6), st.integers(0, 999))
-def test_the_changes_that_crossover_logs_are_the_changes_it_makes(points, seed):
+@given(awkward_points(least=6), st.integers(0, 999), st.sampled_from([2, 5, 100]))
+def test_the_changes_that_crossover_logs_are_the_changes_it_makes(points, seed, longest):
     problem, rng = eafix.TSP.from_coordinates(points), np.random.default_rng(seed)
     tours = np.array([rng.permutation(len(points)) for _ in range(2)], np.int32)
     before, lengths = tours.copy(), problem.search_graph.lengths(tours)
     votes = eafix.Votes.count(eafix.Edges().features(tours))
     table = edge_votes(np.column_stack(eafix.unpack(votes.features)), votes.counts, 2)
     population = crossover.new_population(tours, rng.integers(2**63, size=2).astype(np.uint64))
-    workspace, going = crossover.new_workspace(len(points), 20), np.zeros(1, np.uint8)
+    workspace, going = crossover.new_workspace(len(points), 20, longest), np.zeros(1, np.uint8)
     crossover.mate(
         search_data_of(problem),
         table,

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 import eafix
 from eafix.tsp.crossover.migration import TourCodec
-from launching import answers
 
 
 @given(st.integers(4, 40), st.integers(0, 5), st.integers(0, 999))
@@ -34,8 +33,8 @@ def test_the_votes_of_similar_tours_pickle_to_a_fraction():
     assert len(pickle.dumps(votes)) < 3 * len(votes.features)
 
 
-def test_cooperating_ranks_vote_together_and_trade_members_in_few_bytes(tmp_path):
-    found = answers(3, tmp_path, """
+def test_cooperating_ranks_vote_together_and_trade_members_in_few_bytes(shared_ranks):
+    found = shared_ranks.answers(3, """
         import pickle
         from eafix.tsp.crossover.breeding import Breeding
         from tours import distances, random_points

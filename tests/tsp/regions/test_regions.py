@@ -59,17 +59,17 @@ def test_the_longest_edges_are_freed_before_each_sweep():
 
 def test_auto_puts_clusters_in_the_best_order_though_no_region_holds_them_all():
     towns = random_points(120, seed=1)
-    houses = towns[:, None] + np.random.default_rng(2).normal(0, 1e-6, (120, 92, 2))
+    houses = towns[:, None] + np.random.default_rng(2).normal(0, 1e-6, (120, 134, 2))
     among_towns = eafix.solve(eafix.TSP.from_coordinates(towns), seed=1).cost
     result = eafix.solve(eafix.TSP.from_coordinates(houses.reshape(-1, 2)), generations=2, seed=1)
-    houses_visited = 120 * 92 * 5e-6  # more than all the steps within the towns
+    houses_visited = 120 * 134 * 5e-6  # more than all the steps within the towns
     first, second = (record.best_cost - among_towns for record in result.history)
     assert second < houses_visited < first
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_first_tour_of_auto_has_no_edge_across_the_map(seed):
-    problem = random_tsp(11_001)
+    problem = random_tsp(16_001)
     legs = problem.legs(eafix.solve(problem, generations=1, seed=seed).permutation)
     assert legs.max() < 0.1  # a tenth of the map
 

@@ -18,42 +18,32 @@ CITIES = 13_509
 PROBLEM = random_tsp(CITIES)
 
 
-def test_untimed_sweeps_grow():
-    plans = [planning.untimed_sweep(CITIES, last) for last in (0, 12, 30, 50, 290)]
-    assert plans == [(6, 12), (3, 30), (3, 50), (3, 60), (3, 300)]
+def test_regions_grow_with_their_populations():
+    plans = [planning.untimed_sweep(100_000, last)[:2] for last in (0, 12, 30, 50, 290)]
+    assert plans == [(12, 12), (5, 30), (3, 50), (3, 60), (3, 300)]
 
 
 @pytest.mark.parametrize(
-    ("last", "threads", "limit", "left", "plan"),
+    ("last", "threads", "members", "plan"),
     [
-        (0, 1, 0.1, 0.05, (14, 4)),  # the smallest regions and populations
-        (0, 1, 1, 0.9, (13, 12)),
-        (0, 1, 1, 0.7, (13, 18)),  # no room for a second sweep, so the first takes all
-        (0, 1, 5, 4.9, (3, 12)),
-        (12, 1, 5, 4, (3, 30)),
-        (30, 1, 5, 3, (3, 50)),
-        (30, 2, 5, 2, (4, 78)),
-        (0, 64, 5, 4.9, (14, 12)),  # no region is made tiny to fill the threads
-        (300, 1, 600, 500, (3, 300)),
+        (0, 1, 1, (36, 4, True)),  # the smallest regions and populations
+        (0, 1, 30, (8, 19, True)),  # no room for a second sweep, so the first takes all
+        (0, 1, 50, (12, 12, False)),
+        (12, 1, 200, (5, 30, False)),
+        (12, 2, 200, (6, 30, False)),
+        (0, 640, 50, (100, 12, False)),  # no region is made tiny to fill the threads
+        (300, 1, 10**4, (3, 300, False)),
     ],
 )
-def test_timed_sweeps(last, threads, limit, left, plan):
-    assert planning.timed_sweep(CITIES, last, threads, limit, left, speed=5e5) == plan
+def test_timed_sweeps(last, threads, members, plan):
+    assert planning.timed_sweep(100_000, last, threads, 100_000 * members) == plan
 
 
-@given(
-    st.integers(6001, 10**6),
-    st.integers(0, 300),
-    st.integers(1, 64),
-    st.floats(0, 100),
-    st.floats(1e4, 1e7),
-)
-def test_a_timed_sweep_fits_the_time_left(cities, last, threads, left, speed):
-    plan = planning.timed_sweep(cities, last, threads, 100, left, speed)
+@given(st.integers(6001, 10**6), st.integers(0, 300), st.integers(1, 64), st.floats(0, 1e9))
+def test_a_timed_sweep_fits_the_time_left(cities, last, threads, work):
+    plan = planning.timed_sweep(cities, last, threads, work)
     assert cities / plan.regions <= planning.LARGEST_REGION
-    rounded_down = plan._replace(population=plan.population - 1)
-    seconds = planning.work_of_sweep(cities, rounded_down) / threads / speed
-    assert seconds <= left or plan.population == 4
+    assert planning.work_of_sweep(cities, plan) <= work or plan.population == 4
 
 
 def new_run(**limits):
@@ -63,26 +53,26 @@ def new_run(**limits):
     return run
 
 
-@pytest.mark.parametrize("speed", [2e5, 5e5, 2e6])
-def test_the_last_sweep_ends_at_the_limit_on_a_machine_of_any_speed(fake_clock, speed):
-    planner, run, populations = eafix.SweepPlanner(), new_run(time_limit=10), []
-    while run.seconds_left > 0.2:
+@pytest.mark.parametrize(("limit", "speed"), [(10, 2e5), (10, 2e6), (0.5, 2.5e5), (0.5, 5e5)])
+def test_the_last_sweep_ends_at_the_limit_on_a_machine_of_any_speed(fake_clock, limit, speed):
+    planner, run = eafix.SweepPlanner(), new_run(time_limit=limit)
+    while run.seconds_left > 0.07 * limit:
         regions = math.ceil(CITIES / planner.region_size(run))
-        populations.append(planner.parts(run)["population"])
-        plan = planning.SweepPlan(regions, populations[-1])
-        fake_clock.now += planning.work_of_sweep(CITIES, plan) / speed
-    assert run.seconds == pytest.approx(10, abs=0.2)
-    assert populations[0] == 12
-    assert populations[-1] >= 0.8 * max(populations)
+        for _ in range(regions):
+            work = planning.work_of_region(CITIES / regions, planner.parts(run)["population"])
+            fake_clock.now += work / speed
+    assert run.seconds <= limit
+    assert run.state["effort.population"] >= limit * speed / CITIES / 30  # no remnant of a sweep
 
 
-def test_regions_share_the_time_left(fake_clock):
+def test_regions_share_the_time_that_the_polish_leaves(fake_clock):
     planner, run, deadlines = eafix.SweepPlanner(), new_run(time_limit=9), []
-    assert planner.region_size(run) == CITIES / 3
-    for seconds in (1, 5, 0):
+    assert planner.region_size(run) == math.ceil(CITIES / 2)
+    for seconds in (1, 0):
         deadlines.append(planner.parts(run)["sampler"].until)
         fake_clock.now += seconds
-    assert deadlines == [3, 5, 9]
+    usable = 9 - planning.work_of_polish(CITIES) / planning.ASSUMED_SPEED
+    assert deadlines == pytest.approx([usable / 2, usable])
 
 
 def test_a_step_without_regions_is_not_part_of_the_sweep(fake_clock):
@@ -90,7 +80,7 @@ def test_a_step_without_regions_is_not_part_of_the_sweep(fake_clock):
     planner.region_size(run)
     parts = planner.parts(dataclasses.replace(run, fixed=eafix.FixedSet()))
     assert (parts["population"], parts["sampler"].until) == (24, math.inf)
-    assert planner.parts(run)["sampler"].until == 3
+    assert planner.parts(run)["sampler"].until < 4.5
 
 
 @pytest.mark.parametrize("limits", [{}, {"generations": 99}, {"generations": 99, "time_limit": 1}])
@@ -99,5 +89,5 @@ def test_untimed_runs_all_plan_alike_and_only_an_open_ended_one_is_stopped(fake_
     for _ in range(5):
         plans.append((planner.region_size(run), planner.parts(run)["population"]))
         stops.append(run.ledger.stop_reason)
-    assert plans == [(2252, 12), (4503, 30), (4503, 50), (4503, 60), (4503, 72)]
-    assert stops == [None] * 5 if limits else stops == [None] * 3 + ["stagnation"] * 2
+    assert plans == [(6755, 12), (CITIES, 30), (CITIES, 50), (CITIES, 60), (CITIES, 72)]
+    assert stops == [None] * 5 if limits else stops == [None] * 2 + ["stagnation"] * 3
