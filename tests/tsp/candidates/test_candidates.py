@@ -110,12 +110,13 @@ def listed_edges(data):
     return [(a, b) for a, row in enumerate(nodes.tolist()) for b in row[: sum(lengths[a] < UNUSED)]]
 
 
-def test_a_large_population_gets_edges_that_pass_over_a_row_of_cities():
-    problem = eafix.TSP.from_coordinates([(x, 1.1 * y) for x in range(9) for y in range(9)])
-    x, y = problem.search_graph.general.points[:2]
-    for members, passes in (63, False), (64, True):
-        pairs = listed_edges(lists_for(problem, members))
-        assert any(abs(x[a] - x[b]) == 2 and 1 < y[a] == y[b] < 8 for a, b in pairs) == passes
+def test_only_a_large_population_gets_edges_from_outside_the_pool():
+    problem = random_tsp(200)
+    pool = pool_from_coordinates(problem.search_graph, run_on(problem))
+    pooled = set(map(frozenset, zip(pool.tails.tolist(), pool.heads.tolist(), strict=True)))
+    usual, wide = (set(map(frozenset, listed_edges(lists_for(problem, n)))) for n in (63, 64))
+    assert usual <= pooled
+    assert len(wide - pooled) > 100
 
 
 @given(awkward_problems())
