@@ -183,7 +183,7 @@ def test_a_failed_relaxation_is_tried_again_when_the_search_stalls_but_ever_more
     sampler = FailingAtFirst(others=GrownLayout(0), when_stalled=True)
     parts = problem.preset() | {"sampler": sampler, "local_search": SparseAnnealing(5)}
     result = eafix.Evolver(problem, **parts | {"population": 3}).run(generations=14, seed=1)
-    assert result.history[tries[2] - 1].best_cost > -graph.sum() / 2
+    assert result.history[tries[2] - 1].best_cost > -graph.sum()
     assert result.history[tries[2]].best_cost == -graph.sum()
     assert (np.array(tries[1:]) >= 1.5 * np.array(tries[:-1])).all()
 
