@@ -28,7 +28,7 @@ def pytest(session, runner=("pytest",), **variables):
     parallel = ["--numprocesses", "2", "--dist", "worksteal"]
     # The two keep two cores busy, so more threads and compiling children would only compete.
     variables |= {"OPENBLAS_NUM_THREADS": "1", "EAFIX_COMPILE_PROCESSES": "1"}
-    session.run(*runner, *parallel, *session.posargs, env=variables)
+    session.run(*runner, *parallel, "--durations", "10", *session.posargs, env=variables)
 
 
 @contextlib.contextmanager
