@@ -22,7 +22,7 @@ from eafix.walk.walker import Member
 
 _MOST_MINIMA = 16  # as voters
 _COMPLETIONS = 16  # so that a free pair stands the same way in all of them once in 32,768 times
-_MOST_ALL_ALIKE = 8  # elements: with so few, any start looks bred from any minima
+_BEYOND_CHANCE = 8  # shared neighbours that show a start to be bred; a guess
 _CALLS_TO_MEND = 20  # in units of n²; a guess, as it ends once no step is infinite
 # By the progress of the last annealing. Earlier, a lead is mostly noise, and following it would
 # give up the second chance at the coarse order.
@@ -45,7 +45,10 @@ class Annealing(Descent):
         consensus = Consensus(known, _completions(run, fixed)) if self.votes else None
         side_by_side = min(walker.threads, len(starts))
         rounds = math.ceil(len(starts) / side_by_side)
-        seconds, is_last = self._plan(run, rounds)
+        seconds, restarts, is_last = self._plan(run, rounds)
+        if restarts:
+            rounds = min(rounds, restarts)
+            starts = starts[: rounds * side_by_side]
 
         def mend(member: Member) -> None:
             deadline = run.seconds + run.seconds_left / 2 if run.timed else math.inf
@@ -56,9 +59,12 @@ class Annealing(Descent):
 
         def search(index: int) -> Member:
             deadline, member = run.seconds + seconds / rounds, begin(index)
-            heat = plan.CHILD_HEATS[index % len(plan.CHILD_HEATS)]
-            heat = heat if _is_bred(starts[index], known) else 1.0
-            self._cool(run, member, plan.planned_calls(run.generation), deadline, heat)
+            calls, heat = plan.planned_calls(run.generation), 1.0
+            if restarts:
+                calls, heat = math.inf, plan.RESTART_HEAT
+            elif _is_bred(starts[index], known):
+                heat = plan.CHILD_HEATS[index % len(plan.CHILD_HEATS)]
+            self._cool(run, member, calls, deadline, heat)
             return member.finished()
 
         if is_last:
@@ -68,11 +74,11 @@ class Annealing(Descent):
     def _plan(self, run: Run, rounds: int) -> plan.GenerationPlan:
         """Collective."""
         if not run.timed:
-            return plan.GenerationPlan(math.inf, False)
+            return plan.GenerationPlan(math.inf)
         walker, left = self._walker(run), run.seconds_left
         longest = rounds * self._most_work(run) / max(walker.speed, 1e-9)
         speed = walker.speed / walker.n2_calls
-        own = plan.plan_generation(run.seconds + left, left, speed, longest)
+        own = plan.plan_generation(run.generation, run.seconds + left, left, speed, longest)
         # Independent ranks must agree too: they wait for each other after each generation.
         return own._replace(is_last=run.topology.combine(own.is_last, operator.or_))
 
@@ -138,8 +144,13 @@ def _completions(run: Run, fixed: FixedSet) -> Array:
 
 
 def _is_bred(start: Array, known: Population) -> bool:
-    """Whether most neighbours in the start are neighbours in some known order."""
-    if len(start) <= _MOST_ALL_ALIKE:
-        return False
-    steps = np.abs(np.diff(np.argsort(known)[:, start]))
-    return bool(2 * (steps == 1).any(axis=0).sum() > len(start))
+    """Whether most neighbours in the start are neighbours in a known order, and not by chance."""
+    size, pairs = len(start), np.unique(_neighbour_pairs(known))
+    shared, by_chance = np.isin(_neighbour_pairs(start), pairs).sum(), 2 * len(pairs) / size
+    return bool(2 * shared > size and shared >= by_chance + _BEYOND_CHANCE)
+
+
+def _neighbour_pairs(orders: Array) -> Array:
+    left, right = orders[..., :-1].astype(np.int64), orders[..., 1:]
+    pairs: Array = np.minimum(left, right) * orders.shape[-1] + np.maximum(left, right)
+    return pairs

@@ -29,7 +29,9 @@ KINDS = list(dict.fromkeys(kind for kind, _, _ in problems.references()))
 LEAST_GAP = 0.01  # in a ratio, so that reaching a reference does not decide the geometric mean
 ALTERNATIVES = {
     "walk.plan.GENERATION_SHARE": (0.02, 0.08),
-    "walk.plan.BREEDING_SHARES": ((0.04, 0.04), (0.3, 0.8)),
+    "walk.plan.RESTART_SHARE": (0.0, 0.5),
+    "walk.plan.RESTART_HEAT": (1.0, 4.0),
+    "walk.plan.BREEDING_SHARE": (0.0, 0.55),
     "walk.plan.CHILD_HEATS": ((0.05,), (0.5,)),
     "walk.temperature._FEWEST_UPHILL": (0.0, 0.4),
     "walk.families._SHARE_FOR_ALL": (0.05, 0.5),

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import eafix
+from basic_moves import neighbours
 
 MOVES = [("swap",), ("insertion",), ("reversal",), ("swap", "insertion", "reversal")]
 FLOW, DISTANCE = np.random.default_rng(0).integers(0, 20, (2, 12, 12))
@@ -23,18 +24,6 @@ def compiled_rugged(order):
             total += FLOW[row, column] * DISTANCE[order[row], order[column]]
     order[:] = 0  # must do no harm
     return total
-
-
-def neighbours(order, moves):
-    order = list(order)
-    for i, j in itertools.permutations(range(len(order)), 2):
-        if "insertion" in moves:
-            rest = order[:i] + order[i + 1 :]
-            yield (*rest[:j], order[i], *rest[j:])
-        if "swap" in moves and i < j:
-            yield (*order[:i], order[j], *order[i + 1 : j], order[i], *order[j + 1 :])
-        if "reversal" in moves and i < j:
-            yield (*order[:i], *order[i : j + 1][::-1], *order[j + 1 :])
 
 
 @pytest.mark.parametrize("moves", MOVES)

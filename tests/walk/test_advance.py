@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import eafix
+from basic_moves import neighbours
 from eafix.elements.labels import Labels
 from eafix.elements.precedence import Precedences
 from eafix.walk.advance import advance
@@ -16,18 +17,6 @@ from eafix.walk.state import CURRENT, PLACE, TRIAL, Consensus, new_walk
 ALL = ("swap", "insertion", "reversal")
 MOVES = [("swap",), ("insertion",), ("reversal",), ("swap", "reversal"), ALL]
 NOTHING_FIXED = np.empty((0, 0), np.int32)
-
-
-def neighbours(order, moves):
-    order = list(order)
-    for i, j in itertools.permutations(range(len(order)), 2):
-        if "insertion" in moves:
-            rest = order[:i] + order[i + 1 :]
-            yield (*rest[:j], order[i], *rest[j:])
-        if "swap" in moves and i < j:
-            yield (*order[:i], order[j], *order[i + 1 : j], order[i], *order[j + 1 :])
-        if "reversal" in moves and i < j:
-            yield (*order[:i], *order[i : j + 1][::-1], *order[j + 1 :])
 
 
 def trials(size, cost, seed=1, moves=ALL, before=None, consensus=None, calls=None):
