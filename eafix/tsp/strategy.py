@@ -18,7 +18,7 @@ from eafix.tsp.regions.policy import OldestRegion
 from eafix.tsp.search.greedy import GreedySampler
 from eafix.tsp.search.lin_kernighan import LinKernighan, optimise
 
-# Regions are cheaper for each member, but their borders leave errors. Up to this size a sweep of 24
+# Regions are cheaper for each member, but their borders leave errors. Up to this size a sweep of 40
 # members or more would have a single region anyway, and one population spreads over more ranks.
 _MOST_CITIES_IN_ONE_POPULATION = 11_000
 

@@ -60,7 +60,7 @@ class GrowingEAX(Sampler):
 
     Under a time limit without `generations=`, six pilot members are drawn first. The time that
     they take sizes the attempts, so that the last converges at the limit. Where there is time for
-    many members, a smaller attempt converges within the first third.
+    many members, a smaller attempt converges within about the first quarter.
 
     Parameters
     ----------
@@ -92,12 +92,12 @@ class GrowingEAX(Sampler):
         if attempt.phase in (_ALL_DRAWN, _BREEDING) and can_breed(run, kept):
             return self._breed(run, attempt, votes, kept)
         members, only_pilots = self.members(run, votes)
-        fit_lists_to(run, run.share(members, operator.add))
-        search_data(run)  # for the whole population, and before the members are timed
         # Pilots from a checkpoint were not timed, so their attempt begins again.
         if attempt.phase == _PILOTS_DRAWN and _Attempt in run.scratch:
             kept = kept[:members]
         else:
+            self.choose_lists(run, members)
+            search_data(run)  # for the whole population, and before the members are timed
             run.scratch[_Attempt] = run.seconds  # when it began
             leads = run.topology.rank == 0 or not run.topology.cooperative
             kept = run.best.permutation[None] if run.best is not None and leads else kept[:0]
@@ -116,12 +116,18 @@ class GrowingEAX(Sampler):
         if _Attempt not in run.scratch:
             return min(planning.PILOT_MEMBERS, run.population), True
         spent = max(run.seconds - run.scratch[_Attempt], 1e-6)
-        last, each, left = attempt.members, spent / attempt.members, run.seconds_left
+        last, left = attempt.members, run.seconds_left
         if attempt.phase == _PILOTS_DRAWN:  # they stay, so their time is not lost
-            rounds, last, left = planning.rounds_to_converge(votes), 0, left + spent
-            each = planning.seconds_per_member(each, rounds, run.problem.size)
-        affordable = run.share(left / each, min)
-        return planning.timed_population(last, affordable, run.population), False
+            draws, ranks = (1 + left / spent) * last, run.share(1, operator.add)
+            last, affordable = 0, planning.affordable_members(votes, draws, run.problem.size, ranks)
+        else:
+            affordable = left / spent * last
+        affordable, left = run.share((affordable, left), min)
+        return planning.timed_population(last, affordable, left, run.population), False
+
+    def choose_lists(self, run: Run, members: int) -> None:
+        """Internal: collective. Called when an attempt begins, with so many members or pilots."""
+        fit_lists_to(run, run.share(members, operator.add))
 
     def deadline(self, run: Run) -> float:
         """Internal: collective. The `run.seconds` by which to converge."""
@@ -134,7 +140,7 @@ class GrowingEAX(Sampler):
         """Until the population converges, or the end of a stage."""
         rounds, done, deadline = attempt.rounds, attempt.rounds_done, self.deadline(run)
         if attempt.phase == _ALL_DRAWN:
-            rounds, done = planning.rounds_to_converge(votes), 0
+            rounds, done = planning.rounds_to_converge(votes, votes.voters), 0
         # Stages are generations, and would count towards `stagnation` before the attempt is over.
         in_stages = math.isfinite(deadline) and run.limits.stagnation is None
         seconds = run.share(deadline - run.seconds if in_stages else 0, min)

@@ -21,7 +21,7 @@ LARGE_TOUR = 6000
 
 # Measured on tours of 1,000 to 13,500 cities. A mating takes as long as drawing and searching
 # 40 cities and a share of all, since it has steps over the whole tour.
-_LEAST_ROUNDS, _ROUNDS_PER_DIFFERING_EDGE = 10, 0.2
+_LEAST_ROUNDS, _ROUNDS_PER_DIFFERING_EDGE, _MEMBERS_FOR_HALF_THE_ROUNDS = 10, 0.22, 8
 _CITIES_SEARCHED_PER_MATING, _SHARE_SEARCHED_PER_MATING = 40, 0.007
 
 # Each pause sends all members through the local search again. Pausing only where a stage lasts
@@ -31,7 +31,8 @@ _LEAST_SECONDS_FOR_A_STAGE = 2.0
 # Guesses, as are the public numbers above.
 _FIRST_POPULATION, _FIRST_POPULATION_OF_A_LARGE_TOUR = 24, 16
 _FAST_GROWTH, _AMPLE_POPULATION, _SLOW_GROWTH = 2, 64, 1.25
-_LEAST_EARLY_POPULATION, _TIMED_GROWTH = 32, 3
+_TIMED_GROWTH = 3
+_MANY_EARLY_MEMBERS, _FEW_EARLY_MEMBERS, _LEAST_EARLY_SECONDS = 48, 12, 2.0
 _MOST_STAGES, _LEAST_ROUNDS_IN_A_STAGE = 3, 12
 _MEMBERS_PER_SURVIVOR = 8
 _OVERRUN = 0.1  # a population that is overdue is taken to need this share of its rounds again
@@ -45,15 +46,13 @@ def untimed_population(last: int, cities: int) -> int:
     return math.ceil(last * (_FAST_GROWTH if last < _AMPLE_POPULATION else _SLOW_GROWTH))
 
 
-def timed_population(last: int, affordable: float, most: int) -> int:
-    """The members of the next attempt, given how many the time left allows in all.
+def timed_population(last: int, affordable: float, seconds: float, most: int) -> int:
+    """The members of the next attempt, given how many the `seconds` left allow in all.
 
     Attempts triple, and the last takes three quarters of the time. So a run that is stopped early
     has a converged tour.
     """
-    wanted = _TIMED_GROWTH * last or affordable
-    while not last and wanted / (1 + _TIMED_GROWTH) >= _LEAST_EARLY_POPULATION:
-        wanted /= 1 + _TIMED_GROWTH
+    wanted = _TIMED_GROWTH * last or affordable * _first_share(affordable, seconds)
     if affordable < _TIMED_GROWTH * wanted:
         wanted = affordable
     if wanted > most:  # in equal attempts, so that the last is not a small remainder
@@ -61,16 +60,31 @@ def timed_population(last: int, affordable: float, most: int) -> int:
     return min(max(round(wanted), FEWEST_MEMBERS), most)
 
 
-def rounds_to_converge(votes: Votes) -> float:
-    """An estimate from the number of edges in which two members differ."""
+def _first_share(affordable: float, seconds: float) -> float:
+    """1, 1/4, 1/16, ...: the least that gives an attempt many members, or a few for a long time."""
+    share = 1.0
+    while True:
+        less = share / (1 + _TIMED_GROWTH)
+        is_long = less * seconds >= _LEAST_EARLY_SECONDS
+        if less * affordable < (_FEW_EARLY_MEMBERS if is_long else _MANY_EARLY_MEMBERS):
+            return share
+        share = less
+
+
+def rounds_to_converge(votes: Votes, members: float) -> float:
+    """An estimate from the number of edges in which two voters differ. Few members need fewer."""
     differing = (votes.counts * (1 - votes.shares)).sum() / max(votes.voters - 1, 1)
-    return float(_LEAST_ROUNDS + _ROUNDS_PER_DIFFERING_EDGE * differing)
+    share = members / (members + _MEMBERS_FOR_HALF_THE_ROUNDS)
+    return float(_LEAST_ROUNDS + _ROUNDS_PER_DIFFERING_EDGE * share * differing)
 
 
-def seconds_per_member(seconds_to_draw: float, rounds: float, cities: int) -> float:
-    """The time to draw and search one member, and to mate it in each round."""
+def affordable_members(pilots: Votes, draws: float, cities: int, ranks: int) -> float:
+    """How many members a rank can draw and breed in the time that so many `draws` would take."""
     mating = _CITIES_SEARCHED_PER_MATING / cities + _SHARE_SEARCHED_PER_MATING
-    return seconds_to_draw * (1 + rounds * mating)
+    members = draws
+    for _ in range(3):  # the rounds depend on the members in turn
+        members = draws / (1 + mating * rounds_to_converge(pilots, max(ranks * members, 1)))
+    return members
 
 
 def rounds_in_a_stage(rounds: float, seconds_left: float) -> float:

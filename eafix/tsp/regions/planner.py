@@ -48,7 +48,7 @@ class _TimedSweep:
             work = seconds * self.speed(run, still_running=run.threads - 1)
             population = planning.population_for(self.cities_each, work)
         self.work_begun.append(planning.work_of_region(self.cities_each, population))
-        return population, run.seconds + seconds
+        return population, run.seconds + planning.with_overrun(seconds, seconds_left)
 
 
 @dataclass(frozen=True)
@@ -160,6 +160,9 @@ class _OneAttempt(GrowingEAX):
     def members(self, run: Run, votes: Votes) -> tuple[int, bool]:
         only_pilots = run.generation == 0 and run.population > PILOT_MEMBERS
         return PILOT_MEMBERS if only_pilots else run.population, only_pilots
+
+    def choose_lists(self, run: Run, members: int) -> None:
+        super().choose_lists(run, run.population)
 
     def deadline(self, run: Run) -> float:
         return self.until

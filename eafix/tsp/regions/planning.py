@@ -23,13 +23,14 @@ _USUAL_REGION, _POWER_OF_SIZE = 6000, 0.4  # a city costs more in a larger regio
 
 # On bby34656, 12 members left 0.45% in regions of 6,000 cities and 0.47% in one of them all, which
 # took 1.7 times as long. 30 members left 0.23% and 0.08%.
-_CITIES_PER_MEMBER = 700
+_CITIES_PER_MEMBER, _MEMBERS_OF_THE_SMALLEST = 400, 8
 
 # Guesses. Other sweep plans made no difference beyond the scatter between seeds.
 SMALLEST_REGION, LARGEST_REGION = 1000, 40_000
 LARGEST_POPULATION = 300
 AMPLE_POPULATION = 50  # a sweep cannot change its borders, so several of these beat one of 200
 _FIRST_POPULATION, _FAST_GROWTH, _SLOW_GROWTH = 12, 2.5, 1.2
+_SHARE_TO_BORROW = 0.15  # of the time of the regions still to come
 _ROOM_FOR_ANOTHER_SWEEP = 2.5  # times the work of the next sweep; with less, that is the last
 
 
@@ -78,13 +79,18 @@ def seconds_for_region(seconds_left: float, regions_left: int, threads: int) -> 
     return seconds_left / math.ceil(max(regions_left, 1) / threads)
 
 
+def with_overrun(seconds: float, seconds_left: float) -> float:
+    """How long a region may take. Later ones can make up for it, which beats dropping members."""
+    return seconds + min(seconds, _SHARE_TO_BORROW * (seconds_left - seconds))
+
+
 def _work_of_member(cities: float) -> float:
     return cities * math.pow(cities / _USUAL_REGION, _POWER_OF_SIZE)
 
 
 def _sweep_of(population: int, cities: int, threads: int) -> SweepPlan:
     """Regions that suit the population, and divide evenly among the threads."""
-    size = min(_CITIES_PER_MEMBER * population, LARGEST_REGION)
+    size = min(_CITIES_PER_MEMBER * max(population, _MEMBERS_OF_THE_SMALLEST), LARGEST_REGION)
     regions = math.ceil(cities / size / threads) * threads
     return SweepPlan(min(regions, math.ceil(cities / SMALLEST_REGION)), population)
 

@@ -13,38 +13,44 @@ from tours import Watched, random_tsp
 PROBLEM = random_tsp(450)
 
 
-def timed_attempts(affordable, most=300):
+def timed_attempts(affordable, seconds):
     sizes = []
-    while affordable - sum(sizes) >= 2:
-        sizes.append(planning.timed_population(sum(sizes[-1:]), affordable - sum(sizes), most))
+    while (left := affordable - sum(sizes)) >= 2:
+        last = sizes[-1] if sizes else 0
+        sizes.append(planning.timed_population(last, left, seconds * left / affordable, most=300))
     return sizes
 
 
 @pytest.mark.parametrize(
-    ("affordable", "sizes"),
-    [(2, [4]), (80.4, [80]), (128, [32, 96]), (480, [120, 180, 180]), (640, [40, 120, 240, 240])],
+    ("affordable", "seconds", "sizes"),
+    [
+        (2, 1, [4]),
+        (160.4, 1, [160]),
+        (160, 8, [40, 120]),
+        (480, 1, [120, 180, 180]),
+        (640, 40, [40, 120, 240, 240]),
+    ],
 )
-def test_timed_attempts_grow_and_use_all_the_time(affordable, sizes):
-    assert timed_attempts(affordable) == sizes
+def test_timed_attempts_grow_and_use_all_the_time(affordable, seconds, sizes):
+    assert timed_attempts(affordable, seconds) == sizes
 
 
 def test_half_of_a_long_limit_converges_more_members_than_a_sixth_of_it_allows():
-    for affordable in range(128, 5000, 7):
-        sizes = np.array(timed_attempts(affordable))
-        early = sizes[sizes.cumsum() <= affordable / 2]
-        assert early.sum() > affordable / 6
+    for affordable in range(48, 5000, 7):
+        sizes = np.array(timed_attempts(affordable, seconds=30))
+        assert sizes[sizes.cumsum() <= affordable / 2].sum() > affordable / 6
 
 
 def test_untimed_attempts_of_a_large_tour_begin_smaller():
     assert [planning.untimed_population(0, cities) for cities in (6000, 6001)] == [24, 16]
 
 
-def test_rounds_grow_with_the_edges_in_which_members_differ():
-    def rounds(shared):
+def test_rounds_grow_with_the_members_and_the_edges_in_which_they_differ():
+    def rounds(shared, members):
         ballots = np.array([np.arange(100), np.arange(100) + 100 - shared])
-        return planning.rounds_to_converge(eafix.Votes.count(ballots))
+        return planning.rounds_to_converge(eafix.Votes.count(ballots), members)
 
-    assert (rounds(100), rounds(20)) == (10, 26)
+    assert [rounds(100, 8), rounds(0, 8), rounds(0, 80)] == pytest.approx([10, 21, 30])
 
 
 @pytest.mark.parametrize(
@@ -99,17 +105,17 @@ def test_untimed_attempts_grow_whatever_the_clock_says(costs):
     assert populations(generations=7, time_limit=100)[0] == [24, 3, 48, 6, 96, 12, 120]
 
 
-def test_twice_the_time_buys_twice_the_members(costs):
+def test_twice_the_time_buys_nearly_twice_the_members(costs):
     (pilots, few, *_), (_, many, *_) = (populations(time_limit=t)[0] for t in (1, 2))
     assert pilots == 6
     assert 20 < few < 40
-    assert many == pytest.approx(2 * few, abs=1)
+    assert 1.8 * few < many <= 2 * few
 
 
 def test_a_long_limit_begins_with_small_attempts(costs):
     stop = {"callback": lambda progress: progress.generation == 5}
     pilots, first, _, second, _ = populations(time_limit=1000, stagnation=9, **stop)[0]
-    assert (pilots, 32 <= first < 128, second > 2 * first) == (6, True, True)
+    assert (pilots, 48 <= first < 192, second > 2 * first) == (6, True, True)
 
 
 def test_a_population_that_falls_behind_loses_members(costs):

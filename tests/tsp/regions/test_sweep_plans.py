@@ -20,17 +20,17 @@ PROBLEM = random_tsp(CITIES)
 
 def test_regions_grow_with_their_populations():
     plans = [planning.untimed_sweep(100_000, last)[:2] for last in (0, 12, 30, 50, 290)]
-    assert plans == [(12, 12), (5, 30), (3, 50), (3, 60), (3, 300)]
+    assert plans == [(21, 12), (9, 30), (5, 50), (5, 60), (3, 300)]
 
 
 @pytest.mark.parametrize(
     ("last", "threads", "members", "plan"),
     [
-        (0, 1, 1, (36, 4, True)),  # the smallest regions and populations
-        (0, 1, 30, (8, 19, True)),  # no room for a second sweep, so the first takes all
-        (0, 1, 50, (12, 12, False)),
-        (12, 1, 200, (5, 30, False)),
-        (12, 2, 200, (6, 30, False)),
+        (0, 1, 1, (32, 4, True)),  # the smallest regions and populations
+        (0, 1, 30, (12, 22, True)),  # no room for a second sweep, so the first takes all
+        (0, 1, 50, (21, 12, False)),
+        (12, 1, 200, (9, 30, False)),
+        (12, 2, 200, (10, 30, False)),
         (0, 640, 50, (100, 12, False)),  # no region is made tiny to fill the threads
         (300, 1, 10**4, (3, 300, False)),
     ],
@@ -67,12 +67,12 @@ def test_the_last_sweep_ends_at_the_limit_on_a_machine_of_any_speed(fake_clock, 
 
 def test_regions_share_the_time_that_the_polish_leaves(fake_clock):
     planner, run, deadlines = eafix.SweepPlanner(), new_run(time_limit=9), []
-    assert planner.region_size(run) == math.ceil(CITIES / 2)
-    for seconds in (1, 0):
+    assert planner.region_size(run) == CITIES / 3
+    for seconds in (1, 5, 0):
         deadlines.append(planner.parts(run)["sampler"].until)
         fake_clock.now += seconds
     usable = 9 - planning.work_of_polish(CITIES) / planning.ASSUMED_SPEED
-    assert deadlines == pytest.approx([usable / 2, usable])
+    assert deadlines == pytest.approx([1.3 * usable / 3, 1 + 1.15 * (usable - 1) / 2, usable])
 
 
 def test_a_step_without_regions_is_not_part_of_the_sweep(fake_clock):
@@ -89,5 +89,5 @@ def test_untimed_runs_all_plan_alike_and_only_an_open_ended_one_is_stopped(fake_
     for _ in range(5):
         plans.append((planner.region_size(run), planner.parts(run)["population"]))
         stops.append(run.ledger.stop_reason)
-    assert plans == [(6755, 12), (CITIES, 30), (CITIES, 50), (CITIES, 60), (CITIES, 72)]
+    assert plans == [(4503, 12), (6755, 30), (CITIES, 50), (CITIES, 60), (CITIES, 72)]
     assert stops == [None] * 5 if limits else stops == [None] * 2 + ["stagnation"] * 3
