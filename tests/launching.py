@@ -117,7 +117,7 @@ class SharedRanks:
 
     def close(self):
         for job in self._jobs.values():
-            job.communicate(timeout=TIMEOUT)
+            job.communicate("\n", TIMEOUT)  # Open MPI does not pass on the end of the input
         assert not any(job.returncode for job in self._jobs.values())
 
 

@@ -1,4 +1,4 @@
-"""The program of `launching.SharedRanks`: runs each script that is named on its input."""
+"""The program of `launching.SharedRanks`: runs the script named on each line, until a blank one."""
 
 import json
 import runpy
