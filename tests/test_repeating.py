@@ -77,7 +77,7 @@ PROBLEMS = {
 # Only "auto" treats these differently from the above.
 LARGE_PROBLEMS = {
     "tour": lambda: eafix.TSP.from_coordinates(points(410)),
-    "tour in regions": lambda: eafix.TSP.from_coordinates(points(11_001)),
+    "tour in regions": lambda: eafix.TSP.from_coordinates(points(16_001)),
     "sparse qap": lambda: eafix.QAP(1 * (numbers(81, 81) < 3), grid(9)),
     "two graphs": lambda: eafix.QAP(1 * (numbers(81, 81) < 3), -1 * (grid(9) == 1)),
     "qap with groups": lambda: eafix.QAP(groups(1), 1000 - groups(2)),

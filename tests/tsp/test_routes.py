@@ -163,9 +163,9 @@ def test_a_symmetric_tour_always_comes_back_in_one_direction(solve):
 
 
 def test_a_large_path_keeps_its_constraints_in_regions():
-    free = eafix.solve(random_tsp(11_001), generations=1, seed=0)
+    free = eafix.solve(random_tsp(16_001), generations=1, seed=0)
     barred = steps(free.permutation)[::50]
-    problem = random_tsp(11_001, closed=False, start=9, required=[(1, 2)], forbidden=barred)
+    problem = random_tsp(16_001, closed=False, start=9, required=[(1, 2)], forbidden=barred)
     result = eafix.solve(problem, generations=3, seed=0)
     assert result.permutation[0] == 9
     assert frozenset((1, 2)) in edges(result.permutation, closed=False)
