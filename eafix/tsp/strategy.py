@@ -20,7 +20,7 @@ from eafix.tsp.search.lin_kernighan import LinKernighan, optimise
 
 # Regions are cheaper for each member, but their borders leave errors. Up to this size a sweep of 40
 # members or more would have a single region anyway, and one population spreads over more ranks.
-_MOST_CITIES_IN_ONE_POPULATION = 11_000
+_MOST_CITIES_IN_ONE_POPULATION = 16_000
 
 # Freeing the long edges and polishing took pla85900 from 0.68% to 0.38% in 10 s (`tsp regions`).
 # These amounts are guesses, as are the population and the stagnation limits below.

@@ -116,14 +116,14 @@ class GrowingEAX(Sampler):
         if _Attempt not in run.scratch:
             return min(planning.PILOT_MEMBERS, run.population), True
         spent = max(run.seconds - run.scratch[_Attempt], 1e-6)
-        last, left = attempt.members, run.seconds_left
+        last, left, ranks = attempt.members, run.seconds_left, run.share(1, operator.add)
         if attempt.phase == _PILOTS_DRAWN:  # they stay, so their time is not lost
-            draws, ranks = (1 + left / spent) * last, run.share(1, operator.add)
+            draws = (1 + left / spent) * last
             last, affordable = 0, planning.affordable_members(votes, draws, run.problem.size, ranks)
         else:
             affordable = left / spent * last
         affordable, left = run.share((affordable, left), min)
-        return planning.timed_population(last, affordable, left, run.population), False
+        return planning.timed_population(last, affordable, left, run.population, ranks), False
 
     def choose_lists(self, run: Run, members: int) -> None:
         """Internal: collective. Called when an attempt begins, with so many members or pilots."""

@@ -46,13 +46,13 @@ def untimed_population(last: int, cities: int) -> int:
     return math.ceil(last * (_FAST_GROWTH if last < _AMPLE_POPULATION else _SLOW_GROWTH))
 
 
-def timed_population(last: int, affordable: float, seconds: float, most: int) -> int:
-    """The members of the next attempt, given how many the `seconds` left allow in all.
+def timed_population(last: int, affordable: float, seconds: float, most: int, ranks: int) -> int:
+    """A rank's members in the next attempt, given how many the `seconds` left allow it in all.
 
     Attempts triple, and the last takes three quarters of the time. So a run that is stopped early
     has a converged tour.
     """
-    wanted = _TIMED_GROWTH * last or affordable * _first_share(affordable, seconds)
+    wanted = _TIMED_GROWTH * last or _first_population(affordable, seconds, ranks)
     if affordable < _TIMED_GROWTH * wanted:
         wanted = affordable
     if wanted > most:  # in equal attempts, so that the last is not a small remainder
@@ -60,15 +60,14 @@ def timed_population(last: int, affordable: float, seconds: float, most: int) ->
     return min(max(round(wanted), FEWEST_MEMBERS), most)
 
 
-def _first_share(affordable: float, seconds: float) -> float:
-    """1, 1/4, 1/16, ...: the least that gives an attempt many members, or a few for a long time."""
-    share = 1.0
+def _first_population(members: float, seconds: float, ranks: int) -> float:
+    """All the members, or 1/4, 1/16, ...: while that is many, or a few that take a long time."""
     while True:
-        less = share / (1 + _TIMED_GROWTH)
-        is_long = less * seconds >= _LEAST_EARLY_SECONDS
-        if less * affordable < (_FEW_EARLY_MEMBERS if is_long else _MANY_EARLY_MEMBERS):
-            return share
-        share = less
+        fewer, seconds = members / (1 + _TIMED_GROWTH), seconds / (1 + _TIMED_GROWTH)
+        least = _FEW_EARLY_MEMBERS if seconds >= _LEAST_EARLY_SECONDS else _MANY_EARLY_MEMBERS
+        if fewer < max(least / ranks, FEWEST_MEMBERS):
+            return members
+        members = fewer
 
 
 def rounds_to_converge(votes: Votes, members: float) -> float:

@@ -13,11 +13,11 @@ from tours import Watched, random_tsp
 PROBLEM = random_tsp(450)
 
 
-def timed_attempts(affordable, seconds):
+def timed_attempts(affordable, seconds, ranks=1):
     sizes = []
     while (left := affordable - sum(sizes)) >= 2:
         last = sizes[-1] if sizes else 0
-        sizes.append(planning.timed_population(last, left, seconds * left / affordable, most=300))
+        sizes.append(planning.timed_population(last, left, seconds * left / affordable, 300, ranks))
     return sizes
 
 
@@ -33,6 +33,10 @@ def timed_attempts(affordable, seconds):
 )
 def test_timed_attempts_grow_and_use_all_the_time(affordable, seconds, sizes):
     assert timed_attempts(affordable, seconds) == sizes
+
+
+def test_the_members_of_all_ranks_decide_on_an_early_attempt():
+    assert [timed_attempts(120, 1, ranks) for ranks in (1, 2, 99)] == [[120], [30, 90], [8, 24, 88]]
 
 
 def test_half_of_a_long_limit_converges_more_members_than_a_sixth_of_it_allows():
