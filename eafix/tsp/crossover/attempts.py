@@ -18,7 +18,7 @@ from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Population
 from eafix.tsp.candidates.search_data import fit_lists_to, search_data
 from eafix.tsp.crossover import planning
-from eafix.tsp.crossover.breeding import ROUNDS_BETWEEN_EXCHANGES, Breeding, can_breed
+from eafix.tsp.crossover.breeding import Breeding, can_breed
 from eafix.tsp.model.graph import graph_of
 from eafix.tsp.search.greedy import GreedySampler
 
@@ -147,8 +147,8 @@ class GrowingEAX(Sampler):
         pause, phase = done + planning.rounds_in_a_stage(rounds, seconds), _BREEDING
         breeding = Breeding(run, votes, members, self.children, attempt.longest)
         while done < pause:
-            began, report = run.seconds, breeding.advance()
-            done += ROUNDS_BETWEEN_EXCHANGES
+            began, report = run.seconds, breeding.advance(breeding.rounds_in_a_step)
+            done += breeding.rounds_in_a_step
             if report.cut_short:
                 break
             if report.converged:
@@ -156,7 +156,7 @@ class GrowingEAX(Sampler):
                 breeding.keep_best(planning.members_when_converged(breeding.members))
                 self.converged(run)
                 break
-            pace = (run.seconds - began) / ROUNDS_BETWEEN_EXCHANGES, deadline - run.seconds
+            pace = (run.seconds - began) / breeding.rounds_in_a_step, deadline - run.seconds
             breeding.keep_best(planning.members_to_keep(breeding.members, rounds, done, *pace))
         _Attempt(phase, attempt.members or len(members), rounds, done, breeding.longest).save(run)
         return breeding.permutations()

@@ -26,8 +26,12 @@ _EDGES_PER_CHILD = (
 )
 _EDGES_PER_MEMBER, _LEAST_FINAL_LIMIT = 8, 128  # a small population has little left for long cycles
 
+# An exchange takes time in proportion to the nodes, and so do the rounds to converge. Every 6
+# rounds, exchanges took a quarter of the breeding time on 4,461 cities.
+_NODES_PER_ROUND_BETWEEN_EXCHANGES = 350
+
 # All guesses.
-ROUNDS_BETWEEN_EXCHANGES = 6
+_ROUNDS_IN_A_STEP = 6
 _IDLE_ROUNDS, _SHARE_TO_END = 2, 0.1  # converged: twice in a row, at most a tenth has changed
 _MOST_MIGRANTS = 64  # of all ranks together, so that no message grows with their number
 _MEMBERS_PER_THREAD = 4  # for fewer, or for small tours, waking a thread costs more than it saves
@@ -85,6 +89,8 @@ class Breeding:
         self._set_limit(max(longest, _SHORTEST_LIMIT))
         self._rng, self._team_rng = run.rng(0), run.rng()
         self._migration = Migration(run, votes) if has_partners(run) else None
+        apart = self._graph.size // _NODES_PER_ROUND_BETWEEN_EXCHANGES if self._migration else 0
+        self.rounds_in_a_step = max(_ROUNDS_IN_A_STEP, apart)
 
     @property
     def members(self) -> int:
@@ -99,14 +105,14 @@ class Breeding:
             ranking = np.argsort(self._graph.lengths(self._population.tours[queue]), kind="stable")
             self._population = self._population._replace(queue=queue[ranking[:count]])
 
-    def advance(self, count: int = ROUNDS_BETWEEN_EXCHANGES) -> BreedingReport:
+    def advance(self, count: int) -> BreedingReport:
         """Collective. Mate for so many rounds, and then exchange with the other ranks."""
         migration, changed = self._migration, 0
         counts_before = self.edge_votes.slots[: None if migration else 0, 1].copy()
         for _ in range(count):
             changed += (now := self._round())
             self._note_round(now)
-            if not now and self._idle_rounds >= _IDLE_ROUNDS:
+            if self._idle_rounds >= (_ROUNDS_IN_A_STEP if now else _IDLE_ROUNDS):
                 break
         report = BreedingReport(changed, self._idle_rounds >= _IDLE_ROUNDS, self._run.should_stop)
         return self._exchange(migration, report, counts_before) if migration else report

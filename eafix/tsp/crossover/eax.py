@@ -10,7 +10,7 @@ from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.kernels.types import Population
-from eafix.tsp.crossover.breeding import ROUNDS_BETWEEN_EXCHANGES, Breeding, can_breed
+from eafix.tsp.crossover.breeding import Breeding, can_breed
 from eafix.tsp.model.graph import graph_of
 from eafix.tsp.search.greedy import GreedySampler
 
@@ -56,8 +56,8 @@ class EAXSampler(Sampler):
         graph_of(run, self).check_trait(run)
         if can_breed(run, members := minima.permutations[: run.population]):
             breeding, changed = Breeding(run, votes, members, self.children, _LONGEST), 0
-            for done in range(0, self.rounds, ROUNDS_BETWEEN_EXCHANGES):
-                report = breeding.advance(min(self.rounds - done, ROUNDS_BETWEEN_EXCHANGES))
+            for done in range(0, self.rounds, breeding.rounds_in_a_step):
+                report = breeding.advance(min(self.rounds - done, breeding.rounds_in_a_step))
                 changed += report.changed
                 if report.cut_short:
                     break

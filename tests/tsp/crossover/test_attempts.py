@@ -96,9 +96,9 @@ def costs(fake_clock, monkeypatch):
         fake_clock.now += costs["draw"] * run.population
         return sample(self, run, *rest)
 
-    def slow_advance(self):
-        fake_clock.now += costs["mating"] * 6 * self.members
-        return advance(self)
+    def slow_advance(self, rounds):
+        fake_clock.now += costs["mating"] * rounds * self.members
+        return advance(self, rounds)
 
     monkeypatch.setattr(eafix.GreedySampler, "sample", slow_sample)
     monkeypatch.setattr(Breeding, "advance", slow_advance)

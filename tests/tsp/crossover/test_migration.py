@@ -55,7 +55,7 @@ def test_cooperating_ranks_vote_together_and_trade_members_in_few_bytes(shared_r
                 breeding.advance(0)
                 own, dealt = (set(map(bytes, p)) for p in (minima[0], breeding.permutations()))
                 before, after = (run.share(tours, set.union) for tours in (own, dealt))
-                breeding.advance()
+                breeding.advance(6)
                 share_sent = run.topology.last_bytes / (3 * minima.permutations.nbytes)
                 answer.append([votes.voters, own != dealt, before == after, share_sent < 0.15])
                 ballots = run.trait.features(breeding.permutations())
