@@ -129,20 +129,24 @@ def _choose_candidates(
     if run.should_stop:
         return None
     reduced, in_tree = pool.reduced(potentials), alpha == 0
-    relative = np.divide(alpha, pool.lengths + 1, dtype=np.float32)
-    relative = relative.view(np.int32).astype(np.int64)  # positive floats sort as their bits
-    relative[in_tree] = UNUSED // 2
-    alpha += reduced >> 3
-    alpha[in_tree] -= UNUSED // 4
-    limits = []
-    for keys, count in zip((alpha, relative), counts, strict=True):
-        if run.should_stop:
-            return None
-        limits.append((keys, best_edges(pool, keys, (size, count), run).distances[:, -1].copy()))
+    # Positive floats sort as their bits.
+    relative = np.divide(alpha, pool.lengths + 1, dtype=np.float32).view(np.int32)
+    keys = alpha  # one array for both rankings: this is where a large tour needs most memory
+    keys += reduced >> 3
+    keys[in_tree] -= UNUSED // 4
+    limit = _highest_admitted(pool, keys, (size, counts[0]), run)
     lists = empty_lists(size, sum(counts))
-    for limit in limits:
-        insert_edges(pool, reduced, limit, lists, run.stop_flag)
-    return lists
+    insert_edges(pool, reduced, (keys, limit), lists, run.stop_flag)
+    keys[:], keys[in_tree] = relative, UNUSED // 2
+    del relative
+    limit = _highest_admitted(pool, keys, (size, counts[1]), run)
+    insert_edges(pool, reduced, (keys, limit), lists, run.stop_flag)
+    return None if run.should_stop else lists
+
+
+def _highest_admitted(pool: EdgePool, keys: Array, shape: tuple[int, int], run: Run) -> Array:
+    """For each node, the highest key among so many of its best edges."""
+    return best_edges(pool, keys, shape, run).distances[:, -1].copy()
 
 
 def _local_scales(pool: EdgePool, potentials: Array, run: Run) -> Array:
