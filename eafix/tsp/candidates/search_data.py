@@ -32,7 +32,7 @@ _LEAST_SIZE_FOR_POTENTIALS = 100  # a guess
 _LOCAL = 0.2  # the share of neighbours in common: about half on a map, below 0.1 in 32 dimensions
 
 # Up to one edge in 130 of the shortest tour of a drilling or VLSI instance is in no list, mostly
-# because it passes a city closely. On rl5915, attempts of 100 members found the optimum in 0 of 21
+# because the pool lacks it. On rl5915, attempts of 100 members found the optimum in 0 of 21
 # tries with the usual lists, and in 3 of 5 with wide ones. Those take a third more time.
 _WIDE_BY_ALPHA_AND_RELATIVE_ALPHA = 14, 6
 _LEAST_MEMBERS_FOR_WIDE_LISTS = 64
@@ -52,11 +52,14 @@ class SearchData(NamedTuple):
 
 def search_data(run: Run) -> SearchData:
     """The α-nearest edges, under potentials if the population is large enough to repay them."""
+    return _search_data(run, wide=bool(run.state.get(_WIDE)))
+
+
+def _search_data(run: Run, wide: bool) -> SearchData:
     graph = graph_of(run)
     # Decided once for a run, since a sampler may show another only a part of the population.
     thorough = run.cached(search_data, lambda: run.population >= _LEAST_POPULATION_FOR_POTENTIALS)
     thorough &= graph.size >= _LEAST_SIZE_FOR_POTENTIALS
-    wide = bool(run.state.get(_WIDE))
     key = _WIDE if wide else SearchData, thorough
     return graph.cached_lists(key, run, lambda: _build_candidates(graph, run, thorough, wide))
 
@@ -66,11 +69,12 @@ def fit_lists_to(run: Run, members: int) -> None:
     run.state[_WIDE] = int(members >= _LEAST_MEMBERS_FOR_WIDE_LISTS)
 
 
-def has_locality(graph: Graph, data: SearchData) -> bool:
+def has_locality(run: Run) -> bool:
     """Whether a city's neighbours tend to be each other's, as they do on a map."""
+    graph = graph_of(run)
     if graph.general.points.size:
         return True
-    stop, (nodes, distances) = graph.general.stop, data.neighbours
+    stop, (nodes, distances) = graph.general.stop, _search_data(run, wide=False).neighbours
     near = np.where(distances < UNUSED, nodes, -1)
     sample = np.flatnonzero(stop >= 0)[:: 1 + graph.size // 200]
     first = nodes[sample, 0]

@@ -21,9 +21,7 @@ from eafix.tsp.model.graph import graph_of
 # needs. Beginning with short cycles took 40% off the gap of 40 members on five tours of about 6,000
 # cities, in the same time. Limits from 8 to 30, and shares from 0.4 to 0.7, did equally well.
 _SHORTEST_LIMIT, _SHARE_TO_LENGTHEN = 16, 0.6
-_EDGES_PER_CHILD = (
-    2  # long cycles are few, and need partners: all of a pair's are traced in the end
-)
+_LIMIT_FOR_MORE_CHILDREN = 64  # above it they grow in step, so that a long cycle finds its partners
 _EDGES_PER_MEMBER, _LEAST_FINAL_LIMIT = 8, 128  # a small population has little left for long cycles
 
 # An exchange takes time in proportion to the nodes, and so do the rounds to converge. Every 6
@@ -119,7 +117,7 @@ class Breeding:
 
     def _set_limit(self, longest: int) -> None:
         self.longest, self._idle_rounds = min(longest, self._final_limit), 0
-        children = max(self._children, self.longest // _EDGES_PER_CHILD)
+        children = max(self._children, self._children * self.longest // _LIMIT_FOR_MORE_CHILDREN)
         self._workspaces = [
             rounds.new_workspace(self._graph.size, children, self.longest)
             for _ in range(self._threads)

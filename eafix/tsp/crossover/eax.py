@@ -29,7 +29,7 @@ class EAXSampler(Sampler):
     rounds
         The rounds in one generation.
     children
-        The most children that are tried for each pair of parents.
+        The most children that are tried for each pair of parents, until long cycles are needed.
     first
         Draws the first population, and a new one from the fixed set whenever no member improves.
 

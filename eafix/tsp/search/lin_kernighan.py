@@ -81,7 +81,7 @@ class LinKernighan(KernelSearch):
         )
         data = search_data(run)._replace(held=held)
         depth = self.depth
-        if self.random_depth is not None and not has_locality(graph, data):
+        if self.random_depth is not None and not has_locality(run):
             depth = self.random_depth
         # What was a minimum with some edges held need not be one with others.
         known = run.minima.permutations[: 0 if self.hold else None]
