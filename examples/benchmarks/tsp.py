@@ -18,7 +18,6 @@ MIDDLE = [
 ]
 LARGE = ["tsplib/usa13509.tsp"]
 WATERLOO = "pia3056 fqm5087 tz6117 xsc6880 ar9152 ja9847 xmc10150"
-LARGER_WATERLOO = "sw24978 bby34656 ch71009 mona-lisa100K sra104815"
 IN_REGIONS = "harder/waterloo/sw24978.tsp"
 HUGE = "tsplib/pla85900.tsp"
 
@@ -26,7 +25,7 @@ HUGE = "tsplib/pla85900.tsp"
 def trials(solver, name, seconds):
     """The gap and the time of each run. The slower solvers run once."""
     problem, found = eafix.read(data_file(name)), []
-    for seed in SEEDS if solver == "eafix" or (solver == "release" and seconds <= 1) else SEEDS[:1]:
+    for seed in SEEDS if solver == "eafix" else SEEDS[:1]:
         tour, took = (SEEDED | UNSEEDED)[solver](name, seconds, seed)
         found.append(
             (gap(problem.cost(tour), name) if len(tour) == problem.size else math.nan, took)
@@ -73,17 +72,8 @@ def asymmetric():
 
 
 def waterloo():
-    print_header(
-        "Twice as fast? % above the reference", "instance", "T, s", "eafix, T/2", "release, T"
-    )
-    for stems, seconds, seeds in (WATERLOO, 5, SEEDS), (LARGER_WATERLOO, 30, SEEDS[:1]):
-        rows = []
-        for stem in stems.split():
-            name = f"harder/waterloo/{stem}.tsp"
-            works = ("eafix", seconds / 2), ("release", seconds)
-            rows.append([mean(gap(cost(s, name, t, k), name) for k in seeds) for s, t in works])
-            print_row(stem, seconds, *rows[-1])
-        print_row("**mean**", seconds, *map(mean, zip(*rows, strict=True)))
+    names = [f"harder/waterloo/{stem}.tsp" for stem in WATERLOO.split()]
+    compare("National and VLSI tours", names, 2.5, ["eafix"])
 
 
 def cost(solver, name, seconds, seed):

@@ -13,7 +13,7 @@ import time
 import numpy as np
 
 import eafix
-from common import data_file, references, released
+from common import data_file, references
 
 LKH_SETTINGS = {
     "default": {},
@@ -90,7 +90,7 @@ def lkh(name, seconds, seed):
     suited = suited if problem.symmetric else ["short ascent"]  # the others need symmetry
     best = math.inf, [], seconds
     for setting in suited + ["default"] * (problem.size < 3000):
-        command = [sys.executable, __file__, "LKH", name, str(seconds), str(seed), setting]
+        command = [sys.executable, __file__, name, str(seconds), str(seed), setting]
         try:
             done = subprocess.run(command, stdout=subprocess.PIPE, timeout=2 * seconds + 20)
         except subprocess.TimeoutExpired:  # its preprocessing can ignore the limit for minutes
@@ -123,11 +123,6 @@ def _lkh_here(name, seconds, seed, setting):
     began = time.perf_counter()
     tour = elkai._elkai.solve_problem(parameters, text)
     return [city - 1 for city in tour], time.perf_counter() - began
-
-
-def release(name, seconds, seed):
-    """The earlier release that EAFIX_RELEASE names."""
-    return released(__file__, "eafix", name, seconds, seed) or ([], seconds)
 
 
 def fast_tsp(name, seconds, seed):
@@ -163,14 +158,9 @@ def or_tools(name, seconds, seed):
     return tour, time.perf_counter() - began
 
 
-SEEDED = {"eafix": eafix_auto, "release": release, "LKH": lkh}
+SEEDED = {"eafix": eafix_auto, "LKH": lkh}
 UNSEEDED = {"fast-tsp": fast_tsp, "OR-Tools": or_tools}
 
 if __name__ == "__main__":
-    solver, name, seconds, seed, *setting = sys.argv[1:]
-    if solver == "LKH":
-        print(json.dumps(_lkh_here(name, float(seconds), int(seed), *setting)))
-    else:
-        eafix_auto(name, 0.3, 0)  # so that the timed run loads no kernel
-        tour, took = eafix_auto(name, float(seconds), int(seed))
-        print(json.dumps([tour.tolist(), took]))
+    name, seconds, seed, *setting = sys.argv[1:]
+    print(json.dumps(_lkh_here(name, float(seconds), int(seed), *setting)))
