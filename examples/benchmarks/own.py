@@ -130,11 +130,11 @@ def python():
             baseline.anneal(instance.cost, order, best, heat, moves, stages * seed + stage)
         return best
 
-    print_header("Plain Python, 10 s, three seeds", "problem", "calls", "eafix", "plain annealing")
+    print_header("Plain Python, 10 s, one seed", "problem", "calls", "eafix", "plain annealing")
     rows = []
     for kind in KINDS:
         calls.clear()
-        rows.append([mean_gap(kind, solver, SEEDS[:3]) for solver in (ours, theirs)])
+        rows.append([mean_gap(kind, solver, SEEDS[:1]) for solver in (ours, theirs)])
         print_row(kind, round(np.mean(list(calls.values()))), *rows[-1])
     print_row("over the plain annealing's", "", ratio(*np.transpose(rows)), 1)
 
