@@ -26,7 +26,7 @@ _MOST_CITIES_IN_ONE_POPULATION = 16_000
 # These amounts are guesses, as are the population and the stagnation limits below.
 _CITIES_PER_LONG_EDGE, _MOST_LONG_EDGES = 50, 1500
 _MOST_CITIES_FOR_THREE_TRIES = 1000
-_DEEPEST_CHAIN, _POLISHING_DEPTH = 30, 3
+_DEEPEST_CHAIN, _POLISHING_DEPTH = 30, 7
 
 
 def search_parts(problem: Problem) -> Parts:

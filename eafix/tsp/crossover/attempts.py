@@ -65,7 +65,7 @@ class GrowingEAX(Sampler):
     Parameters
     ----------
     children
-        The most children that are tried for each pair of parents, until long cycles are needed.
+        The most cycles that are tried for each pair of parents, until long ones are needed.
     first
         Draws the members of each attempt, given the fixed set.
 

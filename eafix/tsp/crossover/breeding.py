@@ -67,7 +67,7 @@ def can_breed(run: Run, permutations: Population) -> bool:
 class Breeding:
     """One rank's members, and the votes of all ranks, kept current from round to round.
 
-    A child takes at most `longest` edges from its other parent. That limit doubles whenever few
+    A cycle, or a block of them, has at most `longest` edges. That limit doubles whenever few
     members improve, and the population has converged when few improve under the final limit.
     """
 

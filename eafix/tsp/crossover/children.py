@@ -58,6 +58,16 @@ def read_parent(parent: Parent) -> None:
         before, node = node, after
 
 
+@inline
+def can_rewire(links: Array, changes: Array) -> bool:
+    """Whether each edge to remove is there, and none of those to add."""
+    for change in range(len(changes)):
+        a, b, c, d = changes[change, 0], changes[change, 1], changes[change, 2], changes[change, 3]
+        if (links[a, 0] != b and links[a, 1] != b) or links[c, 0] == d or links[c, 1] == d:
+            return False
+    return True
+
+
 @subroutine
 def rewire(links: Array, changes: Array) -> None:
     for change in range(len(changes)):

@@ -21,15 +21,15 @@ _LONGEST = 64  # edges in a cycle: a generation is too short to begin with fewer
 class EAXSampler(Sampler):
     """Edge assembly crossover on a TSP (Nagata and Kobayashi 2013), steered by the votes.
 
-    In each round, every member has children with another, and is replaced by the child that gains
-    most for the diversity that the votes lose. Cooperating ranks trade members every few rounds.
+    In each round, every member takes from another those cycles of edges that gain most for the
+    diversity that the votes lose. Cooperating ranks trade members every few rounds.
 
     Parameters
     ----------
     rounds
         The rounds in one generation.
     children
-        The most children that are tried for each pair of parents, until long cycles are needed.
+        The most cycles that are tried for each pair of parents, until long ones are needed.
     first
         Draws the first population, and a new one from the fixed set whenever no member improves.
 

@@ -19,10 +19,10 @@ FEWEST_MEMBERS = 4
 LARGE_TOUR = 6000
 """Above so many cities, an attempt takes seconds."""
 
-# Measured on tours of 1,000 to 13,500 cities. A mating takes as long as drawing and searching
-# 40 cities and a share of all, since it has steps over the whole tour.
-_LEAST_ROUNDS, _ROUNDS_PER_DIFFERING_EDGE, _MEMBERS_FOR_HALF_THE_ROUNDS = 10, 0.22, 8
-_CITIES_SEARCHED_PER_MATING, _SHARE_SEARCHED_PER_MATING = 40, 0.007
+# From `examples/benchmarks/fit_rounds.py`. A mating takes as long as drawing and searching
+# 12 cities and a share of all, since it has steps over the whole tour.
+_LEAST_ROUNDS, _ROUNDS_PER_DIFFERING_EDGE, _MEMBERS_FOR_HALF_THE_ROUNDS = 7, 0.16, 8
+_CITIES_SEARCHED_PER_MATING, _SHARE_SEARCHED_PER_MATING = 12, 0.009
 
 # Each pause sends all members through the local search again. Pausing only where a stage lasts
 # this long lowered the mean gap on seven tours at 2.5 s from 0.047% to 0.037%.

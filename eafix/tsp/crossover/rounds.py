@@ -1,5 +1,5 @@
-"""Edge assembly crossover (Nagata and Kobayashi 2013): a child is parent A with one AB-cycle
-swapped in or, where no single cycle gains, with a small block of them.
+"""Edge assembly crossover (Nagata and Kobayashi 2013): a child is parent A with the best
+AB-cycles swapped in, one after another. Where no single cycle gains, a small block of them may.
 """
 
 from __future__ import annotations
@@ -16,23 +16,28 @@ from eafix.tsp.crossover.children import (
     Child,
     Parent,
     adopt,
+    can_rewire,
     find_subtours,
     gain_of,
     make_tour,
     new_child,
     read_parent,
     restore,
-    rewire,
     subtour_of,
 )
 from eafix.tsp.crossover.cycles import Cycles, new_cycles, rows_of, trace
 from eafix.tsp.crossover.edge_votes import EdgeVotes, entropy_lost, record
 
 LONGEST_BLOCK = 1024
-"""The most edges that a child takes from its other parent."""
+"""The most edges that a child takes from its other parent at once."""
 
 _MOST_CYCLES_IN_A_BLOCK = 8  # 4 and 12 did as well, and 1 left four times the gap
 _BLOCKS_OF_WORK = 8  # a mating tries as many edges as so many of the longest cycles have
+
+# Tracing a pair's cycles costs more than swapping in another. Taking all that come this near the
+# best saves a third of the rounds at the same gap. With 0, large populations end on longer tours.
+_SHARE_OF_BEST_MERIT = 0.5
+_NO_ENTROPY = 1e-9
 
 
 class EAXWorkspace(NamedTuple):
@@ -98,7 +103,7 @@ def mate(
     workspace: EAXWorkspace,
     stop: Array,
 ) -> None:
-    """Replace each member in a span of the queue by its best child, if that is shorter.
+    """Replace each member in a span of the queue by a shorter child, if one is found.
 
     `last_mate` copies the links of the member after the span, which another thread may change.
     """
@@ -110,7 +115,7 @@ def mate(
         a = _parent(population, member)
         b_links = population.links[population.queue[turn + 1]] if turn + 1 < last else last_mate
         count = trace(a.links, b_links, workspace.cycles, population.seeds[member : member + 1])
-        population.counts[member] = _adopt_best(
+        population.counts[member] = _adopt_cycles(
             data, votes, a, workspace, count, population.changes[member]
         )
 
@@ -127,26 +132,28 @@ def close_round(votes: EdgeVotes, population: EAXPopulation) -> int:
 
 
 @subroutine
-def _adopt_best(
+def _adopt_cycles(
     data: SearchData, votes: EdgeVotes, a: Parent, workspace: EAXWorkspace, count: int, log: Array
 ) -> int:
-    """Make A its child with the most gain per entropy lost, and return the number of changes.
+    """Swap into A the cycles with the most gain per entropy lost. Returns the number of changes.
 
     Merging subtours is the slow step and rarely gains, so cycles are tried in the order of their
-    estimated merit, and only while that beats the best child so far.
+    estimated merit, and only while that comes near the best merit so far.
     """
     cycles, gains, estimates, block, child = workspace
     for cycle in range(count):
         changes = cycles.changes[rows_of(cycles, cycle)]
         gains[cycle], block[cycle] = gain_of(data.metric, changes), -1
-        estimates[cycle] = _merit(votes, changes, gains[cycle])
-    best_merit, best_swapped, logged = 0.0, 0, 0
+        estimates[cycle] = _merit(votes, changes, gains[cycle])[0]
+    least_merit, logged = 0.0, 0
     work_left = _BLOCKS_OF_WORK * cycles.longest
     for _ in range(count):
         leader = cycle = _argmax(estimates[:count])
-        if estimates[leader] <= best_merit or work_left < 0:
+        if estimates[leader] <= least_merit or work_left < 0:
             break
         estimates[leader], swapped, swap_gain = 0.0, 0, 0
+        if logged and not can_rewire(a.links, cycles.changes[rows_of(cycles, leader)]):
+            continue  # an earlier merge has changed one of its edges
         for _ in range(_MOST_CYCLES_IN_A_BLOCK):
             changes = cycles.changes[rows_of(cycles, cycle)]
             copy_into(child.changes[swapped:], changes)
@@ -155,19 +162,18 @@ def _adopt_best(
             swap_gain, block[cycle] = swap_gain + gains[cycle], leader
             if swap_gain > 0:
                 total, gain = make_tour(data, a, child, swapped, swap_gain)
-                merit = _merit(votes, child.changes[:total], gain)
-                if merit > best_merit:
-                    best_merit, best_swapped, logged = merit, swapped, total
-                    copy_into(log, child.changes[:total])
-                restore(a, child.changes[:total])
+                merit, costs_entropy = _merit(votes, child.changes[:total], gain)
+                if merit > least_merit and logged + total <= len(log):
+                    adopt(a, child, child.changes[:total])
+                    copy_into(log[logged:], child.changes[:total])
+                    logged += total
+                    if costs_entropy:
+                        least_merit = max(least_merit, _SHARE_OF_BEST_MERIT * merit)
+                else:
+                    restore(a, child.changes[:total])
             cycle = -1 if logged else _best_partner(a, workspace, count, leader, swapped)
             if cycle < 0:
                 break
-    if logged:
-        rewire(a.links, log[:best_swapped])
-        for merge in range(best_swapped, logged, 2):
-            rewire(a.links, log[merge : merge + 2])
-        adopt(a, child, log[:logged])
     return logged
 
 
@@ -198,6 +204,9 @@ def _best_partner(a: Parent, workspace: EAXWorkspace, count: int, leader: int, s
 
 
 @subroutine
-def _merit(votes: EdgeVotes, changes: Array, gain: int) -> float:
-    """A child that costs no diversity ranks above all that do."""
-    return gain / max(entropy_lost(votes, changes), 1e-9) if gain > 0 else 0.0
+def _merit(votes: EdgeVotes, changes: Array, gain: int) -> tuple[float, bool]:
+    """The gain per entropy lost, and whether any is. What costs none ranks above all that does."""
+    if gain <= 0:
+        return 0.0, False
+    lost = entropy_lost(votes, changes)
+    return gain / max(lost, _NO_ENTROPY), lost > _NO_ENTROPY

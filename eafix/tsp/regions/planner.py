@@ -39,14 +39,15 @@ class _TimedSweep:
         return sum(done) / threads / max(run.seconds - self.began, 1e-6) or self.earlier_speed
 
     def begin_region(self, run: Run) -> tuple[int, float]:
-        """Its population and its deadline. The last sweep fits each population to the time left."""
+        """Its population and its deadline. Once a region is timed, the time left sizes the rest."""
         left, population = self.own_regions - len(self.work_begun), self.plan.population
         polishing = planning.work_of_polish(int((run.fixed.regions >= 0).sum()))
         seconds_left = run.seconds_left - polishing / self.earlier_speed
         seconds = planning.seconds_for_region(seconds_left, left, run.threads)
-        if self.plan.is_last and len(self.work_begun) >= run.threads:
+        if len(self.work_begun) >= run.threads:
             work = seconds * self.speed(run, still_running=run.threads - 1)
-            population = planning.population_for(self.cities_each, work)
+            fitting = planning.population_for(self.cities_each, work)
+            population = fitting if self.plan.is_last else min(fitting, population)
         self.work_begun.append(planning.work_of_region(self.cities_each, population))
         return population, run.seconds + planning.with_overrun(seconds, seconds_left)
 

@@ -54,7 +54,7 @@ def test_rounds_grow_with_the_members_and_the_edges_in_which_they_differ():
         ballots = np.array([np.arange(100), np.arange(100) + 100 - shared])
         return planning.rounds_to_converge(eafix.Votes.count(ballots), members)
 
-    assert [rounds(100, 8), rounds(0, 8), rounds(0, 80)] == pytest.approx([10, 21, 30])
+    assert [rounds(100, 8), rounds(0, 8), rounds(0, 80)] == pytest.approx([7, 15, 7 + 16 * 80 / 88])
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def populations(**limits):
 @pytest.fixture
 def costs(fake_clock, monkeypatch):
     """The seconds to draw a member and to mate one, on a machine on which all else is free."""
-    costs = {"draw": 0.01, "mating": 0.01 * (40 / PROBLEM.size + 0.007)}
+    costs = {"draw": 0.01, "mating": 0.01 * (12 / PROBLEM.size + 0.009)}
     sample, advance = eafix.GreedySampler.sample, Breeding.advance
 
     def slow_sample(self, run, *rest):
@@ -112,7 +112,7 @@ def test_untimed_attempts_grow_whatever_the_clock_says(costs):
 def test_twice_the_time_buys_nearly_twice_the_members(costs):
     (pilots, few, *_), (_, many, *_) = (populations(time_limit=t)[0] for t in (1, 2))
     assert pilots == 6
-    assert 20 < few < 40
+    assert 50 < few < 75
     assert 1.8 * few < many <= 2 * few
 
 

@@ -1,6 +1,7 @@
 """Crossover: valid tours, and logged changes equal to real ones."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -35,24 +36,36 @@ def test_crossover_never_lengthens_a_member_or_breaks_a_constraint(problem):
     assert (np.diff(costs, axis=0) <= 1e-9).all()
 
 
+def mate_with_each_other(problem, tours, seeds, longest):
+    votes = eafix.Votes.count(eafix.Edges().features(tours))
+    table = edge_votes(np.column_stack(eafix.unpack(votes.features)), votes.counts, 2)
+    population, data = crossover.new_population(tours, seeds), search_data_of(problem)
+    workspace, going = crossover.new_workspace(problem.size, 20, longest), np.zeros(1, np.uint8)
+    crossover.mate(data, table, population, (0, 2), population.links[0].copy(), workspace, going)
+    return table, population
+
+
+def test_one_mating_takes_every_cycle_that_gains_about_as_much():
+    angles = np.arange(40) * np.pi / 20
+    problem = eafix.TSP.from_coordinates(np.column_stack([np.cos(angles), np.sin(angles)]))
+    circle = np.arange(40, dtype=np.int32)
+    crossed = circle.copy()
+    crossed[[5, 6, 15, 16, 25, 26]] = 6, 5, 16, 15, 26, 25
+    tours = problem.search_graph.tours(np.array([crossed, circle]))
+    mate_with_each_other(problem, tours, np.arange(2, dtype=np.uint64), 16)
+    assert set(edges(tours[0])) == set(edges(tours[1]))
+    assert problem.cost(problem.search_graph.permutations(tours)[0]) == pytest.approx(
+        80 * np.sin(np.pi / 40)
+    )
+
+
 @given(awkward_points(least=6), st.integers(0, 999), st.sampled_from([2, 5, 100]))
 def test_the_changes_that_crossover_logs_are_the_changes_it_makes(points, seed, longest):
     problem, rng = eafix.TSP.from_coordinates(points), np.random.default_rng(seed)
     tours = np.array([rng.permutation(len(points)) for _ in range(2)], np.int32)
     before, lengths = tours.copy(), problem.search_graph.lengths(tours)
-    votes = eafix.Votes.count(eafix.Edges().features(tours))
-    table = edge_votes(np.column_stack(eafix.unpack(votes.features)), votes.counts, 2)
-    population = crossover.new_population(tours, rng.integers(2**63, size=2).astype(np.uint64))
-    workspace, going = crossover.new_workspace(len(points), 20, longest), np.zeros(1, np.uint8)
-    crossover.mate(
-        search_data_of(problem),
-        table,
-        population,
-        (0, 2),
-        population.links[0].copy(),
-        workspace,
-        going,
-    )
+    seeds = rng.integers(2**63, size=2).astype(np.uint64)
+    table, population = mate_with_each_other(problem, tours, seeds, longest)
     for member, count in enumerate(population.counts):
         assert is_permutation(tours[member], len(points))
         went, came = np.split(population.changes[member, :count], 2, axis=1)

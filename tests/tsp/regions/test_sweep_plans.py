@@ -65,6 +65,16 @@ def test_the_last_sweep_ends_at_the_limit_on_a_machine_of_any_speed(fake_clock, 
     assert run.state["effort.population"] >= limit * speed / CITIES / 30  # no remnant of a sweep
 
 
+def test_a_sweep_that_is_slower_than_planned_still_reaches_every_region(fake_clock):
+    planner, run, populations = eafix.SweepPlanner(), new_run(time_limit=3), []
+    assert planner.region_size(run) == CITIES / 3
+    for _ in range(3):
+        populations.append(planner.parts(run)["population"])
+        fake_clock.now += planning.work_of_region(CITIES / 3, populations[-1]) / 4.5e4
+    assert populations == [12, 7, 7]
+    assert run.seconds <= 3
+
+
 def test_regions_share_the_time_that_the_polish_leaves(fake_clock):
     planner, run, deadlines = eafix.SweepPlanner(), new_run(time_limit=9), []
     assert planner.region_size(run) == CITIES / 3
