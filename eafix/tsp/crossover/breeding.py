@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import operator
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -94,6 +93,11 @@ class Breeding:
     def members(self) -> int:
         return len(self._population.queue)
 
+    @property
+    def _mating(self) -> int:
+        """The members that have a mate in a round."""
+        return self.members - self.members % 2
+
     def permutations(self) -> Population:
         return self._graph.permutations(self._population.tours[np.sort(self._population.queue)])
 
@@ -125,7 +129,7 @@ class Breeding:
 
     def _note_round(self, changed: int) -> None:
         is_final = self.longest == self._final_limit
-        idle = changed <= self.members * (_SHARE_TO_END if is_final else _SHARE_TO_LENGTHEN)
+        idle = changed <= self._mating * (_SHARE_TO_END if is_final else _SHARE_TO_LENGTHEN)
         self._idle_rounds = self._idle_rounds + 1 if idle else 0
         if self._idle_rounds >= _IDLE_ROUNDS and not is_final:
             self._set_limit(2 * self.longest)
@@ -133,12 +137,12 @@ class Breeding:
     def _round(self) -> int:
         population, threads = self._population, self._threads
         self._rng.shuffle(population.queue)
-        spans = list(pairwise(self.members * thread // threads for thread in range(threads + 1)))
-        last_mates = population.links[population.queue[[last % self.members for _, last in spans]]]
+        pairs = population.queue[: self._mating].reshape(-1, 2)
 
         def mate(thread: int) -> None:
-            own = spans[thread], last_mates[thread], self._workspaces[thread]
-            rounds.mate(self._data, self.edge_votes, population, *own, self._run.stop_flag)
+            own = pairs[len(pairs) * thread // threads : len(pairs) * (thread + 1) // threads]
+            workspace, stop = self._workspaces[thread], self._run.stop_flag
+            rounds.mate(self._data, self.edge_votes, population, own, workspace, stop)
 
         self._run.map(mate, range(threads))
         return rounds.close_round(self.edge_votes, population)

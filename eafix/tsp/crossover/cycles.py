@@ -82,6 +82,15 @@ def trace(a_links: Array, b_links: Array, cycles: Cycles, state: Array) -> int:
 
 
 @inline
+def swap_parents(cycles: Cycles, count: int) -> None:
+    """Turn the changes to A into those to B."""
+    changes = cycles.changes
+    for row in range(cycles.bounds[count]):
+        for end in range(2):
+            changes[row, end], changes[row, end + 2] = changes[row, end + 2], changes[row, end]
+
+
+@inline
 def _mark_differences(a_links: Array, b_links: Array, unused: Array) -> None:
     a_flat, b_flat = a_links.flat, b_links.flat  # a known stride lets this become vector code
     for node in range(len(unused)):

@@ -21,7 +21,7 @@ _LONGEST = 64  # edges in a cycle: a generation is too short to begin with fewer
 class EAXSampler(Sampler):
     """Edge assembly crossover on a TSP (Nagata and Kobayashi 2013), steered by the votes.
 
-    In each round, every member takes from another those cycles of edges that gain most for the
+    In each round, each member takes from its mate the cycles of edges that gain most for the
     diversity that the votes lose. Cooperating ranks trade members every few rounds.
 
     Parameters

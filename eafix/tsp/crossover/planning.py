@@ -21,8 +21,8 @@ LARGE_TOUR = 6000
 
 # From `examples/benchmarks/fit_rounds.py`. A mating takes as long as drawing and searching
 # 12 cities and a share of all, since it has steps over the whole tour.
-_LEAST_ROUNDS, _ROUNDS_PER_DIFFERING_EDGE, _MEMBERS_FOR_HALF_THE_ROUNDS = 7, 0.16, 8
-_CITIES_SEARCHED_PER_MATING, _SHARE_SEARCHED_PER_MATING = 12, 0.009
+_LEAST_ROUNDS, _ROUNDS_PER_DIFFERING_EDGE, _MEMBERS_FOR_HALF_THE_ROUNDS = 7.5, 0.16, 8
+_CITIES_SEARCHED_PER_MATING, _SHARE_SEARCHED_PER_MATING = 12, 0.007
 
 # Each pause sends all members through the local search again. Pausing only where a stage lasts
 # this long lowered the mean gap on seven tours at 2.5 s from 0.047% to 0.037%.

@@ -25,7 +25,7 @@ from eafix.tsp.crossover.children import (
     restore,
     subtour_of,
 )
-from eafix.tsp.crossover.cycles import Cycles, new_cycles, rows_of, trace
+from eafix.tsp.crossover.cycles import Cycles, new_cycles, rows_of, swap_parents, trace
 from eafix.tsp.crossover.edge_votes import EdgeVotes, entropy_lost, record
 
 LONGEST_BLOCK = 1024
@@ -51,7 +51,7 @@ class EAXWorkspace(NamedTuple):
 
 
 class EAXPopulation(NamedTuple):
-    """In a round, member `queue[k]` mates with `queue[k + 1]`, and logs its changes."""
+    """`queue` has the members that still breed. Each logs its changes in a round."""
 
     tours: Population
     positions: Array
@@ -98,26 +98,22 @@ def mate(
     data: SearchData,
     votes: EdgeVotes,
     population: EAXPopulation,
-    span: tuple[int, int],
-    last_mate: Array,
+    pairs: Array,
     workspace: EAXWorkspace,
     stop: Array,
 ) -> None:
-    """Replace each member in a span of the queue by a shorter child, if one is found.
-
-    `last_mate` copies the links of the member after the span, which another thread may change.
-    """
-    first, last = span
-    for turn in range(first, last):
+    """Let each member of a pair take from the other what makes it shorter."""
+    cycles = workspace.cycles
+    for pair in range(len(pairs)):
         if stop[0]:
             return
-        member = population.queue[turn]
-        a = _parent(population, member)
-        b_links = population.links[population.queue[turn + 1]] if turn + 1 < last else last_mate
-        count = trace(a.links, b_links, workspace.cycles, population.seeds[member : member + 1])
-        population.counts[member] = _adopt_cycles(
-            data, votes, a, workspace, count, population.changes[member]
-        )
+        first, second = pairs[pair, 0], pairs[pair, 1]
+        state = population.seeds[first : first + 1]
+        count = trace(population.links[first], population.links[second], cycles, state)
+        for member in (first, second):
+            a, log = _parent(population, member), population.changes[member]
+            population.counts[member] = _adopt_cycles(data, votes, a, workspace, count, log)
+            swap_parents(cycles, count)
 
 
 @kernel

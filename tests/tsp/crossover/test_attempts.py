@@ -54,7 +54,9 @@ def test_rounds_grow_with_the_members_and_the_edges_in_which_they_differ():
         ballots = np.array([np.arange(100), np.arange(100) + 100 - shared])
         return planning.rounds_to_converge(eafix.Votes.count(ballots), members)
 
-    assert [rounds(100, 8), rounds(0, 8), rounds(0, 80)] == pytest.approx([7, 15, 7 + 16 * 80 / 88])
+    assert [rounds(100, 8), rounds(0, 8), rounds(0, 80)] == pytest.approx(
+        [7.5, 15.5, 7.5 + 16 * 80 / 88]
+    )
 
 
 @pytest.mark.parametrize(
@@ -89,7 +91,7 @@ def populations(**limits):
 @pytest.fixture
 def costs(fake_clock, monkeypatch):
     """The seconds to draw a member and to mate one, on a machine on which all else is free."""
-    costs = {"draw": 0.01, "mating": 0.01 * (12 / PROBLEM.size + 0.009)}
+    costs = {"draw": 0.01, "mating": 0.01 * (12 / PROBLEM.size + 0.007)}
     sample, advance = eafix.GreedySampler.sample, Breeding.advance
 
     def slow_sample(self, run, *rest):

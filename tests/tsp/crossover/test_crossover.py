@@ -41,7 +41,7 @@ def mate_with_each_other(problem, tours, seeds, longest):
     table = edge_votes(np.column_stack(eafix.unpack(votes.features)), votes.counts, 2)
     population, data = crossover.new_population(tours, seeds), search_data_of(problem)
     workspace, going = crossover.new_workspace(problem.size, 20, longest), np.zeros(1, np.uint8)
-    crossover.mate(data, table, population, (0, 2), population.links[0].copy(), workspace, going)
+    crossover.mate(data, table, population, np.array([[0, 1]]), workspace, going)
     return table, population
 
 
