@@ -22,8 +22,8 @@ from eafix.tsp.search.lin_kernighan import LinKernighan, optimise
 # members or more would have a single region anyway, and one population spreads over more ranks.
 _MOST_CITIES_IN_ONE_POPULATION = 16_000
 
-# Freeing the long edges and polishing took pla85900 from 0.68% to 0.38% in 10 s (`tsp regions`).
-# These amounts are guesses, as are the population and the stagnation limits below.
+# `tsp regions` shows what the long edges and the polish earn. Polishing depths of 5 to 12 did
+# alike. The other amounts are guesses, as are the population and the stagnation limits below.
 _CITIES_PER_LONG_EDGE, _MOST_LONG_EDGES = 50, 1500
 _MOST_CITIES_FOR_THREE_TRIES = 1000
 _DEEPEST_CHAIN, _POLISHING_DEPTH = 30, 7

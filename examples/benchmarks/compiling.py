@@ -22,12 +22,13 @@ eafix.solve(eafix.TSP.from_coordinates(cities), time_limit=0.5, seed=1)
 
 def cold_and_warm(python, *arguments):
     """Seconds with an empty cache, and then with the one that this filled."""
-    with tempfile.TemporaryDirectory() as cache:
+    with tempfile.TemporaryDirectory() as folder:
+        cache = f"{folder}/cache"  # has a folder `eafix`, which must not be imported
         variables = os.environ | {"NUMBA_CACHE_DIR": cache, "EAFIX_COMPILE_PROCESSES": ""}
         seconds = []
         for _ in range(2):
             began = time.perf_counter()
-            subprocess.run([python, *arguments], check=True, env=variables, cwd=cache)
+            subprocess.run([python, *arguments], check=True, env=variables, cwd=folder)
             seconds.append(time.perf_counter() - began)
     return seconds
 
