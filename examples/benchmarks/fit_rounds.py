@@ -11,6 +11,7 @@ from scipy.optimize import curve_fit
 import eafix
 from common import print_header, print_row, run_sections
 from eafix.tsp.crossover.breeding import Breeding
+from eafix.tsp.crossover.planning import differing_edges
 
 SIZES, POPULATIONS = (1000, 2500, 6000, 13_000), (6, 16, 40, 100)
 
@@ -36,7 +37,7 @@ class TimedBreeding(eafix.Sampler):
             self.began = time.perf_counter()
             return growing.first.sample(run, fixed, votes, minima)
         drawn = time.perf_counter()
-        self.differing = (votes.counts * (1 - votes.shares)).sum() / (votes.voters - 1)
+        self.differing = differing_edges(votes)
         breeding, self.rounds = Breeding(run, votes, minima.permutations, growing.children), 1
         while not breeding.advance(1).converged:
             self.rounds += 1

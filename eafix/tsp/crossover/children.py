@@ -63,7 +63,7 @@ def can_rewire(links: Array, changes: Array) -> bool:
     """Whether each edge to remove is there, and none of those to add."""
     for change in range(len(changes)):
         a, b, c, d = changes[change, 0], changes[change, 1], changes[change, 2], changes[change, 3]
-        if (links[a, 0] != b and links[a, 1] != b) or links[c, 0] == d or links[c, 1] == d:
+        if not is_held(links, a, b) or is_held(links, c, d):
             return False
     return True
 

@@ -70,11 +70,15 @@ def _first_population(members: float, seconds: float, ranks: int) -> float:
         members = fewer
 
 
+def differing_edges(votes: Votes) -> float:
+    """How many edges one voter has and another lacks, on average."""
+    return float((votes.counts * (1 - votes.shares)).sum() / max(votes.voters - 1, 1))
+
+
 def rounds_to_converge(votes: Votes, members: float) -> float:
     """An estimate from the number of edges in which two voters differ. Few members need fewer."""
-    differing = (votes.counts * (1 - votes.shares)).sum() / max(votes.voters - 1, 1)
     share = members / (members + _MEMBERS_FOR_HALF_THE_ROUNDS)
-    return float(_LEAST_ROUNDS + _ROUNDS_PER_DIFFERING_EDGE * share * differing)
+    return _LEAST_ROUNDS + _ROUNDS_PER_DIFFERING_EDGE * share * differing_edges(votes)
 
 
 def affordable_members(pilots: Votes, draws: float, cities: int, ranks: int) -> float:
