@@ -37,18 +37,36 @@ def first_tour():
     return eafix.TSP.from_coordinates(points, metric="EUC_2D")
 
 
-def windows():
+def windows(**options):
     """Each is open round the time at which the route 0, 1, 2, ... arrives."""
     costs = numbers(40, 40, below=30, salt=4)
     arrival = np.cumsum([0, *(costs.diagonal(1) + 2)])
     opening, closing = np.maximum(arrival - 90, 0), arrival + 90
     closing[0] = 9999
-    return eafix.TSP.from_matrix(costs, windows=np.column_stack([opening, closing]), service=2)
+    limits = np.column_stack([opening, closing])
+    return eafix.TSP.from_matrix(costs, windows=limits, service=2, **options)
 
 
 def function():
     minutes, weights = numbers(15), numbers(15, salt=2)
     return eafix.FunctionProblem(15, lambda order: int(minutes[order].cumsum() @ weights[order]))
+
+
+def with_data():
+    def total_wait(order, data):
+        return int(data[0][order].cumsum() @ data[1][order])
+
+    return eafix.FunctionProblem(16, total_wait, data=(numbers(16), numbers(16, salt=2)))
+
+
+def with_delta():
+    prices, places = numbers(18, 18, salt=9), np.arange(18)
+
+    def delta(order, i, j):
+        a, b = order[i], order[j]
+        return int(prices[a, j] + prices[b, i] - prices[a, i] - prices[b, j])
+
+    return eafix.FunctionProblem(18, lambda order: int(prices[order, places].sum()), delta=delta)
 
 
 def steps():
@@ -102,4 +120,11 @@ FROM_5CF08CF = {
     "timed-flowshop": lambda: eafix.FlowShop(numbers(40, 15, salt=8)),
 }
 
-PROBLEMS = FROM_689F620 | FROM_5CF08CF
+FROM_10E9130 = {
+    "data": with_data,
+    "delta": with_delta,
+    "soft-windows": lambda: windows(lateness=3),
+    "bred-tour": lambda: eafix.TSP.from_coordinates(numbers(400, 2, below=9999, salt=10)),
+}
+
+PROBLEMS = FROM_689F620 | FROM_5CF08CF | FROM_10E9130

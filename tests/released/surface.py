@@ -25,10 +25,10 @@ MODULES = ["", ".plot", ".testing", ".topology", ".tsp", ".qap", ".scheduling", 
 EXCLUDED = {
     "the loop's own": "Run.alarm Run.ledger Run.step Run.workers",
     "how a subclass's overrides are followed": (
-        "as_parent check_overrides kernel_class kernel_descent kernel_parts read_only"
+        "as_parent kernel_class kernel_descent kernel_parts read_only"
     ),
     "a problem's data in the form that its searches need": (
-        "as_steps beyond_makespan precedences route_course route_rules search_graph"
+        "as_steps beyond_makespan precedences route_rules search_graph"
     ),
     "the inner steps of a part": (
         "AllAssignments.work GrowingEAX.converged GrowingEAX.deadline GrowingEAX.members "
