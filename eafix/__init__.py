@@ -16,29 +16,25 @@ from eafix import startup  # noqa: F401
 
 # isort: split
 from eafix import plot, testing
-from eafix.base.problem import Problem
-from eafix.base.subclassing import ParentSolution
-from eafix.columns.source import InputWarning
-from eafix.core.arrays import pack, unpack
+from eafix.annealing.searches import Enumeration, MoveAnnealing, MoveDescent
 from eafix.core.errors import InfeasibleError, InputError
-from eafix.core.protocols import FixingPolicy, LocalSearch, Parts, Sampler, Survival, Trait
+from eafix.core.policy import FixingPolicy
+from eafix.core.protocols import LocalSearch, Parts, Sampler, Survival, Trait
 from eafix.core.result import Progress, Record, Result
 from eafix.core.run import Run
 from eafix.core.stopping import Limits
 from eafix.core.topology import Topology
-from eafix.core.votes import FixedSet, Minima, Votes
+from eafix.core.votes import FixedSet, Minima, Votes, pack, unpack
+from eafix.evolver import Evolver
 from eafix.formats import read, read_solution, tabulate, write
+from eafix.formats.source import InputWarning
 from eafix.function import OrderSplicing, StepAnnealing, StepDescent, StepEnumeration, StepProblem
 from eafix.function.problem import FunctionProblem
-from eafix.parts.adaptive import AdaptiveFixing
-from eafix.parts.mating import SharedWithMate
-from eafix.parts.moves import Enumeration, MoveAnnealing, MoveDescent
-from eafix.parts.order import RelativeOrder
-from eafix.parts.pacing import SizedToTime
-from eafix.parts.policies import NoFixing, ThresholdFixing
-from eafix.parts.samplers import BestSoFar, UniformSampler
+from eafix.parts.policies import AdaptiveFixing, NoFixing, ThresholdFixing
+from eafix.parts.samplers import BestSoFar, SharedWithMate, SizedToTime, UniformSampler
 from eafix.parts.survival import EliteSurvival
-from eafix.parts.traits import Edges, Positions
+from eafix.parts.traits import Edges, Positions, RelativeOrder
+from eafix.problem import Problem
 from eafix.qap import (
     QAP,
     AlikeTogether,
@@ -62,7 +58,8 @@ from eafix.scheduling import (
     WeightedTardiness,
     WindowFixing,
 )
-from eafix.solving import Evolver, solve
+from eafix.solving import solve
+from eafix.subclassing import ParentSolution
 from eafix.topology import Cooperative, Independent, Serial
 from eafix.tsp import (
     TSP,
@@ -75,9 +72,9 @@ from eafix.tsp import (
     SweepPlanner,
     TwoOpt,
 )
+from eafix.tsp.constrained.building import SplicingSampler
 from eafix.tsp.constrained.exact import ExactRoute
 from eafix.tsp.constrained.search import RouteAnnealing, RouteDescent
-from eafix.tsp.constrained.splicing import SplicingSampler
 from eafix.tsp.constrained.timing import RouteSchedule
 from eafix.tsp.proof.held_karp import HeldKarp
 from eafix.tsp.proof.parts import ProofFirst, Proving

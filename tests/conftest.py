@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from eafix.kernels.clock import Clock
+from eafix.jit.clock import Clock
 from launching import SharedRanks
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)

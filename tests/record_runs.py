@@ -1,4 +1,4 @@
-"""Write eafix/kernels/recorded_runs.json: the kernels that each case of `eafix warmup` uses.
+"""Write eafix/jit/recorded_runs.json: the kernels that each case of `eafix warmup` uses.
 
     python tests/record_runs.py [KIND...]
 
@@ -10,10 +10,10 @@ import multiprocessing
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-from eafix.cli.warmup_cases import KINDS
-from eafix.kernels import ahead, forecast, identity
-from eafix.kernels.forecast import Job
-from eafix.running.compiling import classes_of
+from eafix.cli.warmup import KINDS
+from eafix.evolver import classes_of
+from eafix.jit import ahead, cache
+from eafix.jit.ahead import Job
 
 
 def facts_of(kind, number):
@@ -44,13 +44,13 @@ def _in_a_fork(function, *arguments):
 
 
 def main(kinds):
-    sizes, earlier = forecast.recorded()
+    sizes, earlier = ahead.recorded()
     runs = [run for run in earlier if run.kind in KINDS and run.kind not in kinds]
     for kind in kinds:
         for number in range(_in_a_fork(_count, kind)):
-            runs.append(forecast.RecordedRun(kind, facts := _in_a_fork(facts_of, kind, number)))
+            runs.append(ahead.RecordedRun(kind, facts := _in_a_fork(facts_of, kind, number)))
             sizes |= {
-                job: identity.bytecode_size(job.resolve()[0]) for job in facts if type(job) is Job
+                job: cache.bytecode_size(job.resolve()[0]) for job in facts if type(job) is Job
             }
     jobs = sorted({fact for run in runs for fact in run.facts if type(fact) is Job})
     job_rows = [[job.kernel, sizes[job], json.loads(job.signature)] for job in jobs]
@@ -59,7 +59,7 @@ def main(kinds):
         for kind, facts in set(runs)
     )
     tables = (",\n".join(map(json.dumps, rows)) for rows in (job_rows, run_rows))
-    forecast.RECORD.write_text('{{"jobs": [\n{}\n], "runs": [\n{}\n]}}\n'.format(*tables))
+    ahead.RECORD.write_text('{{"jobs": [\n{}\n], "runs": [\n{}\n]}}\n'.format(*tables))
 
 
 if __name__ == "__main__":

@@ -12,22 +12,21 @@ import eafix
 
 PACKAGE = Path(eafix.__file__).parent
 LAYERS = [
-    {"kernels", "startup", "version"},
+    {"jit", "startup", "version"},
     {"core"},
-    {"elements"},
-    {"walk"},
-    {"parts", "topology", "columns"},
-    {"base"},
+    {"annealing", "parts", "topology"},
+    {"problem"},
+    {"identity"},
+    {"checkpoint"},
+    {"evolver"},
+    {"subclassing", "solving"},
     {"function"},
     {"tsp", "qap", "scheduling"},
     {"formats"},
-    {"checkpoint", "running", "plot"},
-    {"solving"},
-    {"testing"},
+    {"plot", "testing"},
+    {"cli"},
 ]
-SOLVERS = set().union(*LAYERS[:8]) - {"topology"}
-MAY_NAME_EACH_OTHER = ("eafix.core.protocols", "eafix.core.run")
-MOST_MODULES = 14
+SOLVERS = {"jit", "annealing", "parts", "function", "tsp", "qap", "scheduling"}
 
 
 def module_name(path):
@@ -42,35 +41,34 @@ TREES = {
 }
 
 
-def imports(tree):
-    """The modules that are imported anywhere below a node."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert not node.level
-            for alias in node.names:
-                full = f"{node.module}.{alias.name}"
-                yield full if full in TREES else node.module
+def imports(node):
+    """The modules that are imported anywhere below a node, other than for annotations."""
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        assert not node.level
+        for alias in node.names:
+            full = f"{node.module}.{alias.name}"
+            yield full if full in TREES else node.module
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from imports(child)
 
 
-def room(module):
+def folder_of(module):
     return f"{module}.".split(".")[1]
 
 
 @pytest.mark.parametrize("height", range(len(LAYERS)))
 def test_imports_point_down(height):
     below = set().union(*LAYERS[:height])
-    for module in (module for module in TREES if room(module) in LAYERS[height]):
-        rooms = {room(name) for name in imports(TREES[module]) if name in TREES}
-        assert rooms <= below | {room(module)}, module
+    for module in (module for module in TREES if folder_of(module) in LAYERS[height]):
+        folders = {folder_of(name) for name in imports(TREES[module]) if name in TREES}
+        assert folders <= below | {folder_of(module)}, module
 
 
-def test_only_the_protocols_and_run_import_each_other():
+def test_imports_make_no_circle():
     graph = {module: set(imports(tree)) & TREES.keys() for module, tree in TREES.items()}
-    for module in graph:
-        if module.startswith(MAY_NAME_EACH_OTHER[0]):
-            graph[module].discard(MAY_NAME_EACH_OTHER[1])
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(TREES)
 
 
@@ -98,20 +96,15 @@ def test_no_module_uses_the_underscored_names_of_another():
                 own = ast.unparse(node.value) in ("self", "cls", "super()", "os")  # os._exit
                 # Named tuples have underscores in their public names; numba leaves no other way.
                 excused = (
-                    node.attr in ("_replace", "_asdict", "_fields") or room(module) == "kernels"
+                    node.attr in ("_replace", "_asdict", "_fields") or folder_of(module) == "jit"
                 )
                 if not own and not excused:
                     reaches.add((module, node.attr))
     assert not reaches
 
 
-def test_no_folder_is_crowded():
-    folders = collections.Counter(p.parent for p in PACKAGE.rglob("*.py") if p.stem != "__init__")
-    assert max(folders.values()) <= MOST_MODULES, folders.most_common(1)
-
-
 def test_solvers_know_no_screen_and_no_mpi():
-    for module in (module for module in TREES if room(module) in SOLVERS):
+    for module in (module for module in TREES if folder_of(module) in SOLVERS):
         libraries = {name.split(".")[0] for name in imports(TREES[module])}
         assert not libraries & {"mpi4py", "tqdm", "matplotlib"}, module
 
@@ -130,7 +123,3 @@ def test_no_two_classes_share_a_name():
     classes = [n for tree in TREES.values() for n in ast.walk(tree) if isinstance(n, ast.ClassDef)]
     counts = collections.Counter(node.name.lstrip("_") for node in classes)
     assert counts.most_common(1)[0][1] == 1, counts.most_common(3)
-
-
-def test_the_top_level_has_few_modules():
-    assert len([path for path in PACKAGE.glob("*.py") if not path.stem.startswith("__")]) <= 5

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from eafix import InputError
-from eafix.elements.labels import Labels
-from eafix.elements.precedence import Precedences
+from eafix.core.labels import Labels
+from eafix.core.precedence import Precedences
 
 NAMES = Labels("abcde", 5)
 

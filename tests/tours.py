@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import eafix
 from eafix.core.stopping import Alarm
-from eafix.kernels.workers import Workers
-from eafix.tsp.candidates.search_data import search_data
+from eafix.jit.threads import Workers
+from eafix.tsp.search.candidates import search_data
 
 
 def random_points(size, seed=0):

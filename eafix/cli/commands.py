@@ -1,30 +1,35 @@
-"""The commands, and how every rank comes to the same exit status."""
+"""The commands, and how every rank comes to the same task and the same exit status."""
 
 from __future__ import annotations
 
 import atexit
 import gc
+import os
+import socket
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from eafix import plot
-from eafix.base.problem import Problem
-from eafix.cli import arguments, ranks, screen
-from eafix.cli.signals import Signals
+from eafix.cli import arguments
 from eafix.cli.summary import summary
 from eafix.cli.task import Task, prepare
+from eafix.cli.terminal import Signals, notices, on_a_terminal, say, show
 from eafix.cli.warmup import warm_up
 from eafix.core.errors import InfeasibleError, InputError
 from eafix.core.result import Result
 from eafix.core.topology import Topology
 from eafix.formats.output.writing import result_as_json, write
+from eafix.problem import Problem
 from eafix.solving import solve
-from eafix.topology import OtherRankError, Serial
+from eafix.topology import OtherRankError, Serial, launched_ranks, topology_named
 
 SOLVED, INFEASIBLE, BAD_INPUT, INTERRUPTED, TERMINATED = 0, 1, 2, 130, 143
 _STOP_STATUS = {"interrupted": INTERRUPTED, "terminated": TERMINATED}
 _RUN_FLAGS = ("time_limit", "generations", "target", "stagnation", "seed", "threads", "checkpoint")
+
+_MAY_DIFFER = {"threads"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -38,9 +43,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             words = sys.argv[1:] if argv is None else argv
             flags = _parsed(words)
-            topology = ranks.topology_for(flags, words)
-            flags = ranks.agreed(flags, topology)
-            with screen.notices(speaking=topology.rank == 0):
+            topology = topology_for(flags, words)
+            flags = agreed(flags, topology)
+            with notices(speaking=topology.rank == 0):
                 if flags.command == "warmup":
                     status = warm_up(flags.kinds, flags.processes, signals)
                 else:
@@ -60,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             (max(status, signals.status), complaint), _worst_outcome
         )
         if complaint and topology.rank == 0:
-            screen.say(complaint)
+            say(complaint)
         # A launcher kills the job when a rank exits with a failure, so all wait for rank 0.
         return topology.combine(status, max)
 
@@ -94,7 +99,7 @@ def _run(task: Task, flags: Namespace, topology: Topology) -> Result:
         topology=topology,
         initial=task.initial,
         bound=flags.bound,
-        progress=screen.on_a_terminal(),
+        progress=on_a_terminal(),
         **{name: vars(flags)[name] for name in _RUN_FLAGS},
     )
 
@@ -104,7 +109,7 @@ def _deliver(problem: Problem, result: Result, flags: Namespace) -> bool:
     saved = not flags.output or _attempt(flags.output, lambda: write(flags.output, problem, result))
     in_file = saved and bool(flags.output)
     content = result_as_json(result) if flags.json else summary(problem, result, in_file)
-    printed = _attempt("standard output", lambda: screen.show(content))
+    printed = _attempt("standard output", lambda: show(content))
     if not flags.plot:
         return saved and printed
     drawn = _attempt(flags.plot, lambda: plot.save(problem, result, flags.plot))
@@ -115,9 +120,47 @@ def _attempt(where: object, action: Callable[[], object]) -> bool:
     try:
         action()
     except InputError as error:
-        screen.say(f"error: {error}")
+        say(f"error: {error}")
     except OSError as error:
-        screen.say(f"error: cannot write {where}: {error.strerror or error}")
+        say(f"error: cannot write {where}: {error.strerror or error}")
     else:
         return True
     return False
+
+
+def topology_for(flags: Namespace | InputError, words: Sequence[str]) -> Topology:
+    """Starts MPI only where ranks have to meet."""
+    if arguments.asks_for_serial(words) or list(words[:1]) == ["warmup"]:
+        return topology_named("serial")
+    default = "cooperative" if launched_ranks() > 1 else "serial"
+    return topology_named(getattr(flags, "topology", None) or default)
+
+
+def agreed(flags: Namespace | InputError, topology: Topology) -> Namespace:
+    """The flags, if all ranks have the same: only rank 0 reads and writes. All must call this."""
+    complaint = topology.combine(flags, lambda a, b: a if isinstance(a, InputError) else b)
+    if isinstance(complaint, InputError):
+        raise complaint
+    assert isinstance(flags, Namespace)
+    if topology.size > 1 and (difference := _difference(flags, topology)):
+        raise InputError(
+            f"{difference}, but all ranks work on one task. If each has a task of its own, "
+            "give --topology serial"
+        )
+    return flags
+
+
+def _difference(flags: Namespace, topology: Topology) -> str:
+    """How the first rank that differs from rank 0 does so."""
+    own = {name: repr(value) for name, value in vars(flags).items() if name not in _MAY_DIFFER}
+    own["topology"] = repr(flags.topology or "cooperative")
+    place = socket.gethostname(), os.path.realpath(os.curdir)
+    leading: tuple[Any, Any] = topology.combine((own, place), lambda first, _: first)
+    (theirs, (host, folder)), found = leading, ""
+    if differing := [name for name in own if own[name] != theirs.get(name)]:
+        name = differing[0]
+        flag = name if name in ("command", "file") else f"--{name.replace('_', '-')}"
+        found = f"were given different arguments ({flag})"
+    elif host == place[0] and folder != place[1]:  # other hosts may mount one folder elsewhere
+        found = f"were started in different folders ({folder} and {place[1]})"
+    return topology.combine(found and f"ranks 0 and {topology.rank} {found}", lambda a, b: a or b)

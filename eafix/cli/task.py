@@ -1,4 +1,4 @@
-"""Everything that can be found wrong before solving."""
+"""What the command is to solve, with everything that can be found wrong before solving."""
 
 from __future__ import annotations
 
@@ -8,18 +8,20 @@ import os
 from argparse import Namespace
 from typing import NamedTuple
 
+import numpy as np
+
 from eafix import plot
-from eafix.base.problem import Problem
-from eafix.cli import demo, screen
-from eafix.columns.column_roles import ReadOptions
+from eafix.cli.terminal import say
 from eafix.core.errors import InputError
+from eafix.core.labels import Labels
 from eafix.core.stopping import Limits
-from eafix.elements.labels import Labels
 from eafix.formats import read_solution
+from eafix.formats.columns.column_roles import ReadOptions
 from eafix.formats.output.writing import check_output
 from eafix.formats.reading import read_with_notes
 from eafix.formats.solutions import Names
-from eafix.kernels.types import Array
+from eafix.jit.arrays import Array
+from eafix.problem import Problem
 from eafix.tsp import TSP
 
 _READ_FLAGS = (
@@ -57,7 +59,7 @@ def prepare(flags: Namespace) -> Task:
 
 def _problem(flags: Namespace) -> Problem:
     if flags.command == "demo":
-        return demo.tour()
+        return tour()
     columns: dict[str, list[str]] = {}
     for role, heading in flags.column or ():
         columns.setdefault(role, []).append(heading)
@@ -72,7 +74,7 @@ def _problem(flags: Namespace) -> Problem:
         flags.setups,
     )
     if notes:
-        screen.say("; ".join(notes))
+        say("; ".join(notes))
     return problem
 
 
@@ -121,3 +123,11 @@ def _initial(problem: Problem, flags: Namespace) -> Array:
         return problem.warm_start(initial)
     except InputError as error:
         raise InputError(f"{flags.initial}: {error}") from None
+
+
+def tour() -> TSP:
+    """300 cities in a dozen clusters."""
+    rng = np.random.default_rng(0)
+    centres = rng.uniform(1000, 9000, (12, 1, 2))
+    cities = centres + rng.normal(0, 600, (12, 25, 2))
+    return TSP.from_coordinates(cities.reshape(-1, 2).round(), metric="EUC_2D")

@@ -1,1 +1,1 @@
-"""The loop and its parts. Knows no particular problem, file, screen or MPI."""
+"""What the loop and its parts are made of: the protocols, the `Run`, votes, limits and checks."""

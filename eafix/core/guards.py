@@ -8,12 +8,12 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from eafix.core.arrays import as_population
 from eafix.core.errors import InputError
+from eafix.core.inputs import as_population
 from eafix.core.run import Run
 from eafix.core.settings import warn_of_misspelling
 from eafix.core.votes import FixedSet, Minima
-from eafix.kernels.types import Array, Features, Population
+from eafix.jit.arrays import Array, Features, Population
 
 Kind = TypeVar("Kind")
 Part = TypeVar("Part")

@@ -9,7 +9,7 @@ from eafix.core.result import Record, StopReason, extend_history
 from eafix.core.stopping import Alarm, Limits, weightier
 from eafix.core.topology import Topology
 from eafix.core.votes import Minima
-from eafix.kernels.types import Array
+from eafix.jit.arrays import Array
 
 
 class Solution(NamedTuple):

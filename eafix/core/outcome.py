@@ -1,4 +1,4 @@
-"""From a run that has stopped to its result."""
+"""From a run that has ended to its `Result`."""
 
 from __future__ import annotations
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
 from eafix.core.votes import FixedSet
-from eafix.kernels.types import Array
+from eafix.jit.arrays import Array
 
 StopReason: TypeAlias = Literal[
     "terminated",

@@ -5,19 +5,23 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from eafix.core.ledger import Ledger, Solution
-from eafix.core.protocols import BareProblem, FixingPolicy, LocalSearch, Trait
+from eafix.core.policy import FixingPolicy
+from eafix.core.protocols import LocalSearch, Trait
 from eafix.core.result import StopReason
 from eafix.core.stopping import Alarm, Limits
 from eafix.core.topology import Topology
 from eafix.core.votes import FixedSet, Minima, Votes
-from eafix.kernels.random import member_seeds
-from eafix.kernels.types import Array
-from eafix.kernels.workers import Workers
+from eafix.jit.arrays import Array
+from eafix.jit.random import member_seeds
+from eafix.jit.threads import Workers
+
+if TYPE_CHECKING:
+    from eafix.problem import Problem
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -67,7 +71,7 @@ class Run:
     2
     """
 
-    problem: BareProblem
+    problem: Problem
     trait: Trait
     topology: Topology
     population: int

@@ -16,10 +16,10 @@ from typing import Any, get_args
 
 import numpy as np
 
-from eafix.core.arrays import whole_number
 from eafix.core.errors import InputError
+from eafix.core.inputs import whole_number
 from eafix.core.result import StopReason
-from eafix.kernels.clock import Clock
+from eafix.jit.clock import Clock
 
 _SIGNALS: dict[int, StopReason] = {signal.SIGINT: "interrupted", signal.SIGTERM: "terminated"}
 

@@ -9,7 +9,7 @@ from typing import Protocol, TypeVar
 
 from eafix.core.errors import InputError
 from eafix.core.settings import Part
-from eafix.kernels.workers import usable_cores
+from eafix.jit.threads import usable_cores
 
 Value = TypeVar("Value")
 

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from eafix.kernels.jit import kernel
-from eafix.kernels.types import Array, Features, Population
+from eafix.jit.arrays import Array, Features, Population
+from eafix.jit.decorators import kernel
 
 
 class Minima(NamedTuple):
@@ -210,3 +211,50 @@ def _tally(cast: Features, features: Features, counts: Features) -> bool:
                 return False
         counts[place] += 1
     return True
+
+
+def pack(first: ArrayLike, second: ArrayLike) -> Features:
+    """Make one feature of two indices, such as an element and its position.
+
+    Parameters
+    ----------
+    first, second : int or integer array
+        From 0 to 2³¹ - 1. Arrays are broadcast against each other.
+
+    Returns
+    -------
+    int64 array
+        A feature for each pair, in the broadcast shape. `unpack` is the way back.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> features = eafix.pack([2, 0, 1], [0, 1, 2])
+    >>> features.shape, eafix.unpack(features)
+    ((3,), (array([2, 0, 1]), array([0, 1, 2])))
+    """
+    features: Features = np.asarray(first, np.int64) << 32 | np.asarray(second, np.int64)
+    return features
+
+
+def unpack(features: Features) -> tuple[Features, Features]:
+    """Split features into the two indices that `pack` joined.
+
+    Parameters
+    ----------
+    features : int64 array
+        Of any shape, such as those of a `FixedSet`.
+
+    Returns
+    -------
+    first, second : int64 array
+        Each in the shape of `features`.
+
+    Examples
+    --------
+    >>> import eafix, numpy as np
+    >>> elements, positions = eafix.unpack(eafix.Positions().features(np.array([[2, 0, 1]])))
+    >>> elements, positions
+    (array([[2, 0, 1]]), array([[0, 1, 2]]))
+    """
+    return features >> 32, features & 0xFFFFFFFF

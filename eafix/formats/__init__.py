@@ -1,7 +1,7 @@
 """Files: problems in, results out, and results back in as warm starts.
 
 Bytes become `text`. That is one of the `tables`, `documents` or `benchmarks`, or else `foreign`.
-Tables and documents end as columns, which `eafix.columns` takes apart as it does a frame.
+Tables and documents end as columns, which `columns` takes apart as it does a frame.
 """
 
 from eafix.formats.output.tabulation import tabulate

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any, cast
 
-from eafix.base.problem import Problem
-from eafix.columns.column_roles import ProblemArguments, ReadOptions
-from eafix.columns.names import by_label
 from eafix.core.errors import InputError
-from eafix.kernels.types import Array
+from eafix.formats.columns.column_roles import ProblemArguments, ReadOptions
+from eafix.formats.columns.names import by_label
+from eafix.jit.arrays import Array
+from eafix.problem import Problem
 from eafix.scheduling import FlowShop, WeightedTardiness
 from eafix.tsp import TSP
 from eafix.tsp.model.inputs import checked_matrix

@@ -8,16 +8,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eafix.columns.column_roles import ProblemArguments, ReadOptions
-from eafix.columns.frames import Frame
-from eafix.columns.kinds.charts import chart
-from eafix.columns.kinds.matrices import FLOW_WORDS, lists_its_rows
-from eafix.columns.source import Source, listed, shown
 from eafix.core.errors import InputError
-from eafix.formats.tables.layout import Layout
-from eafix.formats.tables.table import DelimitedSheet
-from eafix.formats.tables.triangles import is_triangle, read_triangle
+from eafix.formats.columns import roles
+from eafix.formats.columns.column_roles import ColumnRoles, ProblemArguments, ReadOptions, counted
+from eafix.formats.columns.measures import BLANK, measured_by_cell
+from eafix.formats.columns.numerals import Numbers
+from eafix.formats.columns.sheet import Frame, Sheet
+from eafix.formats.kinds import matrices
+from eafix.formats.kinds.edges import headed_ends
+from eafix.formats.kinds.matrices import FLOW_WORDS, empty_half, lists_its_rows, mirrored
+from eafix.formats.source import Source, listed, shown
 from eafix.formats.text.decoding import Text
+from eafix.formats.text.layout import Layout
+from eafix.formats.text.table import DelimitedSheet
+from eafix.formats.text.triangles import is_triangle, read_triangle
+from eafix.jit.arrays import Array
 from eafix.qap import QAP
 
 Chart = Text | Frame
@@ -28,6 +33,41 @@ _TITLES = {
     "Distance": _DISTANCE_WORDS,
     "Changeovers": re.compile(r"set[- _]?up|change[- _]?over", re.I),
 }
+
+
+def chart(sheet: Sheet, options: ReadOptions, of_flows: bool) -> ProblemArguments:
+    """A square chart and its names. A blank is no flow, or the same distance as the way back."""
+    table = ColumnRoles(sheet, options, kind_is_given=True)
+    if not matrices.lists_its_rows(sheet) and (
+        roles.are_known(sheet.headings) or headed_ends(table)
+    ):
+        raise sheet.error(
+            "this is not a from-to chart, with the same names along the top and the side"
+        )
+    columns, labels = matrices.take_matrix(table)
+    size, cells = len(columns), sheet.cells(columns)
+    units = matrices.units_of([cell for column in columns[:9] for cell in sheet.filled(column)])
+    measures = measured_by_cell(cells, [""] * size, units, [True] * size)
+    numbers = matrices.in_one_unit(measures, units, sheet.source)[0]
+    values = numbers.finite().reshape(size, size)
+    if not of_flows:
+        values = _both_ways(table, numbers, measures.forms == BLANK)
+    what = f"flows between {size:,} facilities" if of_flows else counted(size, "location")
+    table.report(what)
+    return ProblemArguments("matrix", values, {"labels": labels})
+
+
+def _both_ways(table: ColumnRoles, numbers: Numbers, blank: Array) -> Array:
+    values = numbers.values.reshape(blank.shape)
+    if (missing := blank & blank.T & ~np.eye(len(blank), dtype=bool)).any():
+        raise numbers.fault(int(missing.argmax()), "no distance is given, either way")
+    values = np.where(blank, values.T, values)
+    if empty := empty_half(values):
+        table.sheet.source.warn(
+            f"all distances {empty} the diagonal are 0, so the others are taken to go both ways"
+        )
+        return mirrored(values, empty)
+    return values
 
 
 def titled_pair(sheets: Sequence[Chart]) -> tuple[Chart, Chart] | None:

@@ -9,23 +9,34 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from eafix.base.problem import Problem
-from eafix.columns import frames
-from eafix.columns.column_roles import ReadOptions
-from eafix.columns.frames import Frame
-from eafix.columns.kinds.detect import problem_arguments
-from eafix.columns.source import Source, listed
-from eafix.core.arrays import whole_number
 from eafix.core.errors import InputError
-from eafix.formats import charts, foreign
-from eafix.formats.benchmarks import flowshop, qaplib, routes, tardiness, tsplib
+from eafix.core.inputs import whole_number
+from eafix.formats import charts
+from eafix.formats.benchmarks import qaplib, routes
+from eafix.formats.benchmarks.routes import is_tsplib, read_tsplib
+from eafix.formats.benchmarks.schedules import (
+    OR_LIBRARY_HEADING,
+    SETUPS_HEADING,
+    TAILLARD_HEADING,
+    is_shop,
+    read_or_library,
+    read_shop,
+    read_taillard,
+    read_wt,
+    read_wt_sds,
+)
 from eafix.formats.building import build_problem, route_aims
+from eafix.formats.columns.column_roles import ReadOptions
+from eafix.formats.columns.sheet import Frame, is_frame, sheet_of
 from eafix.formats.documents.choosing import is_document, read_document
-from eafix.formats.tables.layout import Layout
-from eafix.formats.tables.table import DelimitedSheet
-from eafix.formats.tables.triangles import is_triangle, read_triangle
+from eafix.formats.kinds.detect import problem_arguments
+from eafix.formats.source import Source, listed, refuse_text
 from eafix.formats.text.decoding import Text, load
-from eafix.formats.text.stream import Stream
+from eafix.formats.text.layout import Layout
+from eafix.formats.text.rows import Stream
+from eafix.formats.text.table import DelimitedSheet
+from eafix.formats.text.triangles import is_triangle, read_triangle
+from eafix.problem import Problem
 from eafix.scheduling import FlowShop, WeightedTardiness
 from eafix.tsp import TSP
 
@@ -171,8 +182,8 @@ def read_with_notes(
 
 
 def _loaded(path: Any, encoding: str | None, decimal: str | None) -> Sequence[Text | Frame]:
-    if frames.is_frame(path):
-        return [frames.sheet_of(path, decimal)]
+    if is_frame(path):
+        return [sheet_of(path, decimal)]
     return load(path, encoding, decimal)
 
 
@@ -239,19 +250,19 @@ def _instances(text: Text, options: ReadOptions) -> Instances:
     if is_document(text):
         _refuse_layout_options(options, "JSON or XML")
         return [lambda: build_problem(read_document(text, options), options)]
-    foreign.refuse_text(head, text)
-    if tsplib.is_tsplib(text):
+    refuse_text(head, text)
+    if is_tsplib(text):
         benchmark("TSPLIB's", *_PLAIN_ROUTES, "sop")
-        return [lambda: tsplib.read_tsplib(text, kind)]
-    if flowshop.TAILLARD_HEADING.search(head):
+        return [lambda: read_tsplib(text, kind)]
+    if TAILLARD_HEADING.search(head):
         benchmark("Taillard's", "flowshop")
-        return _with_objective(flowshop.read_taillard(text), options)
-    if flowshop.OR_LIBRARY_HEADING.search(head):
+        return _with_objective(read_taillard(text), options)
+    if OR_LIBRARY_HEADING.search(head):
         benchmark("OR-Library's", "flowshop")
-        return _with_objective(flowshop.read_or_library(text), options)
-    if tardiness.SETUPS_HEADING.search(head):
+        return _with_objective(read_or_library(text), options)
+    if SETUPS_HEADING.search(head):
         benchmark("the wt_sds", "tardiness")
-        return [lambda: tardiness.read_wt_sds(text)]
+        return [lambda: read_wt_sds(text)]
     layout = Layout(text, options.header, options.delimiter)
     if kind in (None, "tsp", "atsp", "matrix") and not options.columns and is_triangle(layout):
         benchmark("a triangle's", "matrix", "tsp", "atsp")
@@ -317,11 +328,11 @@ def _bare_numbers(
         return [lambda: routes.read_concorde(stream)]
     if kind == "qap" or (kind is None and sizes and qaplib.is_qaplib(stream, sizes[0], widths)):
         return [lambda: qaplib.read_qaplib(stream)]
-    if kind in (None, "flowshop") and flowshop.is_shop(sizes, widths):
+    if kind in (None, "flowshop") and is_shop(sizes, widths):
         benchmark("a flow shop's", "flowshop")
-        return _with_objective([lambda: flowshop.read_shop(stream)], options)
+        return _with_objective([lambda: read_shop(stream)], options)
     is_wide = widths[0] > 3 and not text.name.lower().endswith(".csv")
-    if kind in (None, "tardiness") and is_wide and (instances := tardiness.read_wt(stream)):
+    if kind in (None, "tardiness") and is_wide and (instances := read_wt(stream)):
         benchmark("OR-Library's", "tardiness")
         return instances
     return []

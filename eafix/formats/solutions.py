@@ -13,20 +13,20 @@ from typing import Any
 
 import numpy as np
 
-from eafix.base.problem import Problem
-from eafix.columns import roles
-from eafix.columns.source import Fault, shown
-from eafix.core.arrays import as_permutation
 from eafix.core.errors import InputError
+from eafix.core.inputs import as_permutation
 from eafix.formats import views
-from eafix.formats.benchmarks import tsplib
-from eafix.formats.documents import gpx, parsing
+from eafix.formats.benchmarks.routes import is_tsplib, read_tour
+from eafix.formats.columns import roles
+from eafix.formats.documents import parsing
+from eafix.formats.documents.maps import names_along_route
 from eafix.formats.output.spreadsheet import unguarded
 from eafix.formats.output.writing import extension
+from eafix.formats.source import Fault, shown
 from eafix.formats.text.decoding import Text, load
-from eafix.formats.text.rows import split_rows
-from eafix.formats.text.stream import Stream
-from eafix.kernels.types import Array
+from eafix.formats.text.rows import Stream, split_rows
+from eafix.jit.arrays import Array
+from eafix.problem import Problem
 
 _ONLY_NUMBERS = re.compile(r"[-+\d\s.,;eE]+")
 _NAME_HEADINGS = ("label", "job", "location")
@@ -65,11 +65,11 @@ def read_solution(
     if text.content.lstrip().startswith(("{", "[")):
         order = _from_json(text, problem)
     elif parsing.is_xml(text):
-        order = _from_names(text, problem, gpx.names_along_route(text, parsing.xml_of(text)))
+        order = _from_names(text, problem, names_along_route(text, parsing.xml_of(text)))
     elif (tour := _concorde_tour(text, problem)) is not None:
         order = tour
-    elif tsplib.is_tsplib(text):
-        cities = tsplib.read_tour(text)
+    elif is_tsplib(text):
+        cities = read_tour(text)
         order = cities.permutation(int(0 not in cities.values), problem.size)
     elif extension(Path(text.name)) == ".sln" or _is_sln(text, problem):
         order = _from_sln(text, problem)

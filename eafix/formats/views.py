@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, Protocol, TypeGuard
 
 import numpy as np
 
-from eafix.base.problem import Problem
-from eafix.columns.source_table import SourceTable
-from eafix.kernels.types import Array
+from eafix.formats.columns.source_table import SourceTable
+from eafix.jit.arrays import Array
+from eafix.problem import Problem
 
 _ON_A_GLOBE = ("great_circle", "GEO", "GEOM")
 

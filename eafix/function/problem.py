@@ -9,22 +9,20 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from eafix.base.problem import Problem
-from eafix.core.arrays import as_permutation, whole_number
+from eafix.annealing.user_cost import UserCost
 from eafix.core.errors import InputError
 from eafix.core.guards import conforming
+from eafix.core.inputs import as_permutation, whole_number
+from eafix.core.labels import Labels
+from eafix.core.precedence import Pairs, Precedences
 from eafix.core.protocols import Trait
-from eafix.elements.labels import Labels
-from eafix.elements.ordered import OrderedElements
-from eafix.elements.precedence import Pairs, Precedences
 from eafix.function.checks import check_function, checked_data, refuse_stale
-from eafix.kernels.user_code import CostFunction
-from eafix.parts.order import RelativeOrder
-from eafix.parts.traits import Edges, Positions
-from eafix.walk.user_cost import UserCost
+from eafix.function.ordered import OrderedElements
+from eafix.jit.user_code import CostFunction
+from eafix.parts.traits import Edges, Positions, RelativeOrder
 
 
-class FunctionProblem(OrderedElements, Problem):
+class FunctionProblem(OrderedElements):
     """Minimise any function of a permutation.
 
     Parameters

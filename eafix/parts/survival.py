@@ -6,12 +6,11 @@ import math
 
 import numpy as np
 
-from eafix.core.arrays import whole_number
+from eafix.core.inputs import checked_share, whole_number
 from eafix.core.protocols import Survival, Trait
 from eafix.core.run import Run
 from eafix.core.votes import Minima
-from eafix.kernels.types import Array, Population
-from eafix.parts.adaptive import checked_share
+from eafix.jit.arrays import Array, Population
 
 _MOST_POPULATIONS = 4  # every rank merges the elite, at the square of its size
 

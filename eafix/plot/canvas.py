@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from eafix.base.problem import Problem
-from eafix.core.arrays import as_permutation
 from eafix.core.errors import InputError
+from eafix.core.inputs import as_permutation
 from eafix.core.result import Progress, Result
 from eafix.formats.views import names_in_files
-from eafix.kernels.types import Array
+from eafix.jit.arrays import Array
+from eafix.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

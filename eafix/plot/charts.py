@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from eafix.base.problem import Problem
-from eafix.columns.cells.clock import DAY
-from eafix.columns.cells.time_format import TimeFormat
 from eafix.core.errors import InputError
 from eafix.core.result import Result
 from eafix.formats import views
-from eafix.kernels.types import Array
+from eafix.formats.columns.times import DAY, TimeFormat
+from eafix.jit.arrays import Array
 from eafix.plot import canvas
 from eafix.plot.canvas import BLUE, GREY, INK, MOST_LABELS, ORANGE, PALE, VERBATIM, Solution
+from eafix.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,14 +7,14 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from eafix.base.problem import Problem
+from eafix.core.atomic import check_writable, write_atomically
 from eafix.core.errors import InputError
 from eafix.core.result import Result
 from eafix.formats import views
-from eafix.formats.output.atomic import check_writable, write_atomically
 from eafix.plot.canvas import require_matplotlib
 from eafix.plot.charts import convergence, gantt
 from eafix.plot.maps import assignment, has_flows, has_map, tour
+from eafix.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,17 +6,56 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeGuard
 
 import numpy as np
 
-from eafix.base.problem import Problem
-from eafix.core.arrays import unpack
 from eafix.core.errors import InputError
-from eafix.core.votes import FixedSet
+from eafix.core.votes import FixedSet, unpack
 from eafix.formats import views
-from eafix.kernels.types import Array
-from eafix.plot import canvas, layout
+from eafix.jit.arrays import Array
+from eafix.plot import canvas
 from eafix.plot.canvas import BLUE, GREY, INK, MOST_LABELS, ORANGE, VERBATIM, Solution
+from eafix.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_LANDMARKS = 60
+
+
+def flattened(latlon: Array) -> Array:
+    """(longitude, latitude), cut at the widest gap, so that the date line parts no neighbours."""
+    longitudes = (latlon[:, 1] + 180) % 360 - 180
+    ordered = np.sort(longitudes)
+    gaps = np.diff(ordered, prepend=ordered[-1] - 360)
+    westmost = ordered[gaps.argmax() if gaps.max() > 150 else 0]  # else the usual world map
+    return np.column_stack([longitudes + 360 * (longitudes < westmost), latlon[:, 0]])
+
+
+def embedded(matrix: Array, longest: float = np.inf) -> Array:
+    """Points whose distances resemble the matrix: landmark scaling (de Silva and Tenenbaum 2004).
+
+    Entries of infinity, or above `longest`, are missing edges, and are replaced by shortest paths.
+    """
+    landmarks = np.unique(np.linspace(0, len(matrix) - 1, _LANDMARKS).astype(int))
+    rows = np.minimum(matrix[landmarks], matrix[:, landmarks].T).astype(float)
+    rows[np.arange(len(landmarks)), landmarks] = 0
+    if np.isinf(rows).any() or rows.max() > longest:
+        from scipy.sparse import csgraph, csr_matrix
+
+        tails, heads = np.nonzero(np.isfinite(matrix) & (matrix <= longest))
+        lengths = matrix[tails, heads].astype(float).clip(min=1e-300)
+        graph = csr_matrix((lengths, (tails, heads)), matrix.shape)
+        rows = csgraph.dijkstra(graph, directed=False, indices=landmarks)
+        rows[np.isinf(rows)] = rows[np.isfinite(rows)].max()
+    rows -= rows.min()
+    rows[np.arange(len(landmarks)), landmarks] = 0
+    squares = (rows / (rows.max() or 1)) ** 2
+    squares -= squares[:, landmarks].mean(axis=1, keepdims=True)
+    squares -= squares.mean(axis=0)
+    spreads, directions = np.linalg.eigh(-squares[:, landmarks] / 2)
+    points = np.zeros((len(matrix), 2))
+    for axis in range(min(2, len(spreads))):
+        if spreads[-1 - axis] > 1e-12:
+            points[:, axis] = -directions[:, -1 - axis] @ squares / np.sqrt(spreads[-1 - axis]) / 2
+    return points
 
 
 def has_map(problem: Problem) -> TypeGuard[views.RouteLike]:
@@ -134,7 +173,7 @@ def assignment(problem: Problem, solution: Solution, ax: Axes | None = None) -> 
     from matplotlib.collections import LineCollection
 
     facilities, locations = views.facility_names(problem), canvas.names_of(problem, places)
-    points, count = layout.embedded(np.asarray(problem.distance)), len(facilities)
+    points, count = embedded(np.asarray(problem.distance)), len(facilities)
     taken, empty = points[places[:count]], points[places[count:]]
     flow = np.abs(np.asarray(problem.flow, float)[:count, :count])
     flow = np.triu(flow + flow.T, 1)
@@ -172,12 +211,12 @@ def _cities_on(ax: Axes, problem: views.RouteLike, order: Array) -> Array:
         legs = np.abs(np.asarray(problem.legs(order), float))
         ax.set(xticks=[], yticks=[], xlabel="layout estimated from the costs")
         ax.set_aspect("equal", "datalim")
-        return layout.embedded(costs, longest=legs[np.isfinite(legs)].sum() or np.inf)
+        return embedded(costs, longest=legs[np.isfinite(legs)].sum() or np.inf)
     points = points.astype(float)
     if not views.is_on_globe(problem):
         ax.set_aspect("equal", "datalim")
         return points[:, :2]
-    points = layout.flattened(points)
+    points = flattened(points)
     middle = np.radians(points[:, 1].min() + points[:, 1].max()) / 2
     ax.set_aspect(1 / max(np.cos(middle), 0.2), "box")
     ax.set(xlabel="longitude", ylabel="latitude")

@@ -1,12 +1,11 @@
 """The quadratic assignment problem and its parts."""
 
+from eafix.qap.groups import AlikeTogether, PartSearch
 from eafix.qap.problem import QAP
-from eafix.qap.relaxed.start import RelaxedStart
+from eafix.qap.relaxations import RelaxedStart
+from eafix.qap.searches import AllAssignments, SwapDescent, TabuSearch
 from eafix.qap.sparse.annealing import SparseAnnealing
-from eafix.qap.sparse.neighbours import Neighbours
-from eafix.qap.sparse.sampler import GrownLayout
-from eafix.qap.swaps.groups import AlikeTogether, PartSearch
-from eafix.qap.swaps.searches import AllAssignments, SwapDescent, TabuSearch
+from eafix.qap.sparse.neighbours import GrownLayout, Neighbours
 
 __all__ = [
     "QAP",

@@ -7,17 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.core.guards import problem_of
+from eafix.core.precedence import Lists
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
-from eafix.elements.precedence import Lists
-from eafix.kernels.jit import inline, kernel, unsigned, widen
-from eafix.kernels.random import random_unit
-from eafix.kernels.types import Array, Population
+from eafix.jit.arrays import Array, Population, move_job
+from eafix.jit.decorators import inline, kernel, unsigned, widen
+from eafix.jit.random import random_unit
 from eafix.scheduling.flowshop.makespan import larger
-from eafix.scheduling.job_moves import move_job
-from eafix.scheduling.jobs import JobProblem
-from eafix.scheduling.line import Line, ready_at, step
+from eafix.scheduling.jobs import JobProblem, Line, ready_at, step
 
 # Guesses, but for the horizon.
 _OPERATIONS = 10_000_000  # for one start: beyond that, only the first few jobs compete for a place

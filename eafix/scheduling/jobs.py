@@ -1,20 +1,155 @@
-"""What the scheduling problems share: jobs that pass through a line of machines in one order."""
+"""What the scheduling problems share: jobs that pass down a line of machines in one order.
+
+The state is when each machine is free and, if there are set-ups, which job came last. Flow time is
+tardiness with the release dates for due dates.
+"""
 
 from __future__ import annotations
 
+import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eafix.core.arrays import as_permutation
+from eafix.annealing.pricing import IN_A_KERNEL, Prefixes, loop_by_steps
+from eafix.annealing.state import Walk
+from eafix.core.inputs import as_permutation
+from eafix.core.precedence import Precedences
 from eafix.core.run import Run
-from eafix.elements.precedence import Precedences
-from eafix.function.stepwise import Stepwise
-from eafix.kernels.types import Array, Population
-from eafix.scheduling.line import LineSteps
-from eafix.scheduling.tardiness_bound import tardiness_bound
-from eafix.scheduling.terms import Terms
+from eafix.function.step_searches import StepLoop, Steps, Stepwise
+from eafix.jit.arrays import Array, Population
+from eafix.jit.decorators import inline, kernel, unsigned, widen
+from eafix.scheduling.flowshop.makespan import larger
+from eafix.scheduling.inputs import Terms
+
+# Guesses: more of either would tighten the bound a little, and take longer.
+_ROUNDS = 100
+_MACHINES_TO_REFINE = 3
+
+
+class Line(NamedTuple):
+    """The data, all of one type. `setups` are for the first machine, and may be empty."""
+
+    times: Array
+    setups: Array
+    release: Array
+    due: Array
+    weights: Array
+    is_makespan: bool
+
+
+class LineSteps(Steps):
+    """`exact` is in integers if all the data are. Walks are in floats: one kernel serves all."""
+
+    least_cost = 0
+
+    def __init__(self, times: Array, setups: Array | None, terms: Terms) -> None:
+        size = len(times)
+        release = np.zeros(size, np.int64) if terms.release is None else terms.release
+        due = release if terms.objective != "tardiness" or terms.due is None else terms.due
+        is_makespan = terms.objective == "makespan"
+        weights = np.ones(size, np.int64) if is_makespan or terms.weights is None else terms.weights
+        setups = np.empty((0, 0), np.int64) if setups is None else setups
+        self._given = Line(times, setups, release, due, weights, is_makespan)
+        self._dtype = np.result_type(*self._given[:-1])
+        idle = [0] * times.shape[1] + [size] * bool(len(setups))
+        self.first_state = np.array(idle, self._dtype)
+
+    @functools.cached_property
+    def exact(self) -> Line:
+        return _converted(self._given, self._dtype)
+
+    def in_floats(self) -> Line:
+        return _converted(self._given, np.float64)
+
+    def costs(self, orders: Population) -> Array:
+        return self._along(np.tile(self.first_state, (len(orders), 1)), orders)
+
+    def advance(self, states: Array, elements: Array) -> Array:
+        return self._along(states, elements.astype(np.int32)[:, None].copy())
+
+    def pricing_loop(self) -> StepLoop:
+        go = functools.partial(_walk, self.in_floats())
+        return StepLoop(go, self.first_state.astype(np.float64), is_compiled=True, threaded=True)
+
+    def starts_and_ends(self, order: Array) -> tuple[Array, Array]:
+        """They are integers if the times are, whatever the weights and due dates."""
+        line = _converted(self._given, np.result_type(*self._given[:3]))
+        start = np.empty_like(line.times)
+        _earliest_starts(line, order, self.first_state.astype(start.dtype), start)
+        return start, start + line.times
+
+    def _along(self, states: Array, orders: Population) -> Array:
+        added = np.zeros(len(states), self._dtype)
+        _take_steps(self.exact, states, orders, added)
+        return added
+
+
+def _converted(line: Line, dtype: Any) -> Line:
+    """Always read-only: to numba a writable array is another type, to be compiled for again."""
+    arrays = [array.astype(dtype, copy=False).view() for array in line[:-1]]
+    for array in arrays:
+        array.flags.writeable = False
+    return Line(*arrays, line.is_makespan)  # type: ignore[call-arg, arg-type]
+
+
+@inline
+def ready_at(line: Line, state: Array, job: int) -> Any:
+    """When a job can start on the first machine, which may be set up while it waits for it."""
+    free_at = state[0]
+    if len(line.setups):
+        free_at += line.setups[unsigned(state[-1]), unsigned(job)]
+    return larger(free_at, line.release[unsigned(job)])
+
+
+@inline
+def step(line: Line, state: Array, job: int) -> Any:
+    machines, at = line.times.shape[1], unsigned(job)
+    makespan = state[unsigned(machines - 1)]
+    end = state[0] = ready_at(line, state, job) + line.times[at, 0]
+    for machine in range(1, machines):
+        end = larger(end, state[unsigned(machine)]) + line.times[at, unsigned(machine)]
+        state[unsigned(machine)] = end
+    if len(line.setups):
+        state[-1] = job
+    if line.is_makespan:
+        return end - makespan
+    return line.weights[at] * (larger(end, line.due[at]) - line.due[at])
+
+
+@inline
+def _finish(line: Line, state: Array) -> float:
+    return 0.0
+
+
+_go = loop_by_steps(step, _finish, IN_A_KERNEL)
+
+
+@kernel
+def _walk(line: Line, walk: Walk, prefixes: Prefixes, stop: Array) -> None:
+    _go(line, walk, prefixes, stop)
+
+
+@kernel
+def _take_steps(line: Line, states: Array, orders: Population, added: Array) -> None:
+    for row in range(len(orders)):
+        for job in orders[row]:
+            added[row] += step(line, states[row], widen(job))
+        if line.is_makespan and orders.shape[1] == len(line.times):
+            added[row] = states[row, line.times.shape[1] - 1]  # not a sum of rounded differences
+
+
+@kernel
+def _earliest_starts(line: Line, order: Array, state: Array, start: Array) -> None:
+    for job in order:
+        ready = ready_at(line, state, widen(job))
+        for machine in range(start.shape[1]):
+            start[job, machine] = larger(ready, state[machine])
+            ready = state[machine] = start[job, machine] + line.times[job, machine]
+        if len(line.setups):
+            state[-1] = job
 
 
 class Schedule(NamedTuple):
@@ -100,3 +235,62 @@ class JobProblem(Stepwise):
         costs, before = self.as_steps().costs(orders), self.job_terms.before
         kept = [before.kept_by(order) for order in orders] if len(before) else []
         return costs if all(kept) else np.where(kept, costs, np.inf)
+
+
+def tardiness_bound(line: Line, run: Run, seconds: float) -> float:
+    """The best of the bounds from each job by itself and from each machine by itself.
+
+    A job's set-up counts as its shortest, and precedences are left out. The sums are in floats, and
+    are lowered by the most that rounding can have added.
+    """
+    deadline = run.seconds + seconds
+    times, release, due, weights = (
+        array.astype(np.float64) for array in (line.times, line.release, line.due, line.weights)
+    )
+    size, setup = len(times), np.zeros(len(times))
+    if len(line.setups):
+        others = ~np.eye(size + 1, size, dtype=np.bool_)
+        setup += line.setups.min(axis=0, where=others, initial=line.setups.max())
+    done = times.cumsum(axis=1)
+    reached = np.maximum(release, setup)[:, None] + done - times
+    bound = float(weights @ np.maximum(reached[:, -1] + times[:, -1] - due, 0))
+
+    # A machine begins when the first job can reach it, and a job ends its remaining times later.
+    begins = reached.min(axis=0)
+    begins[0] = np.maximum(release - setup, 0).min()
+    slack = due[:, None] - (done[:, -1:] - done) - begins
+    times[:, 0] += setup
+    plain = [
+        weights @ _lateness(own, by, weights) for own, by in zip(times.T, slack.T, strict=True)
+    ]
+    for machine in np.argsort(plain)[::-1][:_MACHINES_TO_REFINE]:
+        bound = max(
+            bound, _machine_bound(times[:, machine], slack[:, machine], weights, run, deadline)
+        )
+
+    scale = weights @ (times.sum() + release.max() - np.minimum(due, 0))
+    bound = max(0.0, bound - 8 * sum(times.shape) * float(np.finfo(float).eps) * float(scale))
+    return math.ceil(bound) if line.times.dtype.kind == "i" else bound
+
+
+def _machine_bound(times: Array, due: Array, weights: Array, run: Run, deadline: float) -> float:
+    """Subgradient ascent on multipliers m from 0 to the weights: min Σ m × lateness is a bound."""
+    shares, best = np.ones(len(times)), 0.0
+    for done in range(_ROUNDS):
+        lateness = _lateness(times, due, shares * weights)
+        best = max(best, float(shares * weights @ lateness))
+        if run.should_stop or run.seconds >= deadline or not lateness.any():
+            break
+        scaled = np.clip(lateness / np.abs(lateness).mean(), -2, 2)
+        shares = np.clip(shares + 0.3 * 0.95**done * scaled, 0, 1)
+    return best
+
+
+def _lateness(times: Array, due: Array, multipliers: Array) -> Array:
+    """Each job's end less its due date, in the order with least Σ m × lateness (Smith 1956)."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        order = np.argsort(np.where(times > 0, times / multipliers, 0), kind="stable")
+    ends = np.empty(len(times))
+    ends[order] = times[order].cumsum()
+    lateness: Array = ends - due
+    return lateness

@@ -13,14 +13,15 @@ from typing import Any, cast
 import numpy as np
 from typing_extensions import Unpack
 
-from eafix.base.problem import Problem
 from eafix.core import guards
 from eafix.core.errors import InfeasibleError
-from eafix.core.protocols import FixingPolicy, LocalSearch, Parts, Sampler, Survival
+from eafix.core.policy import FixingPolicy
+from eafix.core.protocols import LocalSearch, Parts, Sampler, Survival
 from eafix.core.result import Progress
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
-from eafix.solving import Evolver
+from eafix.evolver import Evolver
+from eafix.problem import Problem
 from eafix.testing.verdicts import equal, examining, has_features, require, same_cost
 
 _METHODS = {

@@ -8,12 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from eafix.base.problem import Problem
-from eafix.core.arrays import as_permutation, as_population, whole_number
 from eafix.core.guards import conforming
+from eafix.core.inputs import as_permutation, as_population, whole_number
 from eafix.core.protocols import Trait
-from eafix.kernels.random import member_seeds
-from eafix.kernels.types import Array, Features, Population
+from eafix.jit.arrays import Array, Features, Population
+from eafix.jit.random import member_seeds
+from eafix.problem import Problem
 from eafix.testing.verdicts import call_harmlessly, examining, has_features, require, same_cost
 
 _SEEDS = member_seeds(("testing",), 0, 12)

@@ -15,7 +15,7 @@ import numpy as np
 
 from eafix.core.errors import InputError
 from eafix.core.protocols import Trait
-from eafix.kernels.types import Array, Features
+from eafix.jit.arrays import Array, Features
 
 Value = TypeVar("Value")
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from eafix.core.errors import InputError
 from eafix.core.topology import Serial, Topology
-from eafix.topology.environment import launched_ranks
-from eafix.topology.exit_guard import OtherRankError as OtherRankError
-from eafix.topology.exit_guard import job_guard
+from eafix.topology.launcher import OtherRankError as OtherRankError
+from eafix.topology.launcher import job_guard, launched_ranks
 from eafix.topology.mpi import Cooperative, Independent
 
 __all__ = ["Cooperative", "Independent", "Serial", "launched_ranks", "topology_named"]

@@ -1,11 +1,11 @@
 """The travelling salesman problem: its data, its parts and its presets."""
 
+from eafix.tsp.constrained.building import SplicingSampler
 from eafix.tsp.constrained.exact import ExactRoute
 from eafix.tsp.constrained.search import RouteAnnealing, RouteDescent
-from eafix.tsp.constrained.splicing import SplicingSampler
 from eafix.tsp.constrained.timing import RouteSchedule
 from eafix.tsp.crossover.attempts import GrowingEAX
-from eafix.tsp.crossover.eax import EAXSampler
+from eafix.tsp.crossover.breeding import EAXSampler
 from eafix.tsp.problem import TSP
 from eafix.tsp.proof.held_karp import HeldKarp
 from eafix.tsp.proof.parts import ProofFirst, Proving

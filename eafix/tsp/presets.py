@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from eafix.base.problem import PAPER_LIMITS
 from eafix.core.protocols import Parts
 from eafix.core.stopping import Limits
-from eafix.parts.adaptive import AdaptiveFixing
-from eafix.parts.policies import NoFixing
+from eafix.parts.policies import AdaptiveFixing, NoFixing
 from eafix.parts.samplers import UniformSampler
 from eafix.parts.traits import Positions
+from eafix.problem import PAPER_LIMITS
 from eafix.tsp.constrained import exact
+from eafix.tsp.constrained.building import SplicingSampler
 from eafix.tsp.constrained.search import RouteAnnealing
-from eafix.tsp.constrained.splicing import SplicingSampler
 from eafix.tsp.model.route import MOST_CITIES_TO_PROVE
 from eafix.tsp.proof import held_karp
 from eafix.tsp.proof.parts import ProofFirst, Proving

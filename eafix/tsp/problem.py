@@ -13,7 +13,8 @@ from eafix.core.run import Run
 from eafix.core.stopping import Limits
 from eafix.parts.traits import Edges
 from eafix.tsp.constrained.search import RouteDescent
-from eafix.tsp.model import formulas, inputs
+from eafix.tsp.model import inputs
+from eafix.tsp.model.metric import FORMULAS
 from eafix.tsp.presets import constrained_preset, plain_preset
 from eafix.tsp.proof.bound import route_bound
 from eafix.tsp.route_problem import RouteOptions, RouteProblem
@@ -124,10 +125,8 @@ class TSP(RouteProblem):
         >>> eafix.TSP.from_coordinates({"a": (0, 0), "b": (3, 0), "c": (3, 4)}).cost([0, 1, 2])
         12.0
         """
-        if metric not in formulas.FORMULAS:
-            raise InputError(
-                f"metric must be one of {', '.join(formulas.FORMULAS)}, not {metric!r}"
-            )
+        if metric not in FORMULAS:
+            raise InputError(f"metric must be one of {', '.join(FORMULAS)}, not {metric!r}")
         points, options = inputs.stated_places(xy, metric, options)
         if metric not in ("euclidean", "great_circle"):
             if points.shape[1] != (3 if metric.endswith("3D") else 2):

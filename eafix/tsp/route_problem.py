@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from typing_extensions import Self
 
-from eafix.base.subclassing import KernelProblem
-from eafix.columns.kinds.costs import warn_of_stand_in
-from eafix.core.arrays import as_permutation, digest
 from eafix.core.errors import InputError
 from eafix.core.guards import problem_of
+from eafix.core.inputs import as_permutation, digest
+from eafix.core.labels import Labels
+from eafix.core.precedence import Precedences
 from eafix.core.protocols import Trait
 from eafix.core.run import Run
-from eafix.elements.labels import Labels
-from eafix.elements.precedence import Precedences
-from eafix.kernels.types import Array, Population
+from eafix.formats.kinds.matrices import warn_of_stand_in
+from eafix.jit.arrays import Array, Population
 from eafix.parts.traits import Edges
+from eafix.subclassing import KernelProblem
 from eafix.tsp.constrained.instance import ConstrainedInstance
 from eafix.tsp.constrained.timing import Objective, RouteSchedule, Timing, timing_from
 from eafix.tsp.model import inputs

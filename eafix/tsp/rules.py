@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from eafix.core.errors import InputError
-from eafix.elements.precedence import Precedences
-from eafix.kernels.types import Array
+from eafix.core.precedence import Precedences
+from eafix.jit.arrays import Array
 from eafix.tsp.constrained.timing import Timing
 from eafix.tsp.model import inputs
 from eafix.tsp.model.route import Route

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from eafix.base.problem import Problem
 from eafix.core.protocols import Parts
 from eafix.core.stopping import Limits
-from eafix.kernels.jit import is_cached
+from eafix.jit.decorators import is_cached
 from eafix.parts.policies import ThresholdFixing
 from eafix.parts.samplers import BestSoFar
-from eafix.tsp.crossover.attempts import GrowingEAX
-from eafix.tsp.crossover.planning import LARGE_TOUR
+from eafix.problem import Problem
+from eafix.tsp.crossover.attempts import LARGE_TOUR, GrowingEAX
 from eafix.tsp.crossover.rounds import mate
 from eafix.tsp.regions.contraction import ContractAndEvolve
-from eafix.tsp.regions.planner import SweepPlanner
-from eafix.tsp.regions.planning import LARGEST_POPULATION
+from eafix.tsp.regions.planner import LARGEST_POPULATION, SweepPlanner
 from eafix.tsp.regions.policy import OldestRegion
 from eafix.tsp.search.greedy import GreedySampler
 from eafix.tsp.search.lin_kernighan import LinKernighan, optimise

@@ -9,8 +9,8 @@ import numpy as np
 
 import eafix
 from common import print_header, print_row, run_sections
-from eafix.scheduling.flowshop.beams.flow_time import FlowTimeRule, search_flow_time
-from eafix.scheduling.flowshop.beams.window_search import BeamTask, MakespanRule, search_window
+from eafix.scheduling.flowshop.flow_time import FlowTimeRule, search_flow_time
+from eafix.scheduling.flowshop.makespan_beam import BeamTask, MakespanRule, search_window
 
 SHAPES = [(20, 20), (50, 10), (50, 20), (60, 40), (100, 10), (100, 20), (100, 60), (200, 20)]
 SHAPES += SHAPES[:4] * 2  # small shops scatter more, and cost little

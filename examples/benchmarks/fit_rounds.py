@@ -10,8 +10,8 @@ from scipy.optimize import curve_fit
 
 import eafix
 from common import print_header, print_row, run_sections
+from eafix.tsp.crossover.attempts import differing_edges
 from eafix.tsp.crossover.breeding import Breeding
-from eafix.tsp.crossover.planning import differing_edges
 
 SIZES, POPULATIONS = (1000, 2500, 6000, 13_000), (6, 16, 40, 100)
 

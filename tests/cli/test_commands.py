@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import eafix
-from eafix.cli import commands, demo, main, task
-from eafix.cli.timeline import timeline
-from eafix.kernels import jit
+from eafix.cli import commands, main, task
+from eafix.cli.summary import timeline
+from eafix.jit import decorators
 
 LINE = "name,x,y\nMill,2,0\nDépôt,0,0\nFarm,7,0\nInn,3,0\nQuay,4,0\n"
 TSPLIB = "DIMENSION: 4\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n1 0 0\n2 3 4\n3 3 0\n4 0 4\n"
@@ -203,7 +203,7 @@ def test_the_result_is_printed_though_writing_it_fails(run, monkeypatch):
 
 def test_compiling_and_warnings_are_said_once_on_standard_error(run, monkeypatch, tmp_path):
     def solve(problem, **options):
-        for notify in jit.on_compile * 2:
+        for notify in decorators.on_compile * 2:
             notify()
         return eafix.solve(problem, **options)
 
@@ -212,12 +212,12 @@ def test_compiling_and_warnings_are_said_once_on_standard_error(run, monkeypatch
     _, out, err = run("solve line.csv --json")
     assert "Dépôt" in json.loads(out)["labels"]
     assert [line.split()[1] for line in err.splitlines()] == ["warning:", "5", "compiling"]
-    assert not jit.on_compile
+    assert not decorators.on_compile
 
 
 def test_the_demo_needs_no_files(run):
     result = json.loads(run("demo --json")[1])
-    assert result["cost"] == demo.tour().cost(result["permutation"])
+    assert result["cost"] == task.tour().cost(result["permutation"])
 
 
 @pytest.mark.parametrize(

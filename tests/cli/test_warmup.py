@@ -5,8 +5,8 @@ import pytest
 
 import eafix
 from eafix.cli import main, warmup
-from eafix.cli.warmup_cases import KINDS, WarmupCase
-from eafix.kernels import forecast
+from eafix.cli.warmup import KINDS, WarmupCase
+from eafix.jit import ahead
 from eafix.scheduling.flowshop.makespan import narrow_times
 
 RECORD_ANEW = "run: python tests/record_runs.py"
@@ -16,7 +16,7 @@ RECORD_ANEW = "run: python tests/record_runs.py"
 def cases(monkeypatch):
     seen = []
     monkeypatch.setattr(WarmupCase, "run", lambda self, threads: seen.append(self))
-    monkeypatch.setattr(forecast, "jobs_of_kinds", lambda _: [])
+    monkeypatch.setattr(ahead, "jobs_of_kinds", lambda _: [])
     return seen
 
 
@@ -37,7 +37,7 @@ def test_a_kind_is_warmed_up_alone_with_each_width_of_kernel(cases, capsys):
 def test_a_case_is_solved_and_scheduled(monkeypatch, capsys):
     shop = eafix.FlowShop([[1, 2], [3, 1], [2, 2]])
     monkeypatch.setitem(KINDS, "flowshop", lambda: [WarmupCase(shop, "paper", bound=True)])
-    monkeypatch.setattr(forecast, "recorded", lambda: ({}, []))
+    monkeypatch.setattr(ahead, "recorded", lambda: ({}, []))
     scheduled = []
     monkeypatch.setattr(eafix.FlowShop, "schedule", lambda _, order: scheduled.append(order))
     assert main(["warmup", "flowshop", "--processes", "1"]) == 0
@@ -52,7 +52,7 @@ def test_a_cache_that_cannot_be_written_is_an_error(monkeypatch, capsys):
 
 
 def test_the_record_names_only_what_the_source_has():
-    sizes, runs = forecast.recorded()
+    sizes, runs = ahead.recorded()
     assert {run.kind for run in runs} == set(KINDS), RECORD_ANEW
     for job in sizes:
         dispatcher, signature = job.resolve()
@@ -68,4 +68,4 @@ def test_every_kernel_is_reached_by_a_case():
         and "no_cfunc_wrapper" in found.targetoptions  # made by our decorators
         and "no_cpython_wrapper" not in found.targetoptions
     }
-    assert kernels == {job.kernel for job in forecast.recorded()[0]}, RECORD_ANEW
+    assert kernels == {job.kernel for job in ahead.recorded()[0]}, RECORD_ANEW

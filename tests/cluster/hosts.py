@@ -8,7 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from eafix.kernels.store import store
+from eafix.jit.store import store
 
 HERE = Path(__file__).parent
 ON_HOST = HERE / "on_host.sh"

@@ -93,7 +93,7 @@ def test_the_population_is_sized_to_the_time(limit, usual, monkeypatch):
             return search
 
     search = Slow()
-    monkeypatch.setattr("eafix.kernels.clock.Clock.seconds", property(lambda _: search.now))
+    monkeypatch.setattr("eafix.jit.clock.Clock.seconds", property(lambda _: search.now))
     eafix.solve(Mine(), time_limit=limit, seed=1)
     assert len(search.counts) >= 12
     assert set(search.counts[1:]) == {usual}

@@ -6,7 +6,7 @@ import pytest
 import eafix
 import eafix.testing
 from eafix.core.stopping import Alarm
-from eafix.kernels.workers import Workers
+from eafix.jit.threads import Workers
 
 PROBLEM = eafix.QAP(*np.random.default_rng(0).integers(0, 20, (2, 10, 10)))
 BASE = list(range(10))

@@ -63,7 +63,9 @@ def test_compiled_and_python_costs_give_the_same_run_on_any_threads(search):
 
 def test_a_compiled_cost_is_not_called_from_python_for_each_move(monkeypatch):
     checks, check = [], eafix.core.guards.check_cost
-    monkeypatch.setattr("eafix.walk.user_cost.check_cost", lambda *a: checks.append(1) or check(*a))
+    monkeypatch.setattr(
+        "eafix.annealing.user_cost.check_cost", lambda *a: checks.append(1) or check(*a)
+    )
     eafix.solve(eafix.FunctionProblem(12, compiled_rugged), generations=4, seed=1, threads=1)
     assert 0 < len(checks) < 12**2
 

@@ -8,7 +8,7 @@ import pytest
 
 import eafix
 from eafix import plot
-from eafix.plot import layout
+from eafix.plot import maps
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 
@@ -76,7 +76,7 @@ def test_a_matrix_is_laid_out_by_its_distances(no_edge):
     xy = np.random.default_rng(0).random((90, 2))
     distances = np.linalg.norm(xy[:, None] - xy, axis=2)
     matrix = distances if no_edge is None else np.where(distances > 0.5, no_edge, distances)
-    points = layout.embedded(matrix, longest=10)
+    points = maps.embedded(matrix, longest=10)
     on_the_page = np.linalg.norm(points[:, None] - points, axis=2)
     assert np.corrcoef(distances.ravel(), on_the_page.ravel())[0, 1] > 0.999
 

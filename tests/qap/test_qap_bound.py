@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 import eafix
-from eafix.qap.relaxed import bound as bounds
-from eafix.qap.relaxed.matching import cheapest_matching
+from eafix.qap import relaxations
+from eafix.qap.relaxations import cheapest_matching
 from layouts import VARIANTS, layout
 
 
@@ -40,8 +40,8 @@ def least_cost(problem):
 def test_the_bound_is_below_the_optimum_even_when_cut_short(variant, monkeypatch):
     problem = layout(variant, 6)
     whole = bound(problem)
-    monkeypatch.setattr(bounds, "_PRODUCTS_BETWEEN_STOPS", 1)
-    monkeypatch.setattr("eafix.qap.relaxed.matching._ENTRIES_BETWEEN_STOPS", 1)
+    monkeypatch.setattr(relaxations, "_PRODUCTS_BETWEEN_STOPS", 1)
+    monkeypatch.setattr("eafix.qap.relaxations._ENTRIES_BETWEEN_STOPS", 1)
     assert bound(problem, looks=0) < whole <= least_cost(problem)
     assert max(bound(problem, looks) for looks in range(20)) <= whole + 1e-9
 

@@ -3,10 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
-from eafix.kernels.jit import kernel
-from eafix.qap.model.terms import terms_of
-from eafix.qap.swaps.deltas import fill, new_table, swap
-from eafix.qap.swaps.swap_data import swap_data_of
+from eafix.jit.decorators import kernel
+from eafix.qap.tabu import fill, new_table, swap, swap_data_of
+from eafix.qap.terms import terms_of
 from layouts import VARIANTS, layout, swapped
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import eafix
 import eafix.testing
-from eafix.qap.model.structure import structure
+from eafix.qap.terms import structure
 from layouts import VARIANTS, layout, optimum, swapped
 
 SEARCHES = [eafix.SwapDescent(), eafix.TabuSearch(2), eafix.TabuSearch(1, rounds=3)]

@@ -9,7 +9,7 @@ from scipy import sparse
 
 import eafix
 import eafix.testing
-from eafix.kernels.jit import kernel
+from eafix.jit.decorators import kernel
 from eafix.qap import (
     AlikeTogether,
     AllAssignments,
@@ -19,9 +19,9 @@ from eafix.qap import (
     RelaxedStart,
     SparseAnnealing,
 )
-from eafix.qap.model.products import compressed, product
 from eafix.qap.sparse.annealing import _loss
-from eafix.qap.sparse.effort import plan_effort
+from eafix.qap.sparse.network import plan_effort
+from eafix.qap.terms import compressed, product
 from layouts import VARIANTS, layout, optimum, plain_cost, swapped
 
 
@@ -214,7 +214,7 @@ def test_neighbours_pass_the_authors_checks(problem):
 def test_neighbours_that_fit_no_layout_are_dropped_unless_the_search_runs_out(monkeypatch):
     trait, triangle = Neighbours(mesh(3, 4)), eafix.pack([0, 1, 0], [1, 2, 2])
     assert trait.compatible(triangle, 12).tolist() == [True, True, False]
-    monkeypatch.setattr("eafix.qap.sparse.embedding._MOST_STEPS", 1)
+    monkeypatch.setattr("eafix.qap.sparse.growth._MOST_STEPS", 1)
     assert trait.compatible(triangle, 12).all()
     assert sorted(trait.complete(triangle, 12, np.ones(1, np.uint64))[0]) == list(range(12))
 
@@ -343,7 +343,7 @@ def test_a_timed_run_gives_the_relaxation_half_of_its_time(fake_clock, monkeypat
         fake_clock.now += 1
         return product(*arguments)
 
-    monkeypatch.setattr("eafix.qap.relaxed.start.product", slow_product)
+    monkeypatch.setattr("eafix.qap.relaxations.product", slow_product)
     evolver = eafix.Evolver(mesh(4, 5), sampler=RelaxedStart(100), population=1)
     assert evolver.run(time_limit=40, callback=lambda _: True, threads=1).seconds == 20
 

@@ -8,7 +8,7 @@ import pytest
 
 import eafix
 from eafix import testing
-from eafix.kernels import clock
+from eafix.jit import clock
 
 FLOW, DISTANCE = np.random.default_rng(0).integers(0, 20, (2, 8, 8))
 POSITIONS = eafix.Positions()

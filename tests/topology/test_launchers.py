@@ -92,7 +92,7 @@ def test_serial_ranks_each_do_their_own_task(farm):
 def test_a_rank_that_leaves_ends_the_job(tmp_path, leaving, staying, message):
     body = f"""
         from mpi4py import MPI
-        eafix.topology.exit_guard._SECONDS_TO_EXIT = 0.5
+        eafix.topology.launcher._SECONDS_TO_EXIT = 0.5
         world = eafix.Cooperative()
         if world.rank:
             {leaving}
@@ -105,7 +105,7 @@ def test_a_rank_that_leaves_ends_the_job(tmp_path, leaving, staying, message):
 
 def test_a_rank_may_finish_long_before_another_and_an_exit_may_be_caught(tmp_path):
     body = """
-        import eafix.topology.exit_guard as guard
+        import eafix.topology.launcher as guard
         guard._SECONDS_TO_EXIT = guard._SECONDS_TO_REPORT = 0
         try:
             sys.exit(3)

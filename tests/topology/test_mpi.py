@@ -154,7 +154,7 @@ def test_the_buffers_of_a_pending_check_live_until_it_ends(tmp_path):
     found = answers(2, tmp_path, """
         import gc, weakref
         from mpi4py import MPI
-        from eafix.topology.channel import channel_of
+        from eafix.topology.mpi import channel_of
         class Watched(MPI.Intracomm):
             def Iallreduce(self, sent, received, op):
                 buffers.extend(map(weakref.ref, (sent, received)))
@@ -258,8 +258,8 @@ def test_the_examples_in_the_help_run_on_two_ranks(shared_ranks):
 def test_the_wait_for_a_rank_that_compiles_is_off_the_clock_and_no_other_wait_is(tmp_path):
     found = answers(2, tmp_path, """
         from mpi4py import MPI
-        from eafix.kernels import clock
-        from eafix.topology.channel import channel_of
+        from eafix.jit import clock
+        from eafix.topology.mpi import channel_of
         now, answer = [0.0], []
         clock.perf_counter = lambda: now[0]
         world, own_clock = eafix.Cooperative(), clock.Clock()

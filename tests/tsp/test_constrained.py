@@ -12,9 +12,9 @@ import pytest
 
 import eafix
 from eafix import TSP, testing
-from eafix.tsp.constrained import candidates, exact, splicing, timed_costs
+from eafix.tsp.constrained import building, exact, instance, timed_costs
+from eafix.tsp.constrained.building import has_drawn_enough, spliced
 from eafix.tsp.constrained.search import RouteAnnealing
-from eafix.tsp.constrained.splicing import has_drawn_enough, spliced
 from planted import FEATURES, SHAPES, combinations, planted, true_cost
 from tours import distances, random_points, random_tsp
 
@@ -70,7 +70,7 @@ def test_every_preset_keeps_tight_constraints(preset):
 @pytest.mark.parametrize("shape", ["start", "path", "between"])
 def test_long_routes_without_tables_keep_their_constraints(shape, monkeypatch):
     monkeypatch.setattr(timed_costs, "_LARGEST_TABLE", 0)
-    monkeypatch.setattr(candidates, "_MOST_STOPS_FOR_ALL_PAIRS", 0)
+    monkeypatch.setattr(instance, "_MOST_STOPS_FOR_ALL_PAIRS", 0)
     rules = ("required", "forbidden", "before", "windows", "travel_times")
     _, options, hidden = planted(110, rules, shape, 2, width=150)
     points = random_points(110)
@@ -107,7 +107,7 @@ def test_a_long_route_whose_windows_admit_only_a_short_one_is_found(lateness):
 
 
 def test_windows_that_limit_only_the_length_get_the_plain_routes_solution(monkeypatch):
-    monkeypatch.setattr(splicing, "_MOST_CITIES_TO_ANNEAL", 0)
+    monkeypatch.setattr(building, "_MOST_CITIES_TO_ANNEAL", 0)
     grid = [(x, y) for x in range(6) for y in range(6)]
     scrambled = np.random.default_rng(0).integers(1, 9, (36, 36))
 

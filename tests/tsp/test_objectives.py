@@ -9,7 +9,7 @@ import pytest
 
 import eafix
 from eafix import TSP
-from eafix.tsp.constrained import candidates, timed_costs
+from eafix.tsp.constrained import instance, timed_costs
 from planted import FEATURES, SHAPES, planted, true_cost
 from tours import distances, steps
 
@@ -114,7 +114,7 @@ def test_routes_without_tables_minimise_the_same(objective, closed, monkeypatch)
 
 
 def test_a_long_route_with_soft_windows_draws_its_candidates_from_a_pool(monkeypatch):
-    monkeypatch.setattr(candidates, "_MOST_STOPS_FOR_ALL_PAIRS", 0)
+    monkeypatch.setattr(instance, "_MOST_STOPS_FOR_ALL_PAIRS", 0)
     matrix, options, hidden = random_day(110, 1, "duration", soft=True)
     problem = TSP.from_matrix(matrix, **options)
     result = annealed(problem, generations=1)

@@ -18,13 +18,18 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 import eafix
 from eafix import TSP
-from eafix.core.arrays import unpack
-from eafix.tsp.proof import ascent, bound, branching, parts
-from eafix.tsp.proof.cuts import violated_cuts
+from eafix.core.votes import unpack
+from eafix.tsp.proof import bound, branching, parts
 from eafix.tsp.proof.held_karp import HeldKarp
 from eafix.tsp.proof.one_tree import EdgeCosts
-from eafix.tsp.proof.parts import ProofFirst, Proving
-from eafix.tsp.proof.turns import TurnHistory, seconds_before_search, seconds_for_turn
+from eafix.tsp.proof.parts import (
+    ProofFirst,
+    Proving,
+    TurnHistory,
+    seconds_before_search,
+    seconds_for_turn,
+)
+from eafix.tsp.proof.relaxation import violated_cuts
 from launching import answers
 from tours import random_points, random_tsp, steps
 
@@ -116,7 +121,7 @@ def lower_bound(problem, seconds=math.inf):
 
 @pytest.fixture
 def _few_steps(monkeypatch):
-    monkeypatch.setattr(ascent, "_MOST_STEPS", 150)
+    monkeypatch.setattr(bound, "_MOST_STEPS", 150)
 
 
 @pytest.fixture
@@ -232,7 +237,7 @@ def test_published_optima_are_proven(data, references, name, fake_clock):
     "name", ["kroA100.tsp", "gr229.tsp", "linhp318.tsp", "rbg323.atsp", "ftv70.atsp"]
 )
 def test_bounds_are_just_below_published_optima(data, references, name, monkeypatch):
-    monkeypatch.setattr(ascent, "_MOST_STEPS", 1000)
+    monkeypatch.setattr(bound, "_MOST_STEPS", 1000)
     found = lower_bound(eafix.read(data / "tsplib" / name))
     assert 0.975 * references[name, 1] <= found <= references[name, 1]
     assert isinstance(found, int)
@@ -357,8 +362,8 @@ def test_ctrl_c_ends_a_proof(monkeypatch, cached):
 def test_first_answers_compile_nothing_and_print_nothing(tmp_path):
     code = """
 import json, sys, numpy as np, eafix
-from eafix.kernels import jit
-jit.on_compile.append(lambda: sys.exit("compiled"))
+from eafix.jit import decorators
+decorators.on_compile.append(lambda: sys.exit("compiled"))
 rng = np.random.default_rng(0)
 edges = dict(required=[(1, 2)], forbidden=[(3, 4)])
 routes = [

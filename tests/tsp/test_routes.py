@@ -12,14 +12,14 @@ from hypothesis import strategies as st
 
 import eafix
 from eafix import TSP
-from eafix.tsp.proof import held_karp as exact
+from eafix.tsp.proof import held_karp
 from tours import brute_force, distances, edges, length, random_points, random_tsp, steps
 
 
 @pytest.fixture(params=["exact", "engine", "edges"])
 def solve(request, monkeypatch):
     if request.param == "engine":
-        monkeypatch.setattr(exact, "MOST_STOPS", 0)
+        monkeypatch.setattr(held_karp, "MOST_STOPS", 0)
     preset = "edges" if request.param == "edges" else "auto"
     return lambda problem, **options: eafix.solve(
         problem, preset=preset, generations=4, threads=1, **{"seed": 0} | options
@@ -145,7 +145,7 @@ def test_the_engine_equals_the_exact_solver_on_15_cities(seed, monkeypatch):
     matrix = np.random.default_rng(seed).integers(100, size=(15, 15))
     problems = [TSP.from_matrix(matrix, closed=seed % 2), random_tsp(15, seed, closed=seed % 2)]
     optima = [eafix.solve(problem).cost for problem in problems]
-    monkeypatch.setattr(exact, "MOST_STOPS", 0)
+    monkeypatch.setattr(held_karp, "MOST_STOPS", 0)
     assert [eafix.solve(problem, seed=0).cost for problem in problems] == pytest.approx(optima)
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from eafix.base.problem import Problem
-from eafix.columns.source import MOST_MATRIX_ROWS
-from eafix.formats.text.stream import Stream
+from eafix.formats.source import MOST_MATRIX_ROWS
+from eafix.formats.text.rows import Stream
+from eafix.problem import Problem
 from eafix.qap import QAP
 
 

@@ -1,16 +1,21 @@
-"""Detecting which kind of JSON or XML document a file is."""
+"""Detecting which kind of JSON or XML document a file is, and reading OSRM's tables."""
 
 from __future__ import annotations
 
 import dataclasses
+import math
 from typing import Any
 
-from eafix.columns import roles
-from eafix.columns.column_roles import ProblemArguments, ReadOptions
-from eafix.columns.kinds.detect import problem_arguments
-from eafix.columns.source import Source
-from eafix.formats.documents import geojson, gpx, kml, osrm, parsing
+from eafix.formats.columns import roles
+from eafix.formats.columns.column_roles import ProblemArguments, ReadOptions
+from eafix.formats.columns.sheet import Frame
+from eafix.formats.documents import parsing
+from eafix.formats.documents.maps import is_geojson, read_geojson, read_gpx, read_kml
+from eafix.formats.kinds.detect import problem_arguments
+from eafix.formats.source import MOST_MATRIX_ROWS, Source, shown
 from eafix.formats.text.decoding import Text
+
+_MEASURES = {"durations": "seconds", "distances": "metres"}
 
 
 def is_document(text: Text) -> bool:
@@ -20,15 +25,15 @@ def is_document(text: Text) -> bool:
 def read_document(text: Text, options: ReadOptions) -> ProblemArguments:
     if parsing.is_xml(text):
         root = parsing.xml_of(text)
-        return _places((gpx.read_gpx if root.tag == "gpx" else kml.read_kml)(text, root), options)
+        return _places((read_gpx if root.tag == "gpx" else read_kml)(text, root), options)
     document = parsing.json_of(text)
-    if geojson.is_geojson(document):
-        return _places(geojson.read_geojson(text, document, options.kind), options)
-    if osrm.is_osrm(document):
+    if is_geojson(document):
+        return _places(read_geojson(text, document, options.kind), options)
+    if is_osrm(document):
         _agree(text, options, "matrix", "atsp")
         columns = dict(options.columns or {})
         cost = columns.pop("cost", None)
-        sheet = osrm.read_osrm(text, document, cost[-1] if isinstance(cost, list) else cost)
+        sheet = read_osrm(text, document, cost[-1] if isinstance(cost, list) else cost)
         return problem_arguments(sheet, dataclasses.replace(options, columns=columns), "matrix")
     if _is_list_of_records(document):
         return problem_arguments(parsing.Records(text, "record", [*map(_flat, document)]), options)
@@ -65,3 +70,47 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
 
 def _is_list_of_records(document: Any) -> bool:
     return isinstance(document, list) and all(isinstance(item, dict) for item in document)
+
+
+def is_osrm(document: Any) -> bool:
+    return isinstance(document, dict) and not document.keys().isdisjoint({"code", *_MEASURES})
+
+
+def read_osrm(text: Text, document: dict[str, Any], cost: object) -> Frame:
+    """`cost` chooses the durations, which are the default, or the distances."""
+    held = [measure for measure in _MEASURES if document.get(measure) is not None]
+    if not held and document.get("code", "Ok") != "Ok":
+        said = f"{shown(str(document['code']))}: {shown(str(document.get('message', '')))}"
+        raise text.error(f"OSRM answered {said}")
+    wanted = [measure for measure in held if cost is None or measure.startswith(str(cost).lower())]
+    if not wanted:
+        raise text.error(f"this JSON has no table of {cost or 'durations or distances'}")
+    measure, rows = wanted[0], document[wanted[0]]
+    if len(wanted) > 1:
+        text.warn("the 'distances' are ignored; to go by them, give --column cost=distances")
+    if not isinstance(rows, list) or any(
+        not isinstance(r, list) or len(r) != len(rows) for r in rows
+    ):
+        raise text.error(f"the {measure} must be a square table, from and to the same places")
+    text.check_size(len(rows), MOST_MATRIX_ROWS)
+    sources, destinations = (
+        _field(document, end, "location") for end in ("sources", "destinations")
+    )
+    if sources and destinations and sources != destinations:
+        raise text.error("the sources and the destinations are not the same places in one order")
+    # The names are of the nearest streets, which may be missing or shared.
+    names = [str(name or "") for name in _field(document, "sources", "name")]
+    named = all(names) and len(set(names)) == len(rows)
+    text.notes.append(f"OSRM's {measure} in {_MEASURES[measure]}")
+    columns = [
+        [math.inf if value is None else value for value in to] for to in zip(*rows, strict=True)
+    ]
+    sheet = Frame(text, range(len(rows)), columns)
+    sheet.index = [*names] if named else None
+    sheet.has_header = False
+    return sheet
+
+
+def _field(document: dict[str, Any], end: str, name: str) -> list[Any]:
+    places = document.get(end)
+    return [p.get(name) for p in places if isinstance(p, dict)] if isinstance(places, list) else []

@@ -10,10 +10,9 @@ from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from eafix.columns import roles
-from eafix.columns.frames import Frame, as_text
-from eafix.columns.source import MOST_ELEMENTS
-from eafix.formats import foreign
+from eafix.formats.columns import roles
+from eafix.formats.columns.sheet import Frame, as_text
+from eafix.formats.source import MOST_ELEMENTS, XML_ROOTS, xml_error
 from eafix.formats.text.decoding import Text
 
 _DEEPEST = 100
@@ -72,7 +71,7 @@ def xml_of(text: Text) -> Element:
         nonlocal depth
         tag, depth = tag.rpartition(":")[2], depth + 1
         if depth == 1 and tag not in ("gpx", "kml"):
-            raise foreign.xml_error(tag, text)
+            raise xml_error(tag, text)
         if depth > _DEEPEST:
             raise text.error(_TOO_DEEP, lines_before + parser.CurrentLineNumber)
         builder.start(tag, attributes)
@@ -83,8 +82,8 @@ def xml_of(text: Text) -> Element:
         builder.end(tag.rpartition(":")[2])
 
     def refuse_doctype(root: str, *_: object) -> None:
-        if root not in ("gpx", "kml") and root.lower() in foreign.XML_ROOTS:
-            raise foreign.xml_error(root, text)
+        if root not in ("gpx", "kml") and root.lower() in XML_ROOTS:
+            raise xml_error(root, text)
         raise text.error("XML with a DOCTYPE is not read", lines_before + parser.CurrentLineNumber)
 
     parser.StartElementHandler, parser.EndElementHandler = start, end

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eafix.base.problem import Problem
-from eafix.columns.frames import as_text
-from eafix.core.arrays import as_permutation
+from eafix.core.inputs import as_permutation
 from eafix.core.result import Progress, Result
 from eafix.formats import views
-from eafix.kernels.types import Array
+from eafix.formats.columns.sheet import as_text
+from eafix.jit.arrays import Array
+from eafix.problem import Problem
 
 Columns = dict[str, Any]
 """A list or, to save memory, an array for each heading."""

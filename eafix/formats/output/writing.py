@@ -4,22 +4,32 @@ from __future__ import annotations
 
 import dataclasses
 import gzip
+import html
+import itertools
 import json
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any
 
-from eafix.base.problem import Problem
-from eafix.core.arrays import as_permutation
+import numpy as np
+
+from eafix.core.atomic import check_writable, write_atomically
 from eafix.core.errors import InputError
+from eafix.core.inputs import as_permutation
 from eafix.core.result import Result
 from eafix.formats import views
-from eafix.formats.output import geography, spreadsheet
-from eafix.formats.output.atomic import check_writable, write_atomically
+from eafix.formats.columns import roles
+from eafix.formats.output import spreadsheet
+from eafix.formats.output.spreadsheet import NOT_XML
+from eafix.formats.output.tabulation import own_columns, with_users_columns
+from eafix.problem import Problem
 
 _MAPS = {".geojson": "GeoJSON", ".gpx": "GPX"}
+
+_GPX_ROOT = '<gpx version="1.1" creator="eafix" xmlns="http://www.topografix.com/GPX/1/1">'
+_SHOWN_ON_THE_MAP = ("position", "label", "latitude", "longitude")
 
 
 def write(path: str | os.PathLike[str], problem: Problem, result: Result) -> None:
@@ -82,7 +92,7 @@ def result_as_json(result: Result) -> str:
     fields["gap"] = result.gap
     fields["history"] = [_finite(record._asdict()) for record in result.history]
     if result.labels is not None:
-        fields["labels"] = [geography.json_name(label) for label in result.labels]
+        fields["labels"] = [json_name(label) for label in result.labels]
     return json.dumps(_finite(fields), allow_nan=False, default=lambda array: array.tolist()) + "\n"
 
 
@@ -109,12 +119,116 @@ def _sln(problem: Problem, result: Result) -> str:
     return f"{problem.size} {result.cost}\n{locations}\n"
 
 
+def json_name(label: Hashable) -> str | int:
+    """A label as JSON can hold it."""
+    return label if isinstance(label, str | int) else str(label)
+
+
+def _stops(problem: Problem, result: Result) -> tuple[views.RouteLike, list[list[float]]]:
+    """The problem as a route, and the longitude and latitude of each stop in turn."""
+    places = views.coordinates(problem)
+    assert views.is_route(problem)
+    assert places is not None
+    latitudes, longitudes = places[result.permutation].T
+    longitudes = np.where(np.abs(longitudes) > 180, (longitudes + 180) % 360 - 180, longitudes)
+    return problem, np.column_stack([longitudes, latitudes]).tolist()
+
+
+def _details(problem: Problem, result: Result, for_gpx: bool) -> list[dict[str, Any]]:
+    """For each stop, its row of the solution's table, without its place on the map."""
+    without = (*roles.AXES, "point", *["name"] * for_gpx)
+    own = own_columns(problem, result.permutation)
+    columns = with_users_columns(problem, result.permutation, own, for_gpx, without)
+    kept = {name: cells for name, cells in columns.items() if name not in _SHOWN_ON_THE_MAP}
+    return [dict(zip(kept, row, strict=True)) for row in zip(*kept.values(), strict=True)]
+
+
+def as_gpx(problem: Problem, result: Result) -> str:
+    """A GPX 1.1 route. A closed tour has its first stop again at the end."""
+    problem, stops = _stops(problem, result)
+    names = views.names_in_files(problem, result.permutation)
+    details = _details(problem, result, for_gpx=True)
+    points = [
+        _route_point(stop, name, _description(row))
+        for stop, name, row in zip(stops, names, details, strict=True)
+    ]
+    if problem.closed and problem.size > 1:
+        back = {"arrival" + end: details[-1].get("return" + end) for end in ("", "_time")}
+        back["lateness"] = details[-1].get("return_lateness")
+        points.append(_route_point(stops[0], names[0], _description(back)))
+    opening = ['<?xml version="1.0" encoding="UTF-8"?>', _GPX_ROOT, "  <rte>"]
+    return "\n".join([*opening, *points, "  </rte>", "</gpx>", ""])
+
+
+def _description(row: dict[str, Any]) -> str:
+    """Such as "arrival: 08:13; departure: 08:28; phone: 555-0150"."""
+    times = {name: row.get(f"{name}_time") or row.get(name) for name in ("arrival", "departure")}
+    hidden = {"leg", "waiting", "return", "return_time", "return_lateness"}
+    hidden |= {*times, *(f"{name}_time" for name in times)}
+    fields = times | {name: value for name, value in row.items() if name not in hidden}
+    return "; ".join(
+        f"{name}: {f'{value:.7g}' if isinstance(value, float) else value}"
+        for name, value in fields.items()
+        if value is not None and (value or name != "lateness")
+    )
+
+
+def _route_point(stop: list[float], name: Hashable, description: str) -> str:
+    def element(tag: str, text: str) -> str:
+        return f"<{tag}>{html.escape(NOT_XML.sub(' ', text), quote=False)}</{tag}>"
+
+    lon, lat = stop
+    content = element("name", str(name)) + (description and element("desc", description))
+    place = f'lat="{_decimal(lat)}" lon="{_decimal(-180 if lon == 180 else lon)}"'
+    return f"    <rtept {place}>{content}</rtept>"
+
+
+def _decimal(degrees: float) -> str:
+    """GPX allows no exponent."""
+    return np.format_float_positional(degrees, trim="-")
+
+
+def as_geojson(problem: Problem, result: Result) -> str:
+    """The route's line, and a point for each stop (RFC 7946)."""
+    problem, stops = _stops(problem, result)
+    names = views.names_in_files(problem, result.permutation)
+    lines = _cut_at_date_line(stops + stops[:1] if problem.closed or len(stops) == 1 else stops)
+    shape = ("LineString", lines[0]) if len(lines) == 1 else ("MultiLineString", lines)
+    features = [_feature(shape[0], shape[1], {"cost": result.cost})]
+    details = _details(problem, result, for_gpx=False)
+    for position, (stop, name, row) in enumerate(zip(stops, names, details, strict=True), 1):
+        row = {k: str(v) if isinstance(v, float) and math.isinf(v) else v for k, v in row.items()}
+        features.append(
+            _feature("Point", stop, {"position": position, "label": json_name(name)} | row)
+        )
+    return json.dumps({"type": "FeatureCollection", "features": features}, default=str) + "\n"
+
+
+def _feature(shape: str, coordinates: Any, properties: dict[str, Any]) -> dict[str, Any]:
+    geometry = {"type": shape, "coordinates": coordinates}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+
+def _cut_at_date_line(stops: list[list[float]]) -> list[list[list[float]]]:
+    """Uncut, a map would draw a short leg over the date line the long way round."""
+    lines = [[stops[0]]]
+    for (from_lon, from_lat), (to_lon, to_lat) in itertools.pairwise(stops):
+        if abs(to_lon - from_lon) > 180:
+            edge = math.copysign(180, from_lon)
+            span = to_lon + 2 * edge - from_lon
+            latitude = from_lat + (to_lat - from_lat) * ((edge - from_lon) / span if span else 0)
+            lines[-1].append([edge, latitude])
+            lines.append([[-edge, latitude]])
+        lines[-1].append([to_lon, to_lat])
+    return lines
+
+
 _WRITERS: dict[str, Callable[[Problem, Result], str | bytes]] = {
     ".json": lambda _, result: result_as_json(result),
     ".csv": lambda problem, result: spreadsheet.as_csv(problem, result.permutation),
     ".xlsx": lambda problem, result: spreadsheet.as_workbook(problem, result.permutation),
     ".tour": _tour,
     ".sln": _sln,
-    ".geojson": geography.as_geojson,
-    ".gpx": geography.as_gpx,
+    ".geojson": as_geojson,
+    ".gpx": as_gpx,
 }

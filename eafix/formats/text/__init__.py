@@ -1,1 +1,1 @@
-"""From bytes to cells."""
+"""From a file to rows of cells: unpacking, decoding, workbooks and the layout of a table."""

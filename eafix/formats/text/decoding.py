@@ -16,9 +16,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from eafix.columns.source import Source
 from eafix.core.errors import InputError
-from eafix.formats import foreign
+from eafix.formats.source import Source, refuse_bytes, zip_members
 from eafix.formats.text import workbook
 
 MOST_BYTES = 2**29
@@ -88,7 +87,7 @@ def load(
         ]
     if raw.startswith(b"PK\x03\x04"):
         raw = _kml_in(raw, name) or raw
-    foreign.refuse_bytes(raw, name)
+    refuse_bytes(raw, name)
     content, guessed = _decode(raw, name, encoding)
     text = Text(name, _tidied(content), decimal=decimal, encoding_guessed=guessed)
     if (zero := text.content.find("\0")) >= 0:
@@ -145,7 +144,7 @@ def _unpack(packed: bytes, name: str) -> bytes:
 
 def _kml_in(packed: bytes, name: str) -> bytes | None:
     """The map in a KMZ archive: doc.kml, or else the first KML file nearest to the top."""
-    maps = [member for member in foreign.zip_members(packed) if member.lower().endswith(".kml")]
+    maps = [member for member in zip_members(packed) if member.lower().endswith(".kml")]
     if not maps:
         return None
     member = min(maps, key=lambda member: (member.count("/"), member != "doc.kml"))

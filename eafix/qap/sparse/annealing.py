@@ -11,16 +11,14 @@ from eafix.core.errors import InputError
 from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet
-from eafix.kernels.jit import inline, kernel, unsigned, widen
-from eafix.kernels.random import random_below, random_unit
-from eafix.kernels.types import Array, Population
-from eafix.qap.model.data import qap_of
-from eafix.qap.model.inputs import checked_length, checked_range
-from eafix.qap.model.products import SparseRows
-from eafix.qap.model.terms import move_into_place, pins_of
-from eafix.qap.sparse.effort import run_effort
+from eafix.jit.arrays import Array, Population
+from eafix.jit.decorators import inline, kernel, unsigned, widen
+from eafix.jit.random import random_below, random_unit
+from eafix.qap.data import qap_of
+from eafix.qap.inputs import checked_length, checked_range
 from eafix.qap.sparse.neighbours import run_view
-from eafix.qap.sparse.network import SparseNetwork, entries
+from eafix.qap.sparse.network import SparseNetwork, entries, run_effort
+from eafix.qap.terms import SparseRows, move_into_place, pins_of
 
 # These four are guesses. A heat is a temperature as a share of the mean loss of a move.
 _FINAL_HEAT = 0.02

@@ -1,4 +1,4 @@
-"""A sampler that fills in what is not fixed by a beam search."""
+"""The policy that frees one window of a schedule, and the sampler that fills it by beam search."""
 
 from __future__ import annotations
 
@@ -7,18 +7,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eafix.core.arrays import unpack
+from eafix.core.errors import InputError
 from eafix.core.guards import claim_optimum
+from eafix.core.policy import FixingPolicy
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
-from eafix.core.votes import FixedSet, Minima, Votes
-from eafix.kernels.types import Array, Population
-from eafix.scheduling.flowshop.beams.pace import FIRST_SECONDS, Pace, pace_of, run_beams
-from eafix.scheduling.flowshop.beams.window_search import BeamResult, BeamTask, search_window
-from eafix.scheduling.flowshop.bound import makespan_bound
-from eafix.scheduling.flowshop.makespan import front_after, whole_times
+from eafix.core.votes import FixedSet, Minima, Votes, pack, unpack
+from eafix.jit.arrays import Array, Population
+from eafix.parts.traits import Positions
+from eafix.scheduling.flowshop.beam import FIRST_SECONDS, Pace, pace_of, run_beams
+from eafix.scheduling.flowshop.makespan import front_after, makespan_bound, whole_times
+from eafix.scheduling.flowshop.makespan_beam import BeamResult, BeamTask, search_window
 from eafix.scheduling.flowshop.shop import plain_shop
-from eafix.scheduling.flowshop.windows import need_positions
+
+_SHORTEST_SHARE = 0.3  # of the jobs; a shorter window seldom holds a gain. A guess.
 
 _EXACT_BELOW = 2**23  # a beam adds two sides' times in 32-bit floats
 _SPENT, _MARGIN = "BeamCompletion.seconds", "BeamCompletion.ambition"
@@ -34,6 +36,37 @@ _MOST_OF_LIMIT = 0.25
 _UNTIMED_SECONDS = 0.06  # keeps a generation short in a run that is not timed
 _TIE_CHANCE = 0.3
 _FIRST_MARGIN = 0.001  # of the makespan: by how much a beam over all jobs must beat the best
+
+
+class WindowFixing(FixingPolicy):
+    """Fixes every job of a good minimum at its position, but for a window of random length.
+
+    It is for `BeamCompletion`, which fills the window. Needs the trait `Positions`. Each rank
+    draws its own window.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> shop = eafix.FlowShop([[3, 6], [5, 2], [1, 2], [6, 6]])
+    >>> parts = {"fixing": eafix.WindowFixing(), "sampler": eafix.BeamCompletion()}
+    >>> eafix.Evolver(shop, trait=eafix.Positions(), **parts).run(generations=2, seed=1).cost
+    18
+    """
+
+    def update(self, run: Run, fixed: FixedSet, votes: Votes) -> FixedSet:
+        need_positions(run, self)
+        size, rng = run.problem.size, run.rng(0)
+        ranking = np.argsort(run.minima.costs, kind="stable")
+        order = run.minima.permutations[ranking[min(rng.geometric(0.6), len(ranking)) - 1]]
+        length = math.ceil(rng.uniform(_SHORTEST_SHARE, 1) * size)
+        first = rng.integers(size - length + 1)
+        features = np.delete(pack(order, np.arange(size)), slice(first, first + length))
+        return FixedSet(features, votes.share_of(features), np.ones(len(features), np.int64))
+
+
+def need_positions(run: Run, part: object) -> None:
+    if not isinstance(run.trait, Positions):
+        raise InputError(f"{type(part).__name__} needs trait=Positions(), not {run.trait}")
 
 
 class BeamCompletion(Sampler):

@@ -1,4 +1,4 @@
-"""Kernels for insertion in a flow shop, with the acceleration of Taillard (1990).
+"""The local search for the makespan: iterated greedy, with the insertion of Taillard (1990).
 
 The head of a place is when each machine is done with the jobs before it, and its tail is how long
 each machine and those after it need for the jobs behind. With both at hand, the makespan of a job
@@ -14,12 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.kernels.arrays import copy_into
-from eafix.kernels.jit import inline, kernel, subroutine
-from eafix.kernels.random import random_below, random_unit, shuffle
-from eafix.kernels.types import Array, Population
-from eafix.scheduling.flowshop.makespan import larger, smaller
-from eafix.scheduling.job_moves import move_job
+from eafix.core.inputs import whole_number
+from eafix.core.protocols import KernelSearch
+from eafix.core.run import Run
+from eafix.core.votes import FixedSet
+from eafix.jit.arrays import Array, Population, copy_into, move_job
+from eafix.jit.decorators import inline, kernel, subroutine
+from eafix.jit.random import random_below, random_unit, shuffle
+from eafix.scheduling.flowshop.makespan import larger, narrow_times, smaller
+from eafix.scheduling.flowshop.shop import plain_shop
 
 BATCH = 32
 _KICKED_JOBS = 4  # this and the temperature below are those of Ruiz and Stützle (2007)
@@ -201,3 +204,40 @@ def iterated_greedy(work: InsertionWorkspace, orders: Population, kicks: int, se
             if trial_cost <= best_cost:
                 best_cost = trial_cost
                 copy_into(best, work.trial)
+
+
+class FlowShopSearch(KernelSearch):
+    """For a flow shop: moves a job to its best place until no such move shortens the makespan.
+
+    It does not hold the fixed set.
+
+    Parameters
+    ----------
+    kicks
+        How often to go on from a minimum by reinserting four random jobs: iterated greedy.
+    moves
+        The most moves in one descent; each is the best among 32 jobs. By default no limit.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> shop = eafix.FlowShop([[3, 6], [5, 2], [1, 2], [6, 6]])
+    >>> evolver = eafix.Evolver(shop, local_search=eafix.FlowShopSearch(kicks=5))
+    >>> evolver.run(generations=1, seed=1).cost
+    18
+    """
+
+    def __init__(self, kicks: int = 0, *, moves: int | None = None) -> None:
+        self.kicks = whole_number(kicks, "kicks", least=0)
+        self.moves = None if moves is None else min(whole_number(moves, "moves", least=1), 2**40)
+
+    def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
+        shop = plain_shop(run, self)
+        times, seeds = run.cached(narrow_times, lambda: narrow_times(shop.times)), run.seeds()
+
+        def search(rows: slice) -> None:
+            work = InsertionWorkspace.of(times, run.stop_flag, self.moves)
+            iterated_greedy(work, starts[rows], self.kicks, seeds[rows])
+
+        run.split(search, len(starts))
+        return starts, shop.costs(starts)

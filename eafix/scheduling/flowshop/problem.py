@@ -1,4 +1,4 @@
-"""The permutation flow shop."""
+"""The permutation flow shop, and its `auto` preset."""
 
 from __future__ import annotations
 
@@ -9,29 +9,38 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eafix.core.arrays import as_permutation, as_population, digest
+from eafix.core.inputs import as_permutation, as_population, digest, exact_sum
+from eafix.core.labels import row_labels
+from eafix.core.precedence import Pairs
 from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.run import Run
 from eafix.core.stopping import Limits
-from eafix.elements.axes import row_labels
-from eafix.elements.numeric import exact_sum
-from eafix.elements.precedence import Pairs
-from eafix.function.presets import step_parts
-from eafix.function.searches import StepDescent
-from eafix.kernels.jit import kernel
-from eafix.kernels.types import Array, Population
-from eafix.scheduling.checks import check_entries, index_of, job_numbers
+from eafix.function.step_searches import StepDescent, StepEnumeration, step_parts
+from eafix.jit.arrays import Array, Population
+from eafix.jit.decorators import kernel
+from eafix.parts.survival import EliteSurvival
+from eafix.parts.traits import Positions
 from eafix.scheduling.dispatch import DispatchSampler
-from eafix.scheduling.flowshop.bound import bound_with_release, makespan_bound
-from eafix.scheduling.flowshop.flow_time_sampler import FlowTimeBeam
-from eafix.scheduling.flowshop.greedy_search import FlowShopSearch
-from eafix.scheduling.flowshop.presets import ALWAYS_ENUMERATED, flow_shop_parts
+from eafix.scheduling.flowshop.completion import BeamCompletion, WindowFixing
+from eafix.scheduling.flowshop.flow_time import FlowTimeBeam
+from eafix.scheduling.flowshop.insertion import FlowShopSearch
+from eafix.scheduling.flowshop.makespan import bound_with_release, makespan_bound
 from eafix.scheduling.flowshop.shop import Shop
-from eafix.scheduling.inputs import shop_arguments
-from eafix.scheduling.line import LineSteps
-from eafix.scheduling.terms import Objective, checked_terms
+from eafix.scheduling.inputs import (
+    Objective,
+    check_entries,
+    checked_terms,
+    index_of,
+    job_numbers,
+    shop_arguments,
+)
+from eafix.scheduling.jobs import LineSteps
 
 _BEAM_SHARE = 0.7  # of the time, for a flow time; a guess
+
+ALWAYS_ENUMERATED = 8  # StepEnumeration solves every shop of so many jobs
+# On a large shop the time is better spent on beams. This and the settings below are guesses.
+_OPERATIONS_IN_A_DESCENT = 300_000
 
 
 class FlowShop(Shop):
@@ -213,3 +222,19 @@ def _makespans(times: Array, population: Population, free_at: Array, makespans: 
             for machine in range(len(free_at)):
                 ready = free_at[machine] = max(ready, free_at[machine]) + times[job, machine]
         makespans[member] = free_at[-1]
+
+
+def flow_shop_parts(shop: Shop) -> Parts:
+    """Fix the ends of a good schedule, fill the middle by a beam, and polish by insertion."""
+    moves = 2 + _OPERATIONS_IN_A_DESCENT // shop.times.size
+    search = FlowShopSearch(kicks=min(30, 1000 // shop.size), moves=moves)
+    parts = Parts(
+        trait=Positions(),
+        fixing=WindowFixing(),
+        survival=EliteSurvival(8),
+        population=4,
+        default_limits=Limits(stagnation=40),
+    )
+    if shop.size <= ALWAYS_ENUMERATED:
+        return parts | Parts(local_search=StepEnumeration(search))
+    return parts | Parts(sampler=BeamCompletion(), local_search=search)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.kernels.jit import inline, subroutine
-from eafix.kernels.types import Array
+from eafix.jit.arrays import Array
+from eafix.jit.decorators import inline, subroutine
 from eafix.scheduling.flowshop.makespan import larger
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from eafix.core.errors import InputError
 from eafix.core.guards import problem_of
 from eafix.core.run import Run
-from eafix.kernels.types import Array
+from eafix.jit.arrays import Array
 from eafix.scheduling.jobs import JobProblem
 from eafix.scheduling.tardiness.lateness import TardinessData
 

@@ -1,4 +1,4 @@
-"""Total weighted tardiness on one machine."""
+"""Total weighted tardiness on one machine, and its `auto` preset."""
 
 from __future__ import annotations
 
@@ -7,23 +7,32 @@ from typing import cast
 
 from numpy.typing import ArrayLike
 
-from eafix.core.arrays import as_permutation, as_population, digest
 from eafix.core.errors import InputError
-from eafix.core.protocols import LocalSearch, Parts
+from eafix.core.inputs import as_permutation, as_population, digest, exact_sum
+from eafix.core.labels import row_labels
+from eafix.core.precedence import Pairs
+from eafix.core.protocols import LocalSearch, Parts, Sampler
 from eafix.core.stopping import Limits
-from eafix.elements.axes import row_labels
-from eafix.elements.numeric import exact_sum
-from eafix.elements.precedence import Pairs
-from eafix.function.presets import step_parts
-from eafix.function.searches import StepDescent
-from eafix.kernels.types import Array, Population
-from eafix.scheduling.checks import check_entries, checked_setups, index_of, job_numbers
+from eafix.function.step_searches import StepDescent, exact_if_tiny, step_parts
+from eafix.jit.arrays import Array, Population
+from eafix.parts.policies import AdaptiveFixing
+from eafix.parts.samplers import OrderSplicing, SharedWithMate
+from eafix.parts.survival import EliteSurvival
+from eafix.parts.traits import RelativeOrder
 from eafix.scheduling.dispatch import DispatchSampler
-from eafix.scheduling.line import LineSteps
-from eafix.scheduling.tardiness.iterated_search import TardinessSearch
+from eafix.scheduling.inputs import (
+    check_entries,
+    checked_setups,
+    checked_terms,
+    index_of,
+    job_numbers,
+)
+from eafix.scheduling.jobs import LineSteps
 from eafix.scheduling.tardiness.machine import OneMachine
-from eafix.scheduling.tardiness.presets import tardiness_parts
-from eafix.scheduling.terms import checked_terms
+from eafix.scheduling.tardiness.search import TardinessSearch
+
+_MOST_TO_BREED_BY_PAIRS = 500  # sorting out conflicting pairs takes n², and cannot be interrupted
+_MOST_FOR_FULL_DESCENTS = 1000  # beyond that, one of them takes seconds
 
 
 class WeightedTardiness(OneMachine):
@@ -142,3 +151,27 @@ class WeightedTardiness(OneMachine):
         if self.job_terms.constraints():
             return step_parts(self.size, first=DispatchSampler())
         return tardiness_parts(self)
+
+
+# The settings below are guesses.
+
+
+def tardiness_parts(problem: OneMachine) -> Parts:
+    """Breed an elite by relative order, and search each child for a short while."""
+    long = problem.size > _MOST_FOR_FULL_DESCENTS
+    search = TardinessSearch(kicks=min(20, 4000 // problem.size), reach=30 if long else None)
+    return Parts(
+        trait=RelativeOrder(),
+        fixing=AdaptiveFixing(0.7, phi=0.6 if problem.size > _MOST_TO_BREED_BY_PAIRS else 0.1),
+        sampler=_order_breeder(problem.size),
+        local_search=exact_if_tiny(problem.size, search),
+        survival=EliteSurvival(5, spacing=0.05),
+        population=2 if long else 4,
+        default_limits=Limits(stagnation=20),
+    )
+
+
+def _order_breeder(size: int) -> Sampler:
+    if size > _MOST_TO_BREED_BY_PAIRS:
+        return OrderSplicing(DispatchSampler())
+    return SharedWithMate(inherit=1, free=0, first=DispatchSampler())

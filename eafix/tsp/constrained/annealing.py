@@ -6,20 +6,24 @@ import math
 
 import numpy as np
 
-from eafix.kernels.arrays import copy_into
-from eafix.kernels.jit import inline, kernel
-from eafix.kernels.random import random_below, random_unit
-from eafix.kernels.types import Array
-from eafix.tsp.constrained import proposals
+from eafix.jit.arrays import Array, copy_into
+from eafix.jit.decorators import inline, kernel
+from eafix.jit.random import random_below, random_unit
 from eafix.tsp.constrained.instance import ConstrainedInstance
 from eafix.tsp.constrained.moves import (
     HELD,
+    MOST_MOVES,
     TimedRoute,
     added_warp,
+    evaluate,
+    exchanges,
     keeps_precedence,
     rearrange,
     refresh,
+    scans,
+    shifts,
     timed_route,
+    turns,
 )
 from eafix.tsp.constrained.overhead import (
     IdleTables,
@@ -82,7 +86,7 @@ class RouteAnnealer:
         self._order, self.best = order.copy(), order.copy()
         self._status = np.zeros(1, _STATUS)
         self._first_price = _FIRST_PRICE * instance.usual_cost / instance.usual_time
-        self._moves = np.zeros((proposals.MOST_MOVES, 5), np.int64)
+        self._moves = np.zeros((MOST_MOVES, 5), np.int64)
         self._status["cost"] = instance.score(order).cost
         self._status["usual_cost"] = instance.usual_cost
         self._status["lateness_weight"] = self._status["most_weight"] = 1
@@ -289,14 +293,14 @@ def _propose(
     kind = random_unit(random)
     if kind > _TURNS + (_SHIFTS_IF_LATE if excess or ignores_cost else _SHIFTS):
         if len(lists.successors.members) and not ignores_cost and random_below(random, 2):
-            return proposals.scans(data, lists, route, i, slack, moves)
+            return scans(data, lists, route, i, slack, moves)
         only = random_below(random, lists.costs.shape[1]) if ignores_cost else -1
-        return proposals.exchanges(data, lists, route, i, slack, only, moves)
+        return exchanges(data, lists, route, i, slack, only, moves)
     if kind < _TURNS:
-        count = proposals.turns(data, lists, route, i, slack, moves)
+        count = turns(data, lists, route, i, slack, moves)
     else:
-        count = proposals.shifts(route, i, random, moves)
-    return proposals.evaluate(data, route, count, slack, moves)
+        count = shifts(route, i, random, moves)
+    return evaluate(data, route, count, slack, moves)
 
 
 @inline

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.kernels.jit import inline, subroutine, unsigned
-from eafix.kernels.types import Array
+from eafix.jit.arrays import Array
+from eafix.jit.decorators import inline, subroutine, unsigned
 from eafix.tsp.constrained.moves import TimedRoute, source
 from eafix.tsp.constrained.timed_costs import TimedCosts, step_time
 

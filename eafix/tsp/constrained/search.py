@@ -7,16 +7,15 @@ from abc import abstractmethod
 
 import numpy as np
 
-from eafix.core.arrays import whole_number
+from eafix.core.inputs import whole_number
 from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima
-from eafix.kernels.types import Array, Population
+from eafix.jit.arrays import Array, Population
 from eafix.parts.traits import Edges, checked_pairs
 from eafix.tsp.constrained.annealing import NO_STEPS, RouteAnnealer
-from eafix.tsp.constrained.insertion import reinserted
+from eafix.tsp.constrained.building import reinserted, spliced
 from eafix.tsp.constrained.instance import ConstrainedInstance
-from eafix.tsp.constrained.splicing import spliced
 from eafix.tsp.route_problem import route_problem
 
 # Set on TSPLIB's SOP and Ohlmann and Thomas's windows. Instances differ in the temperature that

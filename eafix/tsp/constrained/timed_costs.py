@@ -6,16 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.core.arrays import pack
-from eafix.elements.precedence import Lists
-from eafix.kernels.arrays import find_sorted
-from eafix.kernels.jit import inline, subroutine, unsigned, widen
-from eafix.kernels.types import Array
+from eafix.core.precedence import Lists
+from eafix.core.votes import pack
+from eafix.jit.arrays import Array, find_sorted
+from eafix.jit.decorators import inline, subroutine, unsigned, widen
 from eafix.tsp.constrained.timing import Timing
-from eafix.tsp.model import formulas
-from eafix.tsp.model.metric import TOUR_BUDGET
+from eafix.tsp.model.graph import integer_table
+from eafix.tsp.model.metric import TOUR_BUDGET, length, longest_possible
 from eafix.tsp.model.route import Route
-from eafix.tsp.model.scaling import integer_table
 from eafix.tsp.model.step_costs import StepCosts, lengths
 from eafix.tsp.rules import RouteRules
 
@@ -90,7 +88,7 @@ def timed_costs(rules: RouteRules, stated: StepCosts) -> TimedCosts:
     endless = np.isinf(times)
     costs, penalty = np.empty((0, 0), np.int64), int(TOUR_BUDGET / stops)
     if matrix is None:
-        longest = formulas.longest_possible(stated.formula, stated.points)
+        longest = longest_possible(stated.formula, stated.points)
         scale = penalty / (stops + 1) / (longest or 1.0)
         forbidden = np.vstack([forbidden, np.argwhere(endless)])
     else:
@@ -200,7 +198,7 @@ def step_time(data: TimedCosts, a: int, b: int) -> float:
 
 @subroutine
 def _length(formula: int, points: Array, a: int, b: int) -> float:
-    return formulas.length(formula, points, a, b) if max(a, b) < points.shape[1] else 0.0
+    return length(formula, points, a, b) if max(a, b) < points.shape[1] else 0.0
 
 
 @subroutine

@@ -12,9 +12,11 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from eafix.core.errors import InputError
-from eafix.elements.labels import Labels
-from eafix.kernels.types import Array
-from eafix.tsp.model import formulas, inputs, time_inputs
+from eafix.core.labels import Labels
+from eafix.jit.arrays import Array
+from eafix.tsp.model import inputs
+from eafix.tsp.model.inputs import lateness_prices, service_times, travel_times
+from eafix.tsp.model.metric import longest_possible
 from eafix.tsp.model.step_costs import StepCosts
 
 Objective = Literal["cost", "duration", "makespan"]
@@ -231,9 +233,7 @@ def timing_from(options: Mapping[str, Any], labels: Labels, costs: StepCosts) ->
         raise InputError("give travel_times or speed, not both")
     if speed is not None and not (isinstance(speed, numbers.Real) and 0 < float(speed) < math.inf):
         raise InputError(f"speed must be a number above 0, not {speed!r}")
-    moves = (
-        costs if travel is None else StepCosts("matrix", time_inputs.travel_times(travel, labels))
-    )
+    moves = costs if travel is None else StepCosts("matrix", travel_times(travel, labels))
     if moves.matrix is not None and moves.matrix.min() < 0:
         a, b = map(labels.name, divmod(int(moves.matrix.argmin()), labels.size))
         raise InputError(
@@ -242,9 +242,9 @@ def timing_from(options: Mapping[str, Any], labels: Labels, costs: StepCosts) ->
         )
     by_city = np.array(
         [
-            *time_inputs.windows(windows, labels, write),
-            time_inputs.service_times(service, labels),
-            time_inputs.lateness_prices(lateness, labels),
+            *inputs.windows(windows, labels, write),
+            service_times(service, labels),
+            lateness_prices(lateness, labels),
         ]
     )
     is_exact = speed in (None, 1) and _needs_integers(by_city, moves)
@@ -259,7 +259,7 @@ def _needs_integers(by_city: Array, moves: StepCosts) -> bool:
     """Whether all numbers are whole, and a time or its price can be too large for floats."""
     earliest, _, service, prices = rounded = by_city.astype(float)
     if moves.matrix is None:
-        longest = formulas.longest_possible(moves.formula, moves.points)
+        longest = longest_possible(moves.formula, moves.points)
     else:
         longest = float(moves.matrix.max(where=moves.matrix < math.inf, initial=0))
     horizon = float(np.abs(earliest).max()) + len(earliest) * (longest + float(service.max()))

@@ -1,20 +1,25 @@
-"""A population under crossover: over the threads and, as one population, over the ranks."""
+"""A population under crossover, over threads and ranks, and the sampler that breeds the minima."""
 
 from __future__ import annotations
 
 import operator
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from eafix.core import guards
+from eafix.core.inputs import whole_number
+from eafix.core.protocols import Sampler
 from eafix.core.run import Run
-from eafix.core.votes import Votes
-from eafix.kernels.types import Array, Population
-from eafix.tsp.candidates.search_data import search_data
+from eafix.core.votes import FixedSet, Minima, Votes
+from eafix.jit.arrays import Array, Population
 from eafix.tsp.crossover import rounds
-from eafix.tsp.crossover.edge_votes import edge_votes, enter
 from eafix.tsp.crossover.migration import Migration, has_partners
+from eafix.tsp.crossover.rounds import edge_votes, enter
 from eafix.tsp.model.graph import graph_of
+from eafix.tsp.search.candidates import search_data
+from eafix.tsp.search.greedy import GreedySampler
 
 # A long cycle carries bad edges along with good ones, and the population loses variety that it
 # needs. Beginning with short cycles took 40% off the gap of 40 members on five tours of about 6,000
@@ -33,6 +38,8 @@ _IDLE_ROUNDS, _SHARE_TO_END = 2, 0.1  # converged: twice in a row, at most a ten
 _MOST_MIGRANTS = 64  # of all ranks together, so that no message grows with their number
 _MEMBERS_PER_THREAD = 4  # for fewer, or for small tours, waking a thread costs more than it saves
 _NODES_PER_THREAD = 8000
+
+_LONGEST = 64  # edges in a cycle: a generation is too short to begin with fewer
 
 
 class BreedingReport(NamedTuple):
@@ -166,3 +173,52 @@ class Breeding:
         population.tours[leaving] = migration.deal(*migrants, np.array(homes), goals)
         rounds.read_tours(population, leaving)
         return report
+
+
+@dataclass(frozen=True)
+class EAXSampler(Sampler):
+    """Edge assembly crossover on a TSP (Nagata and Kobayashi 2013), steered by the votes.
+
+    In each round, each member takes from its mate the cycles of edges that gain most for the
+    diversity that the votes lose. Cooperating ranks trade members every few rounds.
+
+    Parameters
+    ----------
+    rounds
+        The rounds in one generation.
+    children
+        The most cycles that are tried for each pair of parents, until long ones are needed.
+    first
+        Draws the first population, and a new one from the fixed set whenever no member improves.
+
+    Examples
+    --------
+    >>> import numpy as np, eafix
+    >>> problem = eafix.TSP.from_coordinates(np.random.default_rng(0).random((200, 2)))
+    >>> evolver = eafix.Evolver(problem, sampler=eafix.EAXSampler(rounds=5), population=20)
+    >>> drawn, bred = evolver.run(generations=2, seed=1).history
+    >>> bred.mean_cost < drawn.mean_cost
+    True
+    """
+
+    rounds: int = 10
+    children: int = 20
+    first: Sampler = field(default_factory=GreedySampler)
+
+    def __post_init__(self) -> None:
+        whole_number(self.rounds, "rounds", least=1)
+        whole_number(self.children, "children", least=1)
+        object.__setattr__(self, "first", guards.conforming(self.first, Sampler, "first"))
+
+    def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
+        graph_of(run, self).check_trait(run)
+        if can_breed(run, members := minima.permutations[: run.population]):
+            breeding, changed = Breeding(run, votes, members, self.children, _LONGEST), 0
+            for done in range(0, self.rounds, breeding.rounds_in_a_step):
+                report = breeding.advance(min(self.rounds - done, breeding.rounds_in_a_step))
+                changed += report.changed
+                if report.cut_short:
+                    break
+            if changed or report.cut_short:
+                return breeding.permutations()
+        return self.first.sample(run, fixed, votes, minima)

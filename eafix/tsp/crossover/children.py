@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.kernels.arrays import find_root
-from eafix.kernels.jit import inline, subroutine, unsigned, widen
-from eafix.kernels.types import Array
-from eafix.tsp.candidates.lists import UNUSED
-from eafix.tsp.candidates.search_data import SearchData
+from eafix.jit.arrays import Array, find_root
+from eafix.jit.decorators import inline, subroutine, unsigned, widen
 from eafix.tsp.model.metric import Metric, distance
+from eafix.tsp.search.candidates import SearchData
+from eafix.tsp.search.nearest import UNUSED
 from eafix.tsp.search.tour import is_held
 
 

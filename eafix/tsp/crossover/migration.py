@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.core.arrays import digest, pack, unpack
+from eafix.core.inputs import digest
 from eafix.core.run import Run
-from eafix.core.votes import Votes
-from eafix.kernels.types import Array, Population
+from eafix.core.votes import Votes, pack, unpack
+from eafix.jit.arrays import Array, Population
 from eafix.parts.traits import Edges
 from eafix.tsp.model.graph import graph_of
 

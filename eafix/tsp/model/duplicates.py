@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from eafix.kernels.types import Array, Population
-from eafix.tsp.model import formulas
+from eafix.jit.arrays import Array, Population
+from eafix.tsp.model.metric import ON_A_SPHERE, lengths_between
 from eafix.tsp.model.route import MOST_CITIES_TO_PROVE, Route
 
 _FEWEST_NODES = 8  # so that every move of a search has room
@@ -65,10 +65,10 @@ def duplicate_points(
     # Rounded distances can make a second visit save one unit, which a proof would then find.
     if route.size <= MOST_CITIES_TO_PROVE:
         return None
-    rounded = points.round(_DIGITS_ON_A_SPHERE) if formula in formulas.ON_A_SPHERE else points
+    rounded = points.round(_DIGITS_ON_A_SPHERE) if formula in ON_A_SPHERE else points
     if (place := _first_equal_point(rounded)) is None:
         return None
-    return _grouped(route, order, place, partial(formulas.lengths_between, formula, points))
+    return _grouped(route, order, place, partial(lengths_between, formula, points))
 
 
 def first_equal_row(matrix: Array) -> Array:

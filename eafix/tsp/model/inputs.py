@@ -1,22 +1,29 @@
-"""Turning the caller's arrays, frames and dicts into checked, private arrays."""
+"""Turning the caller's places, costs and times into checked, private arrays.
+
+Turning the caller's windows, service times, travel times and prices into checked arrays.
+
+Numbers by city come back as objects, so that large integers are not yet rounded.
+"""
 
 from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from eafix.columns import frames, roles
-from eafix.columns.kinds import costs as suspicions
-from eafix.columns.kinds.detect import arguments_of
-from eafix.columns.kinds.edges import matrix_of_edges
-from eafix.columns.source import MOST_MATRIX_ROWS, Source
 from eafix.core.errors import InputError
-from eafix.kernels.types import Array
-from eafix.tsp.model import formulas
+from eafix.core.labels import Labels
+from eafix.formats.columns import roles
+from eafix.formats.columns.sheet import Frame, is_frame
+from eafix.formats.kinds import matrices as suspicions
+from eafix.formats.kinds.detect import arguments_of
+from eafix.formats.kinds.edges import matrix_of_edges
+from eafix.formats.source import MOST_MATRIX_ROWS, Source
+from eafix.jit.arrays import Array
+from eafix.tsp.model.metric import FORMULAS, ON_A_SPHERE
 
 Options = TypeVar("Options", bound=Mapping[str, Any])
 
@@ -30,10 +37,10 @@ EXACT_IN_FLOATS = 2**53
 
 def stated_places(xy: Any, metric: str, options: Options) -> tuple[Array, Options]:
     """Checked coordinates, and the options with what a frame or a dict adds to them."""
-    on_globe, found = formulas.FORMULAS[metric] in formulas.ON_A_SPHERE, dict(options)
+    on_globe, found = FORMULAS[metric] in ON_A_SPHERE, dict(options)
     if isinstance(xy, Mapping):
         xy = _places_in(xy, found)
-    if frames.is_frame(xy) or found.get("columns") is not None:
+    if is_frame(xy) or found.get("columns") is not None:
         xy, found = arguments_of(xy, "latlon" if on_globe else "points", found)
     found.pop("columns", None)
     points = _checked_points(xy, on_globe)
@@ -45,7 +52,7 @@ def stated_places(xy: Any, metric: str, options: Options) -> tuple[Array, Option
 def stated_costs(costs: Any, options: Options) -> tuple[Array, Options]:
     """A checked matrix, and the options with what a frame adds to them."""
     found = dict(options)
-    if frames.is_frame(costs) or found.get("columns") is not None:
+    if is_frame(costs) or found.get("columns") is not None:
         costs, found = arguments_of(costs, "matrix", found)
         return checked_matrix(costs), cast(Options, found)
     found.pop("columns", None)
@@ -128,7 +135,7 @@ def _places_in(places: Mapping[Any, Any], options: dict[str, Any]) -> Any:
     if all(isinstance(value, Mapping) for value in values) and values:
         fields = list(dict.fromkeys(field for value in values for field in value))
         data = [[value.get(field) for value in values] for field in fields]
-        table = frames.Frame(Source("the dict"), fields, data)
+        table = Frame(Source("the dict"), fields, data)
         table.index = names
         return table
     if roles.are_known([*map(str, names)]) and (len(names) == 2 or "lat" in names):
@@ -216,3 +223,111 @@ def _numbers(table: Any, what: str, missing: float | None = None) -> Array:
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"{what} must be numbers, but entry {place} is {value!r}") from None
     return array.astype(np.float64)
+
+
+def travel_times(table: Any, labels: Labels) -> Array:
+    try:
+        travel, stated = stated_costs(table, {"labels": None})
+    except InputError as error:
+        raise InputError(f"travel_times is not a valid matrix: {error}") from None
+    if len(travel) != labels.size:
+        raise InputError(f"travel_times has {len(travel)} rows for {labels.size} cities")
+    rows = _rows_of_cities(stated.get("labels"), labels, "travel_times")
+    return travel if rows is None else travel[np.ix_(rows, rows)]
+
+
+def windows(given: Any, labels: Labels, write: Callable[[float], str]) -> tuple[Array, Array]:
+    """The opening and closing times. A missing opening is 0, or the earliest time below that."""
+    if hasattr(given, "columns") and {"earliest", "latest"} <= set(given.columns):
+        given = given[["earliest", "latest"]].astype(object)
+    earliest, latest = _by_city(given, labels, "windows", (-math.inf, math.inf)).T.copy()
+    if (empty := (earliest > latest) | (earliest == math.inf) | (latest == -math.inf)).any():
+        city = int(empty.argmax())
+        opens, closes = (
+            write(time) if math.isfinite(time) else time for time in (earliest[city], latest[city])
+        )
+        raise InputError(
+            f"the window of {labels.name(city)!r} is empty: "
+            f"it opens at {opens} and closes at {closes}"
+        )
+    unstated = earliest == -math.inf
+    earliest[unstated] = min(0.0, *earliest[~unstated], *latest)
+    return earliest, latest
+
+
+def service_times(given: Any, labels: Labels) -> Array:
+    times = _by_city(given, labels, "service", 0.0)
+    if (bad := (times < 0) | (times == math.inf)).any():
+        raise InputError(
+            f"the service at {labels.name(int(bad.argmax()))!r} must take a finite time "
+            f"of 0 or more, not {times[bad.argmax()]}"
+        )
+    return times
+
+
+def lateness_prices(given: Any, labels: Labels) -> Array:
+    """Infinite where a window is hard."""
+    prices = _by_city(given, labels, "lateness", math.inf)
+    if (bad := prices < 0).any():
+        raise InputError(
+            f"lateness at {labels.name(int(bad.argmax()))!r} must have a price of 0 or more, "
+            f"not {prices[bad.argmax()]}"
+        )
+    return prices
+
+
+def _by_city(given: Any, labels: Labels, what: str, blank: Any) -> Array:
+    """From an entry for each city, a dict of some, or one for all. `blank` stands in for None."""
+    values = np.full((labels.size, *np.shape(blank)), blank, object)
+    are_pairs = values.ndim == 2
+    wanted = "a pair (earliest, latest) of numbers" if are_pairs else "a number"
+    if given is None:
+        return values
+    if isinstance(given, bool):
+        raise InputError(f"{what} needs {wanted}, not {given}")
+    if isinstance(given, numbers.Real) and not are_pairs:
+        given = [given] * labels.size
+    if isinstance(given, Mapping):
+        entries = [(labels.index(city, what), entry) for city, entry in given.items()]
+    else:
+        listed = given.to_numpy() if hasattr(given, "to_numpy") else given
+        if isinstance(listed, str) or not hasattr(listed, "__len__"):
+            raise InputError(
+                f"{what} needs {wanted} for each of {labels.size} cities, not {given!r}"
+            )
+        if len(listed) != labels.size:
+            raise InputError(
+                f"{what} needs {wanted} for each of {labels.size} cities, not {len(listed)} entries"
+            )
+        rows = _rows_of_cities(list(given.index) if hasattr(given, "iloc") else None, labels, what)
+        entries = list(enumerate(listed if rows is None else listed[rows]))
+    by_city = values.reshape(labels.size, -1)
+    for city, entry in entries:
+        if entry is None:
+            continue
+        cells = list(entry) if are_pairs and np.iterable(entry) else [entry]
+        if len(cells) != by_city.shape[1] or not all(map(_is_number_or_none, cells)):
+            raise InputError(
+                f"{what}: {labels.name(city)!r} needs {wanted}, not {entry!r} (None leaves one out)"
+            )
+        for side, cell in enumerate(cells):
+            if cell is not None:
+                by_city[city, side] = (
+                    int(cell) if isinstance(cell, numbers.Integral) else float(cell)
+                )
+    return values
+
+
+def _is_number_or_none(cell: Any) -> bool:
+    is_number = isinstance(cell, numbers.Real) and not isinstance(cell, np.timedelta64)
+    return cell is None or (is_number and not math.isnan(cell))
+
+
+def _rows_of_cities(names: Any, labels: Labels, what: str) -> Array | None:
+    """Which row of a frame with this index is each city's; None if they go by position."""
+    if names is None or labels.names is None or list(names) == list(range(labels.size)):
+        return None
+    cities = np.array([labels.index(name, what) for name in names])
+    if len(lacking := np.setdiff1d(np.arange(labels.size), cities)):
+        raise InputError(f"{what} has no row for {labels.name(lacking[0])!r}")
+    return np.argsort(cities)

@@ -1,17 +1,41 @@
-"""Distances as the kernels see them: 64-bit integers, so that no search can cycle on rounding."""
+"""Distances: the formula of each metric, and the 64-bit integers that the kernels see.
+
+Each formula is written once: kernels call it on numbers, and `lengths_between` on whole arrays.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from eafix.core.arrays import unpack
-from eafix.kernels.arrays import find_sorted
-from eafix.kernels.jit import inline, kernel, subroutine, unsigned, widen
-from eafix.kernels.types import Array, Features, Population
-from eafix.tsp.model import formulas
+from eafix.core.votes import unpack
+from eafix.jit.arrays import Array, Features, Population, find_sorted
+from eafix.jit.decorators import inline, kernel, subroutine, unsigned, widen
+
+EUCLIDEAN, ROUNDED, CEILING, PSEUDO_EUCLIDEAN, MANHATTAN, MAXIMUM, GREAT_CIRCLE, GEO = range(8)
+GEOM = 8
+FORMULAS = {
+    "euclidean": EUCLIDEAN,
+    "great_circle": GREAT_CIRCLE,
+    "EUC_2D": ROUNDED,
+    "EUC_3D": ROUNDED,
+    "CEIL_2D": CEILING,
+    "ATT": PSEUDO_EUCLIDEAN,
+    "MAN_2D": MANHATTAN,
+    "MAN_3D": MANHATTAN,
+    "MAX_2D": MAXIMUM,
+    "MAX_3D": MAXIMUM,
+    "GEO": GEO,
+    "GEOM": GEOM,
+}
+ON_A_SPHERE = (GREAT_CIRCLE, GEO, GEOM)
+FRACTIONAL = (EUCLIDEAN, GREAT_CIRCLE)
+
+EARTH_RADIUS_KM = 6371.0088  # the mean radius
+_TSPLIB_RADIUS_KM, _TSPLIB_RADIUS_M = 6378.388, 6378388.0
+_TSPLIB_PI = 3.141592
 
 PLANE, GLOBE, TABLE, GENERAL = range(4)
 TOUR_BUDGET = 2.0**57
@@ -21,11 +45,79 @@ _LARGEST_TABLE = 1200  # nodes, which take 12 MB; a guess at where a formula is 
 _APART = 4  # penalties between two entries or two exits, so that no move joins them
 _ROUND_UP = 1 - 1e-9
 _PLANE_FORMULAS = {  # factor and offset before truncation
-    formulas.EUCLIDEAN: (1.0, 0.5),
-    formulas.ROUNDED: (1.0, 0.5),
-    formulas.CEILING: (1.0, _ROUND_UP),
-    formulas.PSEUDO_EUCLIDEAN: (math.sqrt(0.1), _ROUND_UP),
+    EUCLIDEAN: (1.0, 0.5),
+    ROUNDED: (1.0, 0.5),
+    CEILING: (1.0, _ROUND_UP),
+    PSEUDO_EUCLIDEAN: (math.sqrt(0.1), _ROUND_UP),
 }
+
+
+def as_points(formula: int, coordinates: Array) -> Array:
+    """The 3 × n array that the formulas work on. Places on a sphere become unit vectors."""
+    if formula not in ON_A_SPHERE:
+        points = np.zeros((3, len(coordinates)))
+        points[: coordinates.shape[1]] = coordinates.T
+        return points
+    if formula == GEO:  # degrees.minutes
+        degrees = np.trunc(coordinates)
+        latitude, longitude = (_TSPLIB_PI * (degrees + 5 * (coordinates - degrees) / 3) / 180).T
+    else:
+        latitude, longitude = np.radians(coordinates).T
+    ring = np.cos(latitude)
+    return np.array([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+
+
+@subroutine
+def length(formula: int, points: Array, a: Any, b: Any) -> Any:
+    """From point a to point b. TSPLIB rounds halves up."""
+    dx, dy, dz = (
+        points[0][a] - points[0][b],
+        points[1][a] - points[1][b],
+        points[2][a] - points[2][b],
+    )
+    if formula == MANHATTAN:
+        return np.floor(np.abs(dx) + np.abs(dy) + np.abs(dz) + 0.5)
+    if formula == MAXIMUM:
+        return np.floor(np.maximum(np.maximum(np.abs(dx), np.abs(dy)), np.abs(dz)) + 0.5)
+    square = dx * dx + dy * dy + dz * dz
+    if formula == PSEUDO_EUCLIDEAN:
+        return np.ceil(np.sqrt(square / 10))
+    straight = np.sqrt(square)
+    if formula == EUCLIDEAN:
+        return straight
+    if formula == ROUNDED:
+        return np.floor(straight + 0.5)
+    if formula == CEILING:
+        return np.ceil(straight)
+    # The two chords, to b and to its antipode, give the angle precisely at any distance.
+    sx, sy, sz = (
+        points[0][a] + points[0][b],
+        points[1][a] + points[1][b],
+        points[2][a] + points[2][b],
+    )
+    angle = 2 * np.arctan2(straight, np.sqrt(sx * sx + sy * sy + sz * sz))
+    if formula == GEO:
+        return np.floor(_TSPLIB_RADIUS_KM * angle + 1)
+    if formula == GEOM:  # the same in metres, from decimal degrees
+        return np.floor(_TSPLIB_RADIUS_M * angle + 1)
+    return EARTH_RADIUS_KM * angle
+
+
+def lengths_between(formula: int, points: Array, a: Any, b: Any) -> Array:
+    """`length` for arrays of points, without compiling anything."""
+    return length.py_func(formula, points, a, b)  # type: ignore[attr-defined, no-any-return]
+
+
+def lengths_along(formula: int, points: Array) -> Array:
+    """From each point to the next along the last axis."""
+    return lengths_between(formula, points, np.s_[..., :-1], np.s_[..., 1:])
+
+
+def longest_possible(formula: int, points: Array) -> float:
+    """A bound on the length of any edge."""
+    if formula in ON_A_SPHERE:
+        return np.pi * (_TSPLIB_RADIUS_M if formula == GEOM else _TSPLIB_RADIUS_KM) + 1
+    return float(np.ptp(points, axis=1).sum()) + (formula not in FRACTIONAL)
 
 
 class Metric(NamedTuple):
@@ -65,7 +157,7 @@ def general_metric(stop: Array, outside: int, penalty: int) -> Metric:
 def fastest(metric: Metric) -> Metric:
     """The same distances as a GENERAL metric, in the quickest kind that can express them."""
     nodes, points = len(metric.stop), metric.points
-    unrounded = metric.formula == formulas.EUCLIDEAN
+    unrounded = metric.formula == EUCLIDEAN
     if (
         metric.formula in _PLANE_FORMULAS
         and (unrounded or metric.scale == 1)
@@ -79,8 +171,8 @@ def fastest(metric: Metric) -> Metric:
         table = np.empty((nodes, nodes), np.int64)
         _tabulate(metric, table)
         return metric._replace(kind=TABLE, table=table)
-    if metric.formula == formulas.GREAT_CIRCLE:
-        return _short_cut(metric, GLOBE, formulas.EARTH_RADIUS_KM, 0.5)
+    if metric.formula == GREAT_CIRCLE:
+        return _short_cut(metric, GLOBE, EARTH_RADIUS_KM, 0.5)
     return metric
 
 
@@ -137,7 +229,7 @@ def _general_distance(metric: Metric, a: int, b: int) -> int:
         return 0
     if find_sorted(metric.forbidden, widen(head) << 32 | tail) >= 0:
         return metric.penalty
-    return int(formulas.length(metric.formula, metric.points, a, b) * metric.scale + 0.5)
+    return int(length(metric.formula, metric.points, a, b) * metric.scale + 0.5)
 
 
 @inline

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from eafix.core.arrays import pack
 from eafix.core.errors import InputError
-from eafix.elements.labels import Labels
-from eafix.kernels.types import Array, Features, Population
+from eafix.core.labels import Labels
+from eafix.core.votes import pack
+from eafix.jit.arrays import Array, Features, Population
 from eafix.parts.traits import Edges
 
 MOST_CITIES_TO_PROVE = 400

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from eafix.elements.numeric import exact_sum
-from eafix.kernels.types import Array
-from eafix.tsp.model import formulas
+from eafix.core.inputs import exact_sum
+from eafix.jit.arrays import Array
 from eafix.tsp.model.inputs import EXACT_IN_FLOATS
+from eafix.tsp.model.metric import FORMULAS, FRACTIONAL, as_points, length, lengths_along
 from eafix.tsp.model.route import Route
 
 _MOST_CANCELLATION = 64  # a float sum this many times smaller than its terms has lost six bits
@@ -31,7 +31,7 @@ class StepCosts:
     """
 
     def __init__(self, metric: str, values: Array) -> None:
-        self.values, self.formula = values, formulas.FORMULAS.get(metric, -1)
+        self.values, self.formula = values, FORMULAS.get(metric, -1)
         self.matrix: Array | None = None
         values.flags.writeable = False
         if metric == "matrix":
@@ -44,12 +44,12 @@ class StepCosts:
         """The 3 × n array that the formula works on. A matrix has one dummy point."""
         if self.matrix is not None:
             return np.zeros((3, 1))
-        return formulas.as_points(self.formula, self.values)
+        return as_points(self.formula, self.values)
 
     @property
     def are_integers(self) -> bool:
         if self.matrix is None:
-            return self.formula not in formulas.FRACTIONAL
+            return self.formula not in FRACTIONAL
         return self.values.dtype.kind != "f"
 
     @cached_property
@@ -60,7 +60,7 @@ class StepCosts:
         """From each city to the next along the last axis."""
         if self.matrix is not None:
             return self.values[visits[..., :-1], visits[..., 1:]]
-        legs = formulas.lengths_along(self.formula, self.points.take(visits, axis=1))
+        legs = lengths_along(self.formula, self.points.take(visits, axis=1))
         return legs.astype(np.int64) if self.are_integers else legs
 
     def between_all(self) -> Array:
@@ -84,7 +84,7 @@ class StepCosts:
 
 def lengths(formula: int, points: Array, tails: Array, heads: Array) -> Array:
     """Between the points of two index arrays that broadcast, without compiling anything."""
-    return formulas.length.py_func(formula, points, tails, heads)  # type: ignore[attr-defined, no-any-return]
+    return length.py_func(formula, points, tails, heads)  # type: ignore[attr-defined, no-any-return]
 
 
 def total(terms: Array) -> float:

@@ -1,25 +1,41 @@
-"""A lower bound for any route. Windows and precedence are left out, which can only lower it."""
+"""A lower bound for any route: that of Held and Karp (1970), without windows and precedence.
+
+A potential adds the same to every tour, so any potentials give a bound. They are improved on a few
+edges, in stages. After each, a 1-tree over all edges gives a valid bound and brings in the edges
+that were lacking. Only those 1-trees count.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import math
 import operator
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
 
 from eafix.core.run import Run
-from eafix.kernels.clock import preparation
-from eafix.kernels.types import Array
+from eafix.core.votes import pack, unpack
+from eafix.jit.arrays import Array, Features
+from eafix.jit.clock import preparation
+from eafix.jit.decorators import kernel, unsigned
 from eafix.tsp.constrained.timing import Timing
 from eafix.tsp.model.inputs import EXACT_IN_FLOATS
 from eafix.tsp.model.route import Route
 from eafix.tsp.model.step_costs import StepCosts
-from eafix.tsp.proof.ascent import held_karp_bound
 from eafix.tsp.proof.branching import TOLERANCE, proof_of
-from eafix.tsp.proof.one_tree import EdgeCosts
+from eafix.tsp.proof.one_tree import BoruvkaForest, EdgeCosts, merge
 from eafix.tsp.route_problem import RouteProblem
+
+# Tuned on fl1577 and rl5915, whose clusters make them slow to converge.
+_STAGES = 40
+_FIRST_STEP, _LAST_STEP = 0.2, 0.005  # as shares of the gap around a cluster
+_MOMENTUM = 0.8
+_SETBACK = 0.003  # a stage that loses more than this share, for want of edges, is undone
+_ASCENT_FOR_EACH_CHECK = 2.5  # in time, at least
+_FEWEST_STEPS, _MOST_STEPS, _MOST_NODE_STEPS = 300, 4000, 2e7  # later gains are too small
+_ROUNDING = 2.0**-46  # of all that was added: a hundred times what a float can lose
 
 MOST_STOPS_BY_CUTS = 200
 """Up to here cutting planes are as quick as 1-trees, stronger, and need no compiling."""
@@ -29,6 +45,172 @@ _MOST_ROUNDS_OF_CUTS, _MOST_DETOURS = 60, 50  # guesses
 _EDGES_A_SECOND = 4e4  # of cutting planes, to their end
 _STOPS_A_SECOND = 5e5  # of building a k-d tree
 _ENTRIES_A_SECOND, _ASSIGNMENT_STEPS_A_SECOND = 1e7, 1e9
+
+
+def held_karp_bound(graph: EdgeCosts, start: Array, run: Run, deadline: float) -> float | None:
+    """A cost that no tour beats, from the potentials `start`. None if time ends before a tree."""
+
+    def out_of_time() -> bool:
+        return run.should_stop or run.seconds >= deadline
+
+    began, trees = run.seconds, _OneTrees(graph)
+    if (best := trees.check(start, out_of_time)) is None:
+        return None
+    checking, began = run.seconds - began + 1e-9, run.seconds
+    if (seconds := deadline - began - 1.5 * checking) <= 0 or not trees.stage:
+        return best
+    steps = min(_MOST_STEPS, max(_MOST_NODE_STEPS / graph.nodes, _FEWEST_STEPS))
+    stages = int(min(_STAGES, steps / 30, seconds / checking / (1 + _ASCENT_FOR_EACH_CHECK)))
+    ascent, taken, progress = _ClusterAscent(trees, start), 0, 0.0
+    for end in np.linspace(0, 1, max(stages, 1) + 1)[1:] ** 1.5:  # early stages lack more edges
+        estimate, best_potentials = -math.inf, start
+        while progress < end and not run.should_stop:
+            here = ascent.potentials.copy()
+            if (
+                value := ascent.step(_FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** progress)
+            ) > estimate:
+                estimate, best_potentials = value, here
+            taken += 1
+            progress = max(taken / steps, (run.seconds - began) / seconds)
+        if best_potentials is not start:
+            if (bound := trees.check(best_potentials, out_of_time)) is None:
+                break
+            if bound >= best:
+                best, start = bound, best_potentials
+            elif estimate > best and best - bound > _SETBACK * abs(best):
+                ascent.return_to(start)
+    return best
+
+
+class _OneTrees:
+    """1-trees over all edges, and over the few that have lately been of use."""
+
+    def __init__(self, graph: EdgeCosts) -> None:
+        self._graph = graph
+        nodes, home = np.arange(graph.nodes), graph.home
+        at_home = pack(np.minimum(nodes, home), np.maximum(nodes, home))
+        self._home_costs = np.where(nodes == home, math.inf, graph.costs(at_home))
+        forced = np.isin(at_home, graph.forced_edges)
+        self._forced_at_home = np.flatnonzero(forced).tolist()
+        self._home_choices = np.where(forced, math.inf, self._home_costs)
+        self._edges, self._used = np.empty(0, np.int64), np.empty(0, np.int64)
+        self.stage = 0  # `_used` has the last in which each edge was in a tree
+
+    def check(self, potentials: Array, out_of_time: Callable[[], bool]) -> float | None:
+        """The bound for these potentials, less all that rounding could have added."""
+        graph = self._graph
+        tree, runners_up, complete = graph.span(potentials, out_of_time)
+        if not complete:  # where no cost is negative, part of a tree is a bound too
+            plain = graph.is_geometric and not potentials.any()
+            return math.fsum(graph.costs(tree).tolist()) * (1 - _ROUNDING) if plain else None
+        costs, excess = self._one_tree(np.array(unpack(tree)), graph.costs(tree), potentials)
+        self.stage += 1
+        self._take(np.append(self._edges[self._used >= self.stage - 3], runners_up))
+        summed = np.abs(costs).sum() + (np.abs(potentials) * (excess + 4)).sum()
+        if not math.isfinite(summed):
+            return None
+        return math.fsum(np.append(costs, excess * potentials).tolist()) - _ROUNDING * float(summed)
+
+    def estimate(self, potentials: Array) -> tuple[float, Array]:
+        """The bound if there were no other edges, and by how much each node's degree exceeds 2."""
+        _weigh(self._ends, self._ranked_costs, potentials, self._weights)
+        chosen = self._forest.lightest(self._weights)
+        self._used[chosen] = self.stage
+        ends, costs = self._ends.take(chosen, axis=1), self._costs.take(chosen)
+        costs, excess = self._one_tree(ends, costs, potentials)
+        return costs.sum() + excess @ potentials, excess
+
+    def tree_edges(self, potentials: Array) -> tuple[Array, Array, float]:
+        """The tree's ends and lengths, ascending from 0, and the length of a typical short edge."""
+        _weigh(self._ends, self._ranked_costs, potentials, self._weights)
+        tree = self._forest.lightest(self._weights)
+        tree = tree[np.argsort(self._weights[tree], kind="stable")]
+        least = self._weights.min(where=self._weights > -math.inf, initial=np.finfo(float).max)
+        lengths = np.maximum(self._weights - least, 0)
+        short, median = np.quantile(lengths[lengths > 0], [0.1, 0.5]) if lengths.any() else (0, 0)
+        typical = min(median, 100 * short)  # the median may be a stand-in for "no road"
+        return self._ends[:, tree], lengths[tree], typical
+
+    def _one_tree(self, ends: Array, costs: Array, potentials: Array) -> tuple[Array, Array]:
+        weights, partners = self._home_choices + potentials, list(self._forced_at_home)
+        while len(partners) < 2:
+            partners.append(int(weights.argmin()))
+            weights[partners[-1]] = math.inf
+        excess = np.bincount(ends.ravel(), minlength=len(potentials)) - 2.0
+        for partner in partners:
+            excess[partner] += 1
+        excess[self._graph.home] = 0
+        return np.concatenate([costs, self._home_costs[partners]]), excess
+
+    def _take(self, edges: Features) -> None:
+        edges = np.sort(edges)
+        edges = edges[np.diff(edges, prepend=-1) > 0]
+        used = np.full(len(edges), self.stage - 1)
+        if len(self._edges):
+            before = np.searchsorted(self._edges, edges).clip(max=len(self._edges) - 1)
+            used = np.where(self._edges[before] == edges, self._used[before], used)
+        self._edges, self._used, self._ends = edges, used, np.array(unpack(edges))
+        self._costs, self._weights = self._graph.costs(edges), np.empty(len(edges))
+        self._ranked_costs = np.where(
+            np.isin(edges, self._graph.forced_edges), -math.inf, self._costs
+        )
+        self._forest = BoruvkaForest(self._graph.nodes, self._ends)
+
+
+class _ClusterAscent:
+    """Subgradient steps for whole clusters, each in proportion to its distance from the others.
+
+    The clusters are those of single linkage, single nodes included. Moved node by node, a remote
+    cluster would take thousands of steps to get the potentials that it needs.
+    """
+
+    def __init__(self, trees: _OneTrees, start: Array) -> None:
+        self._trees, self.potentials = trees, start.copy()
+        ends, lengths, typical = trees.tree_edges(start)
+        self._parents = merge(len(start), ends)[2]
+        heights = np.append(np.zeros(len(start)), lengths)
+        self._gaps = heights[self._parents] - heights
+        self._gaps[: len(start)] += typical / 2  # or else cities in one place could never part
+        self._memory = np.zeros((3, len(heights)))
+
+    def step(self, size: float) -> float:
+        """Returns the estimate of the bound before the step."""
+        estimate, excess = self._trees.estimate(self.potentials)
+        _move(self._parents, self._gaps, excess, size, self._memory, self.potentials)
+        return estimate
+
+    def return_to(self, potentials: Array) -> None:
+        self.potentials[:], self._memory[1] = potentials, 0
+
+
+@kernel
+def _weigh(ends: Array, costs: Array, potentials: Array, weights: Array) -> None:
+    for edge in range(len(costs)):
+        tail, head = unsigned(ends[0, edge]), unsigned(ends[1, edge])
+        weights[edge] = costs[edge] + potentials[tail] + potentials[head]
+
+
+@kernel
+def _move(
+    parents: Array, gaps: Array, excess: Array, size: float, memory: Array, potentials: Array
+) -> None:
+    """Sum the excess up the dendrogram, and each cluster's step down again.
+
+    A step follows the recent mean of the excess, and is shorter where that has been erratic.
+    """
+    sums, direction, spread = memory[0], memory[1], memory[2]
+    for cluster in range(len(sums)):
+        sums[cluster] = excess[cluster] if cluster < len(excess) else 0.0
+    for cluster in range(len(sums)):
+        own = sums[cluster]
+        sums[unsigned(parents[cluster])] += own
+        direction[cluster] += (1 - _MOMENTUM) * (own - direction[cluster])
+        spread[cluster] += 0.05 * (own * own - spread[cluster])
+        sums[cluster] = size * gaps[cluster] * direction[cluster] / math.sqrt(1 + spread[cluster])
+    for cluster in range(len(sums) - 1, -1, -1):
+        sums[cluster] += sums[unsigned(parents[cluster])]
+    for node in range(len(potentials)):
+        potentials[node] += sums[node]
 
 
 def route_bound(problem: RouteProblem, run: Run, seconds: float) -> float | None:

@@ -12,12 +12,19 @@ from fractions import Fraction
 import numpy as np
 
 from eafix.core.run import Run
-from eafix.kernels.types import Array
+from eafix.jit.arrays import Array
 from eafix.tsp.model.route import Route
 from eafix.tsp.model.step_costs import StepCosts
-from eafix.tsp.proof.cuts import NOISE, Cut, violated_cuts
 from eafix.tsp.proof.edges import ExactEdges
-from eafix.tsp.proof.relaxation import Branch, CutRows, DualBound, RouteRelaxation
+from eafix.tsp.proof.relaxation import (
+    NOISE,
+    Branch,
+    Cut,
+    CutRows,
+    DualBound,
+    RouteRelaxation,
+    violated_cuts,
+)
 
 TOLERANCE = Fraction(1, 10**12)
 """With fractional costs, a cycle must be shorter by this share to count as shorter."""

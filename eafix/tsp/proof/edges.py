@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from eafix.kernels.types import Array
+from eafix.jit.arrays import Array
 from eafix.tsp.model import inputs
 from eafix.tsp.model.route import Route
 from eafix.tsp.model.step_costs import StepCosts

@@ -11,7 +11,7 @@ from eafix.core.guards import claim_optimum
 from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima
-from eafix.kernels.types import Array, Population
+from eafix.jit.arrays import Array, Population
 from eafix.tsp.model.inputs import EXACT_IN_FLOATS
 from eafix.tsp.proof.edges import ExactEdges
 from eafix.tsp.route_problem import plain_route_problem

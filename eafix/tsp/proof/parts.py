@@ -1,9 +1,10 @@
-"""The parts that add a proof to a search for routes."""
+"""The parts that add a proof to a search for routes, and how they share the time with it."""
 
 from __future__ import annotations
 
 import math
 import operator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,20 +13,70 @@ from eafix.core import guards
 from eafix.core.protocols import KernelSearch, LocalSearch, Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
-from eafix.kernels.ahead import compile_in_background
-from eafix.kernels.types import Array, Population
+from eafix.jit.ahead import compile_in_background
+from eafix.jit.arrays import Array, Population
 from eafix.tsp.model.route import MOST_CITIES_TO_PROVE
 from eafix.tsp.proof.branching import BranchAndCut, proof_of
-from eafix.tsp.proof.turns import TurnHistory, seconds_before_search, seconds_for_turn
 from eafix.tsp.route_problem import RouteProblem, plain_route_problem
 from eafix.tsp.search.lin_kernighan import optimise
 from eafix.tsp.strategy import search_is_compiled
+
+# From `examples/benchmarks/proofs.py`: at 150 cities most proofs on TSPLIB still end, and the
+# search has its last gain well within the patience. The powers of the size are guesses.
+_CITIES_WITHIN_REACH, _PATIENCE = 150, 0.4
+_PROOF_TO_SEARCH = 6  # in time, once the search has stalled; a guess
+_EDGES_A_SECOND = 2e5  # in a proof's first step, which cannot be cut short
+_LONGEST_TURN = 1.0  # seconds, so that callbacks and checkpoints keep coming
+_SECONDS_FOR_60_CITIES = 0.06  # ample for the search
 
 # From `examples/benchmarks/proofs.py first`. Up to the first size a proof takes a second or two, so
 # nothing is compiled for it; up to the second it as a rule ends before the compiler does.
 _MOST_CITIES_WITHOUT_COMPILING, _MOST_CITIES_BEFORE_SEARCH = 60, 120
 _MOST_STEPS_BEFORE_SEARCH = 500  # linear programmes, of 5 to 20 ms each
 _FIRST_STARTS = 24  # as many as `GrowingEAX` begins with
+
+
+def seconds_before_search(cities: int, seconds_left: float) -> float:
+    """How long the proof may go first: all the time that the search will not need."""
+    return seconds_left - _SECONDS_FOR_60_CITIES * max(cities / 60, 1) ** 2
+
+
+def seconds_for_turn(
+    cities: int, until_gain: float, since_gain: float, proved: float, seconds_left: float
+) -> float:
+    """How long the proof may work now, or 0.
+
+    The search took `until_gain` seconds to find its best route. Since then it has had `since_gain`
+    more, and the proof has had `proved`.
+    """
+    if seconds_left * _EDGES_A_SECOND < cities**2:
+        return 0.0
+    # The larger the route, the later the search still gains, and the rarer a proof.
+    hardness = (cities / _CITIES_WITHIN_REACH) ** 4
+    stalled = since_gain - max(until_gain, _PATIENCE * hardness)
+    ratio = min(max(_PROOF_TO_SEARCH / hardness, 1), _PROOF_TO_SEARCH)
+    return min(max(ratio * stalled - proved, 0.0), _LONGEST_TURN)
+
+
+@dataclass
+class TurnHistory:
+    """Keeps the times that `seconds_for_turn` needs."""
+
+    excluded: float  # seconds of the run that were not the search's
+    best: float = math.inf
+    until_gain: float = 0.0
+    proved: float = 0.0
+
+    def after_search(self, now: float, cost: float) -> tuple[float, float]:
+        """The seconds of search until its last gain, and since."""
+        searched = now - self.excluded
+        if cost < self.best:
+            self.best, self.until_gain, self.proved = cost, searched, 0.0
+        return self.until_gain, searched - self.until_gain
+
+    def after_proof(self, seconds: float) -> None:
+        self.excluded += seconds
+        self.proved += seconds
 
 
 class _Answer(NamedTuple):

@@ -1,22 +1,219 @@
-"""The local search that holds the fixed set by contracting it, and evolves the rest."""
+"""The local search that holds the fixed set by contracting it, and evolves the free regions."""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from eafix.core import guards
 from eafix.core.ledger import Solution, better
-from eafix.core.protocols import FixingPolicy, KernelSearch, LocalSearch, Parts
+from eafix.core.monitors import Monitor
+from eafix.core.policy import FixingPolicy
+from eafix.core.protocols import KernelSearch, LocalSearch, Parts, Trait
 from eafix.core.run import Run
+from eafix.core.topology import Serial
 from eafix.core.votes import FixedSet, Minima, Votes
-from eafix.kernels.types import Array, Population
-from eafix.tsp.model.graph import graph_of
-from eafix.tsp.regions.evolving import evolve_regions
+from eafix.evolver import Evolver
+from eafix.jit.arrays import Array, Population, copy_into
+from eafix.jit.decorators import kernel
+from eafix.problem import Problem
+from eafix.tsp.crossover.children import (
+    Child,
+    Parent,
+    adopt,
+    gain_of,
+    make_tour,
+    new_child,
+    read_parent,
+)
+from eafix.tsp.crossover.migration import has_partners, is_the_same_on_all_ranks
+from eafix.tsp.model.graph import Graph, HasSearchGraph, graph_of
+from eafix.tsp.model.metric import restricted
+from eafix.tsp.search.candidates import SearchData, search_data
 from eafix.tsp.search.lin_kernighan import LinKernighan
+
+_STALLED = 0.03  # the mean's fall in a generation, as a share of its excess over the best; a guess
+
+# Guesses. If merging subtours costs over a 20th of the gain, regions are tried in 8 batches too.
+_GAIN_PER_REPAIR, _MOST_BATCHES = 20, 8
+
+
+class ContractedTour(Problem, HasSearchGraph):
+    """The TSP on the ends of a tour's `free` edges. Each path between them is a forced edge.
+
+    Its elements are numbered in the order of the tour, and `nodes` gives the node of each.
+    """
+
+    def __init__(self, graph: Graph, tour: Array, free: Array) -> None:
+        places = np.union1d(free, (free + 1) % len(tour))
+        self.size, self.nodes = len(places), tour[places]
+        contracted = np.flatnonzero(~np.isin(places, free))
+        forced = np.column_stack([contracted, (contracted + 1) % self.size])
+        self.search_graph = Graph(restricted(graph.general, self.nodes), forced)
+
+    def cost(self, permutation: Array) -> float:
+        return float(self.costs(permutation[None])[0])
+
+    def costs(self, population: Population) -> Array:
+        return self.search_graph.lengths(population)
+
+    def default_trait(self) -> Trait:
+        return self.search_graph.trait
+
+
+class RegionTopology(Serial):
+    """One process, with the Φ and Γ that its rank has in the outer run."""
+
+    def __init__(self, outer: Run) -> None:
+        self._topology = outer.topology
+
+    def thresholds(self, phi: float, gamma: float) -> tuple[float, float]:
+        return self._topology.thresholds(phi, gamma)
+
+
+class UntilConverged(Monitor):
+    """Stops when the mean cost has reached the best, or has all but stopped falling.
+
+    A generation that adds members does not count.
+    `populations` has the mean cost and the fixed share of each generation.
+    """
+
+    def __init__(self) -> None:
+        self.populations: list[tuple[float, float]] = []
+        self._members = 0
+
+    def after_generation(self, run: Run) -> None:
+        now, grown = run.ledger.history[-1], len(run.minima.costs) > self._members
+        if self.populations and not grown:
+            spread, fall = now.mean_cost - now.best_cost, self.populations[-1][0] - now.mean_cost
+            if spread <= 0 or fall <= _STALLED * spread:
+                run.stop("stagnation")
+        self.populations.append((now.mean_cost, now.fixed_share))
+        self._members = len(run.minima.costs)
+
+
+def changes_between(old: Array, new: Array) -> Array:
+    """Rows (a, b, c, d): an edge that only the tour 0, 1, 2, ... has, and one that only `new` has.
+
+    Node k is reported as `old[k]`.
+    """
+    size, onward = len(new), np.roll(new, -1)
+    steps = (onward - new) % size
+    dropped = np.ones(size, np.bool_)  # by the edge's first node
+    dropped[new[steps == 1]] = dropped[onward[steps == size - 1]] = False
+    tails, came = np.flatnonzero(dropped), (steps != 1) & (steps != size - 1)
+    return old[np.column_stack([tails, (tails + 1) % size, new[came], onward[came]])]
+
+
+def reinsert(data: SearchData, tour: Array, regions: Sequence[Array]) -> Array:
+    """The tour with the changes of all regions, or of those that are worth their repairs. O(n).
+
+    Each region's changes keep the tour whole, but together they may split it into subtours,
+    which are then merged: that is the repair.
+    """
+    if not regions:
+        return tour
+    together = np.concatenate(regions)
+    child = new_child(len(tour), len(together))
+
+    def applied(batches: Sequence[Array]) -> tuple[int, int, Array]:
+        parent = Parent(tour.copy(), np.empty_like(tour), np.empty((len(tour), 2), np.int32))
+        gains, repairs = np.sum([_apply(data, parent, child, batch) for batch in batches], axis=0)
+        return gains, repairs, parent.order
+
+    gain, repairs, joined = applied([together])
+    if repairs > gain / _GAIN_PER_REPAIR and len(regions) > 1:
+        count = min(len(regions), _MOST_BATCHES)
+        gain_in_turn, _, in_turn = applied(
+            [np.concatenate(regions[k::count]) for k in range(count)]
+        )
+        return in_turn if gain_in_turn > gain else joined
+    return joined
+
+
+@kernel
+def _apply(data: SearchData, parent: Parent, child: Child, changes: Array) -> tuple[int, int]:
+    """Change the parent's order if that pays. Returns the gain, and what repairs took from it."""
+    read_parent(parent)
+    for change in range(len(changes)):
+        a, b = changes[change, 0], changes[change, 1]
+        if parent.links[a, 0] != b and parent.links[a, 1] != b:  # an earlier repair took the edge
+            return 0, 0
+    copy_into(child.changes, changes)
+    promised = gain_of(data.metric, changes)
+    count, gain = make_tour(data, parent, child, len(changes), promised + 1)
+    if gain == 0:
+        return 0, promised
+    adopt(parent, child, child.changes[:count])
+    return gain - 1, promised + 1 - gain  # the extra 1 lets a tour of equal length through
+
+
+class RegionResult(NamedTuple):
+    """A region's best tour, and its population on average over the generations."""
+
+    cost: float
+    changes: Array
+    excess: float  # of the mean cost over the best, in the graph's units
+    fixed_share: float
+
+
+def evolve_regions(
+    run: Run, start: Array, member: int, parts: Callable[[Run], Parts], may_divide: bool
+) -> tuple[Array, list[RegionResult]]:
+    """Improve `start` wherever `run.fixed` leaves it free. Collective, if `may_divide`.
+
+    Cooperating ranks that have the same tour then divide its regions among them. Ranks that are
+    left over repeat a region, and the better result counts.
+    """
+    graph, topology = graph_of(run), run.topology
+    tour, seed = graph.tours(start[None])[0], int(run.rng(member).integers(2**62))
+    regions = _free_edges_by_region(run, tour)
+    divided = may_divide and has_partners(run) and is_the_same_on_all_ranks(run, tour, *regions)
+    own = range(len(regions))
+    if divided and regions:
+        own = own[topology.rank % len(regions) :: topology.size]
+
+    def evolve(region: int) -> dict[int, RegionResult]:
+        if run.should_stop or len(regions[region]) < 3:
+            return {}
+        small, watch = ContractedTour(graph, tour, regions[region]), UntilConverged()
+        inner = Evolver(small, topology=RegionTopology(run), **parts(run))
+        order = np.arange(small.size, dtype=np.int32)
+        best = inner.evolve_within(run, seed + region, order, [watch], len(own) == 1)
+        mean_cost, fixed_share = np.mean(watch.populations, axis=0)
+        changes = changes_between(small.nodes, best.permutation)
+        return {region: RegionResult(best.cost, changes, mean_cost - best.cost, fixed_share)}
+
+    found = {region: result for one in run.map(evolve, own) for region, result in one.items()}
+    if divided:
+        found = run.share(found, _best_of_each)
+    results = [found[region] for region in sorted(found)]
+    changes = [result.changes for result in results if len(result.changes)]
+    return graph.permutations(reinsert(search_data(run), tour, changes)[None])[0], results
+
+
+def _free_edges_by_region(run: Run, tour: Array) -> list[Array]:
+    """For each region, the places in the tour from which an edge leaves that is not fixed."""
+    graph, fixed = graph_of(run), run.fixed
+    held = graph.paths(graph.edges(run, fixed.features))[0]
+    free = np.flatnonzero((held[tour] != np.roll(tour, -1)[:, None]).all(axis=1))
+    region_of_node = np.zeros(graph.size, np.int64)
+    region_of_node[graph.nodes_of_stops[:, : len(fixed.regions)]] = fixed.regions
+    ends = tour[free], tour[(free + 1) % len(tour)]
+    region_of_edge = np.maximum(region_of_node[ends[0]], region_of_node[ends[1]])
+    return [free[region_of_edge == region] for region in np.unique(region_of_edge)]
+
+
+def _best_of_each(
+    first: dict[int, RegionResult], second: dict[int, RegionResult]
+) -> dict[int, RegionResult]:
+    return first | {
+        k: new for k, new in second.items() if k not in first or new.cost < first[k].cost
+    }
 
 
 class ContractAndEvolve(KernelSearch):

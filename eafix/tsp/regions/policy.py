@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eafix.core.arrays import unpack, whole_number
-from eafix.core.protocols import FixingPolicy
+from eafix.core.inputs import whole_number
+from eafix.core.policy import FixingPolicy
 from eafix.core.run import Run
-from eafix.core.votes import FixedSet, Votes
-from eafix.kernels.types import Array, Features
+from eafix.core.votes import FixedSet, Votes, unpack
+from eafix.jit.arrays import Array, Features
 from eafix.tsp.crossover.attempts import all_ranks_timed
 from eafix.tsp.model.graph import Graph, graph_of
 from eafix.tsp.model.metric import edge_lengths

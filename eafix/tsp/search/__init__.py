@@ -1,1 +1,1 @@
-"""First tours, and the local searches that improve them."""
+"""The local searches for tours, their starts, and the candidate lists that they use."""

@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.core.errors import InputError
+from eafix.core.inputs import checked_share
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
-from eafix.kernels.jit import inline, kernel, subroutine, unsigned, widen
-from eafix.kernels.random import random_below, random_unit
-from eafix.kernels.types import Array, Population
-from eafix.parts.adaptive import checked_share
-from eafix.tsp.candidates.lists import UNUSED, CandidateLists
-from eafix.tsp.candidates.search_data import search_data
+from eafix.jit.arrays import Array, Population
+from eafix.jit.decorators import inline, kernel, subroutine, unsigned, widen
+from eafix.jit.random import random_below, random_unit
 from eafix.tsp.model.graph import Graph, graph_of
 from eafix.tsp.model.metric import Metric, distance
+from eafix.tsp.search.candidates import search_data
+from eafix.tsp.search.nearest import UNUSED, CandidateLists
 
 # Edges are sorted by class of length, in O(n). These numbers are guesses.
 _CLASSES_PER_DOUBLING, _LENGTH_CLASSES = 32, 1024

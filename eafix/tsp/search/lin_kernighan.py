@@ -1,4 +1,12 @@
-"""Lin and Kernighan's search (1973), with a full 3-opt move as its step."""
+"""Lin and Kernighan's search (1973), with a full 3-opt move as its step.
+
+A row is the exchange's four nodes, and then the first and last of the places that it reverses. A
+place is read by applying these reversals to it, in time proportional to their number.
+
+Lists among the ends of a tour's longest edges.
+
+Those edges decide the order of clusters, but their ends seldom have each other as candidates.
+"""
 
 from __future__ import annotations
 
@@ -7,22 +15,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.core.arrays import whole_number
+from eafix.core.inputs import whole_number
 from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima
-from eafix.kernels.jit import inline, kernel, subroutine, unsigned, widen
-from eafix.kernels.types import Array, Population
-from eafix.tsp.candidates.lists import UNUSED
-from eafix.tsp.candidates.search_data import SearchData, has_locality, search_data
+from eafix.jit.arrays import Array, Population
+from eafix.jit.decorators import inline, kernel, subroutine, unsigned, widen
 from eafix.tsp.model.graph import graph_of
-from eafix.tsp.model.metric import distance
-from eafix.tsp.search.journal import carry_out, new_journal, node_at, note, place_of, was_added
-from eafix.tsp.search.long_edges import among_long_edges
+from eafix.tsp.model.metric import Metric, distance, edge_lengths
+from eafix.tsp.search.candidates import SearchData, has_locality, search_data
+from eafix.tsp.search.nearest import UNUSED, empty_lists
 from eafix.tsp.search.tour import (
     Queue,
     Tour,
     beside,
+    exchange,
     improve_each,
     is_held,
     locate,
@@ -31,10 +38,99 @@ from eafix.tsp.search.tour import (
     wake,
 )
 
+_FIRST, _LAST = 4, 5
+
+# All guesses.
+_MOST_EDGES, _WIDTH = 64, 10
+_LONG = 5  # times the mean edge; a good tour of evenly spread cities has none
+_SIZES = range(100, 20_001)  # smaller tours have the edges in their lists, larger ones need regions
+
 _TWO_OPT, _REVERSE_TWICE, _SWAP_SEGMENTS, _REVERSE_BOTH, _NO_MOVE = range(5)
 _LONG_EDGE_DEPTH = 5  # a guess
 _LONGEST_REVERSAL = 3000
 """A guess. More nodes are reversed only to remove an edge longer than most of its candidates."""
+
+
+def new_journal(exchanges: int) -> Array:
+    return np.empty((exchanges, 6), np.int64)
+
+
+@inline
+def _reversed(journal: Array, entry: int, place: int) -> int:
+    first, last = journal[unsigned(entry), _FIRST], journal[unsigned(entry), _LAST]
+    return first + last - place if unsigned(place - first) <= unsigned(last - first) else place
+
+
+@inline
+def place_of(tour: Tour, journal: Array, node: int) -> int:
+    place = widen(tour.position[unsigned(node)])
+    for entry in range(len(journal)):
+        place = _reversed(journal, entry, place)
+    return place
+
+
+@inline
+def node_at(tour: Tour, journal: Array, place: int) -> int:
+    """`place` may be one beyond either end."""
+    size = len(tour.order)
+    place = 0 if place == size else size - 1 if place < 0 else place
+    for entry in range(len(journal) - 1, -1, -1):
+        place = _reversed(journal, entry, place)
+    return widen(tour.order[unsigned(place)])
+
+
+@subroutine
+def note(tour: Tour, journal: Array, nodes: tuple[int, int, int, int]) -> None:
+    """Fill the last row with the exchange of (a, b) and (c, d) for (a, c) and (b, d)."""
+    earlier, row = journal[:-1], journal[-1]
+    for corner in range(4):
+        row[corner] = nodes[corner]
+    for edge in range(2):
+        here = place_of(tour, earlier, nodes[2 * edge])
+        there = place_of(tour, earlier, nodes[2 * edge + 1])
+        row[_FIRST + edge] = max(here, there) if abs(here - there) == 1 else len(tour.order)
+    row[_FIRST], row[_LAST] = min(row[_FIRST], row[_LAST]), max(row[_FIRST], row[_LAST]) - 1
+    if row[_LAST] < row[_FIRST]:  # the same edge twice, which changes nothing
+        row[_FIRST] = row[_LAST]
+
+
+@inline
+def was_added(journal: Array, a: int, b: int) -> bool:
+    for entry in range(len(journal)):
+        for corner in range(4):
+            if journal[entry, corner] == a and journal[entry, corner ^ 2] == b:
+                return True
+    return False
+
+
+@inline
+def carry_out(tour: Tour, journal: Array) -> None:
+    for entry in range(len(journal)):
+        exchange(tour, journal[entry, 0], journal[entry, 1], journal[entry, 2], journal[entry, 3])
+
+
+def among_long_edges(metric: Metric, held: Array, tour: Array) -> SearchData | None:
+    """None if the tour has too few long edges to rearrange."""
+    if len(tour) not in _SIZES or metric.directed:
+        return None
+    onward = np.roll(tour, -1)
+    lengths = edge_lengths(metric, tour, onward)
+    lengths[(held[tour, 0] == onward) | (held[tour, 1] == onward)] = 0
+    long = np.flatnonzero(lengths > _LONG * lengths.mean())
+    if len(long) < 3:
+        return None
+    long = long[np.argsort(-lengths[long], kind="stable")[:_MOST_EDGES]]
+    ends = np.union1d(tour[long], onward[long])
+    between = edge_lengths(metric, ends[:, None], ends)
+    between[between >= metric.penalty] = UNUSED
+    np.fill_diagonal(between, UNUSED)
+    nearest = np.argsort(between, axis=1, kind="stable")[:, :_WIDTH]
+    lists = empty_lists(len(tour), nearest.shape[1])
+    lists.nodes[ends], lists.distances[ends] = (
+        ends[nearest],
+        np.take_along_axis(between, nearest, 1),
+    )
+    return SearchData(metric, lists, held)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 
 from eafix.core.run import Run
 from eafix.core.votes import Minima
-from eafix.kernels.jit import inline, subroutine, unsigned, widen
-from eafix.kernels.types import Array, Population
+from eafix.jit.arrays import Array, Population
+from eafix.jit.decorators import inline, subroutine, unsigned, widen
 from eafix.tsp.model.graph import Graph
 
 

@@ -10,13 +10,12 @@ from eafix.core.errors import InputError
 from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima
-from eafix.kernels.jit import inline, kernel, subroutine, widen
-from eafix.kernels.types import Array, Population
-from eafix.tsp.candidates.lists import UNUSED, CandidateLists
-from eafix.tsp.candidates.nearest import nearest
-from eafix.tsp.candidates.search_data import SearchData
+from eafix.jit.arrays import Array, Population
+from eafix.jit.decorators import inline, kernel, subroutine, widen
 from eafix.tsp.model.graph import graph_of
 from eafix.tsp.model.metric import distance
+from eafix.tsp.search.candidates import SearchData
+from eafix.tsp.search.nearest import UNUSED, CandidateLists, nearest
 from eafix.tsp.search.tour import (
     Queue,
     Tour,

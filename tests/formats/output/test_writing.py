@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import eafix
-from eafix.formats.output.atomic import check_writable, write_atomically
+from eafix.core.atomic import check_writable, write_atomically
 
 AWKWARD = ["=1+1", "'quoted", 'a, "b"\nc', "Łódź", "-5", "x"]
 PLACES = [(0, 170), (10, -170), (5, -160), (1, -150), (2, -155), (3, 175)]

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import eafix
-from eafix.columns.source import InputWarning
 from eafix.formats.reading import KINDS
-from eafix.formats.text import decoding as text_module
+from eafix.formats.source import InputWarning
+from eafix.formats.text import decoding
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 SAMPLES = {
@@ -107,7 +107,7 @@ def test_a_missing_file_or_a_folder_is_an_input_error(tmp_path):
 
 
 def test_a_gzip_that_expands_past_the_limit_is_refused_without_being_kept(saved, monkeypatch):
-    monkeypatch.setattr(text_module, "MOST_BYTES", 2**25)
+    monkeypatch.setattr(decoding, "MOST_BYTES", 2**25)
     bomb = saved(gzip.compress(b"0" * 2**20) * 4096)
     tracemalloc.start()
     try:

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import eafix
-from eafix.core.arrays import unpack
+from eafix.core.votes import unpack
 from eafix.scheduling import BeamCompletion, WindowFixing
 from eafix.scheduling.flowshop import completion
-from eafix.scheduling.flowshop.beams.pace import Pace
+from eafix.scheduling.flowshop.beam import Pace
 
 SHOP = eafix.FlowShop(np.random.default_rng(0).integers(1, 99, (40, 15)))
 

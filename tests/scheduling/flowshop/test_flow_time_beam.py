@@ -5,8 +5,7 @@ import pytest
 
 import eafix
 import eafix.testing
-from eafix.scheduling.flowshop.beams.flow_time import search_flow_time
-from eafix.scheduling.flowshop.flow_time_sampler import FlowTimeBeam
+from eafix.scheduling.flowshop.flow_time import FlowTimeBeam, search_flow_time
 
 TIMES = np.random.default_rng(0).integers(1, 99, (40, 6))
 GOING = np.zeros(1, np.uint8)

@@ -5,8 +5,8 @@ import pytest
 
 import eafix
 from eafix.scheduling.flowshop import completion
-from eafix.scheduling.flowshop.beams.pace import Pace
-from eafix.scheduling.flowshop.flow_time_sampler import later_width
+from eafix.scheduling.flowshop.beam import Pace
+from eafix.scheduling.flowshop.flow_time import later_width
 
 SHAPE = 100, 20
 SHOP = eafix.FlowShop(np.random.default_rng(0).integers(1, 99, (30, 15)))

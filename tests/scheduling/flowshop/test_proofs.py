@@ -7,8 +7,8 @@ import pytest
 
 import eafix
 from eafix.scheduling import BeamCompletion
-from eafix.scheduling.flowshop.beams.window_search import BeamTask, search_window
-from eafix.scheduling.flowshop.bound import makespan_bound
+from eafix.scheduling.flowshop.makespan import makespan_bound
+from eafix.scheduling.flowshop.makespan_beam import BeamTask, search_window
 
 ORDERS = np.array(list(itertools.permutations(range(7))))
 TIMES = {

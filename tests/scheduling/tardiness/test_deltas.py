@@ -5,15 +5,14 @@ import itertools
 import numpy as np
 import pytest
 
-from eafix.kernels.jit import kernel
-from eafix.scheduling.tardiness import block_exchange as blocks
-from eafix.scheduling.tardiness import dynasearch
+from eafix.jit.decorators import kernel
+from eafix.scheduling.tardiness import descents
 from eafix.scheduling.tardiness.lateness import TardinessData, Timeline, measure
 from shops import moved, random_problem, swapped
 
 SIZE = 9
 ORDER = np.random.default_rng(1).permutation(SIZE).astype(np.int32)
-extend, change_below = dynasearch._extend, blocks.change_below
+extend, change_below = descents._extend, descents.change_below
 
 
 @kernel
@@ -38,7 +37,7 @@ def jobs_of(problem):
 @pytest.mark.parametrize("whole", [True, False])
 @pytest.mark.parametrize("seed", range(5))
 def test_dynasearch_finds_the_best_set_of_independent_moves(seed, whole):
-    problem, table = random_problem("tardiness", SIZE, whole), dynasearch.DynasearchTable.of(SIZE)
+    problem, table = random_problem("tardiness", SIZE, whole), descents.DynasearchTable.of(SIZE)
     order = np.random.default_rng(seed).permutation(ORDER)
     fill_table(jobs_of(problem), order, Timeline.of(SIZE), table)
     best = [0]

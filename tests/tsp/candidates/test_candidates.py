@@ -7,13 +7,10 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import ConvexHull, Delaunay
 
 import eafix
-from eafix.tsp.candidates.delaunay import delaunay_edges, flattened
-from eafix.tsp.candidates.lists import UNUSED
-from eafix.tsp.candidates.nearest import nearest
-from eafix.tsp.candidates.pools import pool_from_coordinates
-from eafix.tsp.candidates.search_data import fit_lists_to, search_data
-from eafix.tsp.candidates.trees import alphas
-from eafix.tsp.model import formulas, metric
+from eafix.tsp.model import metric
+from eafix.tsp.search.candidates import alphas, fit_lists_to, pool_from_coordinates, search_data
+from eafix.tsp.search.delaunay import delaunay_edges, flattened
+from eafix.tsp.search.nearest import UNUSED, nearest
 from tours import (
     awkward_points,
     awkward_problems,
@@ -45,8 +42,8 @@ def test_candidates_reach_from_one_cluster_to_the_next():
 
 
 def triangulated(points, on_a_sphere=False):
-    formula = formulas.GREAT_CIRCLE if on_a_sphere else formulas.EUCLIDEAN
-    cells = flattened(formulas.as_points(formula, points), on_a_sphere)
+    formula = metric.GREAT_CIRCLE if on_a_sphere else metric.EUCLIDEAN
+    cells = flattened(metric.as_points(formula, points), on_a_sphere)
     return set(map(frozenset, delaunay_edges(cells, np.zeros(1, np.uint8)).T.tolist()))
 
 
@@ -65,7 +62,7 @@ def test_the_pool_has_the_delaunay_edges_away_from_the_hull():
 
 def test_the_pool_on_a_globe_crosses_the_date_line():
     places = (random_points(300) - 0.5) * [120, 360]
-    hull = sides(ConvexHull(formulas.as_points(formulas.GREAT_CIRCLE, places).T).simplices)
+    hull = sides(ConvexHull(metric.as_points(metric.GREAT_CIRCLE, places).T).simplices)
     crossing = {e for e in hull if np.ptp(places[list(e), 1]) > 340}
     assert crossing
     assert crossing <= triangulated(places, on_a_sphere=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import eafix
-from eafix.tsp.crossover import planning
+from eafix.tsp.crossover import attempts
 from eafix.tsp.crossover.breeding import Breeding
 from tours import Watched, random_tsp
 
@@ -17,7 +17,7 @@ def timed_attempts(affordable, seconds, ranks=1):
     sizes = []
     while (left := affordable - sum(sizes)) >= 2:
         last = sizes[-1] if sizes else 0
-        sizes.append(planning.timed_population(last, left, seconds * left / affordable, 300, ranks))
+        sizes.append(attempts.timed_population(last, left, seconds * left / affordable, 300, ranks))
     return sizes
 
 
@@ -46,13 +46,13 @@ def test_half_of_a_long_limit_converges_more_members_than_a_sixth_of_it_allows()
 
 
 def test_untimed_attempts_of_a_large_tour_begin_smaller():
-    assert [planning.untimed_population(0, cities) for cities in (6000, 6001)] == [24, 16]
+    assert [attempts.untimed_population(0, cities) for cities in (6000, 6001)] == [24, 16]
 
 
 def test_rounds_grow_with_the_members_and_the_edges_in_which_they_differ():
     def rounds(shared, members):
         ballots = np.array([np.arange(100), np.arange(100) + 100 - shared])
-        return planning.rounds_to_converge(eafix.Votes.count(ballots), members)
+        return attempts.rounds_to_converge(eafix.Votes.count(ballots), members)
 
     assert [rounds(100, 8), rounds(0, 8), rounds(0, 80)] == pytest.approx(
         [7.5, 15.5, 7.5 + 16 * 80 / 88]
@@ -63,7 +63,7 @@ def test_rounds_grow_with_the_members_and_the_edges_in_which_they_differ():
     ("rounds", "seconds", "stage"), [(90, 2, math.inf), (90, 4, 45), (90, 600, 30), (15, 600, 12)]
 )
 def test_breeding_pauses_only_in_a_long_run(rounds, seconds, stage):
-    assert planning.rounds_in_a_stage(rounds, seconds) == stage
+    assert attempts.rounds_in_a_stage(rounds, seconds) == stage
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_breeding_pauses_only_in_a_long_run(rounds, seconds, stage):
     ],
 )
 def test_members_are_dropped_to_finish_in_time(members, done, seconds, kept):
-    assert planning.members_to_keep(members, 100, done, 1.0, seconds) == kept
+    assert attempts.members_to_keep(members, 100, done, 1.0, seconds) == kept
 
 
 def populations(**limits):

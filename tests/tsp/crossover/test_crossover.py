@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import eafix
-from eafix.tsp.crossover import rounds as crossover
-from eafix.tsp.crossover.edge_votes import edge_votes
+from eafix.tsp.crossover import rounds
+from eafix.tsp.crossover.rounds import edge_votes
 from tours import (
     awkward_points,
     awkward_problems,
@@ -39,9 +39,9 @@ def test_crossover_never_lengthens_a_member_or_breaks_a_constraint(problem):
 def mate_with_each_other(problem, tours, seeds, longest):
     votes = eafix.Votes.count(eafix.Edges().features(tours))
     table = edge_votes(np.column_stack(eafix.unpack(votes.features)), votes.counts, 2)
-    population, data = crossover.new_population(tours, seeds), search_data_of(problem)
-    workspace, going = crossover.new_workspace(problem.size, 20, longest), np.zeros(1, np.uint8)
-    crossover.mate(data, table, population, np.array([[0, 1]]), workspace, going)
+    population, data = rounds.new_population(tours, seeds), search_data_of(problem)
+    workspace, going = rounds.new_workspace(problem.size, 20, longest), np.zeros(1, np.uint8)
+    rounds.mate(data, table, population, np.array([[0, 1]]), workspace, going)
     return table, population
 
 
@@ -73,7 +73,7 @@ def test_the_changes_that_crossover_logs_are_the_changes_it_makes(points, seed, 
         new = [*edges(tours[member]), *map(frozenset, went.tolist())]
         assert sorted(map(sorted, old)) == sorted(map(sorted, new))
         assert (problem.search_graph.lengths(tours)[member] < lengths[member]) == (count > 0)
-    crossover.close_round(table, population)
+    rounds.close_round(table, population)
     recount = eafix.Votes.count(eafix.Edges().features(tours))
     kept = sorted(row for row in table.slots.tolist() if row[1])
     assert kept == np.column_stack([recount.features, recount.counts]).tolist()

@@ -5,9 +5,9 @@ import pytest
 
 import eafix
 from eafix.testing import check_problem
-from eafix.tsp.candidates.lists import UNUSED
-from eafix.tsp.candidates.search_data import SearchData
 from eafix.tsp.model.metric import edge_lengths
+from eafix.tsp.search.candidates import SearchData
+from eafix.tsp.search.nearest import UNUSED
 from tours import distances
 
 SHAPES = [

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 
 import eafix
-from eafix.tsp.regions.reinsert import reinsert
+from eafix.tsp.regions.contraction import reinsert
 from tours import (
     Watched,
     awkward_problems,

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import eafix
 from eafix.core.stopping import Alarm
-from eafix.kernels.workers import Workers
-from eafix.tsp.regions import planning
+from eafix.jit.threads import Workers
+from eafix.tsp.regions import planner as planning
 from tours import random_tsp
 
 CITIES = 13_509

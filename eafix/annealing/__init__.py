@@ -1,0 +1,1 @@
+"""The descent and the annealing that need nothing of a problem but its cost."""

@@ -1,0 +1,233 @@
+"""The kernel of a search: it judges one trial, sets the temperature and writes the next trial.
+
+It never calls the cost itself, so one cached kernel serves every way of pricing.
+
+How an annealing finds its temperature, whatever the cost's unit.
+
+Now and then it tries a probe: a uniformly random move. The geometric mean of their rises in cost
+is the scale. Of the statistics that were compared, it told best at which temperature a problem's
+answer is decided: at about a thirtieth of it, within a factor of two or three. With t the progress,
+
+    temperature = heat × scale × ((1 - t)² + 2 (1 - t)¹²)
+
+The short hot start lets the coarse order of the whole settle first. A correction keeps the share
+of moves that go uphill within bounds, where the scale misleads. The constants come from the same
+trials as those in `families.py`.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from eafix.annealing.families import BLOCK_SWAP, DRAWS, INSERTION, review
+from eafix.annealing.moves import (
+    Move,
+    basic_move,
+    blind_move,
+    breaks_fixed,
+    copy_stretch,
+    next_in_turn,
+    restore_precedences,
+    take_snapshot,
+    voted_move,
+    write_trial,
+)
+from eafix.annealing.state import BEST, CURRENT, PLACE, PROBE, START, TRIAL, Walk
+from eafix.jit.arrays import Array
+from eafix.jit.decorators import inline, kernel, unsigned
+from eafix.jit.random import random_below, random_unit
+
+_ROUNDING = 1e-14  # a change below this share of the cost is none
+_STAGES = 64  # of an annealing; each leaves a snapshot
+_LONGEST_BETWEEN_REVIEWS = 512  # draws
+
+_FEW = 20  # probes, or moves uphill, that are needed to tell anything
+_TRIALS_BETWEEN_PROBES = 64
+_PROBE_FADING = 0.995
+_FEWEST_UPHILL = 0.12  # as a share of the trials, at first, for each unit of heat
+# Where costs vary smoothly, the mean rise that is taken is about the temperature.
+_FAR_BELOW, _FAR_ABOVE = 0.03, 2.0
+
+
+@kernel
+def advance(walk: Walk, cost: float, work: float) -> bool:
+    """Judge the trial by its cost and the work that pricing it took, and write the next trial.
+
+    Returns whether to go on at once: False if the walk has ended, or is to pause.
+    """
+    statuses, orders, families, voters, completions, predecessors = walk
+    status, size = statuses[0], orders.shape[1]
+    if not cost > -math.inf:
+        status["faulty"] = status["ended"] = True
+        return False
+    _judge(status, orders, families, cost, work + status["trial_work"])
+    status["ended"] = status["cost"] <= status["target"] or size < 2
+    while not status["ended"]:
+        if status["heat"] > 0:
+            move = _draw(statuses, orders, families, voters)
+        else:
+            move, status["family"] = next_in_turn(status, size), 0
+            status["allowance"] = -_ROUNDING * min(abs(status["cost"]), 1e300) - 1e-300
+        if 0 <= move.first < move.end <= size:
+            if _is_worth_pricing(status, orders, completions, move):
+                if move.a_end > move.first:
+                    write_trial(orders, move)
+                if len(predecessors.members):
+                    move = restore_precedences(orders, predecessors, move)
+                if move.first < move.end:
+                    _put_on_trial(status, move)
+                    break
+            copy_stretch(orders, CURRENT, TRIAL, move.first, move.end)
+        _count_work(status, families, status["skip_work"])
+        status["ended"] = status["progress"] >= 1 or status["untried"] < 0
+    status["ended"] |= status["progress"] >= 1 or status["untried"] < 0
+    return not status["ended"] and status["work"] < status["pause_at"]
+
+
+@inline
+def _judge(status: Any, orders: Array, families: Array, cost: float, work: float) -> None:
+    change = 0.0 if cost == status["cost"] else cost - status["cost"]  # both may be infinite
+    taken = status["family"] == START or change <= status["allowance"]
+    status["trials"] += 1
+    _count_work(status, families, work)
+    if status["heat"] > 0 and status["family"] != START:
+        is_level = abs(change) <= _ROUNDING * abs(cost) < math.inf or change == 0
+        _learn(status, families, 0.0 if is_level else change, taken)
+    first, end = status["first"], status["end"]
+    if not taken:
+        copy_stretch(orders, CURRENT, TRIAL, first, end)
+        return
+    if change > 0 and not status["best_is_saved"]:
+        copy_stretch(orders, CURRENT, BEST, 0, orders.shape[1])
+        status["best_is_saved"] = True
+    for place in range(first, end):
+        element = orders[CURRENT, unsigned(place)] = orders[TRIAL, unsigned(place)]
+        orders[PLACE, unsigned(element)] = place
+    status["cost"], status["changed_first"], status["changed_end"] = cost, first, end
+    status["untried"] = 2 * orders.shape[1] ** 2
+    if cost <= status["best_cost"]:
+        status["best_cost"], status["best_is_saved"] = cost, False
+
+
+@inline
+def _count_work(status: Any, families: Array, work: float) -> None:
+    status["work"] += work
+    status["progress"] += status["cooling"] * work
+    if status["family"] >= 0:
+        families[status["family"]]["draws"] += 1
+        families[status["family"]]["work"] += work
+
+
+@inline
+def _learn(status: Any, families: Array, change: float, taken: bool) -> None:
+    if status["family"] == PROBE:
+        note_probe(status, change)
+        return
+    family = families[status["family"]]
+    status["fixed_trials"][status["breaks_fixed"]] += 1
+    if not taken:
+        return
+    if change == 0:
+        family["level_moves"] += 1
+    elif change > -math.inf:
+        payoff = min(change * change, 1e200) * math.sqrt(status["end"] - status["first"])
+        family["payoff"] += payoff
+        status["fixed_payoff"][status["breaks_fixed"]] += payoff
+        if change > 0:
+            status["taken_rises"] += change
+            status["uphill_moves"] += 1
+
+
+@inline
+def _draw(statuses: Array, orders: Array, families: Array, voters: Array) -> Move:
+    status, size = statuses[0], orders.shape[1]
+    random = status["random"]
+    if status["progress"] * _STAGES >= status["snapshots"]:
+        take_snapshot(status, orders, voters)
+        correct_temperature(status)
+    status["drawn"] += 1
+    if status["drawn"] > status["next_review"]:
+        status["next_review"] += min(16 + status["drawn"] // 8, _LONGEST_BETWEEN_REVIEWS)
+        review(statuses, families)
+        set_temperature(status)
+    if status["trials"] >= status["next_probe"]:
+        schedule_probe(status)
+        status["family"], kind = PROBE, max(random_below(random, 4) - 1, INSERTION)
+        while not status["kinds"] >> kind & 1:
+            kind = (kind + 1) % 3
+        return basic_move(kind, random_below(random, size), random_below(random, size))
+    status["family"] = status["draws"][random_below(random, DRAWS)]
+    family = families[status["family"]]
+    if family["kind"] > BLOCK_SWAP:
+        return voted_move(status, family["kind"], orders, voters)
+    return blind_move(family, size, random)
+
+
+@inline
+def _is_worth_pricing(status: Any, orders: Array, completions: Array, move: Move) -> bool:
+    if not len(completions) or status["family"] == PROBE:
+        return True
+    status["breaks_fixed"] = breaks_fixed(completions, orders[CURRENT], move)
+    return not status["breaks_fixed"] or random_unit(status["random"]) < status["break_chance"]
+
+
+@inline
+def _put_on_trial(status: Any, move: Move) -> None:
+    status["first"], status["end"], status["shift"] = move.first, move.end, 0
+    if move.a_end == move.b_first and status["family"] != PROBE:
+        if move.a_end == move.first + 1 and not move.reverses_b:
+            status["shift"] = 1
+        elif move.b_first == move.end - 1 and not move.reverses_a:
+            status["shift"] = -1
+    if status["heat"] > 0:
+        # Metropolis' rule, drawn beforehand so that pricing can tell early when a move is lost.
+        status["allowance"] = -status["temperature"] * math.log(1 - random_unit(status["random"]))
+
+
+@inline
+def schedule_probe(status: Any) -> None:
+    often = status["rises"] < _FEW and status["trials"] < 50 * _FEW
+    status["next_probe"] = status["trials"] + (2 if often else _TRIALS_BETWEEN_PROBES)
+
+
+@inline
+def note_probe(status: Any, change: float) -> None:
+    if 0 < change < math.inf:
+        status["log_rises"] = _PROBE_FADING * status["log_rises"] + math.log(change)
+        status["rises"] = _PROBE_FADING * status["rises"] + 1
+
+
+@inline
+def set_temperature(status: Any) -> None:
+    """It stays at 0 until a probe has risen."""
+    if status["rises"]:
+        scale = status["correction"] * math.exp(status["log_rises"] / status["rises"])
+        status["temperature"] = scale * _scheduled_heat(status)
+
+
+@inline
+def _scheduled_heat(status: Any) -> float:
+    left = 1 - status["progress"]
+    return status["heat"] * (left**2 + 2 * left**12)  # type: ignore[no-any-return]
+
+
+@inline
+def correct_temperature(status: Any) -> None:
+    """At the end of each stage."""
+    moves, temperature = status["uphill_moves"], status["temperature"]
+    if moves < _FEW:
+        return
+    mean_rise = status["taken_rises"] / moves
+    share = moves / (status["trials"] - status["stage_began"])
+    too_few = share < _FEWEST_UPHILL * status["heat"] * (1 - status["progress"])
+    most = status["most_uphill"] * _scheduled_heat(status)
+    if mean_rise < _FAR_BELOW * temperature:  # penalties dwarf the rest: cool to that rest at once
+        status["correction"] *= mean_rise / temperature
+    elif share > most:  # as where far moves cost vastly more than near ones
+        status["correction"] *= max((most / share) ** 1.5, 0.3)
+    elif too_few and mean_rise < _FAR_ABOVE * temperature:  # frozen, and not on a plateau
+        status["correction"] *= 1.15
+    elif status["correction"] > 1:
+        status["correction"] /= 1.05
+    status["stage_began"], status["taken_rises"], status["uphill_moves"] = status["trials"], 0, 0

@@ -1,0 +1,165 @@
+"""The arrays of one walk: a descent or an annealing from one start."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from eafix.annealing.families import DRAWS, basic_kinds, new_families
+from eafix.core.precedence import Lists, Precedences
+from eafix.jit.arrays import Array
+
+CURRENT, TRIAL, BEST, PLACE, MARK, TRIAL_PLACE = range(6)
+"""The rows of `Walk.orders`. PLACE is the inverse of CURRENT, and the last two are for work."""
+
+ORDER, PLACES = range(2)
+"""The two halves of `Walk.voters`: each voter's permutation, and its inverse."""
+
+START, PROBE = -1, -2
+"""In place of a family: the trial is the start itself, or a move that measures the cost's scale."""
+
+SNAPSHOTS = 48
+"""How many of its own recent states an annealing keeps as voters."""
+
+_FIRST_PATIENCE = 12  # steps; it adapts within a few hundred trials
+
+_STATUS = np.dtype(
+    [
+        ("random", "u8", (1,)),
+        ("cost", "f8"),
+        ("best_cost", "f8"),
+        ("best_is_saved", "?"),  # if not, the current order is the best
+        ("target", "f8"),
+        ("ended", "?"),
+        ("faulty", "?"),  # the trial's cost was NaN or minus infinity
+        ("trials", "i8"),  # moves that were priced
+        ("marks", "i8"),  # the last number written to the row MARK
+        # Work is in the pricing's own unit: calls, or steps.
+        ("work", "f8"),
+        ("pause_at", "f8"),
+        ("trial_work", "f8"),  # what proposing and judging a move add
+        ("skip_work", "f8"),  # what a move adds that is dropped without a price
+        # The move on trial
+        ("family", "i8"),
+        ("first", "i8"),
+        ("end", "i8"),
+        ("shift", "i8"),  # for an insertion 1 (forwards) or -1, and else 0
+        ("breaks_fixed", "i8"),
+        ("allowance", "f8"),  # the greatest change in cost at which it is taken
+        # A descent
+        ("kinds", "i8"),  # a bit for each basic kind of move that it may make
+        ("cursor", "i8"),
+        ("stride", "i8"),
+        ("untried", "i8"),
+        # An annealing
+        ("heat", "f8"),  # the first temperature, as a share of a typical rise; 0 for a descent
+        ("progress", "f8"),  # from 0 to 1
+        ("cooling", "f8"),  # what each unit of work adds to that
+        ("temperature", "f8"),
+        ("log_rises", "f8"),  # of the probes: a fading sum, and their fading number
+        ("rises", "f8"),
+        ("most_uphill", "f8"),  # see `Pricing`
+        ("correction", "f8"),  # a factor on the temperature
+        ("stage_began", "i8"),  # in trials
+        ("taken_rises", "f8"),  # in this stage: their sum and number
+        ("uphill_moves", "i8"),
+        ("next_probe", "i8"),
+        ("drawn", "i8"),
+        ("next_review", "i8"),
+        ("reviewed_at", "f8"),
+        ("draws", "u1", (DRAWS,)),  # families, each as often as it is to be drawn
+        ("minima", "i8"),  # the first voters; snapshots follow
+        ("snapshots", "i8"),
+        ("fixed_trials", "f8", (2,)),  # by `breaks_fixed`; these two fade
+        ("fixed_payoff", "f8", (2,)),
+        ("break_chance", "f8"),  # that a move which breaks a fixed feature is priced
+        # Pricing by steps
+        ("counts_faults", "?"),  # the cost is the number of infinite steps
+        ("changed_first", "i8"),  # the places of CURRENT that the last move taken changed
+        ("changed_end", "i8"),
+        ("patience", "f8"),
+    ],
+    align=True,
+)
+
+
+class Consensus(NamedTuple):
+    """What earlier generations tell an annealing.
+
+    Attributes
+    ----------
+    minima
+        Permutations to draw moves from, one in each row.
+    completions
+        `completions[element]` is its place in each of several random permutations that have the
+        fixed features. Whatever they all share counts as fixed, so any trait will do. It has no
+        rows if nothing is fixed.
+    """
+
+    minima: Array
+    completions: Array
+
+
+class Walk(NamedTuple):
+    """TRIAL differs from CURRENT only where the move on trial is."""
+
+    status: Array
+    orders: Array
+    families: Array
+    voters: Array
+    completions: Array
+    predecessors: Lists
+
+    @property
+    def best(self) -> Array:
+        order: Array = self.orders[BEST if self.status[0]["best_is_saved"] else CURRENT]
+        return order
+
+    def move_to(self, order: Array) -> None:
+        """Go on from another order, whose price is the next trial's."""
+        status = self.status[0]
+        self.orders[BEST] = self.best
+        self.orders[CURRENT] = self.orders[TRIAL] = order
+        self.orders[PLACE, order] = np.arange(len(order))
+        status["best_is_saved"], status["family"], status["shift"] = True, START, 0
+        status["first"], status["end"] = 0, len(order)
+
+
+def new_walk(
+    start: Array,
+    seed: np.uint64,
+    moves: Sequence[str],
+    before: Precedences,
+    consensus: Consensus | None = None,
+) -> Walk:
+    """A descent whose first trial is `start`, which keeps the precedences.
+
+    It becomes an annealing once its status has `heat` and `cooling`. That draws moves from the
+    votes only if there is a `consensus`.
+    """
+    size, status = len(start), np.zeros(1, _STATUS)
+    slots = status["untried"] = 2 * size * size
+    stride = round(0.382 * slots)  # the golden section scatters the moves of a descent best
+    while math.gcd(stride, slots) != 1:
+        stride += 1
+    status["random"], status["stride"], status["cursor"] = seed, stride, int(seed) % slots
+    status["kinds"], status["patience"] = basic_kinds(moves), _FIRST_PATIENCE
+    status["most_uphill"] = math.inf
+    status["cost"] = status["best_cost"] = math.inf
+    status["target"], status["break_chance"], status["correction"] = -math.inf, 1, 1
+
+    voters, completions = np.empty((2, 0, size), np.int32), np.empty((0, 0), np.int32)
+    if consensus is not None:
+        minima, completions = consensus
+        count = status["minima"] = len(minima)
+        voters = np.empty((2, count + SNAPSHOTS, size), np.int32)
+        voters[ORDER, :count], voters[PLACES, :count] = minima, np.argsort(minima)
+    families = new_families(size, tuple(moves), consensus is not None).copy()
+    orders = np.zeros((6, size), np.int64)
+    orders[CURRENT] = start
+    walk = Walk(status, orders, families, voters, completions, before.predecessors)
+    walk.move_to(start)
+    return walk

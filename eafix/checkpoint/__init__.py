@@ -1,5 +1,0 @@
-"""Saving a run as it goes, and resuming it."""
-
-from eafix.checkpoint.monitor import Checkpoint
-
-__all__ = ["Checkpoint"]

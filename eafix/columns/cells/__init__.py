@@ -1,1 +1,0 @@
-"""What one cell can hold: a number, a unit, a time, a point."""

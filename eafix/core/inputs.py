@@ -1,0 +1,150 @@
+"""Checks of the numbers and permutations that a caller or a part hands in."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import numbers
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eafix.core.errors import InputError
+from eafix.jit.arrays import Array, Population
+from eafix.jit.decorators import kernel
+
+FEW_ELEMENTS = 256
+"""So few are handled by numpy, in order that a small run waits for no kernel to compile."""
+_FEW_TO_SORT = 4096  # 30 µs; the starts of a route that is proved before anything is compiled
+
+
+def digest(*values: object) -> str:
+    """A short hash of arrays and plain values that is the same in every process."""
+    state = hashlib.sha256()
+    for value in values:
+        if isinstance(value, np.ndarray):
+            state.update(f"{value.dtype.str}{value.shape}".encode())
+            state.update(value.tobytes())
+        else:
+            state.update(repr(value).encode())
+    return state.hexdigest()[:32]
+
+
+def whole_number(value: object, name: str, least: int) -> int:
+    """Check that an option is an integer of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def as_permutation(values: ArrayLike, size: int, name: str = "permutation") -> NDArray[np.int32]:
+    """Return a checked copy of a permutation of 0..size-1."""
+    array = _as_indices(values, name)
+    if array.shape != (size,):
+        raise InputError(f"{name} must list {size} elements, but has shape {array.shape}")
+    outside = np.flatnonzero((array < 0) | (array >= size))
+    if len(outside):
+        raise InputError(
+            f"{name} has {array[outside[0]]} at position {outside[0]}; "
+            f"elements count from 0 to {size - 1}"
+        )
+    permutation = array.astype(np.int32)
+    counts = np.bincount(permutation, minlength=size)
+    if counts.max() > 1:
+        raise InputError(f"{name} repeats {counts.argmax()} and lacks {counts.argmin()}")
+    return permutation
+
+
+def as_population(values: ArrayLike, size: int, source: str) -> Population:
+    """Check what a part returned: kernels have no bounds checks. Copies only to convert."""
+    array = _as_indices(values, f"the population from {source}")
+    if array.ndim != 2 or array.shape[1] != size or not len(array):
+        raise InputError(
+            f"{source} must return one or more rows of {size} elements, not shape {array.shape}"
+        )
+    population = np.require(array, np.int32, ["C", "W"])
+    narrowed = population.dtype != array.dtype and not np.array_equal(population, array)
+    if narrowed or not _are_permutations(population):
+        for member, row in enumerate(array):
+            as_permutation(row, size, f"{source} returned a non-permutation: row {member}")
+    return population
+
+
+def _as_indices(values: ArrayLike, name: str) -> Array:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths") from None
+    whole_floats = (
+        array.dtype.kind == "f" and (np.abs(array) < 2**31).all() and not (array % 1).any()
+    )
+    if array.dtype.kind not in "iu" and not whole_floats:
+        raise InputError(f"{name} must hold whole numbers, not {array.dtype} values")
+    return array
+
+
+def _are_permutations(population: Population) -> bool:
+    size = population.shape[1]
+    if population.size <= _FEW_TO_SORT:
+        return bool((np.sort(population) == np.arange(size)).all())
+    return _all_permutations(population, np.full(size, -1, np.int32))
+
+
+@kernel
+def _all_permutations(population: Population, last_seen_in: Array) -> bool:
+    size = population.shape[1]
+    for member in range(len(population)):
+        for position in range(size):
+            element = population[member, position]
+            if element < 0 or element >= size or last_seen_in[element] == member:
+                return False
+            last_seen_in[element] = member
+    return True
+
+
+def as_numbers(values: ArrayLike, name: str) -> Array:
+    """A copy as int64 if all entries are integers, and else as float64."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} has rows of different lengths") from None
+    if array.dtype.kind in "mM":
+        raise InputError(f"{name} holds {array.dtype} values; give plain numbers, such as seconds")
+    if isinstance(values, np.ma.MaskedArray):
+        refuse(np.ma.getmaskarray(values), array, name, "it is masked, and a number is needed")
+    whole = array.dtype.kind in "biu"
+    # numpy turns a list of integers into floats if some need a sign and others all 64 bits.
+    maybe_rounded = array.dtype.kind == "f" and isinstance(values, list | tuple)
+    if array.dtype.kind not in "biuf" or (maybe_rounded and (abs(array) >= 2**63).any()):
+        array = np.array(values, dtype=object)
+        real = np.reshape([isinstance(entry, numbers.Real) for entry in array.flat], array.shape)
+        refuse(real == 0, array, name, "an integer or a float is needed")
+        whole = all(isinstance(entry, numbers.Integral) for entry in array.flat)
+    if whole and array.dtype.kind in "uO":
+        refuse(abs(array) > 2**63 - 1, array, name, "that would overflow 64-bit integers")
+    return np.array(array, np.int64 if whole else np.float64, order="C")
+
+
+def refuse(faulty: Array, array: Array, name: str, cause: str) -> None:
+    """Raise an error that names the first faulty entry, if there is one."""
+    if np.any(faulty):
+        place = np.argwhere(faulty)[0].tolist()
+        raise InputError(f"{name}{place} is {array.item(*place)!r}: {cause}")
+
+
+def exact_sum(values: Array) -> float:
+    """The same in any order: integers never wrap around, and floats are rounded only once."""
+    entries = values.ravel().tolist()
+    if values.dtype.kind != "f":
+        return sum(entries)
+    try:
+        return math.fsum(entries)
+    except OverflowError:
+        return math.inf
+
+
+def checked_share(value: object, name: str) -> float:
+    """Check that an option is a number from 0 to 1."""
+    if not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
+        raise InputError(f"{name} must be a number from 0 to 1, not {value!r}")
+    return float(value)

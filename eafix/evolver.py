@@ -1,0 +1,352 @@
+"""The one loop: the paper's Algorithm 1 and, over a topology, its Algorithm 4."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import operator
+import os
+import secrets
+import signal
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from eafix.checkpoint import ROLES, Checkpoint
+from eafix.core import guards
+from eafix.core.errors import InputError
+from eafix.core.inputs import whole_number
+from eafix.core.ledger import Solution
+from eafix.core.monitors import BoundMonitor, CallbackMonitor, Monitor, ProgressBar
+from eafix.core.outcome import result_of
+from eafix.core.policy import FixingPolicy, with_rank_thresholds
+from eafix.core.protocols import KernelSearch, LocalSearch, Sampler, Survival, Trait
+from eafix.core.result import Progress, Result
+from eafix.core.run import Run
+from eafix.core.stopping import Alarm, Limits
+from eafix.core.topology import Serial, Topology
+from eafix.core.votes import FixedSet, Minima, Votes
+from eafix.identity import check_same_task
+from eafix.jit.ahead import CompilePool, CompilingAbandoned
+from eafix.jit.arrays import Array, Population
+from eafix.jit.threads import Workers
+from eafix.parts.policies import ThresholdFixing
+from eafix.parts.samplers import UniformSampler
+from eafix.problem import Problem
+
+DEFAULT_LIMITS = Limits(stagnation=30)
+
+# Giving up loses the search since the last generation. That more is worth the wait is a guess.
+_MOST_SECONDS_TO_LOSE = 1.0
+
+
+_WRAP_UP_SECONDS_PER_ELEMENT = 5e-7  # reading out, checking and pricing the result
+
+
+class Evolver:
+    """The algorithm, made of parts of your choice. A part left out is the paper's.
+
+    In each generation the sampler draws starts, the local search improves them, the minima vote on
+    the trait's features, and the policy fixes what they agree on for the next starts. A part that
+    does not suit its problem or trait raises `InputError` in the first generation.
+
+    Parameters
+    ----------
+    problem
+        What to minimise.
+    local_search
+        A `LocalSearch`. By default the problem's plain `descent()`.
+    fixing
+        A `FixingPolicy`. By default `ThresholdFixing()`, with Φ = 0.6 and Γ = 0.15.
+    sampler
+        A `Sampler`. By default `UniformSampler()`.
+    survival
+        A `Survival`, to choose the minima that stay. By default each generation's replace the last.
+    trait
+        The `Trait` that is voted on. By default the problem's own: `Edges` for a tour.
+    topology
+        A `Topology`. By default one process.
+    population
+        η, the number of starts in each generation on each rank.
+    default_limits
+        The `Limits` that end a run which is given no time limit, generations or stagnation.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> square = eafix.TSP.from_coordinates([(0, 0), (1, 1), (0, 1), (1, 0)])
+    >>> evolver = eafix.Evolver(square, fixing=eafix.ThresholdFixing(phi=0.8), population=10)
+    >>> evolver.run(generations=3, seed=1).cost
+    4.0
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        local_search: LocalSearch | None = None,
+        fixing: FixingPolicy | None = None,
+        sampler: Sampler | None = None,
+        survival: Survival | None = None,
+        trait: Trait | None = None,
+        topology: Topology | None = None,
+        population: int = 100,
+        default_limits: Limits = DEFAULT_LIMITS,
+    ) -> None:
+        fit = guards.conforming
+        self.problem = problem = fit(problem, Problem, "problem")
+        whole_number(getattr(problem, "size", None), "the problem's size", least=1)
+        self.local_search = fit(local_search or problem.descent(), LocalSearch, "local_search")
+        self.fixing = fit(fixing or ThresholdFixing(), FixingPolicy, "fixing")
+        self.sampler = fit(sampler or UniformSampler(), Sampler, "sampler")
+        self.survival = survival and fit(survival, Survival, "survival")
+        self.trait = fit(trait or problem.default_trait(), Trait, "trait")
+        self.topology = fit(topology or Serial(), Topology, "topology")
+        self.population = whole_number(population, "population", least=1)
+        self.default_limits = default_limits
+        if isinstance(self.local_search, KernelSearch) and problem.cost_is_overridden():
+            warnings.warn(
+                f"{type(problem).__name__} overrides cost, but {type(self.local_search).__name__} "
+                "has the parent's cost built in and will search for that. Its results are priced "
+                "again with your cost, and never called optimal. To minimise your cost, use "
+                "solve(), MoveAnnealing() or a search of your own",
+                stacklevel=2,
+            )
+
+    def __repr__(self) -> str:
+        roles = ("local_search", "fixing", "sampler", "survival", "trait", "topology", "population")
+        parts = "".join(f", {role}={getattr(self, role)!r}" for role in roles)
+        return f"{type(self).__name__}({self.problem!r}{parts})"
+
+    def run(
+        self,
+        *,
+        time_limit: float | None = None,
+        generations: int | None = None,
+        target: float | None = None,
+        stagnation: int | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+        initial: Any = None,
+        callback: Callable[[Progress], object] | None = None,
+        progress: bool = False,
+        checkpoint: str | os.PathLike[str] | None = None,
+        bound: bool = False,
+    ) -> Result:
+        """Search until the first limit is met, and return the best permutation.
+
+        Parameters
+        ----------
+        time_limit
+            Seconds for this call. Compiling kernels does not count.
+        generations, target, stagnation
+            Stop after so many generations, at this cost, or after so many without a gain.
+        seed
+            Drawn afresh if left out, and reported in the result.
+        threads
+            By default the cores this process may use, divided among the ranks on its host.
+        initial
+            A permutation to start from. The result is never worse.
+        callback
+            Called with a `Progress` after each generation. Return True to stop.
+        progress
+            Show a bar on standard error.
+        checkpoint
+            A file to save the run in as it goes, and to resume from if it exists.
+        bound
+            Spend up to 30% of the time on a lower bound, for the result's `lower_bound` and `gap`.
+
+        Returns
+        -------
+        Result
+            The best permutation found, its cost, and why the run stopped.
+
+        Raises
+        ------
+        InputError
+            For a bad option, part or checkpoint.
+        InfeasibleError
+            If every permutation tried had infinite cost.
+        """
+        with self.topology.session(), contextlib.ExitStack() as stack:
+            self.problem.check_before_run()
+            limits = Limits(time_limit, generations, target, stagnation)
+            reserve = self.problem.size * _WRAP_UP_SECONDS_PER_ELEMENT
+            alarm = Alarm(None if time_limit is None else time_limit - reserve)
+            stack.enter_context(alarm.armed())
+            threads = self.topology.default_threads() if threads is None else threads
+            workers = Workers(whole_number(threads, "threads", least=1))
+            stack.callback(workers.close)
+            stack.callback(alarm.ring, None)  # after an exception, kernels must let go
+            start = None if initial is None else self.problem.warm_start(initial)
+            run = self.new_run(limits, self._agreed_seed(seed), alarm, workers, start)
+            check_same_task(run)
+            monitors = self._monitors(callback, progress, checkpoint, seed_given=seed is not None)
+            bounding = BoundMonitor()
+            if bound:
+                monitors.append(bounding)
+            with _compiling_for(self, run):
+                for monitor in monitors:
+                    stack.callback(monitor.close)
+                    monitor.begin(run)
+                self.evolve(run, monitors)
+            for monitor in monitors:
+                monitor.end(run)
+        result = result_of(run, bound, bounding.bound)
+        if self.topology.rank == 0:
+            self.problem.review_result(result.permutation)
+        return result
+
+    def _agreed_seed(self, seed: int | None) -> int:
+        """Rank 0's seed."""
+        seed = secrets.randbits(32) if seed is None else whole_number(seed, "seed", least=0)
+        return self.topology.combine(seed, lambda first, _: first)
+
+    def _monitors(
+        self,
+        callback: Callable[[Progress], object] | None,
+        progress: bool,
+        checkpoint: str | os.PathLike[str] | None,
+        seed_given: bool,
+    ) -> list[Monitor]:
+        monitors: list[Monitor] = []
+        if checkpoint is not None:
+            parts = {role: getattr(self, role) for role in ROLES}
+            monitors.append(Checkpoint(checkpoint, parts, seed_given))
+        if progress and self.topology.rank == 0:
+            monitors.append(ProgressBar())
+        if callback is not None:
+            if not callable(callback):
+                raise InputError(f"callback must be a function, not {callback!r}")
+            monitors.append(CallbackMonitor(callback))
+        return monitors
+
+    def evolve(self, run: Run, monitors: Sequence[Monitor] = ()) -> None:
+        """Internal: Algorithm 1."""
+        while run.ledger.stop_reason is None:
+            starts = self._new_pop(run)  # P ← NewPop(FS)
+            minima = self._local_opt(run, starts)  # LM ← LocalOpt(π) for π in P
+            run.best = run.ledger.keep_best(run.best, minima)  # π* ← the best so far
+            earlier, offered = run.minima, minima
+            if run.ledger.goes_on:
+                run.minima = minima = self._survivors(run, minima)
+            if run.ledger.needs_vote:
+                run.votes = self._count_votes(run)  # nr(a, l), summed over cooperating ranks
+                run.fixed = self._fix_set(run, earlier, offered)  # FS ← FixSet(LM, FS)
+            self._end_generation(run, minima, monitors)  # i ← i + 1; the stop criterion
+
+    def _new_pop(self, run: Run) -> Population:
+        run.step = "sample"
+        starts = self.sampler.sample(run, run.fixed, run.votes, run.minima)
+        starts = guards.checked_starts(run, starts, self.sampler)
+        run.problem.repair_starts(starts)
+        leads_population = run.topology.rank == 0 or not run.topology.cooperative
+        if run.best is not None and not len(run.minima.costs) and leads_population:
+            starts[0] = run.best.permutation  # a warm start
+        return starts
+
+    def _local_opt(self, run: Run, starts: Population) -> Minima:
+        run.step = "improve"
+        minima = self.local_search.improve(run, starts, run.fixed)
+        return guards.repriced(
+            run, guards.checked_minima(run, minima, self.local_search, "improve")
+        )
+
+    def _survivors(self, run: Run, minima: Minima) -> Minima:
+        if self.survival is None:
+            return minima
+        run.step = "select"
+        survivors = self.survival.select(run, run.minima, minima)
+        return guards.checked_minima(run, survivors, self.survival, "select")
+
+    def _count_votes(self, run: Run) -> Votes:
+        return run.share(Votes.count(guards.checked_ballots(run)), operator.add)
+
+    def _fix_set(self, run: Run, earlier: Minima, offered: Minima) -> FixedSet:
+        run.step = "update"
+        # A vote of one would fix the whole of that minimum, for generations.
+        too_early = self.survival is not None and _elite_will_grow(run.minima, earlier, offered)
+        evidence = (FixedSet(), Votes()) if too_early else (run.fixed, run.votes)
+        fixed = with_rank_thresholds(self.fixing, run).update(run, *evidence)
+        return guards.checked_fixed(run, fixed, self.fixing)
+
+    def _end_generation(self, run: Run, minima: Minima, monitors: Sequence[Monitor]) -> None:
+        run.generation += 1
+        share = self.trait.fixed_share(run.fixed.features, run.votes) if len(run.fixed) else 0.0
+        run.ledger.record(run.generation, minima.costs, share)
+        for monitor in monitors:
+            monitor.after_generation(run)
+        run.ledger.agree_on_stopping(run.generation)
+
+    def new_run(
+        self, limits: Limits, seed: int, alarm: Alarm, workers: Workers, initial: Array | None
+    ) -> Run:
+        """Internal: a run at generation 0. `initial` is a permutation that has been checked."""
+        if not limits.bounded:
+            limits = replace(self.default_limits, target=limits.target)
+        problem = self.problem
+        run = Run(problem, self.trait, self.topology, self.population, limits, seed, alarm, workers)
+        run.fixing, run.local_search = self.fixing, self.local_search
+        if initial is not None:
+            run.ledger.warm_start = Solution(initial, problem.cost(initial))
+            run.best = Solution(initial, float(run.ledger.warm_start.cost))
+        return run
+
+    def evolve_within(
+        self,
+        outer: Run,
+        seed: int,
+        initial: Array | None,
+        monitors: Sequence[Monitor],
+        threaded: bool,
+    ) -> Solution:
+        """Internal: evolve as one step of another run, to the default limits, under its alarm."""
+        workers = outer.workers if threaded else Workers(1)
+        run = self.new_run(Limits(), seed, outer.alarm, workers, initial)
+        self.evolve(run, monitors)
+        assert run.best is not None
+        return run.best
+
+
+def _elite_will_grow(elite: Minima, earlier: Minima, offered: Minima) -> bool:
+    """Whether the elite has one member but will grow, so that the vote should wait.
+
+    That is so when it is new, has just restarted, or has been offered only copies of that member.
+    """
+    if len(elite.costs) > 1:
+        return False
+    copies = all(math.isclose(cost, elite.costs[0]) for cost in (*earlier.costs, *offered.costs))
+    return copies or len(earlier.costs) != 1
+
+
+def classes_of(evolver: Evolver) -> list[str]:
+    """The names of the classes that best predict which kernels a run will need."""
+    return [
+        type(part).__name__ for part in (evolver.local_search, evolver.sampler, evolver.problem)
+    ]
+
+
+@contextlib.contextmanager
+def _compiling_for(evolver: Evolver, run: Run) -> Iterator[None]:
+    """Compile on as many cores as the run has threads, until a signal arrives.
+
+    The run then stops with the best so far. If it has none, the signal has its usual effect.
+    Ranks finish compiling, since they must stop at the same point.
+    """
+    ledger, first_step = run.ledger, run.step
+
+    def give_up() -> bool:
+        signalled = run.alarm.reason in ("interrupted", "terminated") and run.topology.size == 1
+        return signalled and ledger.unrecorded_seconds < _MOST_SECONDS_TO_LOSE
+
+    try:
+        with CompilePool(run.workers.count, classes_of(evolver), give_up).active():
+            yield
+    except CompilingAbandoned:
+        if run.alarm.reason and ledger.history and run.step != first_step:
+            ledger.request_stop(run.alarm.reason)
+        elif run.alarm.reason == "terminated":
+            raise SystemExit(128 + signal.SIGTERM) from None
+        else:
+            raise KeyboardInterrupt from None

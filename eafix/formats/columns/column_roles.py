@@ -1,0 +1,249 @@
+"""What each column of a sheet is taken for. A column of numbers is used, or named in a warning."""
+
+from __future__ import annotations
+
+import math
+import shlex
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NamedTuple
+
+from eafix.core.errors import InputError
+from eafix.core.inputs import whole_number
+from eafix.formats.columns import roles
+from eafix.formats.columns.numerals import TIMES, is_spreadsheet_error
+from eafix.formats.columns.roles import effect_of
+from eafix.formats.columns.sheet import Sheet, is_amount, is_value
+from eafix.formats.columns.source_table import SourceTable
+from eafix.formats.columns.times import TimeFormat
+from eafix.formats.source import listed, shown
+from eafix.jit.arrays import Array
+
+_PHRASES = {
+    "name": "names from",
+    "from": "edges from",
+    "to": "to",
+    "machine": "machines from",
+    "setups": "changeovers from",
+}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The keywords of `read`, or of a constructor that was given a data frame."""
+
+    kind: str | None = None
+    columns: Mapping[str, Any] | None = None
+    objective: str | None = None
+    speed: float | None = None
+    unit: str | None = None
+    origin: str | None = None
+    lateness: Any = None
+    header: int | None = None
+    delimiter: str | None = None
+    start: Hashable | None = None  # the name of a route's first stop, if it is known
+    changeovers: Sheet | None = None  # a matrix that is not in the table of jobs
+    use_constraints: bool = True  # whether columns of windows and precedence apply to a route
+    given: Collection[str] = ()  # the constructor's arguments that no column need supply
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.columns, Mapping | None):
+            raise InputError(f"columns must map roles to headings, not be {self.columns!r}")
+        if self.unit is not None and self.unit not in TIMES:
+            raise InputError(f"unit must be s, min, h, days or weeks, not {self.unit!r}")
+        if self.header is not None:
+            whole_number(self.header, "header", least=0)
+        if self.speed is not None and not (
+            isinstance(self.speed, Real) and 0 < self.speed < math.inf
+        ):
+            raise InputError(f"speed must be a number above 0, not {self.speed!r}")
+
+
+class ProblemArguments(NamedTuple):
+    """A problem's arguments. `kind` is points, latlon, matrix, flowshop or tardiness."""
+
+    kind: str
+    values: Array
+    keywords: dict[str, Any]
+    source_table: SourceTable | None = None
+
+
+class ColumnRoles:
+    """Assigns roles to a sheet's columns: as the user chose, or else by their headings.
+
+    `chosen` has the columns that the user named for each role, and `taken` those in use so far.
+    """
+
+    def __init__(self, sheet: Sheet, options: ReadOptions, kind_is_given: bool) -> None:
+        self.sheet, self.options, self.kind_is_given = sheet, options, kind_is_given
+        self.chosen = self._chosen(options.columns)
+        self.taken: dict[str, list[int]] = {}
+        self.remarks: list[str] = []
+        self.advice = ""  # how to put ignored columns to use
+        self.time_format: TimeFormat | None = None
+
+    def unassigned(self) -> list[int]:
+        """The columns that are neither taken nor chosen by the user."""
+        busy = {c for group in (*self.taken.values(), *self.chosen.values()) for c in group}
+        return [column for column in self.sheet.columns if column not in busy]
+
+    def with_numbers(self, test: Callable[[str], object] = is_amount) -> list[int]:
+        """Unassigned columns with any number, so that a faulty one is reported, not dropped."""
+        return [column for column in self.unassigned() if self.sheet.has_any(column, test)]
+
+    def fitting(self, role: str) -> list[int]:
+        """The columns chosen for a role, or else the unassigned ones whose headings fit best."""
+        if role in self.chosen:
+            return self.chosen[role]
+        return roles.columns_for(role, {c: self.sheet.headings[c] for c in self.unassigned()})
+
+    def fits(self, *wanted: str) -> bool:
+        """Whether there are columns for all these roles, and not just one column for them all."""
+        found = [self.fitting(role) for role in wanted]
+        return all(found) and len({column for group in found for column in group}) >= len(wanted)
+
+    def find(self, role: str) -> int | None:
+        """The one column for a role. If several headings fit, the one over numbers."""
+        found = self.fitting(role)
+        if len(found) > 1 and role not in ("name", "id", "job"):
+            found = [column for column in found if self.sheet.holds(column)] or found
+            if len(found) > 1:
+                both = " and ".join(map(self.sheet.name_of, found[:2]))
+                cause = f"{both} could both be the {role} column; {self.hint({role: found[0]})}"
+                raise self.sheet.error(cause, None, found[1])
+        return found[0] if found else None
+
+    def take(self, role: str, *columns: int) -> None:
+        self.taken[role] = list(columns)
+
+    def optional(self, role: str, test: Callable[[str], object] = is_value) -> int | None:
+        """Take a role's column if there is one, unless it holds only words."""
+        if role not in self.chosen and not any(
+            self.sheet.has_any(column, test)
+            or self.sheet.is_numeric(column)
+            or any(map(is_spreadsheet_error, self.sheet.filled(column)))
+            for column in self.fitting(role)
+        ):
+            return None
+        if (column := self.find(role)) is not None:
+            self.take(role, column)
+        return column
+
+    def needed(self, *wanted: str) -> list[int]:
+        found = []
+        for role in wanted:
+            if (column := self.find(role)) is None:
+                headings = self.sheet.headings
+                free = [
+                    c for c in self.with_numbers(is_value) if not roles.fits(headings[c], *wanted)
+                ]
+                example = {role: free[0] if len(free) == 1 else None}
+                raise self.sheet.error(f"there is no {role} column; {self.hint(example)}")
+            self.take(role, column)
+            found.append(column)
+        return found
+
+    def hint(self, example: Mapping[str, int | None]) -> str:
+        """Advice on `--column`, with an example that uses the sheet's own headings."""
+        headings = self.sheet.headings
+        flags = " ".join(
+            f"--column {role}={'HEADING' if c is None else _as_word(headings[c] or str(c + 1))}"
+            for role, c in example.items()
+        )
+        known = listed([self.sheet.name_of(column) for column in self.sheet.columns], most=12)
+        among = f"; the headings are {known}" if self.sheet.has_header else ""
+        return f"say which is which, as in {flags} (columns= in Python){among}"
+
+    def report(self, what: str, could_use: Collection[str] = ()) -> None:
+        """Note which columns were used, and warn of those that were not, if they may matter.
+
+        Numbers always may. Words do if they look meant for one of the roles in `could_use`.
+        """
+        sheet = self.sheet
+        used = {column for columns in self.taken.values() for column in columns}
+        for role, columns in self.chosen.items():
+            if role != "ignore" and not used.issuperset(columns):
+                cause = f"is given as the {role} column, but this problem has no use for one"
+                raise sheet.error(f"{sheet.name_of(columns[0])} {cause}")
+        if numeric := [sheet.name_of(c) for c in self.unassigned() if sheet.is_numeric(c)]:
+            advice = self.advice or "give a column its role with --column ROLE=HEADING"
+            sheet.source.warn(
+                f"the numbers in {listed(numeric, ' and', most=200)} are ignored; {advice}, "
+                "or confirm with --column ignore=HEADING (columns= in Python)"
+            )
+        wanted = set(could_use) - self.taken.keys()
+        for column in (c for c in self.unassigned() if wanted and not sheet.is_numeric(c)):
+            if effect := effect_of(sheet, column, wanted):
+                sheet.source.warn(
+                    f"the column {sheet.name_of(column)} is ignored, so {effect}, "
+                    "or confirm with --column ignore=HEADING (columns= in Python)"
+                )
+        sources = [
+            f"{_PHRASES.get(role, f'{role} from')} {listed([*map(sheet.name_of, c)], most=8)}"
+            for role, c in self.taken.items()
+            if role != "matrix"
+        ]
+        left = [
+            c for c in sheet.columns if c not in used and (sheet.headings[c] or sheet.filled(c))
+        ]
+        ignored = f"ignored: {listed([*map(sheet.name_of, left)], most=8)}" if left else ""
+        sheet.source.notes.extend(filter(None, [what, ", ".join(sources), *self.remarks, ignored]))
+
+    def source_table(self, **shop: Any) -> SourceTable:
+        """What the problem keeps of this table: all columns that the answer would not repeat."""
+        sheet = self.sheet
+        role_of = {column: role for role, columns in self.taken.items() for column in columns}
+        kept = {}
+        for column in sheet.columns:
+            role, heading = role_of.get(column, ""), sheet.headings[column]
+            is_repeated = role in ("matrix", "setups") or (role in roles.AXES and heading == role)
+            if not is_repeated if heading else not role and sheet.filled(column):
+                kept[column] = role
+        return SourceTable(sheet.kept() if kept else None, kept, self.time_format, **shop)
+
+    def _chosen(self, columns: Mapping[str, Any] | None) -> dict[str, list[int]]:
+        chosen: dict[str, list[int]] = {}
+        for name, given in (columns or {}).items():
+            if (role := roles.role_called(str(name))) is None:
+                raise InputError(f"there is no role {name!r}; these are: {', '.join(roles.ROLES)}")
+            several = given if isinstance(given, list | tuple | range) else [given]
+            found = [column for one in several for column in self._columns_called(one)]
+            role = "machines" if role == "machine" and len(found) > 1 else role
+            chosen.setdefault(role, []).extend(found)
+            if len(chosen[role]) != 1 and not (role in roles.SEVERAL_COLUMNS and found):
+                raise InputError(f"the role {role!r} takes one column, not {len(chosen[role])}")
+        every = [column for group in chosen.values() for column in group]
+        if twice := [column for column in every if every.count(column) > 1]:
+            raise self.sheet.error(f"{self.sheet.name_of(twice[0])} is given two roles")
+        return chosen
+
+    def _columns_called(self, given: Any) -> Sequence[int]:
+        """By heading or by number from 1. "a,b" is two columns, unless it is one's heading."""
+        sheet, name = self.sheet, str(given).strip()
+        for form in (str, str.casefold, roles.words_of) if isinstance(given, str) else ():
+            found = [
+                c for c in sheet.columns if form(sheet.headings[c]) == form(name) and form(name)
+            ]
+            if len(found) == 1:
+                return found
+            if found:
+                numbers = listed([column + 1 for column in found], " and")
+                raise sheet.error(f"columns {numbers} are headed {shown(name)}; give the number")
+        if name.isdecimal() and len(name) < 9 and int(name) - 1 in sheet.columns:
+            return [int(name) - 1]
+        if "," in name:
+            return [column for part in name.split(",") for column in self._columns_called(part)]
+        known = listed([shown(heading) for heading in sheet.headings if heading] or ["none"])
+        raise sheet.error(
+            f"there is no column {shown(given)}; give a number from {sheet.columns[0] + 1} to "
+            f"{sheet.columns[-1] + 1}, or one of the headings: {known}"
+        )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _as_word(heading: str) -> str:
+    return shlex.quote(heading) if heading.isprintable() and len(heading) <= 40 else shown(heading)

@@ -1,0 +1,197 @@
+"""The stops on a map: the points and areas of GeoJSON, GPX and KML."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from eafix.formats.documents.parsing import Records, with_place
+from eafix.formats.source import shown
+from eafix.formats.text.decoding import Text
+
+# EPSG numbers most geographic systems from 4000 to 4999, and most projected ones in these ranges.
+_GEOGRAPHIC = re.compile(r"CRS:?(?:84|83|27)|\b4\d{3}\b")
+_PROJECTED = re.compile(r"\b(?:2\d{3}|3[0-7]\d\d|3857|[23]\d{4}|900913)\b")
+_OF_OUR_OUTPUT = {"position", "label", "leg"}
+
+_POINTS = {"wpt": "waypoint", "rtept": "route point", "trkpt": "track point"}
+_GPX_REMARKS = ("cmt", "desc", "sym", "type")
+
+_KML_REMARKS = ("address", "phoneNumber", "description")
+
+
+def centre(outlines: Sequence[Sequence[Sequence[Any]]]) -> list[float]:
+    """The centroid of polygons, each given by the corners of its outline. Holes do not count.
+
+    Raises ValueError unless the corners are numbers.
+    """
+    rings = [np.array([corner[:2] for corner in ring], float).reshape(-1, 2) for ring in outlines]
+    first, may_be_degrees = rings[0][0], max(np.abs(ring).max() for ring in rings) <= 180
+    offsets, areas = [], []
+    for ring in (ring - first for ring in rings):
+        if may_be_degrees:  # across the date line, 179 and -179 are 2 apart
+            ring[:, 0] -= 360 * np.round(ring[:, 0] / 360)
+        following = np.roll(ring, -1, axis=0)
+        cross = ring[:, 0] * following[:, 1] - ring[:, 1] * following[:, 0]
+        area = cross.sum()
+        offsets.append(cross @ (ring + following) / (3 * area) if area else ring.mean(axis=0))
+        areas.append(abs(area))
+    x, y = (first + np.average(offsets, axis=0, weights=areas if any(areas) else None)).tolist()
+    return [round(x + 360 if may_be_degrees and x < -180 else x, 9), round(y, 9)]
+
+
+def warn_of_shapes(text: Text, noun: str, areas: int, others: int) -> None:
+    """Say how many features or placemarks were taken at their centres, and how many left out."""
+    if areas:
+        text.warn(f"{areas:,} {noun} are areas, and each is taken as a stop at its centre")
+    if others:
+        text.warn(f"{others:,} {noun} are not points or areas, and are ignored")
+
+
+def is_geojson(document: Any) -> bool:
+    keys = {"features", "geometry", "geometries", "coordinates"}
+    return isinstance(document, dict) and "type" in document and not keys.isdisjoint(document)
+
+
+def read_geojson(text: Text, document: dict[str, Any], kind: str | None) -> Records:
+    """Altitudes do not count. A `crs` that is not in degrees gives x and y."""
+    records, centres, others = [], 0, 0
+    try:
+        for feature in document.get("features", [document]):
+            fields = dict(feature.get("properties") or {})
+            if fields.keys() >= _OF_OUR_OUTPUT:
+                fields = {"label": fields["label"]}
+            elif "id" in feature:
+                fields.setdefault("id", feature["id"])
+            geometry = feature.get("geometry", feature)
+            positions = [_checked(position) for position in _parts(geometry, "Point")]
+            if not positions and (outlines := [area[0] for area in _parts(geometry, "Polygon")]):
+                positions, centres = [centre(outlines)], centres + 1
+            others += not positions and fields.keys() != {"cost"}  # the line of our output
+            records += [with_place(fields, position) for position in positions]
+    except (AttributeError, LookupError, TypeError, ValueError, RecursionError):
+        raise text.error(f"not valid GeoJSON, after {len(records):,} points") from None
+    if records:
+        warn_of_shapes(text, "features", centres, others)
+    if kind not in ("latlon", "points") and _is_plane(text, document.get("crs"), records):
+        for record in records:
+            record["x"], record["y"] = record.pop("longitude"), record.pop("latitude")
+    return Records(text, "point", records)
+
+
+def _is_plane(text: Text, crs: Any, records: list[dict[str, Any]]) -> bool:
+    """A projected system is in metres or feet, so its points do not all fit the globe."""
+    if not crs or "CRS84" in (name := str(crs)) or "4326" in name:
+        return False
+    limits = ("latitude", 90), ("longitude", 360)
+    values = ((record[axis], most) for record in records for axis, most in limits)
+    if _PROJECTED.search(name) or any(isinstance(v, int | float) and abs(v) > m for v, m in values):
+        return True
+    if not _GEOGRAPHIC.search(name):
+        called = re.findall(r"'name': '([^']*)'", name) or [name]
+        text.warn(
+            f"the crs {shown(called[-1])} is taken as degrees, since all points fit the globe; "
+            "give --kind latlon to confirm, or --kind points for a plane (kind= in Python)"
+        )
+    return False
+
+
+def _parts(geometry: Any, shape: str) -> Iterator[Any]:
+    """The coordinates of each Point or Polygon. An empty one is none (RFC 7946, section 3.1)."""
+    found = None if geometry is None else geometry["type"]
+    if found == "GeometryCollection":
+        for member in geometry["geometries"]:
+            yield from _parts(member, shape)
+    elif found in (shape, f"Multi{shape}"):
+        parts = [geometry["coordinates"]] if found == shape else geometry["coordinates"] or []
+        yield from (part for part in parts if part not in (None, [], [[]], [None, None]))
+
+
+def _checked(position: Any) -> list[Any]:
+    if not isinstance(position, list) or any(isinstance(axis, list) for axis in position):
+        raise ValueError(position)
+    return position
+
+
+def read_gpx(text: Text, root: Element) -> Records:
+    """The waypoints; without any, the points of its routes, or else of its tracks."""
+    found = {tag: points for tag in _POINTS if (points := _points(root, tag))}
+    tag, *others = found or ["wpt"]
+    for other in others:
+        ignored = f"{len(found[other]):,} {_POINTS[other]}s are ignored"
+        text.warn(f"the {_POINTS[tag]}s are taken, and {ignored}")
+    return Records(text, _POINTS[tag], found.get(tag, []))
+
+
+def names_along_route(text: Text, root: Element) -> list[str]:
+    points = _points(root, "rtept") or _points(root, "wpt")
+    if not points or not all("name" in point for point in points):
+        raise text.error("a solution in XML must be a GPX route whose points have names")
+    return [point["name"] for point in points]
+
+
+def _points(root: Element, tag: str) -> list[dict[str, str]]:
+    """Without a last one that is the way back to the first."""
+    points = [
+        ({"name": name} if (name := point.findtext("name")) else {})
+        | {axis: point.get(axis, "") for axis in ("lat", "lon")}
+        | {field: content for field in _GPX_REMARKS if (content := point.findtext(field))}
+        for point in root.iter(tag)
+    ]
+    returns = len(points) > 1 and all(
+        points[0].get(f) == points[-1].get(f) for f in ("name", "lat", "lon")
+    )
+    return points[:-1] if tag != "wpt" and returns else points
+
+
+def read_kml(text: Text, root: Element) -> Records:
+    """Each point, or else the centre of an area, with its placemark's data. No altitudes."""
+    records: list[dict[str, Any]] = []
+    centres = others = addresses = 0
+    for placemark in root.iter("Placemark"):
+        fields = {data.get("name", ""): data.findtext("value") for data in placemark.iter("Data")}
+        fields |= {data.get("name", ""): data.text for data in placemark.iter("SimpleData")}
+        if name := placemark.findtext("name"):
+            fields["name"] = name
+        remarks = {tag: content for tag in _KML_REMARKS if (content := placemark.findtext(tag))}
+        place = f"point {len(records) + 1}"
+        positions: list[Any] = [_position(text, place, point) for point in placemark.iter("Point")]
+        if not positions and (outlines := list(placemark.iter("outerBoundaryIs"))):
+            positions, centres = [_centre(text, place, outlines)], centres + 1
+        if not positions:
+            addresses += "address" in remarks
+            others += "address" not in remarks
+        records += [with_place(fields, position) | remarks for position in positions]
+    if addresses:
+        cause = f"{addresses:,} placemarks have an address but no coordinates"
+        cure = "addresses are not looked up, so geocode them first"
+        if not records:
+            raise text.error(f"{cause}; {cure}")
+        text.warn(f"{cause}, and are ignored; {cure}")
+    if records:
+        warn_of_shapes(text, "placemarks", centres, others)
+    elif root.find(".//NetworkLink") is not None:
+        raise text.error("it only links to a map online; export the map with its data instead")
+    return Records(text, "point", records)
+
+
+def _position(text: Text, place: str, point: Element) -> list[str]:
+    written = (point.findtext("coordinates") or "").strip()
+    if len(axes := re.split(r"\s*,\s*", written[:200])) not in (2, 3):
+        raise text.error(f"{place}: {shown(written)} is not a longitude and a latitude")
+    return axes
+
+
+def _centre(text: Text, place: str, outlines: list[Element]) -> list[float]:
+    written = [" ".join((ring.findtext(".//coordinates") or "").split()) for ring in outlines]
+    rings = [[at.split(",") for at in re.sub(" ?, ?", ",", ring).split()] for ring in written]
+    try:
+        return centre(rings)
+    except (ValueError, IndexError):
+        raise text.error(
+            f"{place}: the outline is not a list of longitudes and latitudes"
+        ) from None

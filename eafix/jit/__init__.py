@@ -1,0 +1,1 @@
+"""How kernels are compiled, cached, run on threads and kept off the clock."""

@@ -1,1 +1,0 @@
-"""Relaxations of a QAP: one gives a start, and one a lower bound."""

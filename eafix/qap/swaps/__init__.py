@@ -1,1 +1,0 @@
-"""Searches that keep the cost of every swap in a table."""

@@ -1,1 +1,0 @@
-"""Beam searches that build a flow shop's order job by job."""

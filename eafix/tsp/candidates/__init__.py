@@ -1,1 +1,0 @@
-"""The few edges at each city that searches try."""

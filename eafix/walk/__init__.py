@@ -1,1 +1,0 @@
-"""One descent and one annealing for any cost, whether priced whole, by steps or by a delta."""

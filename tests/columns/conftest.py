@@ -1,1 +1,0 @@
-from files import read, saved  # noqa: F401
