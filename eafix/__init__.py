@@ -27,7 +27,6 @@ from eafix.core.topology import Topology
 from eafix.core.votes import FixedSet, Minima, Votes, pack, unpack
 from eafix.evolver import Evolver
 from eafix.formats import read, read_solution, tabulate, write
-from eafix.formats.source import InputWarning
 from eafix.function import OrderSplicing, StepAnnealing, StepDescent, StepEnumeration, StepProblem
 from eafix.function.problem import FunctionProblem
 from eafix.parts.policies import AdaptiveFixing, NoFixing, ThresholdFixing
@@ -60,6 +59,7 @@ from eafix.scheduling import (
 )
 from eafix.solving import solve
 from eafix.subclassing import ParentSolution
+from eafix.tables.source import InputWarning
 from eafix.topology import Cooperative, Independent, Serial
 from eafix.tsp import (
     TSP,

@@ -14,7 +14,7 @@ PACKAGE = Path(eafix.__file__).parent
 LAYERS = [
     {"jit", "startup", "version"},
     {"core"},
-    {"annealing", "parts", "topology"},
+    {"annealing", "parts", "tables", "topology"},
     {"problem"},
     {"identity"},
     {"checkpoint"},

@@ -13,10 +13,10 @@ import numpy as np
 
 from eafix.core.result import Result
 from eafix.formats import views
-from eafix.formats.columns.column_roles import counted
-from eafix.formats.columns.times import TimeFormat
 from eafix.jit.arrays import Array
 from eafix.problem import Problem
+from eafix.tables.column_roles import counted
+from eafix.tables.times import TimeFormat
 
 _SHORT_LIST = 100
 _MARGIN = 10

@@ -16,12 +16,12 @@ from eafix.core.errors import InputError
 from eafix.core.labels import Labels
 from eafix.core.stopping import Limits
 from eafix.formats import read_solution
-from eafix.formats.columns.column_roles import ReadOptions
 from eafix.formats.output.writing import check_output
 from eafix.formats.reading import read_with_notes
 from eafix.formats.solutions import Names
 from eafix.jit.arrays import Array
 from eafix.problem import Problem
+from eafix.tables.column_roles import ReadOptions
 from eafix.tsp import TSP
 
 _READ_FLAGS = (

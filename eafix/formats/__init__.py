@@ -1,7 +1,6 @@
 """Files: problems in, results out, and results back in as warm starts.
 
-Bytes become `text`. That is one of the `tables`, `documents` or `benchmarks`, or else `foreign`.
-Tables and documents end as columns, which `columns` takes apart as it does a frame.
+A file is a table (see `eafix.tables`), one of the `documents` or one of the `benchmarks`.
 """
 
 from eafix.formats.output.tabulation import tabulate

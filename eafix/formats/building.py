@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any, cast
 
 from eafix.core.errors import InputError
-from eafix.formats.columns.column_roles import ProblemArguments, ReadOptions
-from eafix.formats.columns.names import by_label
 from eafix.jit.arrays import Array
 from eafix.problem import Problem
 from eafix.scheduling import FlowShop, WeightedTardiness
+from eafix.tables.column_roles import ProblemArguments, ReadOptions
+from eafix.tables.names import by_label
 from eafix.tsp import TSP
 from eafix.tsp.model.inputs import checked_matrix
 from eafix.tsp.problem import RouteOptions

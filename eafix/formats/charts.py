@@ -9,21 +9,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from eafix.core.errors import InputError
-from eafix.formats.columns import roles
-from eafix.formats.columns.column_roles import ColumnRoles, ProblemArguments, ReadOptions, counted
-from eafix.formats.columns.measures import BLANK, measured_by_cell
-from eafix.formats.columns.numerals import Numbers
-from eafix.formats.columns.sheet import Frame, Sheet
-from eafix.formats.kinds import matrices
-from eafix.formats.kinds.edges import headed_ends
-from eafix.formats.kinds.matrices import FLOW_WORDS, empty_half, lists_its_rows, mirrored
-from eafix.formats.source import Source, listed, shown
-from eafix.formats.text.decoding import Text
-from eafix.formats.text.layout import Layout
-from eafix.formats.text.table import DelimitedSheet
-from eafix.formats.text.triangles import is_triangle, read_triangle
 from eafix.jit.arrays import Array
 from eafix.qap import QAP
+from eafix.tables import roles
+from eafix.tables.column_roles import ColumnRoles, ProblemArguments, ReadOptions, counted
+from eafix.tables.kinds import matrices
+from eafix.tables.kinds.edges import headed_ends
+from eafix.tables.kinds.matrices import FLOW_WORDS, empty_half, lists_its_rows, mirrored
+from eafix.tables.measures import BLANK, measured_by_cell
+from eafix.tables.numerals import Numbers
+from eafix.tables.sheet import Frame, Sheet
+from eafix.tables.source import Source, listed, shown
+from eafix.tables.text.decoding import Text
+from eafix.tables.text.layout import Layout
+from eafix.tables.text.table import DelimitedSheet
+from eafix.tables.text.triangles import is_triangle, read_triangle
 
 Chart = Text | Frame
 

@@ -26,18 +26,18 @@ from eafix.formats.benchmarks.schedules import (
     read_wt_sds,
 )
 from eafix.formats.building import build_problem, route_aims
-from eafix.formats.columns.column_roles import ReadOptions
-from eafix.formats.columns.sheet import Frame, is_frame, sheet_of
 from eafix.formats.documents.choosing import is_document, read_document
-from eafix.formats.kinds.detect import problem_arguments
-from eafix.formats.source import Source, listed, refuse_text
-from eafix.formats.text.decoding import Text, load
-from eafix.formats.text.layout import Layout
-from eafix.formats.text.rows import Stream
-from eafix.formats.text.table import DelimitedSheet
-from eafix.formats.text.triangles import is_triangle, read_triangle
 from eafix.problem import Problem
 from eafix.scheduling import FlowShop, WeightedTardiness
+from eafix.tables.column_roles import ReadOptions
+from eafix.tables.kinds.detect import problem_arguments
+from eafix.tables.sheet import Frame, is_frame, sheet_of
+from eafix.tables.source import Source, listed, refuse_text
+from eafix.tables.text.decoding import Text, load
+from eafix.tables.text.layout import Layout
+from eafix.tables.text.rows import Stream
+from eafix.tables.text.table import DelimitedSheet
+from eafix.tables.text.triangles import is_triangle, read_triangle
 from eafix.tsp import TSP
 
 _PLAIN_ROUTES = ("tsp", "atsp", "points", "latlon", "matrix")

@@ -17,16 +17,16 @@ from eafix.core.errors import InputError
 from eafix.core.inputs import as_permutation
 from eafix.formats import views
 from eafix.formats.benchmarks.routes import is_tsplib, read_tour
-from eafix.formats.columns import roles
 from eafix.formats.documents import parsing
 from eafix.formats.documents.maps import names_along_route
 from eafix.formats.output.spreadsheet import unguarded
 from eafix.formats.output.writing import extension
-from eafix.formats.source import Fault, shown
-from eafix.formats.text.decoding import Text, load
-from eafix.formats.text.rows import Stream, split_rows
 from eafix.jit.arrays import Array
 from eafix.problem import Problem
+from eafix.tables import roles
+from eafix.tables.source import Fault, shown
+from eafix.tables.text.decoding import Text, load
+from eafix.tables.text.rows import Stream, split_rows
 
 _ONLY_NUMBERS = re.compile(r"[-+\d\s.,;eE]+")
 _NAME_HEADINGS = ("label", "job", "location")

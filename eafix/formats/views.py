@@ -11,9 +11,9 @@ from typing import Any, NamedTuple, Protocol, TypeGuard
 
 import numpy as np
 
-from eafix.formats.columns.source_table import SourceTable
 from eafix.jit.arrays import Array
 from eafix.problem import Problem
+from eafix.tables.source_table import SourceTable
 
 _ON_A_GLOBE = ("great_circle", "GEO", "GEOM")
 

@@ -10,11 +10,11 @@ import numpy as np
 from eafix.core.errors import InputError
 from eafix.core.result import Result
 from eafix.formats import views
-from eafix.formats.columns.times import DAY, TimeFormat
 from eafix.jit.arrays import Array
 from eafix.plot import canvas
 from eafix.plot.canvas import BLUE, GREY, INK, MOST_LABELS, ORANGE, PALE, VERBATIM, Solution
 from eafix.problem import Problem
+from eafix.tables.times import DAY, TimeFormat
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

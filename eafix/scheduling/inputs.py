@@ -21,9 +21,9 @@ from eafix.core.labels import (
     square_order,
 )
 from eafix.core.precedence import Pairs, Precedences
-from eafix.formats.columns.sheet import is_frame
-from eafix.formats.kinds.detect import arguments_of
 from eafix.jit.arrays import Array
+from eafix.tables.kinds.detect import arguments_of
+from eafix.tables.sheet import is_frame
 
 Objective: TypeAlias = Literal["makespan", "flowtime", "tardiness"]
 

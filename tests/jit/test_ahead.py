@@ -87,9 +87,7 @@ def test_a_child_knows_no_launcher_and_does_not_outlive_a_killed_parent(tmp_path
 def test_the_forecast_is_what_all_fitting_runs_needed(monkeypatch):
     a, b, c, d = jobs = [Job(name, "[]") for name in "abcd"]
     runs = [RecordedRun("", frozenset(facts)) for facts in ([a, b, c, "X"], [a, b, d], [c])]
-    monkeypatch.setattr(
-        ahead, "recorded", lambda: (dict(zip(jobs, range(4), strict=True)), runs)
-    )
+    monkeypatch.setattr(ahead, "recorded", lambda: (dict(zip(jobs, range(4), strict=True)), runs))
     assert ahead.likely_jobs({a}, ["Unknown"]) == [b, a]
     assert ahead.likely_jobs({a}, ["X", d]) == [c, b, a]
     assert ahead.likely_jobs({a}, [d]) == [d, b, a]

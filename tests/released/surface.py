@@ -16,7 +16,7 @@ import numpy as np
 
 import eafix
 from eafix.cli.arguments import parser
-from eafix.formats.columns.roles import ROLES
+from eafix.tables.roles import ROLES
 
 MODULES = ["", ".plot", ".testing", ".topology", ".tsp", ".qap", ".scheduling", ".formats"]
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from eafix.formats.source import MOST_MATRIX_ROWS
-from eafix.formats.text.rows import Stream
 from eafix.problem import Problem
 from eafix.qap import QAP
+from eafix.tables.source import MOST_MATRIX_ROWS
+from eafix.tables.text.rows import Stream
 
 
 def is_qaplib(stream: Stream, size: int, widths: list[int]) -> bool:

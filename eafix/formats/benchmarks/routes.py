@@ -9,11 +9,11 @@ import numpy as np
 
 from eafix.core.errors import InputError
 from eafix.formats.building import matrix_route
-from eafix.formats.columns.numerals import Numbers
-from eafix.formats.source import MOST_ELEMENTS, MOST_MATRIX_ROWS, shown
-from eafix.formats.text.decoding import Text
-from eafix.formats.text.rows import Stream
 from eafix.jit.arrays import Array
+from eafix.tables.numerals import Numbers
+from eafix.tables.source import MOST_ELEMENTS, MOST_MATRIX_ROWS, shown
+from eafix.tables.text.decoding import Text
+from eafix.tables.text.rows import Stream
 from eafix.tsp import TSP
 from eafix.tsp.model.metric import FORMULAS
 

@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from eafix.core.errors import InputError
-from eafix.formats.columns.numerals import Numbers
-from eafix.formats.source import MOST_ELEMENTS, MOST_MATRIX_ROWS
-from eafix.formats.text.decoding import Text
-from eafix.formats.text.rows import Stream, line_pattern
 from eafix.jit.arrays import Array
 from eafix.problem import Problem
 from eafix.scheduling import FlowShop, WeightedTardiness
+from eafix.tables.numerals import Numbers
+from eafix.tables.source import MOST_ELEMENTS, MOST_MATRIX_ROWS
+from eafix.tables.text.decoding import Text
+from eafix.tables.text.rows import Stream, line_pattern
 
 TAILLARD_HEADING = line_pattern(r"number of jobs[ \t,;]+number of machines.*")
 _TAILLARD_TIMES = line_pattern(r"processing times[ \t]*:?")

@@ -6,14 +6,14 @@ import dataclasses
 import math
 from typing import Any
 
-from eafix.formats.columns import roles
-from eafix.formats.columns.column_roles import ProblemArguments, ReadOptions
-from eafix.formats.columns.sheet import Frame
 from eafix.formats.documents import parsing
 from eafix.formats.documents.maps import is_geojson, read_geojson, read_gpx, read_kml
-from eafix.formats.kinds.detect import problem_arguments
-from eafix.formats.source import MOST_MATRIX_ROWS, Source, shown
-from eafix.formats.text.decoding import Text
+from eafix.tables import roles
+from eafix.tables.column_roles import ProblemArguments, ReadOptions
+from eafix.tables.kinds.detect import problem_arguments
+from eafix.tables.sheet import Frame
+from eafix.tables.source import MOST_MATRIX_ROWS, Source, shown
+from eafix.tables.text.decoding import Text
 
 _MEASURES = {"durations": "seconds", "distances": "metres"}
 

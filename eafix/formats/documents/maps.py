@@ -10,8 +10,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from eafix.formats.documents.parsing import Records, with_place
-from eafix.formats.source import shown
-from eafix.formats.text.decoding import Text
+from eafix.tables.source import shown
+from eafix.tables.text.decoding import Text
 
 # EPSG numbers most geographic systems from 4000 to 4999, and most projected ones in these ranges.
 _GEOGRAPHIC = re.compile(r"CRS:?(?:84|83|27)|\b4\d{3}\b")

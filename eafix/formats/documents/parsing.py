@@ -10,10 +10,10 @@ from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from eafix.formats.columns import roles
-from eafix.formats.columns.sheet import Frame, as_text
-from eafix.formats.source import MOST_ELEMENTS, XML_ROOTS, xml_error
-from eafix.formats.text.decoding import Text
+from eafix.tables import roles
+from eafix.tables.sheet import Frame, as_text
+from eafix.tables.source import MOST_ELEMENTS, XML_ROOTS, xml_error
+from eafix.tables.text.decoding import Text
 
 _DEEPEST = 100
 _MOST_FIELDS = 1000

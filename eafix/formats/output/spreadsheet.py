@@ -13,8 +13,19 @@ from typing import Any, NamedTuple
 
 from eafix.core.errors import InputError
 from eafix.formats import views
-from eafix.formats.columns.sheet import as_text, is_time
-from eafix.formats.columns.times import (
+from eafix.formats.output.tabulation import (
+    MOMENT_COLUMNS,
+    RENAMED,
+    Columns,
+    as_list,
+    own_columns,
+    with_users_columns,
+)
+from eafix.jit.arrays import Array
+from eafix.problem import Problem
+from eafix.tables.sheet import as_text, is_time
+from eafix.tables.text.workbook import MOST_ROWS
+from eafix.tables.times import (
     DAY,
     TimeFormat,
     clock_seconds,
@@ -24,17 +35,6 @@ from eafix.formats.columns.times import (
     is_clock,
     is_date,
 )
-from eafix.formats.output.tabulation import (
-    MOMENT_COLUMNS,
-    RENAMED,
-    Columns,
-    as_list,
-    own_columns,
-    with_users_columns,
-)
-from eafix.formats.text.workbook import MOST_ROWS
-from eafix.jit.arrays import Array
-from eafix.problem import Problem
 
 _EXCEL_DATES = (datetime.date(1902, 1, 1).toordinal() * DAY, datetime.date.max.toordinal() * DAY)
 _EXCEL_CODES = {

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from eafix.core.inputs import as_permutation
 from eafix.core.result import Progress, Result
 from eafix.formats import views
-from eafix.formats.columns.sheet import as_text
 from eafix.jit.arrays import Array
 from eafix.problem import Problem
+from eafix.tables.sheet import as_text
 
 Columns = dict[str, Any]
 """A list or, to save memory, an array for each heading."""

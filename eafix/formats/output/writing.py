@@ -20,11 +20,11 @@ from eafix.core.errors import InputError
 from eafix.core.inputs import as_permutation
 from eafix.core.result import Result
 from eafix.formats import views
-from eafix.formats.columns import roles
 from eafix.formats.output import spreadsheet
 from eafix.formats.output.spreadsheet import NOT_XML
 from eafix.formats.output.tabulation import own_columns, with_users_columns
 from eafix.problem import Problem
+from eafix.tables import roles
 
 _MAPS = {".geojson": "GeoJSON", ".gpx": "GPX"}
 

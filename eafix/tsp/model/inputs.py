@@ -16,13 +16,13 @@ import numpy as np
 
 from eafix.core.errors import InputError
 from eafix.core.labels import Labels
-from eafix.formats.columns import roles
-from eafix.formats.columns.sheet import Frame, is_frame
-from eafix.formats.kinds import matrices as suspicions
-from eafix.formats.kinds.detect import arguments_of
-from eafix.formats.kinds.edges import matrix_of_edges
-from eafix.formats.source import MOST_MATRIX_ROWS, Source
 from eafix.jit.arrays import Array
+from eafix.tables import roles
+from eafix.tables.kinds import matrices as suspicions
+from eafix.tables.kinds.detect import arguments_of
+from eafix.tables.kinds.edges import matrix_of_edges
+from eafix.tables.sheet import Frame, is_frame
+from eafix.tables.source import MOST_MATRIX_ROWS, Source
 from eafix.tsp.model.metric import FORMULAS, ON_A_SPHERE
 
 Options = TypeVar("Options", bound=Mapping[str, Any])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import eafix
-from eafix.formats.text import decoding
+from eafix.tables.text import decoding
 from files import with_warnings
 
 PLACES = [[50.5, 8], [-33.25, 151], [0.00001, -70]]

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from eafix.core.errors import InputError
-from eafix.formats.columns.numerals import SEPARATOR, Numbers, TextCells
-from eafix.formats.text.decoding import Text
+from eafix.tables.numerals import SEPARATOR, Numbers, TextCells
+from eafix.tables.text.decoding import Text
 
 Batch = tuple[Sequence[int], list[list[str]]]
 

@@ -9,13 +9,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from eafix.core.errors import InputError
-from eafix.formats.columns import roles
-from eafix.formats.columns.numerals import is_counting, is_numeral, is_spreadsheet_error
-from eafix.formats.columns.sheet import SAMPLE_ROWS, is_amount, is_no_value, is_value, point_in
-from eafix.formats.columns.times import is_date
-from eafix.formats.kinds.matrices import are_the_same_names
-from eafix.formats.text.decoding import Text
-from eafix.formats.text.rows import split_rows
+from eafix.tables import roles
+from eafix.tables.kinds.matrices import are_the_same_names
+from eafix.tables.numerals import is_counting, is_numeral, is_spreadsheet_error
+from eafix.tables.sheet import SAMPLE_ROWS, is_amount, is_no_value, is_value, point_in
+from eafix.tables.text.decoding import Text
+from eafix.tables.text.rows import split_rows
+from eafix.tables.times import is_date
 
 _HEAD_CHARACTERS = 2**18
 _MOST_TITLES = 10

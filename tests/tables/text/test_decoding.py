@@ -13,8 +13,8 @@ import pytest
 
 import eafix
 from eafix.formats.reading import KINDS
-from eafix.formats.source import InputWarning
-from eafix.formats.text import decoding
+from eafix.tables.source import InputWarning
+from eafix.tables.text import decoding
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 SAMPLES = {
@@ -162,7 +162,7 @@ def test_a_damaged_file_is_a_problem_or_an_input_error(read, sample):
 
 def test_no_damage_to_any_other_layout_gets_past_as_a_crash(read):
     rng, sizes = random.Random(0), []
-    samples = [*(Path(__file__).parents[1] / "inputs").iterdir(), EXAMPLES / "deliveries.csv"]
+    samples = [*(Path(__file__).parents[2] / "formats" / "inputs").iterdir(), EXAMPLES / "deliveries.csv"]
     for path in sorted(samples) * 8:
         options = {"kind": rng.choice([None] * 20 + list(KINDS))}
         options["speed"] = 25 if path.stem == "deliveries" else None

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from eafix.core.errors import InputError
-from eafix.formats.columns import roles
-from eafix.formats.columns.column_roles import ColumnRoles, ReadOptions
-from eafix.formats.columns.names import warn_of_misspelling
-from eafix.formats.columns.numerals import TIMES, TextCells
-from eafix.formats.columns.sheet import Sheet, as_text, is_blank
-from eafix.formats.kinds import matrices
-from eafix.formats.source import MOST_MATRIX_ROWS, shown
 from eafix.jit.arrays import Array
+from eafix.tables import roles
+from eafix.tables.column_roles import ColumnRoles, ReadOptions
+from eafix.tables.kinds import matrices
+from eafix.tables.names import warn_of_misspelling
+from eafix.tables.numerals import TIMES, TextCells
+from eafix.tables.sheet import Sheet, as_text, is_blank
+from eafix.tables.source import MOST_MATRIX_ROWS, shown
 
 _PREFIX = re.compile(r"(?:(?:set-?up|changeover)(?:[ _]time)?[ _:]+)?(?:to[ _:]+)?", re.I)
 

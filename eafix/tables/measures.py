@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from eafix.formats.columns import roles
-from eafix.formats.columns.numerals import (
+from eafix.jit.arrays import Array
+from eafix.tables import roles
+from eafix.tables.numerals import (
     TIMES,
     Numbers,
     TextCells,
@@ -19,10 +20,9 @@ from eafix.formats.columns.numerals import (
     split_unit,
     whole_if_possible,
 )
-from eafix.formats.columns.sheet import Sheet, is_blank, is_value
-from eafix.formats.columns.times import clock_seconds, date_seconds, is_date
-from eafix.formats.source import Source, listed
-from eafix.jit.arrays import Array
+from eafix.tables.sheet import Sheet, is_blank, is_value
+from eafix.tables.source import Source, listed
+from eafix.tables.times import clock_seconds, date_seconds, is_date
 
 PLAIN, BLANK, CLOCK, DATE = range(4)
 MINUTE, HOUR = TIMES["minutes"], TIMES["hours"]

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from eafix.core.errors import InputError
-from eafix.formats.columns import names, roles
-from eafix.formats.columns.column_roles import ColumnRoles, ProblemArguments, ReadOptions
-from eafix.formats.columns.sheet import Sheet, is_frame, is_value, is_wkt, point_in, sheet_of
-from eafix.formats.kinds import edges, jobs, matrices, places
-from eafix.formats.kinds.jobs import flow_shop, is_long, names_machines, suggests_machines
-from eafix.formats.kinds.places import CONSTRAINTS
-from eafix.formats.source import listed
 from eafix.jit.arrays import Array
+from eafix.tables import names, roles
+from eafix.tables.column_roles import ColumnRoles, ProblemArguments, ReadOptions
+from eafix.tables.kinds import edges, jobs, matrices, places
+from eafix.tables.kinds.jobs import flow_shop, is_long, names_machines, suggests_machines
+from eafix.tables.kinds.places import CONSTRAINTS
+from eafix.tables.sheet import Sheet, is_frame, is_value, is_wkt, point_in, sheet_of
+from eafix.tables.source import listed
 
 _READERS: dict[str, Callable[[ColumnRoles], ProblemArguments]] = {
     "points": functools.partial(places.places, kind="points"),

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from eafix.formats.columns import names, roles
-from eafix.formats.columns.column_roles import ColumnRoles, ProblemArguments, counted
-from eafix.formats.columns.measures import HOUR, measured, smallest_unit
-from eafix.formats.columns.numerals import LENGTHS, TIMES, UNSAVED_FORMULA, Numbers, name_of
-from eafix.formats.columns.sheet import is_blank, is_time, is_value, is_wkt, point_in
-from eafix.formats.columns.times import are_behind_utc
-from eafix.formats.columns.timetable import timetable, window_in
-from eafix.formats.source import shown
 from eafix.jit.arrays import Array
+from eafix.tables import names, roles
+from eafix.tables.column_roles import ColumnRoles, ProblemArguments, counted
+from eafix.tables.measures import HOUR, measured, smallest_unit
+from eafix.tables.numerals import LENGTHS, TIMES, UNSAVED_FORMULA, Numbers, name_of
+from eafix.tables.sheet import is_blank, is_time, is_value, is_wkt, point_in
+from eafix.tables.source import shown
+from eafix.tables.times import are_behind_utc
+from eafix.tables.timetable import timetable, window_in
 
 CONSTRAINTS = ("window", "open", "close", "service", *names.PRECEDENCE)
 

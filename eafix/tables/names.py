@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from eafix.formats.columns import roles
-from eafix.formats.columns.column_roles import ColumnRoles
-from eafix.formats.columns.numerals import UNSAVED_CAUSE, UNSAVED_FORMULA, is_counting
-from eafix.formats.columns.sheet import is_amount, is_blank
-from eafix.formats.source import Source, shown
 from eafix.jit.arrays import Array
+from eafix.tables import roles
+from eafix.tables.column_roles import ColumnRoles
+from eafix.tables.numerals import UNSAVED_CAUSE, UNSAVED_FORMULA, is_counting
+from eafix.tables.sheet import is_amount, is_blank
+from eafix.tables.source import Source, shown
 
 PRECEDENCE = ("after", "before")
 

@@ -9,14 +9,14 @@ import operator
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from eafix.formats.columns import roles
-from eafix.formats.columns.measures import counts_minutes
-from eafix.formats.columns.names import PRECEDENCE
-from eafix.formats.columns.numerals import SEPARATOR, TextCells
-from eafix.formats.columns.sheet import Sheet, is_amount
-from eafix.formats.source import MOST_ELEMENTS, MOST_MATRIX_ROWS, listed, shown
-from eafix.formats.text.layout import Layout, Row, usual_width
-from eafix.formats.text.rows import Batch, split_batches
+from eafix.tables import roles
+from eafix.tables.measures import counts_minutes
+from eafix.tables.names import PRECEDENCE
+from eafix.tables.numerals import SEPARATOR, TextCells
+from eafix.tables.sheet import Sheet, is_amount
+from eafix.tables.source import MOST_ELEMENTS, MOST_MATRIX_ROWS, listed, shown
+from eafix.tables.text.layout import Layout, Row, usual_width
+from eafix.tables.text.rows import Batch, split_batches
 
 _BLOCK_CELLS = 2**10  # small blocks are freed before the garbage collector has to scan them
 

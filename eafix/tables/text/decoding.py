@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import IO
 
 from eafix.core.errors import InputError
-from eafix.formats.source import Source, refuse_bytes, zip_members
-from eafix.formats.text import workbook
+from eafix.tables.source import Source, refuse_bytes, zip_members
+from eafix.tables.text import workbook
 
 MOST_BYTES = 2**29
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from eafix.formats.source import Fault, shown
+from eafix.tables.source import Fault, shown
 
 DAY = 86_400
 

@@ -9,7 +9,7 @@ import pytest
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 import eafix
-from eafix.formats.text import decoding
+from eafix.tables.text import decoding
 from files import with_warnings, workbook
 
 STOPS = [["My stops"], [], ["name", "x", "y"], ["A, a\nb", 1.234, 2], [7, 3, "4"]]

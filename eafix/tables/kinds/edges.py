@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from eafix.formats.columns import names, roles
-from eafix.formats.columns.column_roles import ColumnRoles, ProblemArguments, counted
-from eafix.formats.columns.measures import measured
-from eafix.formats.columns.numerals import name_of
-from eafix.formats.columns.sheet import Sheet, is_value
-from eafix.formats.kinds.matrices import in_one_unit, units_of, warn_of_no_roads
-from eafix.formats.source import MOST_MATRIX_ROWS, shown
 from eafix.jit.arrays import Array
+from eafix.tables import names, roles
+from eafix.tables.column_roles import ColumnRoles, ProblemArguments, counted
+from eafix.tables.kinds.matrices import in_one_unit, units_of, warn_of_no_roads
+from eafix.tables.measures import measured
+from eafix.tables.numerals import name_of
+from eafix.tables.sheet import Sheet, is_value
+from eafix.tables.source import MOST_MATRIX_ROWS, shown
 
 
 def headed_ends(table: ColumnRoles) -> list[int]:

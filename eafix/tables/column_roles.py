@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 from eafix.core.errors import InputError
 from eafix.core.inputs import whole_number
-from eafix.formats.columns import roles
-from eafix.formats.columns.numerals import TIMES, is_spreadsheet_error
-from eafix.formats.columns.roles import effect_of
-from eafix.formats.columns.sheet import Sheet, is_amount, is_value
-from eafix.formats.columns.source_table import SourceTable
-from eafix.formats.columns.times import TimeFormat
-from eafix.formats.source import listed, shown
 from eafix.jit.arrays import Array
+from eafix.tables import roles
+from eafix.tables.numerals import TIMES, is_spreadsheet_error
+from eafix.tables.roles import effect_of
+from eafix.tables.sheet import Sheet, is_amount, is_value
+from eafix.tables.source import listed, shown
+from eafix.tables.source_table import SourceTable
+from eafix.tables.times import TimeFormat
 
 _PHRASES = {
     "name": "names from",

@@ -8,10 +8,12 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from eafix.formats.columns import names, roles
-from eafix.formats.columns.column_roles import ColumnRoles, ProblemArguments, counted
-from eafix.formats.columns.measures import CLOCK, MINUTE, Measures, measured, smallest_unit
-from eafix.formats.columns.numerals import (
+from eafix.jit.arrays import Array
+from eafix.tables import names, roles
+from eafix.tables.column_roles import ColumnRoles, ProblemArguments, counted
+from eafix.tables.kinds.places import CONSTRAINTS, could_use, route_keywords, take_constraints
+from eafix.tables.measures import CLOCK, MINUTE, Measures, measured, smallest_unit
+from eafix.tables.numerals import (
     LENGTHS,
     TIMES,
     Numbers,
@@ -21,11 +23,9 @@ from eafix.formats.columns.numerals import (
     name_of,
     split_unit,
 )
-from eafix.formats.columns.sheet import SAMPLE_ROWS, Sheet, as_text
-from eafix.formats.columns.times import is_clock
-from eafix.formats.kinds.places import CONSTRAINTS, could_use, route_keywords, take_constraints
-from eafix.formats.source import MOST_MATRIX_ROWS, Source, shown
-from eafix.jit.arrays import Array
+from eafix.tables.sheet import SAMPLE_ROWS, Sheet, as_text
+from eafix.tables.source import MOST_MATRIX_ROWS, Source, shown
+from eafix.tables.times import is_clock
 
 AS_FLOWS = "if it is a chart of flows, give the distances with --distance (distance= in Python)"
 

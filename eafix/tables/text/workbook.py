@@ -20,10 +20,10 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 
 from eafix.core.errors import InputError
-from eafix.formats.columns.measures import counts_minutes
-from eafix.formats.columns.numerals import UNSAVED_CURE, UNSAVED_FORMULA, is_numeral
-from eafix.formats.columns.sheet import as_text, is_value
-from eafix.formats.source import listed, zip_members
+from eafix.tables.measures import counts_minutes
+from eafix.tables.numerals import UNSAVED_CURE, UNSAVED_FORMULA, is_numeral
+from eafix.tables.sheet import as_text, is_value
+from eafix.tables.source import listed, zip_members
 
 _TRUE = ("1", "true")
 _WORTH_PARSING = re.compile(rb"[<:](?:mergeCell|f)[\s>/]|hidden\s*=|\0")

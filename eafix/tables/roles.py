@@ -8,8 +8,8 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from eafix.formats.columns.numerals import is_unit
-from eafix.formats.columns.sheet import Sheet, is_no_value
+from eafix.tables.numerals import is_unit
+from eafix.tables.sheet import Sheet, is_no_value
 
 _PICKUP = re.compile(r"pu?$|(?:pick(?:[- _]?up)?|collect(?:ion)?|load(?:ing)?)(?![a-z])")
 _DROP_OFF = re.compile(r"do?$|(?:drop(?:[- _]?off)?|delivery?|unload(?:ing)?)(?![a-z])")

@@ -16,17 +16,17 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.core.errors import InputError
-from eafix.formats.columns import names
-from eafix.formats.columns.column_roles import ProblemArguments
-from eafix.formats.columns.measures import measured_by_cell
-from eafix.formats.columns.numerals import SEPARATOR, TextCells
-from eafix.formats.columns.sheet import is_amount, is_no_value
-from eafix.formats.columns.times import is_clock
-from eafix.formats.kinds import matrices
-from eafix.formats.kinds.matrices import mirrored, warn_of_no_roads
-from eafix.formats.source import MOST_MATRIX_ROWS, shown
-from eafix.formats.text.layout import Layout, Row
-from eafix.formats.text.rows import split_rows
+from eafix.tables import names
+from eafix.tables.column_roles import ProblemArguments
+from eafix.tables.kinds import matrices
+from eafix.tables.kinds.matrices import mirrored, warn_of_no_roads
+from eafix.tables.measures import measured_by_cell
+from eafix.tables.numerals import SEPARATOR, TextCells
+from eafix.tables.sheet import is_amount, is_no_value
+from eafix.tables.source import MOST_MATRIX_ROWS, shown
+from eafix.tables.text.layout import Layout, Row
+from eafix.tables.text.rows import split_rows
+from eafix.tables.times import is_clock
 
 _FEWEST_ROWS = 3
 

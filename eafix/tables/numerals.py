@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eafix.formats.source import Fault, InputWarning, Source, shown
 from eafix.jit.arrays import Array
+from eafix.tables.source import Fault, InputWarning, Source, shown
 
 # Cells are kept in blocks, each joined by a character that no text has: a tenth of the memory of
 # a string for each, and whole blocks can be searched at once.

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from eafix.core.errors import InputError
-from eafix.formats.columns.numerals import (
+from eafix.jit.arrays import Array
+from eafix.tables.numerals import (
     EXACT_IN_FLOATS,
     SEPARATOR,
     UNSAVED_FORMULA,
@@ -23,9 +24,8 @@ from eafix.formats.columns.numerals import (
     is_spreadsheet_error,
     split_unit,
 )
-from eafix.formats.columns.times import is_clock, is_date
-from eafix.formats.source import Source, shown
-from eafix.jit.arrays import Array
+from eafix.tables.source import Source, shown
+from eafix.tables.times import is_clock, is_date
 
 _NO_VALUE = re.compile(r"[-–—x*?]?|n/?a|none|null|#\S+", re.I)
 _NUMBER = r"[-+−]?\d{1,20}(?:\.\d{1,40})?(?:e[-+]?\d{1,3})?"

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from eafix.formats.columns import names, roles
-from eafix.formats.columns.column_roles import ColumnRoles, ProblemArguments, counted
-from eafix.formats.columns.numerals import is_counting
-from eafix.formats.columns.sheet import SAMPLE_ROWS, Sheet, as_text, is_amount, is_value
-from eafix.formats.columns.source_table import SourceTable
-from eafix.formats.columns.times import is_clock
-from eafix.formats.columns.timetable import timetable
-from eafix.formats.kinds import changeovers
-from eafix.formats.source import listed, shown
 from eafix.jit.arrays import Array
+from eafix.tables import names, roles
+from eafix.tables.column_roles import ColumnRoles, ProblemArguments, counted
+from eafix.tables.kinds import changeovers
+from eafix.tables.numerals import is_counting
+from eafix.tables.sheet import SAMPLE_ROWS, Sheet, as_text, is_amount, is_value
+from eafix.tables.source import listed, shown
+from eafix.tables.source_table import SourceTable
+from eafix.tables.times import is_clock
+from eafix.tables.timetable import timetable
 
 _KEYWORDS = {"release": "release", "due": "due", "weight": "weights"}
 _NOT_MACHINES = (

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from eafix.formats.columns.measures import MOMENTS
-from eafix.formats.columns.sheet import Sheet
-from eafix.formats.columns.times import TimeFormat
 from eafix.jit.arrays import Array
+from eafix.tables.measures import MOMENTS
+from eafix.tables.sheet import Sheet
+from eafix.tables.times import TimeFormat
 
 _TIME_ROLES = (*MOMENTS, "service", "processing", "setup", "machines")
 

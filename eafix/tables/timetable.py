@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.core.errors import InputError
-from eafix.formats.columns import roles
-from eafix.formats.columns.column_roles import ColumnRoles
-from eafix.formats.columns.measures import (
+from eafix.jit.arrays import Array
+from eafix.tables import roles
+from eafix.tables.column_roles import ColumnRoles
+from eafix.tables.measures import (
     BLANK,
     CLOCK,
     DATE,
@@ -25,7 +26,7 @@ from eafix.formats.columns.measures import (
     measured_by_cell,
     smallest_unit,
 )
-from eafix.formats.columns.numerals import (
+from eafix.tables.numerals import (
     TIMES,
     UNSAVED_FORMULA,
     Numbers,
@@ -33,8 +34,9 @@ from eafix.formats.columns.numerals import (
     name_of,
     whole_if_possible,
 )
-from eafix.formats.columns.sheet import is_blank, is_value
-from eafix.formats.columns.times import (
+from eafix.tables.sheet import is_blank, is_value
+from eafix.tables.source import listed, shown
+from eafix.tables.times import (
     DAY,
     TimeFormat,
     are_behind_utc,
@@ -46,8 +48,6 @@ from eafix.formats.columns.times import (
     is_date,
     zone_seconds,
 )
-from eafix.formats.source import listed, shown
-from eafix.jit.arrays import Array
 
 _OPENINGS, _DEADLINES = ("open", "release"), ("close", "due")
 _MIDNIGHT_STAMP = re.compile(r"[T ]0?0:00:00(?:\.0+)?$")

@@ -1,1 +1,0 @@
-"""Columns of cells, from a file or a frame, and what their headings and values mean."""

@@ -1,0 +1,1 @@
+from files import read, saved  # noqa: F401
