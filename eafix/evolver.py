@@ -283,30 +283,41 @@ class Evolver:
         self, limits: Limits, seed: int, alarm: Alarm, workers: Workers, initial: Array | None
     ) -> Run:
         """Internal: a run at generation 0. `initial` is a permutation that has been checked."""
-        if not limits.bounded:
-            limits = replace(self.default_limits, target=limits.target)
-        problem = self.problem
-        run = Run(problem, self.trait, self.topology, self.population, limits, seed, alarm, workers)
-        run.fixing, run.local_search = self.fixing, self.local_search
-        if initial is not None:
-            run.ledger.warm_start = Solution(initial, problem.cost(initial))
-            run.best = Solution(initial, float(run.ledger.warm_start.cost))
-        return run
+        run = Run(self.problem, seed=seed, alarm=alarm, workers=workers, **self._setup(limits))
+        return _started_from(run, initial)
 
     def evolve_within(
         self,
         outer: Run,
         seed: int,
-        initial: Array | None,
-        monitors: Sequence[Monitor],
-        threaded: bool,
+        initial: Array | None = None,
+        monitors: Sequence[Monitor] = (),
+        threaded: bool = False,
     ) -> Solution:
-        """Internal: evolve as one step of another run, to the default limits, under its alarm."""
-        workers = outer.workers if threaded else Workers(1)
-        run = self.new_run(Limits(), seed, outer.alarm, workers, initial)
-        self.evolve(run, monitors)
-        assert run.best is not None
-        return run.best
+        """Internal: evolve as one step of another run, until the default limits or its alarm.
+
+        A time limit among the default limits must end before the outer run's does.
+        """
+        setup, seconds = self._setup(Limits()), self.default_limits.time_limit
+        alarm = outer.alarm if seconds is None else Alarm(seconds)
+        with contextlib.nullcontext() if seconds is None else alarm.armed():
+            run = outer.child(self.problem, seed, threaded, alarm=alarm, **setup)
+            self.evolve(_started_from(run, initial), monitors)
+        return run.ledger.best
+
+    def _setup(self, limits: Limits) -> dict[str, Any]:
+        """The fields of a `Run` that come from its Evolver."""
+        if not limits.bounded:
+            limits = replace(self.default_limits, target=limits.target)
+        roles = ("trait", "topology", "population", "fixing", "local_search")
+        return {"limits": limits} | {role: getattr(self, role) for role in roles}
+
+
+def _started_from(run: Run, initial: Array | None) -> Run:
+    if initial is not None:
+        run.ledger.warm_start = Solution(initial, run.problem.cost(initial))
+        run.best = Solution(initial, float(run.ledger.warm_start.cost))
+    return run
 
 
 def _elite_will_grow(elite: Minima, earlier: Minima, offered: Minima) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from eafix.core.errors import InputError
 from eafix.core.protocols import LocalSearch, Parts, Sampler
 from eafix.core.run import Run
-from eafix.core.stopping import Alarm, Limits
+from eafix.core.stopping import Limits
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.evolver import Evolver
 from eafix.jit.arrays import Array, Population
@@ -179,9 +179,6 @@ class ParentSolution(Sampler):
     def _solve(self, run: Run, parent: KernelProblem) -> Array:
         seconds = max(run.seconds_left, 0) * _PARENT_SHARE_OF_TIME
         limits = Limits(seconds) if run.timed else Limits(generations=_PARENT_GENERATIONS)
-        loop = Evolver(parent, **parent.preset("auto", limits))
-        alarm = Alarm(seconds if run.timed else max(run.seconds_left, 0))
-        with alarm.armed():
-            inner = loop.new_run(limits, int(run.rng(0).integers(2**32)), alarm, run.workers, None)
-            loop.evolve(inner)
-        return parent.canonical(inner.ledger.best.permutation)
+        evolver = Evolver(parent, **parent.preset("auto", limits) | Parts(default_limits=limits))
+        best = evolver.evolve_within(run, int(run.rng(0).integers(2**32)), threaded=True)
+        return parent.canonical(best.permutation)

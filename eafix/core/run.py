@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+import contextlib
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -14,7 +15,7 @@ from eafix.core.policy import FixingPolicy
 from eafix.core.protocols import LocalSearch, Trait
 from eafix.core.result import StopReason
 from eafix.core.stopping import Alarm, Limits
-from eafix.core.topology import Topology
+from eafix.core.topology import Serial, Topology
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.jit.arrays import Array
 from eafix.jit.random import member_seeds
@@ -94,6 +95,27 @@ class Run:
     def __post_init__(self) -> None:
         self.minima = Minima(np.empty((0, self.problem.size), np.int32), np.empty(0))
         self.ledger = Ledger(self.topology, self.limits, self.alarm)
+
+    def child(self, problem: Problem, seed: int, threaded: bool = False, **setup: Any) -> Run:
+        """Internal: a new run inside this one, with its own state, history and best solution.
+
+        Unless `setup` gives those fields, it has one member and one process, and this run's trait,
+        limits and alarm. It may use this run's threads only if `threaded`.
+        """
+        workers = self.workers if threaded else Workers(1)
+        inherited = {"trait": self.trait, "limits": self.limits, "alarm": self.alarm}
+        setup = {"topology": Serial(), "population": 1, **inherited, **setup}
+        return Run(problem, seed=seed, workers=workers, **setup)
+
+    @contextlib.contextmanager
+    def showing(self, **fields: Any) -> Iterator[None]:
+        """Internal: give some fields other values, while a part calls one of its own parts."""
+        before = {name: getattr(self, name) for name in fields}
+        vars(self).update(fields)
+        try:
+            yield
+        finally:
+            vars(self).update(before)
 
     def seeds(self) -> Array:
         """Give each member of the population a seed, for compiled code or `Trait.complete`.

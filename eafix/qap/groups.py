@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from typing import Any
 
@@ -13,11 +12,9 @@ from eafix.core.guards import checked_minima, conforming
 from eafix.core.inputs import whole_number
 from eafix.core.protocols import KernelSearch, LocalSearch, Sampler
 from eafix.core.run import Run
-from eafix.core.topology import Serial
 from eafix.core.votes import FixedSet, Minima, Votes, unpack
 from eafix.jit.arrays import Array, Population
 from eafix.jit.decorators import kernel
-from eafix.jit.threads import Workers
 from eafix.parts.traits import Positions
 from eafix.qap import tabu
 from eafix.qap.data import QAPData, qap_of, with_pins
@@ -165,16 +162,8 @@ def _search_with_pins(
     """Improve `locations` in place, by a run of one search in which only `part` is not pinned."""
     outside = np.delete(np.arange(len(locations)), part)
     problem = with_pins(qap_of(run, search), outside, locations[outside])
-    inner = dataclasses.replace(
-        run,
-        problem=problem,
-        trait=Positions(),
-        topology=Serial(),
-        population=1,
-        seed=int(rng.integers(2**32)),
-        workers=Workers(1),
-        scratch={CostTerms: run_terms(run, problem)},
-    )
+    inner = run.child(problem, int(rng.integers(2**32)), trait=Positions(), local_search=search)
+    inner.scratch[CostTerms] = run_terms(run, problem)
     found = search.improve(inner, locations[None].copy(), FixedSet())
     rows = np.vstack([checked_minima(inner, found, search, "improve").permutations, locations])
     locations[:] = rows[problem.costs(rows).argmin()]

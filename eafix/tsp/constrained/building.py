@@ -305,4 +305,4 @@ def _plain_solution(run: Run, problem: RouteProblem) -> Array:
         plain = type(plain)("matrix", timing.travel, shape)
     parts = plain.preset() | Parts(default_limits=Limits(generations=2))
     seed = int(run.rng(0).integers(2**32))
-    return Evolver(plain, **parts).evolve_within(run, seed, None, [], threaded=False).permutation
+    return Evolver(plain, **parts).evolve_within(run, seed).permutation

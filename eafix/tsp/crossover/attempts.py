@@ -7,7 +7,6 @@ wasted: on five tours, 40 members left 0.027%, and 40 more with the best of thos
 
 from __future__ import annotations
 
-import copy
 import math
 import operator
 from dataclasses import dataclass, field
@@ -206,7 +205,9 @@ class GrowingEAX(Sampler):
         _Attempt(_PILOTS_DRAWN if only_pilots else _ALL_DRAWN, members).save(run)
         if not (missing := members - len(kept)):
             return kept
-        drawn = self.first.sample(_with_population(run, missing), fixed, votes, minima)
+        # Ranks may miss different numbers of members, so their seeds must differ by the step.
+        with run.showing(population=missing, step=f"{run.step} for rank {run.topology.rank}"):
+            drawn = self.first.sample(run, fixed, votes, minima)
         return np.concatenate([kept, np.asarray(drawn)[:missing]])
 
     def members(self, run: Run, votes: Votes) -> tuple[int, bool]:
@@ -262,10 +263,3 @@ class GrowingEAX(Sampler):
             breeding.keep_best(members_to_keep(breeding.members, rounds, done, *pace))
         _Attempt(phase, attempt.members or len(members), rounds, done, breeding.longest).save(run)
         return breeding.permutations()
-
-
-def _with_population(run: Run, members: int) -> Run:
-    """A view of the run in which a sampler draws only so many, and others on each rank."""
-    view = copy.copy(run)
-    view.population, view.step = members, f"{run.step} for rank {run.topology.rank}"
-    return view

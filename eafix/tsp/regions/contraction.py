@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import copy
+import operator
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -234,8 +233,9 @@ class ContractAndEvolve(KernelSearch):
     regions
         A policy, such as `OldestRegion`, that the search itself asks what to fix of the best tour.
         That frees the Evolver's own policy to govern the population inside each region, and the
-        history describes those populations. If the Evolver's policy also fixes by regions, it is
-        asked in place of this one. Starts other than the best tour only descend.
+        history describes those populations. The Evolver's policy is first asked about the whole
+        tour, though: if it answers with `regions`, it chooses them in place of this one. Starts
+        other than the best tour only descend.
 
     Examples
     --------
@@ -270,11 +270,12 @@ class ContractAndEvolve(KernelSearch):
             return self._descend(run, starts)
         if len(fixed.regions) and run.population > 1:  # they were cut from one tour
             starts = _shortest_of_all_ranks(run, starts)
-        view, one_tour = _with_fixed(run, fixed), run.population == 1 or len(fixed.regions) > 0
-        tours = [
-            evolve_regions(view, start, member, self.parts, may_divide=one_tour)[0]
-            for member, start in enumerate(starts)
-        ]
+        one_tour = run.population == 1 or len(fixed.regions) > 0
+        with run.showing(fixed=fixed):
+            tours = [
+                evolve_regions(run, start, member, self.parts, may_divide=one_tour)[0]
+                for member, start in enumerate(starts)
+            ]
         return self._polish(run, _priced(run, np.array(tours)), fixed)
 
     def _improve_best(self, run: Run, starts: Population, regions: FixingPolicy) -> Minima:
@@ -283,14 +284,11 @@ class ContractAndEvolve(KernelSearch):
             minima = self._descend(run, starts)
             run.report_population(minima.costs.mean(), 0.0)
             return minima
-        assert run.fixing is not None
-        best, inside = run.best.permutation, Parts(fixing=run.fixing)
-        if run.fixing is regions or run.cached(_fixes_by_regions, lambda: _fixes_by_regions(run)):
-            regions, inside = run.fixing, Parts()
-        fixed = guards.checked_fixed(run, regions.update(run, run.fixed, run.votes), regions)
-        tour, results = evolve_regions(
-            _with_fixed(run, fixed), best, 0, lambda run: self.parts(run) | inside, may_divide=True
-        )
+        best, (fixed, inside) = run.best.permutation, _next_regions(run, regions)
+        with run.showing(fixed=fixed):
+            tour, results = evolve_regions(
+                run, best, 0, lambda run: self.parts(run) | inside, may_divide=True
+            )
         minima = self._polish(run, _priced(run, tour[None]), fixed)
         excess = sum(result.excess for result in results) / graph_of(run).metric.scale
         share = sum(result.fixed_share for result in results) / max(len(results), 1)
@@ -314,25 +312,22 @@ def _priced(run: Run, permutations: Population) -> Minima:
     return Minima(permutations, run.problem.costs(permutations))
 
 
-def _fixes_by_regions(run: Run) -> bool:
-    """Whether the run's policy returns `regions`. Unlike its class, this shows through a wrapper.
+def _next_regions(run: Run, regions: FixingPolicy) -> tuple[FixedSet, Parts]:
+    """Collective. What to fix of the best tour, and the policy for the regions' populations.
 
-    It is tried on a copy of the run whose population agrees on the best tour, and tried twice,
-    since a sweep may begin with a step that has no regions.
+    The run's own policy has one of the two jobs. Its first answer shows which, even through a
+    wrapper: if that has `regions` it goes on choosing them, and otherwise it governs inside them.
     """
-    assert run.best is not None
-    assert run.fixing is not None
-    trial = replace(run, state={}, scratch={})
-    trial.minima = Minima(np.tile(run.best.permutation, (2, 1)), np.full(2, run.best.cost))
-    trial.votes = Votes.count(run.trait.features(trial.minima.permutations))
-    answers = (run.fixing.update(trial, FixedSet(), trial.votes) for _ in range(2))
-    return any(len(guards.checked_fixed(run, fixed, run.fixing).regions) for fixed in answers)
-
-
-def _with_fixed(run: Run, fixed: FixedSet) -> Run:
-    view = copy.copy(run)
-    view.fixed = fixed
-    return view
+    policy, votes = run.fixing, run.votes
+    assert policy is not None
+    if policy is not regions and _next_regions not in run.scratch:
+        votes = run.share(Votes.count(guards.checked_ballots(run)), operator.add)
+    if run.scratch.get(_next_regions, True):
+        fixed = guards.checked_fixed(run, policy.update(run, run.fixed, votes), policy)
+        if run.scratch.setdefault(_next_regions, policy is regions or len(fixed.regions) > 0):
+            return fixed, Parts()
+    fixed = guards.checked_fixed(run, regions.update(run, run.fixed, run.votes), regions)
+    return fixed, Parts(fixing=policy)
 
 
 def _shortest_of_all_ranks(run: Run, starts: Population) -> Population:

@@ -207,7 +207,7 @@ class SweepPlanner:
             Keywords for the region's `Evolver`.
         """
         population, deadline = run.state.get(_POPULATION, _USUAL_POPULATION), math.inf
-        if not len(run.fixed.regions):  # not a step of the sweep: the long edges, say
+        if not (run.fixed.regions >= 0).any():  # not a step of the sweep: the long edges, say
             population = max(population, _USUAL_POPULATION)
         elif sweep := run.scratch.get(_TimedSweep):
             population, deadline = sweep.begin_region(run)

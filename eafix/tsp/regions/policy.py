@@ -40,7 +40,8 @@ class OldestRegion(FixingPolicy):
         each sweep, such as `SweepPlanner().region_size`. Cities at one place count as one.
     long_edges
         A generation before each sweep frees so many of the tour's longest edges, and nothing
-        else. They decide the order of clusters, which no single region sees.
+        else. They decide the order of clusters, which no single region sees. In that generation
+        every city has the region -1.
 
     Examples
     --------
@@ -82,7 +83,8 @@ class OldestRegion(FixingPolicy):
         graph = graph_of(run)
         lengths = edge_lengths(graph.metric, *graph.ends(run, edges).T)
         kept = edges[np.argsort(lengths, kind="stable")[: -self.long_edges]]
-        return FixedSet(kept, np.ones(len(kept)), np.ones(len(kept), np.int64))
+        in_no_region = np.full(run.problem.size, -1)
+        return FixedSet(kept, np.ones(len(kept)), np.ones(len(kept), np.int64), in_no_region)
 
     def _new_sweep(self, run: Run, freed_in: Array) -> tuple[Array, Array]:
         """Each city's region, and the regions from the oldest to the youngest."""

@@ -51,7 +51,7 @@ def test_the_longest_edges_are_freed_before_each_sweep():
     problem, seen = random_tsp(100), []
     evolver = eafix.Evolver(problem, fixing=eafix.OldestRegion(30, long_edges=7), population=1)
     evolver.run(generations=4, seed=1, callback=seen.append)
-    assert [len(progress.fixed.regions) for progress in seen] == [0, 100, 0, 100]
+    assert [(progress.fixed.regions >= 0).sum() for progress in seen] == [0, 100, 0, 100]
     for progress in seen[::2]:
         kept = distances(problem.coordinates)[eafix.unpack(progress.fixed.features)]
         assert np.sort(kept) == pytest.approx(np.sort(problem.legs(progress.permutation))[:-7])
@@ -130,6 +130,32 @@ def test_any_policy_with_regions_chooses_them_wrapped_or_not(policy):
 def test_a_policy_without_regions_governs_the_populations_wrapped_or_not():
     regions, policy = eafix.OldestRegion(100), eafix.ThresholdFixing(0.6)
     assert swept(Forwarding(policy), regions) == swept(policy, regions) != swept(regions, regions)
+
+
+@pytest.mark.parametrize("policy", [eafix.ThresholdFixing(1), eafix.OldestRegion(99, long_edges=9)])
+def test_a_policy_is_asked_only_about_real_runs_and_their_real_minima(policy):
+    searched, asked = [], []
+
+    class Searching(eafix.LinKernighan):
+        def improve(self, run, starts, fixed):
+            searched.append(run)
+            return super().improve(run, starts, fixed)
+
+    class Recording:
+        def update(self, run, fixed, votes):
+            asked.append((id(run), run.generation))
+            assert any(run is real for real in searched)
+            assert votes.voters in (0, len(run.minima.costs))
+            return policy.update(run, fixed, votes)
+
+    search = eafix.ContractAndEvolve(
+        lambda run: small_evolver(run) | {"local_search": Searching()},
+        polish=Searching(),
+        regions=eafix.OldestRegion(100),
+    )
+    parts = {"local_search": search, "fixing": Recording(), "sampler": eafix.BestSoFar()}
+    eafix.Evolver(random_tsp(300), population=1, **parts).run(generations=4, seed=1)
+    assert len(set(asked)) == len(asked) >= 3
 
 
 @given(awkward_problems(least=20))
