@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from eafix.core.result import Result
 from eafix.formats import views
+from eafix.formats.output.tabulation import MOMENT_COLUMNS, Columns, own_columns
 from eafix.jit.arrays import Array
 from eafix.problem import Problem
 from eafix.tables.column_roles import counted
@@ -94,6 +96,16 @@ class TimeWriters(NamedTuple):
             return cls(written, written.deadline, written.duration)
         return cls(written or rounded, written or rounded, rounded)
 
+    def cell(self, heading: str, value: Any) -> str:
+        """A cell of the timeline, written as its heading requires."""
+        value = value.item() if isinstance(value, np.generic) else value
+        if heading in ("waiting", "late") or value is None:
+            return self.span(value) if value else ""
+        if heading in (*MOMENT_COLUMNS, "due"):
+            return printable((self.deadline if heading == "due" else self.moment)(value))
+        name = printable(value)
+        return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
+
 
 def rounded(number: float) -> str:
     """Seven significant digits, but all before the point. JSON and files have the exact number."""
@@ -111,88 +123,54 @@ def printable(name: object) -> str:
 
 def timeline(problem: Problem, order: Array) -> tuple[dict[str, str], str]:
     """Totals by their names, and the table. Both are empty if the problem has no times."""
-    names, write = views.names_in_files(problem, order), TimeWriters.of(problem)
-    if (stops := views.stop_times(problem, order)) is not None:
-        return _of_route(stops, names, write)
+    write = TimeWriters.of(problem)
+    if views.is_assignment(problem) and views.facility_names(problem)[0] != 1:
+        return {}, _table(own_columns(problem, order), write)
     if (jobs := views.job_times(problem, order)) is not None:
-        return _of_jobs(jobs, names, write)
-    if views.is_assignment(problem) and (facilities := views.facility_names(problem))[0] != 1:
-        no_lateness = np.zeros(len(facilities))
-        return {}, _table(
-            ["facility", "location"], lambda f: [facilities[f], names[f]], no_lateness
-        )
-    return {}, ""
-
-
-def _of_route(
-    stops: views.StopTimes, names: Sequence[object], write: TimeWriters
-) -> tuple[dict[str, str], str]:
-    def row(at: int) -> list[object]:
-        if at == len(names):
-            late = stops.return_lateness
-            return [names[0], write.moment(end), "", "", write.span(late) if late else ""]
-        waiting, late = stops.waiting[at].item(), stops.lateness[at].item()
-        return [
-            names[at],
-            write.moment(stops.arrival[at].item()),
-            write.span(waiting) if waiting else "",
-            write.moment(stops.departure[at].item()),
-            write.span(late) if late else "",
-        ]
-
-    is_tour = stops.back_at is not None
-    end = stops.departure[-1].item() if stops.back_at is None else stops.back_at
-    lateness = np.append(stops.lateness, [stops.return_lateness] * is_tour)
+        start, end, late = jobs.first_start, jobs.last_end, jobs.tardiness
+        totals = {"end": write.moment(end.max().item())}
+        if idle := np.fmax(jobs.start[1:, -1] - jobs.end[:-1, -1], 0).sum().item():
+            machine = "on the last machine" if jobs.end.shape[1] > 1 else "with any set-ups"
+            totals["waiting"] = f"{write.span(idle)} between jobs, {machine}"
+        columns: Columns = {"job": views.names_in_files(problem, order), "start": start, "end": end}
+        if jobs.due is not None:
+            totals["late"] = _late(late, "job", write)
+            columns |= {"due": jobs.due, "late": late}
+        return totals, _table(columns, write)
+    if (stops := views.stop_times(problem, order)) is None:
+        return {}, ""
+    columns = {"stop": views.names_in_files(problem, order), "arrival": stops.arrival}
+    columns |= {"waiting": stops.waiting, "departure": stops.departure, "late": stops.lateness}
+    last = stops.departure[-1].item() if stops.back_at is None else stops.back_at
+    if stops.back_at is not None:
+        back = columns["stop"][0], last, 0, None, stops.return_lateness
+        columns = {name: [*columns[name], cell] for name, cell in zip(columns, back, strict=True)}
     totals = {
-        "end": f"{write.moment(end)}, after {write.span(end - stops.arrival[0].item())}",
+        "end": f"{write.moment(last)}, after {write.span(last - stops.arrival[0].item())}",
         "waiting": write.span(stops.waiting.sum().item()),
-        "late": _late(lateness, "stop", write),
+        "late": _late(np.array(columns["late"]), "stop", write),
     }
-    return totals, _table(["stop", "arrival", "waiting", "departure", "late"], row, lateness)
-
-
-def _of_jobs(
-    jobs: views.JobTimes, names: Sequence[object], write: TimeWriters
-) -> tuple[dict[str, str], str]:
-    start, end, tardiness = jobs.start[:, 0], jobs.end[:, -1], jobs.tardiness
-    idle = np.maximum(jobs.start[1:, -1] - end[:-1], 0)
-
-    def row(at: int) -> list[object]:
-        due = "" if jobs.due is None else write.deadline(jobs.due[at].item())
-        late = write.span(tardiness[at].item()) if tardiness[at] else ""
-        return [names[at], write.moment(start[at].item()), write.moment(end[at].item()), due, late]
-
-    totals = {"end": write.moment(end.max().item())}
-    if idle.any():
-        machine = "on the last machine" if jobs.end.shape[1] > 1 else "with any set-ups"
-        totals["waiting"] = f"{write.span(idle.sum().item())} between jobs, {machine}"
-    if jobs.due is not None:
-        totals["late"] = _late(tardiness, "job", write)
-    return totals, _table(["job", "start", "end", "due", "late"], row, tardiness)
+    return totals, _table(columns, write)
 
 
 def _late(lateness: Array, noun: str, write: TimeWriters) -> str:
-    if not (count := int(np.count_nonzero(lateness))):
-        return "none"
-    return (
-        f"{counted(count, noun)}, by {write.span(lateness.sum().item())}{' in all' * (count > 1)}"
-    )
+    count, total = int(np.count_nonzero(lateness)), write.span(lateness.sum().item())
+    return f"{counted(count, noun)}, by {total}{' in all' * (count > 1)}" if count else "none"
 
 
-def _table(headings: list[str], row: Callable[[int], list[object]], lateness: Array) -> str:
+def _table(columns: Columns, write: TimeWriters) -> str:
     """A long table has only its first and last rows, and the latest ones. No column is empty."""
-    shown = list(range(min(size := len(lateness), _MOST_ROWS)))
+    size = len(next(iter(columns.values())))
+    shown = list(range(size))
     if size > _MOST_ROWS:
-        latest = [at for at in np.argsort(-lateness)[:_LATE_ROWS].tolist() if lateness[at]]
-        shown = sorted({*range(_FIRST_ROWS), *latest, *range(size - _LAST_ROWS, size)})
-    rows = [headings]
-    for above, at in zip([-1, *shown], shown, strict=False):
+        late = np.array(columns.get("late", [0]))
+        latest = [at for at in np.argsort(-late)[:_LATE_ROWS].tolist() if late[at]]
+        shown = sorted({*shown[:_FIRST_ROWS], *latest, *shown[-_LAST_ROWS:]})
+    rows = [list(columns)]
+    for above, at in itertools.pairwise([-1, *shown]):
         if at > above + 1:
-            rows.append([f"... {at - above - 1:,} more"] + [""] * (len(headings) - 1))
-        name, *cells = map(printable, row(at))
-        rows.append(
-            [name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}...", *cells]
-        )
-    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
-    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+            rows.append([f"... {at - above - 1:,} more"] + [""] * (len(columns) - 1))
+        rows.append([write.cell(heading, cells[at]) for heading, cells in columns.items()])
+    filled = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in filled]
     return "".join("  ".join(cells).rstrip() + "\n" for cells in zip(*padded, strict=True))
