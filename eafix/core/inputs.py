@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import decimal
 import hashlib
 import math
 import numbers
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,7 +16,9 @@ from eafix.jit.arrays import Array, Population
 from eafix.jit.decorators import kernel
 
 FEW_ELEMENTS = 256
-"""So few are handled by numpy, in order that a small run waits for no kernel to compile."""
+"""Up to this size numpy does the work, so that a small run waits for no kernel to compile."""
+EXACT_IN_FLOATS = 2**53
+"""Floats hold every whole number up to here."""
 _FEW_TO_SORT = 4096  # 30 µs; the starts of a route that is proved before anything is compiled
 
 
@@ -71,10 +75,7 @@ def as_population(values: ArrayLike, size: int, source: str) -> Population:
 
 
 def _as_indices(values: ArrayLike, name: str) -> Array:
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise InputError(f"{name} has rows of different lengths") from None
+    array = _as_array(values, name)
     whole_floats = (
         array.dtype.kind == "f" and (np.abs(array) < 2**31).all() and not (array % 1).any()
     )
@@ -102,27 +103,69 @@ def _all_permutations(population: Population, last_seen_in: Array) -> bool:
     return True
 
 
-def as_numbers(values: ArrayLike, name: str) -> Array:
-    """A copy as int64 if all entries are integers, and else as float64."""
+def _as_array(values: Any, name: str) -> Array:
     try:
-        array = np.asarray(values)
+        return np.asarray(values)
     except ValueError:
         raise InputError(f"{name} has rows of different lengths") from None
+
+
+def as_reals(values: Any, name: str, none: float | None = None) -> Array:
+    """The values as an array of numbers, not copied. What numpy would round stays as objects.
+
+    `none` is the number that None stands for, if it is allowed.
+    """
+    if hasattr(values, "toarray"):
+        raise InputError(f"{name} must be dense")
+    if "Int128" in str(getattr(values, "dtypes", getattr(values, "dtype", ""))):  # only in polars
+        values = values.rows() if hasattr(values, "rows") else values.to_list()
+    array = _as_array(values, name)
     if array.dtype.kind in "mM":
         raise InputError(f"{name} holds {array.dtype} values; give plain numbers, such as seconds")
     if isinstance(values, np.ma.MaskedArray):
         refuse(np.ma.getmaskarray(values), array, name, "it is masked, and a number is needed")
-    whole = array.dtype.kind in "biu"
     # numpy turns a list of integers into floats if some need a sign and others all 64 bits.
     maybe_rounded = array.dtype.kind == "f" and isinstance(values, list | tuple)
-    if array.dtype.kind not in "biuf" or (maybe_rounded and (abs(array) >= 2**63).any()):
+    if array.dtype.kind not in "biuf" or (maybe_rounded and _needs_64_bits(array)):
         array = np.array(values, dtype=object)
-        real = np.reshape([isinstance(entry, numbers.Real) for entry in array.flat], array.shape)
-        refuse(real == 0, array, name, "an integer or a float is needed")
+        array[np.reshape([entry is None for entry in array.flat], array.shape) == 1] = none
+        real = [isinstance(entry, numbers.Real | decimal.Decimal) for entry in array.flat]
+        refuse(np.reshape(real, array.shape) == 0, array, name, "an integer or a float is needed")
+    return array
+
+
+def _needs_64_bits(floats: Array) -> bool:
+    return bool(((abs(floats) >= 2**63) & np.isfinite(floats)).any())
+
+
+def as_numbers(values: Any, name: str, dimensions: int, may_be_negative: bool = False) -> Array:
+    """A read-only copy of finite numbers: int64 if all are integers, and otherwise float64."""
+    array = as_reals(values, name)
+    if array.ndim != dimensions or not array.size:
+        shape = "a list" if dimensions == 1 else "a matrix"
+        raise InputError(f"{name} must be {shape} of numbers, but has shape {array.shape}")
+    whole = array.dtype.kind != "f"
+    if array.dtype.kind == "O":
         whole = all(isinstance(entry, numbers.Integral) for entry in array.flat)
     if whole and array.dtype.kind in "uO":
         refuse(abs(array) > 2**63 - 1, array, name, "that would overflow 64-bit integers")
-    return np.array(array, np.int64 if whole else np.float64, order="C")
+    array = np.array(array, np.int64 if whole else np.float64, order="C")
+    refuse(~np.isfinite(array), array, name, "it is not finite")
+    if not may_be_negative:
+        refuse(array < 0, array, name, "it must not be negative")
+    array.flags.writeable = False
+    return array
+
+
+def check_no_overflow(largest: float, what: str) -> None:
+    """`largest` bounds every sum that will be formed, and is an int if those sums are."""
+    if isinstance(largest, int) and largest >= 2**63:
+        raise InputError(
+            f"{what} can reach {largest:.3g}, which would overflow 64-bit integers; "
+            "use a larger unit, or floats"
+        )
+    if not largest < 1e300:
+        raise InputError(f"{what} would overflow floats; use a larger unit")
 
 
 def refuse(faulty: Array, array: Array, name: str, cause: str) -> None:
@@ -133,7 +176,7 @@ def refuse(faulty: Array, array: Array, name: str, cause: str) -> None:
 
 
 def exact_sum(values: Array) -> float:
-    """The same in any order: integers never wrap around, and floats are rounded only once."""
+    """A sum that is the same in any order: integers never wrap, and floats are rounded once."""
     entries = values.ravel().tolist()
     if values.dtype.kind != "f":
         return sum(entries)
@@ -143,8 +186,21 @@ def exact_sum(values: Array) -> float:
         return math.inf
 
 
+def number_in_range(value: object, name: str, most: float = math.inf) -> float:
+    """Check that an option is a number from 0 to `most`."""
+    if not isinstance(value, numbers.Real) or not 0 <= float(value) <= most:
+        limits = "of at least 0" if most == math.inf else f"from 0 to {most:g}"
+        raise InputError(f"{name} must be a number {limits}, not {value!r}")
+    return float(value)
+
+
 def checked_share(value: object, name: str) -> float:
     """Check that an option is a number from 0 to 1."""
-    if not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
-        raise InputError(f"{name} must be a number from 0 to 1, not {value!r}")
+    return number_in_range(value, name, most=1)
+
+
+def positive_number(value: object, name: str) -> float:
+    """Check that an option is a finite number above 0."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a number above 0, not {value!r}")
     return float(value)

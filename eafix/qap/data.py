@@ -54,7 +54,7 @@ class QAPData(KernelProblem):
             table.flags.writeable = False
         self.flow, self.distance = tables[:2]
         self.linear = None if linear is None else tables[2]
-        inputs.check_no_overflow(self.flow, self.distance, self.linear)
+        inputs.check_cost_range(self.flow, self.distance, self.linear)
         self.pinned = inputs.checked_pins(pinned, self.facility_labels, self.labels)
 
     def __repr__(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from eafix.core.errors import InputError
 from eafix.core.guards import checked_minima, conforming
-from eafix.core.inputs import whole_number
+from eafix.core.inputs import number_in_range, whole_number
 from eafix.core.protocols import KernelSearch, LocalSearch, Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes, unpack
@@ -18,7 +18,6 @@ from eafix.jit.decorators import kernel
 from eafix.parts.traits import Positions
 from eafix.qap import tabu
 from eafix.qap.data import QAPData, qap_of, with_pins
-from eafix.qap.inputs import checked_length
 from eafix.qap.searches import SwapDescent, TabuSearch
 from eafix.qap.tabu import new_table, swap_data_of
 from eafix.qap.terms import (
@@ -122,7 +121,7 @@ class PartSearch(KernelSearch):
         if isinstance(search, SwapDescent) and search.hold:
             raise InputError(f"the search of a part cannot hold the fixed set, as {search!r} does")
         self.size = whole_number(size, "size", least=2)
-        self.sweeps = checked_length(sweeps, "sweeps")
+        self.sweeps = number_in_range(sweeps, "sweeps")
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
         problem = qap_of(run, self)

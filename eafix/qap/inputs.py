@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import numbers
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from eafix.core.errors import InputError
-from eafix.core.inputs import as_numbers, refuse
+from eafix.core.inputs import as_numbers, as_reals, check_no_overflow, number_in_range
 from eafix.core.labels import Labels, Names, order_by_name, row_labels, split_names, square_order
 from eafix.jit.arrays import Array
 
@@ -32,20 +30,23 @@ class FrozenPins(dict[int, int]):
         return FrozenPins, (dict(self),)
 
 
-def as_matrix(values: ArrayLike, name: str) -> Array:
+def as_matrix(values: Any, name: str) -> Array:
     """A copy of a table of finite numbers, as int64 or float64."""
-    values = _dense(values, name) if hasattr(values, "toarray") else values
-    matrix = as_numbers(values, name)
-    if matrix.ndim != 2 or not matrix.size:
-        raise InputError(f"{name} must be a matrix of numbers, but has shape {matrix.shape}")
-    refuse(~np.isfinite(matrix), matrix, name, "it is not finite")
+    if hasattr(values, "toarray"):  # a scipy sparse matrix
+        if max(values.shape) > _LARGEST_SPARSE:
+            raise InputError(
+                f"{name} has shape {values.shape}, but a QAP keeps its matrices in full, "
+                f"for up to {_LARGEST_SPARSE} locations"
+            )
+        values = values.toarray()
+    values = as_reals(values, name)
+    matrix = as_numbers(values, name, dimensions=2, may_be_negative=True)
     _warn_if_negated_unsigned(values, name)
     return matrix
 
 
-def _warn_if_negated_unsigned(values: Any, name: str) -> None:
+def _warn_if_negated_unsigned(given: Array, name: str) -> None:
     """numpy turns `-matrix` of an unsigned type into large positive numbers, without a word."""
-    given = np.asarray(values)
     if given.dtype.kind == "u" and given.any() and not given.all():
         least = given[given > 0].min()
         if least > np.iinfo(given.dtype).max // 2:
@@ -55,16 +56,6 @@ def _warn_if_negated_unsigned(values: Any, name: str) -> None:
                 "instead, or convert it to int if its entries are as meant",
                 stacklevel=5,
             )
-
-
-def _dense(sparse: Any, name: str) -> Any:
-    """A scipy sparse matrix as an array."""
-    if max(sparse.shape) > _LARGEST_SPARSE:
-        raise InputError(
-            f"{name} has shape {sparse.shape}, but a QAP keeps its matrices in full, "
-            f"for up to {_LARGEST_SPARSE} locations"
-        )
-    return sparse.toarray()
 
 
 def square_matrix(
@@ -112,16 +103,10 @@ def largest_cost(flow: Array, distance: Array, linear: Array | None) -> float:
     return float(largest)
 
 
-def check_no_overflow(flow: Array, distance: Array, linear: Array | None) -> None:
+def check_cost_range(flow: Array, distance: Array, linear: Array | None) -> None:
     """Refuse data for which the cost of some permutation might not fit its type."""
-    largest = largest_cost(flow, distance, linear)
-    if flow.dtype.kind == "i" and largest >= 2**63:
-        raise InputError(
-            f"a cost can reach {largest:.3g}, which would overflow 64-bit integers; "
-            "use larger units, or floats"
-        )
-    if not max(largest, np.abs(flow).max(), np.abs(distance).max()) < 1e300:
-        raise InputError("a cost would overflow floats; use larger units")
+    largest = max(largest_cost(flow, distance, linear), np.abs(flow).max(), np.abs(distance).max())
+    check_no_overflow(int(largest) if flow.dtype.kind == "i" else largest, "a cost")
 
 
 def checked_pins(
@@ -153,13 +138,6 @@ def checked_pins(
 
 def checked_range(ends: tuple[float, float], name: str) -> tuple[float, float]:
     """Check that an option is a pair of numbers that are not negative, the smaller first."""
-    if np.shape(ends) != (2,) or checked_length(ends[0], name) > checked_length(ends[1], name):
+    if np.shape(ends) != (2,) or number_in_range(ends[0], name) > number_in_range(ends[1], name):
         raise InputError(f"{name} must be a pair (least, most), not {ends!r}")
     return ends
-
-
-def checked_length(value: object, name: str) -> float:
-    """Check that an option is a number that is not negative."""
-    if not isinstance(value, numbers.Real) or not float(value) >= 0:
-        raise InputError(f"{name} must be a number of at least 0, not {value!r}")
-    return float(value)

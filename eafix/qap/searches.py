@@ -8,7 +8,7 @@ import numpy as np
 
 from eafix.core.errors import InputError
 from eafix.core.guards import claim_optimum
-from eafix.core.inputs import checked_share, whole_number
+from eafix.core.inputs import checked_share, number_in_range, whole_number
 from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, unpack
@@ -16,7 +16,7 @@ from eafix.jit.arrays import Array, Population
 from eafix.parts.traits import Positions
 from eafix.qap import tabu
 from eafix.qap.data import QAPData, qap_of
-from eafix.qap.inputs import checked_length, checked_range, largest_cost
+from eafix.qap.inputs import checked_range, largest_cost
 from eafix.qap.sparse.neighbours import Neighbours
 from eafix.qap.tabu import NEVER, SwapData, new_table, swap_data_of
 from eafix.qap.terms import move_into_place, pins_of, run_terms
@@ -132,7 +132,7 @@ class TabuSearch(SwapDescent):
         hold: bool = False,
     ) -> None:
         super().__init__(hold=hold)
-        self.steps = checked_length(steps, "steps")
+        self.steps = number_in_range(steps, "steps")
         self.rounds = whole_number(rounds, "rounds", least=1)
         self.tenure = checked_range(tenure, "tenure")
         self.kick = checked_share(kick, "kick")

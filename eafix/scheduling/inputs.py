@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.core.errors import InputError
-from eafix.core.inputs import as_numbers, exact_sum, refuse
+from eafix.core.inputs import as_numbers, as_reals, check_no_overflow, exact_sum
 from eafix.core.labels import (
     Labels,
     Names,
@@ -23,7 +23,6 @@ from eafix.core.labels import (
 from eafix.core.precedence import Pairs, Precedences
 from eafix.jit.arrays import Array
 from eafix.tables.kinds.detect import arguments_of
-from eafix.tables.sheet import is_frame
 
 Objective: TypeAlias = Literal["makespan", "flowtime", "tardiness"]
 
@@ -33,29 +32,11 @@ def index_of(table: Any) -> list[Hashable] | None:
     return list(table.index) if hasattr(table, "iloc") else None
 
 
-def job_numbers(values: ArrayLike, name: str, dimensions: int) -> Array:
-    """A copy as int64 or float64, with at least one entry."""
-    array = as_numbers(values, name)
-    if array.ndim != dimensions or not array.size:
-        entry = "a number" if dimensions == 1 else "a row of numbers"
-        raise InputError(f"{name} must have {entry} for each job, but has shape {array.shape}")
-    return array
-
-
-def check_entries(array: Array, name: str, may_be_negative: bool = False) -> Array:
-    """Refuse what is not finite or is negative, and return the array, now read-only."""
-    refuse(~np.isfinite(array), array, name, "a finite number is needed")
-    if not may_be_negative:
-        refuse(array < 0, array, name, "it must not be negative")
-    array.flags.writeable = False
-    return array
-
-
 def checked_setups(table: ArrayLike, labels: Labels, index: Names) -> Array:
     """Set-up times in the jobs' order, with a last row for the idle machine and a zero diagonal."""
     size = labels.size
     values, rows, columns = split_names(table, width=size)
-    given = job_numbers(values, "setups", 2)
+    given = as_reals(values, "setups")
     if given.shape not in ((size, size), (size + 1, size)):
         raise InputError(
             f"setups must have shape {(size, size)}, or {(size + 1, size)} with a last row for "
@@ -72,7 +53,7 @@ def checked_setups(table: ArrayLike, labels: Labels, index: Names) -> Array:
     setups = setups[:, by_rows][:, by_jobs]
     setups[:size] = setups[:size][by_jobs]
     np.fill_diagonal(setups, 0)
-    return check_entries(np.ascontiguousarray(setups), "setups")
+    return as_numbers(setups, "setups", dimensions=2)
 
 
 def _idle_row(rows: Sequence[Hashable], *references: Names) -> int:
@@ -85,24 +66,11 @@ def _idle_row(rows: Sequence[Hashable], *references: Names) -> int:
     return len(rows) - 1
 
 
-def check_no_overflow(largest: float, what: str) -> None:
-    """`largest` bounds every sum that will be formed, and its type is that of the sums."""
-    if isinstance(largest, int) and largest >= 2**63:
-        raise InputError(
-            f"{what} can reach {largest:.3g}, which would overflow 64-bit integers; "
-            "use a larger unit, or floats"
-        )
-    if not largest < 1e300:
-        raise InputError(f"{what} would overflow floats; use a larger unit")
-
-
 def shop_arguments(
     times: Any, objective: str | None, columns: Any, **given: Any
 ) -> tuple[Any, ...]:
     """The times, the source table, then the `given` arguments, with a frame's for any None."""
-    found = given
-    if is_frame(times) or columns is not None:
-        times, found = arguments_of(times, "flowshop", given | {"columns": columns}, objective)
+    times, found = arguments_of(times, "flowshop", given | {"columns": columns}, objective)
     return times, *map(found.get, ["source_table", *given])
 
 
@@ -171,7 +139,7 @@ def checked_terms(
 def _column(values: ArrayLike | None, name: str, labels: Labels, index: Names) -> Array | None:
     if values is None:
         return None
-    array = check_entries(job_numbers(values, name, 1), name, may_be_negative=name == "due")
+    array = as_numbers(values, name, dimensions=1, may_be_negative=name == "due")
     if len(array) != labels.size:
         raise InputError(
             f"{name} has {len(array)} numbers for {labels.size} jobs; each job needs one"

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import math
 import shlex
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, NamedTuple
 
 from eafix.core.errors import InputError
-from eafix.core.inputs import whole_number
+from eafix.core.inputs import positive_number, whole_number
 from eafix.jit.arrays import Array
 from eafix.tables import roles
 from eafix.tables.numerals import TIMES, is_spreadsheet_error
@@ -54,10 +52,8 @@ class ReadOptions:
             raise InputError(f"unit must be s, min, h, days or weeks, not {self.unit!r}")
         if self.header is not None:
             whole_number(self.header, "header", least=0)
-        if self.speed is not None and not (
-            isinstance(self.speed, Real) and 0 < self.speed < math.inf
-        ):
-            raise InputError(f"speed must be a number above 0, not {self.speed!r}")
+        if self.speed is not None:
+            positive_number(self.speed, "speed")
 
 
 class ProblemArguments(NamedTuple):

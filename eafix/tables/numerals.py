@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from eafix.core.inputs import EXACT_IN_FLOATS
 from eafix.jit.arrays import Array
 from eafix.tables.source import Fault, InputWarning, Source, shown
 
@@ -36,7 +37,6 @@ UNSAVED_FORMULA = "#UNSAVED!"
 """Stands for a workbook's formula whose value was never computed."""
 UNSAVED_CURE = "open the workbook in a spreadsheet program, and save it again"
 UNSAVED_CAUSE = f"the formula has no saved value; {UNSAVED_CURE}"
-EXACT_IN_FLOATS = 2**53
 
 Units = Mapping[str, float]
 """The size of each spelling. The first spelling of a size is its name in messages."""

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from eafix.core.errors import InputError
+from eafix.core.inputs import EXACT_IN_FLOATS
 from eafix.jit.arrays import Array
 from eafix.tables.numerals import (
-    EXACT_IN_FLOATS,
     SEPARATOR,
     UNSAVED_FORMULA,
     Numbers,

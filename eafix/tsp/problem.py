@@ -8,6 +8,7 @@ import numpy as np
 from typing_extensions import Self, Unpack
 
 from eafix.core.errors import InputError
+from eafix.core.inputs import EXACT_IN_FLOATS
 from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.run import Run
 from eafix.core.stopping import Limits
@@ -131,7 +132,7 @@ class TSP(RouteProblem):
         if metric not in ("euclidean", "great_circle"):
             if points.shape[1] != (3 if metric.endswith("3D") else 2):
                 raise InputError(f"{metric} does not take {points.shape[1]} coordinates a city")
-            if np.ptp(points, axis=0).sum() >= inputs.EXACT_IN_FLOATS:
+            if np.ptp(points, axis=0).sum() >= EXACT_IN_FLOATS:
                 raise InputError(f"the points are too far apart for {metric}'s whole numbers")
         return cls(metric, points, options)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.core.errors import InputError
+from eafix.core.inputs import number_in_range
 from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet
@@ -15,7 +16,7 @@ from eafix.jit.arrays import Array, Population
 from eafix.jit.decorators import inline, kernel, unsigned, widen
 from eafix.jit.random import random_below, random_unit
 from eafix.qap.data import qap_of
-from eafix.qap.inputs import checked_length, checked_range
+from eafix.qap.inputs import checked_range
 from eafix.qap.sparse.neighbours import run_view
 from eafix.qap.sparse.network import SparseNetwork, entries, run_effort
 from eafix.qap.terms import SparseRows, move_into_place, pins_of
@@ -53,7 +54,7 @@ class SparseAnnealing(KernelSearch):
     def __init__(
         self, sweeps: float | None = 500, *, heat: tuple[float, float] = (0.08, 0.5)
     ) -> None:
-        self.sweeps = None if sweeps is None else checked_length(sweeps, "sweeps")
+        self.sweeps = None if sweeps is None else number_in_range(sweeps, "sweeps")
         self.heat = checked_range(heat, "heat")
         if not 0 < heat[0] <= heat[1] < math.inf:
             raise InputError(f"heat must be above 0 and finite, not {heat!r}")

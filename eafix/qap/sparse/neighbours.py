@@ -9,7 +9,7 @@ import numpy as np
 
 from eafix.core.errors import InputError
 from eafix.core.guards import conforming
-from eafix.core.inputs import checked_share
+from eafix.core.inputs import checked_share, number_in_range
 from eafix.core.protocols import Sampler, Trait
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes, pack, unpack
@@ -18,7 +18,6 @@ from eafix.jit.decorators import kernel
 from eafix.parts.samplers import SharedWithMate
 from eafix.parts.traits import checked_pairs
 from eafix.qap.data import QAPData, qap_of
-from eafix.qap.inputs import checked_length
 from eafix.qap.sparse.growth import Link, OutOfStepsError, grow, lay_out, links_that_fit
 from eafix.qap.sparse.network import (
     NetworkView,
@@ -184,7 +183,7 @@ class GrownLayout(Sampler):
     def __init__(
         self, tries: float | None = 8, *, fresh: float = 0.3, first: Sampler | None = None
     ) -> None:
-        self.tries = None if tries is None else checked_length(tries, "tries")
+        self.tries = None if tries is None else number_in_range(tries, "tries")
         self.fresh = checked_share(fresh, "fresh")
         self.first = None if first is None else conforming(first, Sampler, "first")
 

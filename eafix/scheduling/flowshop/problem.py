@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eafix.core.inputs import as_permutation, as_population, digest, exact_sum
+from eafix.core.inputs import as_numbers, as_permutation, as_population, digest, exact_sum
 from eafix.core.labels import row_labels
 from eafix.core.precedence import Pairs
 from eafix.core.protocols import LocalSearch, Parts
@@ -26,14 +26,7 @@ from eafix.scheduling.flowshop.flow_time import FlowTimeBeam
 from eafix.scheduling.flowshop.insertion import FlowShopSearch
 from eafix.scheduling.flowshop.makespan import bound_with_release, makespan_bound
 from eafix.scheduling.flowshop.shop import Shop
-from eafix.scheduling.inputs import (
-    Objective,
-    check_entries,
-    checked_terms,
-    index_of,
-    job_numbers,
-    shop_arguments,
-)
+from eafix.scheduling.inputs import Objective, checked_terms, index_of, shop_arguments
 from eafix.scheduling.jobs import LineSteps
 
 _BEAM_SHARE = 0.7  # of the time, for a flow time; a guess
@@ -112,7 +105,7 @@ class FlowShop(Shop):
             weights=weights,
             before=before,
         )
-        self.times = check_entries(job_numbers(times, "times", 2), "times")
+        self.times = as_numbers(times, "times", dimensions=2)
         self.size, self.machines = self.times.shape
         self.labels = row_labels(labels, index_of(times), self.size)
         self.job_terms = terms = checked_terms(

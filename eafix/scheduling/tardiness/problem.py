@@ -8,7 +8,7 @@ from typing import cast
 from numpy.typing import ArrayLike
 
 from eafix.core.errors import InputError
-from eafix.core.inputs import as_permutation, as_population, digest, exact_sum
+from eafix.core.inputs import as_numbers, as_permutation, as_population, digest, exact_sum
 from eafix.core.labels import row_labels
 from eafix.core.precedence import Pairs
 from eafix.core.protocols import LocalSearch, Parts, Sampler
@@ -20,13 +20,7 @@ from eafix.parts.samplers import OrderSplicing, SharedWithMate
 from eafix.parts.survival import EliteSurvival
 from eafix.parts.traits import RelativeOrder
 from eafix.scheduling.dispatch import DispatchSampler
-from eafix.scheduling.inputs import (
-    check_entries,
-    checked_setups,
-    checked_terms,
-    index_of,
-    job_numbers,
-)
+from eafix.scheduling.inputs import checked_setups, checked_terms, index_of
 from eafix.scheduling.jobs import LineSteps
 from eafix.scheduling.tardiness.machine import OneMachine
 from eafix.scheduling.tardiness.search import TardinessSearch
@@ -85,9 +79,9 @@ class WeightedTardiness(OneMachine):
         before: Pairs | None = None,
         labels: Iterable[Hashable] | None = None,
     ) -> None:
-        self.processing = check_entries(job_numbers(processing, "processing", 1), "processing")
+        self.processing = as_numbers(processing, "processing", dimensions=1)
         self.size, index = len(self.processing), index_of(processing)
-        counts = len(job_numbers(weights, "weights", 1)), len(job_numbers(due, "due", 1))
+        counts = len(as_numbers(weights, "weights", 1)), len(as_numbers(due, "due", 1, True))
         if counts != (self.size, self.size):
             raise InputError(
                 f"there are {self.size} processing times, {counts[0]} weights and "

@@ -57,14 +57,17 @@ def problem_arguments(
 
 def arguments_of(
     frame: Any, kind: str, given: Mapping[str, Any], objective: str | None = None
-) -> tuple[Array, dict[str, Any]]:
-    """For a constructor: its array, and its other arguments with the frame's for any not given.
+) -> tuple[Any, dict[str, Any]]:
+    """For a constructor: a frame's array, and the given arguments with the frame's for the rest.
 
+    Anything but a frame comes back as it is.
     Columns of windows and precedence are used only if the call is about times, or names one of
     them: a caller may pass a whole frame just for its coordinates.
     """
     if not is_frame(frame):
-        raise InputError(f"columns= is for a data frame, not for a {type(frame).__name__}")
+        if given.get("columns") is not None:
+            raise InputError(f"columns= is for a data frame, not for a {type(frame).__name__}")
+        return frame, {name: value for name, value in given.items() if name != "columns"}
     given = {name: value for name, value in given.items() if value is not None}
     columns = given.pop("columns", None)
     named = {roles.role_called(str(role)) for role in columns or ()}

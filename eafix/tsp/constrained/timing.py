@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,10 +11,10 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from eafix.core.errors import InputError
+from eafix.core.inputs import EXACT_IN_FLOATS, positive_number
 from eafix.core.labels import Labels
 from eafix.jit.arrays import Array
 from eafix.tsp.model import inputs
-from eafix.tsp.model.inputs import lateness_prices, service_times, travel_times
 from eafix.tsp.model.metric import longest_possible
 from eafix.tsp.model.step_costs import StepCosts
 
@@ -217,10 +216,8 @@ def best_delay(arrivals: Array, opens: Array, closes: Array, prices: Array) -> A
 
 def timing_from(options: Mapping[str, Any], labels: Labels, costs: StepCosts) -> Timing | None:
     """The checked keywords of a route's times, or None if there is none of them."""
-    given = [
-        options.get(key) for key in ("windows", "service", "travel_times", "speed", "lateness")
-    ]
-    windows, service, travel, speed, lateness = given
+    keys = ("windows", "service", "travel_times", "speed", "lateness")
+    windows, service, travel, speed, lateness = given = [*map(options.get, keys)]
     objective = "cost" if options.get("objective") is None else options["objective"]
     write = options.get("time_format") or write_number
     if not isinstance(objective, str) or objective not in get_args(Objective):
@@ -231,28 +228,23 @@ def timing_from(options: Mapping[str, Any], labels: Labels, costs: StepCosts) ->
         return None
     if speed is not None and travel is not None:
         raise InputError("give travel_times or speed, not both")
-    if speed is not None and not (isinstance(speed, numbers.Real) and 0 < float(speed) < math.inf):
-        raise InputError(f"speed must be a number above 0, not {speed!r}")
-    moves = costs if travel is None else StepCosts("matrix", travel_times(travel, labels))
+    speed = 1.0 if speed is None else positive_number(speed, "speed")
+    moves = costs if travel is None else StepCosts("matrix", inputs.travel_times(travel, labels))
     if moves.matrix is not None and moves.matrix.min() < 0:
         a, b = map(labels.name, divmod(int(moves.matrix.argmin()), labels.size))
         raise InputError(
             f"the step from {a!r} to {b!r} would take the negative time {moves.matrix.min()}"
             + ("; give travel_times beside the costs" if travel is None else "")
         )
-    by_city = np.array(
-        [
-            *inputs.windows(windows, labels, write),
-            service_times(service, labels),
-            lateness_prices(lateness, labels),
-        ]
-    )
-    is_exact = speed in (None, 1) and _needs_integers(by_city, moves)
+    ends = inputs.windows(windows, labels, write)
+    stays = inputs.amounts(service, labels, "service", blank=0.0)
+    by_city = np.array([*ends, stays, inputs.amounts(lateness, labels, "lateness", blank=math.inf)])
+    is_exact = speed == 1 and _needs_integers(by_city, moves)
     by_city = inputs.as_integers(by_city) if is_exact else by_city.astype(float)
     by_city.flags.writeable = False
     earliest, latest, service, prices = by_city
     travel = None if travel is None else moves.values
-    return Timing(earliest, latest, service, prices, travel, float(speed or 1), objective, write)  # type: ignore[arg-type]
+    return Timing(earliest, latest, service, prices, travel, speed, objective, write)  # type: ignore[arg-type]
 
 
 def _needs_integers(by_city: Array, moves: StepCosts) -> bool:
@@ -264,7 +256,7 @@ def _needs_integers(by_city: Array, moves: StepCosts) -> bool:
         longest = float(moves.matrix.max(where=moves.matrix < math.inf, initial=0))
     horizon = float(np.abs(earliest).max()) + len(earliest) * (longest + float(service.max()))
     largest = 2 * horizon * (1 + sum(prices[prices < math.inf].tolist()))
-    if not inputs.EXACT_IN_FLOATS <= largest < _LARGEST_EXACT_TOTAL:
+    if not EXACT_IN_FLOATS <= largest < _LARGEST_EXACT_TOTAL:
         return False
     whole_moves = moves.are_integers or (
         moves.matrix is not None and inputs.are_whole(moves.matrix)

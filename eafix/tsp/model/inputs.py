@@ -1,9 +1,4 @@
-"""Turning the caller's places, costs and times into checked, private arrays.
-
-Turning the caller's windows, service times, travel times and prices into checked arrays.
-
-Numbers by city come back as objects, so that large integers are not yet rounded.
-"""
+"""The caller's places, costs and times for a route, as checked arrays of our own."""
 
 from __future__ import annotations
 
@@ -15,12 +10,15 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from eafix.core.errors import InputError
+from eafix.core.inputs import EXACT_IN_FLOATS, as_reals
 from eafix.core.labels import Labels
 from eafix.jit.arrays import Array
 from eafix.tables import roles
 from eafix.tables.kinds import matrices as suspicions
 from eafix.tables.kinds.detect import arguments_of
 from eafix.tables.kinds.edges import matrix_of_edges
+from eafix.tables.kinds.places import check_degrees
+from eafix.tables.numerals import Numbers
 from eafix.tables.sheet import Frame, is_frame
 from eafix.tables.source import MOST_MATRIX_ROWS, Source
 from eafix.tsp.model.metric import FORMULAS, ON_A_SPHERE
@@ -31,43 +29,35 @@ Options = TypeVar("Options", bound=Mapping[str, Any])
 _LARGEST_COORDINATE, _SMALLEST_EXTENT = 1e150, 1e-140
 _COSTS = Source("costs")
 
-EXACT_IN_FLOATS = 2**53
-"""Floats hold every whole number up to here."""
-
 
 def stated_places(xy: Any, metric: str, options: Options) -> tuple[Array, Options]:
     """Checked coordinates, and the options with what a frame or a dict adds to them."""
     on_globe, found = FORMULAS[metric] in ON_A_SPHERE, dict(options)
     if isinstance(xy, Mapping):
         xy = _places_in(xy, found)
-    if is_frame(xy) or found.get("columns") is not None:
-        xy, found = arguments_of(xy, "latlon" if on_globe else "points", found)
-    found.pop("columns", None)
+    xy, found = arguments_of(xy, "latlon" if on_globe else "points", found)
     points = _checked_points(xy, on_globe)
     if on_globe:
-        _check_on_globe(points)
+        check_degrees(
+            Numbers(points.ravel(), lambda at, why: InputError(f"in row {at // 2} {why}"))
+        )
     return points, cast(Options, found)
 
 
-def stated_costs(costs: Any, options: Options) -> tuple[Array, Options]:
+def stated_costs(given: Any, options: Options) -> tuple[Array, Options]:
     """A checked matrix, and the options with what a frame adds to them."""
-    found = dict(options)
-    if is_frame(costs) or found.get("columns") is not None:
-        costs, found = arguments_of(costs, "matrix", found)
-        return checked_matrix(costs), cast(Options, found)
-    found.pop("columns", None)
+    costs, found = arguments_of(given, "matrix", options)
     if isinstance(costs, Mapping):
         raise InputError("costs must be a matrix, not a dict; make a data frame of it")
-    if hasattr(costs, "nnz"):
-        return checked_matrix(_from_sparse(costs)), cast(Options, found)
-    matrix = checked_matrix(costs)
-    if found.get("before") is not None:  # steps that precedence rules out hold any filler
-        return matrix, cast(Options, found)
-    rounded = matrix.astype(np.float64) if matrix.dtype == object else matrix
-    if len(matrix) > 3 and (side := suspicions.empty_half(rounded)):
-        _COSTS.warn(f"all {side} the diagonal are 0; for the same both ways, add the transpose")
-    elif not (rounded == 1).any():  # beside 1, a cost of 0 or -1 is nothing odd
-        suspicions.warn_of_no_roads(rounded, _COSTS, None, first=0)
+    is_sparse = hasattr(costs, "nnz")
+    matrix = checked_matrix(_from_sparse(costs) if is_sparse else costs)
+    # A frame's reader has warned already. Steps that precedence rules out hold any filler.
+    if not is_frame(given) and not is_sparse and found.get("before") is None:
+        rounded = matrix.astype(np.float64) if matrix.dtype == object else matrix
+        if len(matrix) > 3 and (side := suspicions.empty_half(rounded)):
+            _COSTS.warn(f"all {side} the diagonal are 0; for the same both ways, add the transpose")
+        elif not (rounded == 1).any():  # beside 1, a cost of 0 or -1 is nothing odd
+            suspicions.warn_of_no_roads(rounded, _COSTS, None, first=0)
     return matrix, cast(Options, found)
 
 
@@ -76,7 +66,7 @@ def checked_matrix(table: Any) -> Array:
 
     Integers that fit neither, such as 10**17 beside `inf`, stay Python integers.
     """
-    matrix = _as_square(_numbers(table, "costs", missing=math.inf))
+    matrix = _as_square(_numbers(table, "costs", none=math.inf))
     if matrix.dtype.kind != "f" and matrix.max() < 2**63:
         return matrix.astype(np.int64, copy=False)
     matrix = matrix.astype(np.float64, copy=False)
@@ -163,19 +153,6 @@ def _checked_points(table: Any, on_globe: bool) -> Array:
     return points
 
 
-def _check_on_globe(points: Array) -> None:
-    """Refuse impossible degrees. Longitudes may run from -180 or up to 360."""
-    latitude, longitude = points.T
-    if len(bad := np.flatnonzero(np.abs(latitude) > 90)):
-        swapped = np.abs(longitude).max() <= 90 and np.abs(latitude).max() <= 360
-        raise InputError(
-            f"row {bad[0]} has latitude {latitude[bad[0]]}, outside -90 to 90"
-            + ("; the columns look swapped: latitude comes first" if swapped else "")
-        )
-    if len(bad := np.flatnonzero((longitude < -180) | (longitude > 360))):
-        raise InputError(f"row {bad[0]} has longitude {longitude[bad[0]]}, outside -180 to 360")
-
-
 def _from_condensed(vector: Array) -> Array:
     """The half above the diagonal, row by row, as scipy's pdist gives it."""
     size = (1 + math.isqrt(1 + 8 * len(vector))) // 2
@@ -203,26 +180,12 @@ def _from_sparse(sparse: Any) -> Array:
     return matrix_of_edges(sparse.shape[0], tails, heads, costs, both_ways)
 
 
-def _numbers(table: Any, what: str, missing: float | None = None) -> Array:
-    """`missing` is what None stands for, if anything."""
+def _numbers(table: Any, name: str, none: float = math.nan) -> Array:
+    """An array of plain numbers, in which None has become `none` and a masked entry NaN."""
     if np.ma.is_masked(table):
         table = table.astype(np.float64).filled(np.nan)
-    if hasattr(table, "nnz"):
-        raise InputError(f"{what} must be dense")
-    try:
-        array = np.asarray(table)
-    except ValueError:
-        raise InputError(f"{what} have rows of different lengths") from None
-    if array.dtype.kind in "iufb":
-        return array
-    if missing is not None and array.dtype.kind == "O":
-        array = np.where(np.equal(array, cast(Any, None)), missing, array)
-    for place, value in np.ndenumerate(array):
-        try:
-            float("not a number" if isinstance(value, str | bytes | complex) else value)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(f"{what} must be numbers, but entry {place} is {value!r}") from None
-    return array.astype(np.float64)
+    array = as_reals(table, name, none)
+    return array.astype(np.float64) if array.dtype == object else array
 
 
 def travel_times(table: Any, labels: Labels) -> Array:
@@ -255,29 +218,21 @@ def windows(given: Any, labels: Labels, write: Callable[[float], str]) -> tuple[
     return earliest, latest
 
 
-def service_times(given: Any, labels: Labels) -> Array:
-    times = _by_city(given, labels, "service", 0.0)
-    if (bad := (times < 0) | (times == math.inf)).any():
-        raise InputError(
-            f"the service at {labels.name(int(bad.argmax()))!r} must take a finite time "
-            f"of 0 or more, not {times[bad.argmax()]}"
-        )
-    return times
-
-
-def lateness_prices(given: Any, labels: Labels) -> Array:
-    """Infinite where a window is hard."""
-    prices = _by_city(given, labels, "lateness", math.inf)
-    if (bad := prices < 0).any():
-        raise InputError(
-            f"lateness at {labels.name(int(bad.argmax()))!r} must have a price of 0 or more, "
-            f"not {prices[bad.argmax()]}"
-        )
-    return prices
+def amounts(given: Any, labels: Labels, what: str, blank: float) -> Array:
+    """The service time, or the price of lateness, at each city. Only a blank price is infinite."""
+    values = _by_city(given, labels, what, blank)
+    if (bad := (values < 0) | ((values == math.inf) & (blank < math.inf))).any():
+        needed = "have a price" if what == "lateness" else "take a finite time"
+        city = labels.name(int(bad.argmax()))
+        raise InputError(f"{what} at {city!r} must {needed} of 0 or more, not {values[bad][0]}")
+    return values
 
 
 def _by_city(given: Any, labels: Labels, what: str, blank: Any) -> Array:
-    """From an entry for each city, a dict of some, or one for all. `blank` stands in for None."""
+    """A value for each city, from a list, a dict of some cities, or one value for all.
+
+    `blank` stands in for None. The array holds objects, so that large integers are not rounded.
+    """
     values = np.full((labels.size, *np.shape(blank)), blank, object)
     are_pairs = values.ndim == 2
     wanted = "a pair (earliest, latest) of numbers" if are_pairs else "a number"
@@ -291,14 +246,10 @@ def _by_city(given: Any, labels: Labels, what: str, blank: Any) -> Array:
         entries = [(labels.index(city, what), entry) for city, entry in given.items()]
     else:
         listed = given.to_numpy() if hasattr(given, "to_numpy") else given
-        if isinstance(listed, str) or not hasattr(listed, "__len__"):
-            raise InputError(
-                f"{what} needs {wanted} for each of {labels.size} cities, not {given!r}"
-            )
-        if len(listed) != labels.size:
-            raise InputError(
-                f"{what} needs {wanted} for each of {labels.size} cities, not {len(listed)} entries"
-            )
+        is_list = hasattr(listed, "__len__") and not isinstance(listed, str)
+        if not is_list or len(listed) != labels.size:
+            found = f"{len(listed)} entries" if is_list else repr(given)
+            raise InputError(f"{what} needs {wanted} for each of {labels.size} cities, not {found}")
         rows = _rows_of_cities(list(given.index) if hasattr(given, "iloc") else None, labels, what)
         entries = list(enumerate(listed if rows is None else listed[rows]))
     by_city = values.reshape(labels.size, -1)

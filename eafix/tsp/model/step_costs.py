@@ -8,9 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from eafix.core.inputs import exact_sum
+from eafix.core.inputs import EXACT_IN_FLOATS, exact_sum
 from eafix.jit.arrays import Array
-from eafix.tsp.model.inputs import EXACT_IN_FLOATS
 from eafix.tsp.model.metric import FORMULAS, FRACTIONAL, as_points, length, lengths_along
 from eafix.tsp.model.route import Route
 

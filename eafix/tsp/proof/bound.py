@@ -15,13 +15,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from eafix.core.inputs import EXACT_IN_FLOATS
 from eafix.core.run import Run
 from eafix.core.votes import pack, unpack
 from eafix.jit.arrays import Array, Features
 from eafix.jit.clock import preparation
 from eafix.jit.decorators import kernel, unsigned
 from eafix.tsp.constrained.timing import Timing
-from eafix.tsp.model.inputs import EXACT_IN_FLOATS
 from eafix.tsp.model.route import Route
 from eafix.tsp.model.step_costs import StepCosts
 from eafix.tsp.proof.branching import TOLERANCE, proof_of

@@ -8,11 +8,11 @@ import numpy as np
 
 from eafix.core.errors import InputError
 from eafix.core.guards import claim_optimum
+from eafix.core.inputs import EXACT_IN_FLOATS
 from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima
 from eafix.jit.arrays import Array, Population
-from eafix.tsp.model.inputs import EXACT_IN_FLOATS
 from eafix.tsp.proof.edges import ExactEdges
 from eafix.tsp.route_problem import plain_route_problem
 

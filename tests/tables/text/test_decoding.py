@@ -162,7 +162,10 @@ def test_a_damaged_file_is_a_problem_or_an_input_error(read, sample):
 
 def test_no_damage_to_any_other_layout_gets_past_as_a_crash(read):
     rng, sizes = random.Random(0), []
-    samples = [*(Path(__file__).parents[2] / "formats" / "inputs").iterdir(), EXAMPLES / "deliveries.csv"]
+    samples = [
+        *(Path(__file__).parents[2] / "formats" / "inputs").iterdir(),
+        EXAMPLES / "deliveries.csv",
+    ]
     for path in sorted(samples) * 8:
         options = {"kind": rng.choice([None] * 20 + list(KINDS))}
         options["speed"] = 25 if path.stem == "deliveries" else None
