@@ -240,7 +240,7 @@ class Evolver:
         run.step = "sample"
         starts = self.sampler.sample(run, run.fixed, run.votes, run.minima)
         starts = guards.checked_starts(run, starts, self.sampler)
-        run.problem.repair_starts(starts)
+        starts = _repaired_in_time(run, starts)
         leads_population = run.topology.rank == 0 or not run.topology.cooperative
         if run.best is not None and not len(run.minima.costs) and leads_population:
             starts[0] = run.best.permutation  # a warm start
@@ -318,6 +318,16 @@ def _started_from(run: Run, initial: Array | None) -> Run:
         run.ledger.warm_start = Solution(initial, run.problem.cost(initial))
         run.best = Solution(initial, float(run.ledger.warm_start.cost))
     return run
+
+
+def _repaired_in_time(run: Run, starts: Population) -> Population:
+    """Repair the starts, and drop those that would take over a quarter of the time left."""
+    deadline = run.seconds + run.seconds_left / 4 if run.timed else math.inf
+    for row in range(len(starts)):
+        if row and (run.alarm.ringing or run.seconds > deadline):
+            return starts[:row]
+        run.problem.repair_starts(starts[row : row + 1])
+    return starts
 
 
 def _elite_will_grow(elite: Minima, earlier: Minima, offered: Minima) -> bool:

@@ -95,6 +95,7 @@ def _judge(status: Any, orders: Array, families: Array, cost: float, work: float
         is_level = abs(change) <= _ROUNDING * abs(cost) < math.inf or change == 0
         _learn(status, families, 0.0 if is_level else change, taken)
     first, end = status["first"], status["end"]
+    is_afresh, status["is_afresh"] = status["is_afresh"] or status["family"] == START, False
     if not taken:
         copy_stretch(orders, CURRENT, TRIAL, first, end)
         return
@@ -105,6 +106,7 @@ def _judge(status: Any, orders: Array, families: Array, cost: float, work: float
         element = orders[CURRENT, unsigned(place)] = orders[TRIAL, unsigned(place)]
         orders[PLACE, unsigned(element)] = place
     status["cost"], status["changed_first"], status["changed_end"] = cost, first, end
+    status["peak"] = abs(cost) if is_afresh else max(status["peak"], abs(cost))
     status["untried"] = 2 * orders.shape[1] ** 2
     if cost <= status["best_cost"]:
         status["best_cost"], status["best_is_saved"] = cost, False

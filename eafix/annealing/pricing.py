@@ -32,6 +32,7 @@ from eafix.jit.user_code import around_user_code, called_by_address
 PricingLoop: TypeAlias = Callable[[Any, Walk, Any, Array], None]
 
 _WORK_FOR_A_PLACE = 0.125  # between two that are swapped; a guess, as many deltas go over those
+_MOST_SHRINKAGE = 1024  # of a running sum, before it is computed afresh: that loses three digits
 
 
 class Pricing(ABC):
@@ -44,6 +45,8 @@ class Pricing(ABC):
     call_work, trial_work, skip_work
         In the loop's unit of work: one call of the whole cost, proposing and judging a move, and
         dropping one.
+    call_seconds
+        The time of one call of the whole cost, where the speed of the loop does not tell it.
     most_uphill
         The greatest share of trials to take uphill, for each unit of heat. Rankings and layouts
         gain from more, and schedules, which are mostly given as steps, from less.
@@ -59,6 +62,7 @@ class Pricing(ABC):
     trial_work: float
     skip_work: float
     most_uphill: float
+    call_seconds = 0.0
     least_cost = -math.inf
     counts_faults = False
 
@@ -101,6 +105,14 @@ def loop_by_cost(cost: Callable[[Any, Array, Array], float], build: Build) -> Pr
     return outer(go)  # type: ignore[no-any-return]
 
 
+def _has_lost_digits(peak: float, cost: float) -> bool:
+    """Whether a running sum that has been as large as `peak` is too inexact to stand for `cost`.
+
+    Adding a penalty of 1e30 and taking it off again leaves nothing of a cost of 100.
+    """
+    return peak > _MOST_SHRINKAGE * abs(cost)
+
+
 class DeltaMemory(NamedTuple):
     """An order to make swaps in, the places in it, and a row for the whole cost."""
 
@@ -116,63 +128,63 @@ def loop_by_delta(
 ) -> PricingLoop:
     """Any move is a chain of swaps. The whole cost prices the start, and what is not finite."""
     inner, outer, advance, index = build
+    has_lost_digits = inner(_has_lost_digits)
 
     @inner
-    def slide(data: Any, walk: Walk, order: Array) -> tuple[float, float]:
+    def slide(data: Any, walk: Walk, order: Array) -> tuple[float, float, float]:
         """An insertion prices each place on its way, and ends at the farthest that is allowed."""
         status, current, trial = walk.status[0], walk.orders[CURRENT], walk.orders[TRIAL]
         first, end, shift = int(status["first"]), int(status["end"]), int(status["shift"])
         origin, last = (first, end - 1) if shift > 0 else (end - 1, first)
-        change, chosen, stop_at = 0.0, math.inf, last
+        change, peak, chosen, stop_at = 0.0, 0.0, math.inf, last
         for place in range(origin, last, shift):
             low = place - (shift < 0)
             change += delta(data, order, low, low + 1)
+            peak = max(peak, abs(change))
             order[index(low)], order[index(low + 1)] = order[index(low + 1)], order[index(low)]
             if change <= max(chosen, status["allowance"]):
                 chosen, stop_at = change, place + shift
         for place in range(stop_at + shift, last + shift, shift):
             trial[index(place)] = current[index(place)]
         trial[stop_at] = current[origin]
-        return (chosen if math.isfinite(change) else math.inf), end - first - 1
+        return (chosen if math.isfinite(change) else math.inf), peak, end - first - 1
 
     @inner
-    def rearrange(data: Any, walk: Walk, memory: DeltaMemory) -> tuple[float, float]:
+    def rearrange(data: Any, walk: Walk, memory: DeltaMemory) -> tuple[float, float, float]:
         status, trial, order, places = walk.status[0], walk.orders[TRIAL], memory[0], memory[1]
         first, end, change, work = int(status["first"]), int(status["end"]), 0.0, 0.0
-        moved = 0
+        moved, peak = 0, 0.0
         for place in range(first, end):
             places[index(order[index(place)])] = place
             moved += order[index(place)] != trial[index(place)]
         if moved > 2 and len(walk.predecessors.members):  # the orders on the way could break those
-            return math.inf, work
+            return math.inf, peak, work
         for place in range(first, end):
             other = int(places[index(trial[index(place)])])
             if other != place:
                 change += delta(data, order, place, other)
+                peak = max(peak, abs(change))
                 work += 1 + _WORK_FOR_A_PLACE * (other - place - 1)
                 order[other], order[place] = order[place], order[other]
                 places[order[other]] = other
-        return change, work
+        return change, peak, work
 
     def go(data: Any, walk: Walk, memory: DeltaMemory, stop: Array) -> None:
-        status, current, trial, going = (
-            walk.status[0],
-            walk.orders[CURRENT],
-            walk.orders[TRIAL],
-            True,
-        )
-        order = memory.order
+        status, current, trial = walk.status[0], walk.orders[CURRENT], walk.orders[TRIAL]
+        order, going = memory.order, True
         while going:
-            first, end, change, work = int(status["first"]), int(status["end"]), math.inf, 0.0
+            first, end = int(status["first"]), int(status["end"])
+            change, peak, work = math.inf, 0.0, 0.0
             if status["family"] != START and status["cost"] < math.inf:
                 if status["shift"]:
-                    change, work = slide(data, walk, order)
+                    change, peak, work = slide(data, walk, order)
                 else:
-                    change, work = rearrange(data, walk, memory)
-            if math.isfinite(change):
-                going = advance(walk, status["cost"] + change, float(work))
-            else:
-                going = advance(walk, cost(data, trial, memory.argument), float(len(trial)))
+                    change, peak, work = rearrange(data, walk, memory)
+            total = float(status["cost"]) + change
+            if not math.isfinite(total) or has_lost_digits(max(peak, status["peak"]), total):
+                total, work = cost(data, trial, memory.argument), len(trial)
+                status["is_afresh"] = True
+            going = advance(walk, total, float(work))
             for place in range(first, end):
                 order[index(place)] = current[index(place)]
             going = going and not stop[0]
@@ -198,10 +210,11 @@ def loop_by_steps(
 ) -> PricingLoop:
     """Its `memory` is a `Prefixes`."""
     inner, outer, advance, index = build
+    has_lost_digits = inner(_has_lost_digits)
 
     @inner
     def price(data: Any, walk: Walk, prefixes: Prefixes) -> tuple[float, int]:
-        """The change in cost by the trial, or enough of it to refuse it; and the steps taken."""
+        """The trial's cost, or enough of it to reject the trial, and the number of steps taken."""
         status, (states, added), trial = walk.status[0], prefixes, walk.orders[TRIAL]
         first, end, size, state = int(status["first"]), int(status["end"]), len(trial), states[-1]
         allowance, counts_faults = float(status["allowance"]), bool(status["counts_faults"])
@@ -210,13 +223,13 @@ def loop_by_steps(
         price_fully = may_give_up and status["trials"] % (8 + size // 4) == 0
         for entry in range(len(state)):
             state[entry] = states[first, entry]
-        change, steps, would_give_up = 0.0, 0, False
+        change, total, steps, would_give_up = 0.0, 0.0, 0, False
         for place in range(first, size + 1):
             cost = step(data, state, trial[index(place)]) if place < size else finish(data, state)
             if counts_faults:
                 cost = 1.0 if cost == math.inf else cost * 0
             old = added[index(place)]
-            change, steps = change + (cost - old), steps + 1
+            change, total, steps = change + (cost - old), total + cost, steps + 1
             if not change < math.inf:
                 break
             # States are compared only where there is reason to: it takes longer than a step.
@@ -233,7 +246,12 @@ def loop_by_steps(
         if price_fully and change < 0:  # it settles where one gain in ten would have been given up
             patience = status["patience"]
             status["patience"] = min(1.5 * patience + 1, 1e9) if would_give_up else 0.95 * patience
-        return change, steps
+        if not has_lost_digits(status["peak"], status["cost"] + change):
+            return status["cost"] + change, steps
+        for place in range(size + 1):
+            total += 0.0 if first <= place < first + steps else added[place]
+        status["is_afresh"] = True
+        return total, steps
 
     @inner
     def is_same(state: Array, other: Array) -> bool:
@@ -273,8 +291,8 @@ def loop_by_steps(
                 for added in prefixes.added:
                     cost += float(added)
             else:
-                change, more = price(data, walk, prefixes)
-                cost, steps = status["cost"] + change, steps + more
+                cost, more = price(data, walk, prefixes)
+                steps += more
             if not advance(walk, cost, float(steps)) or stop[0]:
                 return
 

@@ -52,7 +52,7 @@ class Descent(LocalSearch):
         def descend(member: Member) -> Member:
             while walker.may_go_on(member):
                 walker.go_on(member)
-            return member.finished()
+            return member.finished(walker.pricing)
 
         def search(index: int) -> Member:
             return descend(walker.begin(starts[index], seeds[index], self.moves, None, descend))
@@ -96,10 +96,11 @@ class Annealing(Descent):
             elif _is_bred(starts[index], known):
                 heat = plan.CHILD_HEATS[index % len(plan.CHILD_HEATS)]
             self._cool(run, member, calls, deadline, heat)
-            return member.finished()
+            return member.finished(walker.pricing)
 
         if is_last:
-            return walker.minima(self._race(run, walker.each_in_time(begin, side_by_side)))
+            members = self._race(run, walker.each_in_time(begin, side_by_side))
+            return walker.minima([member.finished(walker.pricing) for member in members])
         return walker.minima(walker.each_in_time(search, len(starts)))
 
     def _plan(self, run: Run, rounds: int) -> plan.GenerationPlan:
@@ -212,7 +213,7 @@ class MoveDescent(Descent):
         self.moves = moves or tuple(MOVES)
 
     def _walker(self, run: Run) -> Walker:
-        return run.cached(MoveDescent, lambda: Walker(run, pricing_for(run.problem)))
+        return run.cached(MoveDescent, lambda: Walker(run, pricing_for(run)))
 
 
 class MoveAnnealing(MoveDescent, Annealing):

@@ -30,6 +30,8 @@ _STATUS = np.dtype(
     [
         ("random", "u8", (1,)),
         ("cost", "f8"),
+        ("peak", "f8"),  # its greatest size since it was last computed afresh, not as a change
+        ("is_afresh", "?"),  # whether the trial's cost was so computed
         ("best_cost", "f8"),
         ("best_is_saved", "?"),  # if not, the current order is the best
         ("target", "f8"),

@@ -5,8 +5,8 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-import numbers
 import random
+import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -25,9 +25,10 @@ from eafix.annealing.pricing import (
 from eafix.annealing.state import CURRENT, Walk
 from eafix.core.errors import InputError
 from eafix.core.guards import check_cost, shown_permutation
+from eafix.core.run import Run
 from eafix.jit.arrays import Array
 from eafix.jit.decorators import inline
-from eafix.jit.user_code import allows_threads, callable_from_kernels, compile_for, is_compiled
+from eafix.jit.user_code import allows_threads, as_float, compiled_for, is_compiled, taking_int64
 
 if TYPE_CHECKING:
     from eafix.problem import Problem
@@ -37,7 +38,10 @@ _DELTA_TRIAL_WORK, _DELTA_SKIP_WORK = 8.0, 3.0  # in deltas, of some 5 ns
 _FIRST_CHECKS = 12
 _CALLS_BETWEEN_CHECKS = 1000  # in work, so that checking takes a few percent
 _MOST_SWAPS_SEARCHED = 20_000  # for the one at fault, once the sum of the deltas has gone wrong
-_TOLERANCE = 1e-5  # of a cost that is no whole number: it may be in single precision
+_PENALTY_RATIO = 1000  # checks avoid an order that is so much dearer: its rounding hides errors
+_SHARE_FOR_CHECKS = 0.1  # of a time limit
+# As shares of a cost that is no whole number, which may be in single precision.
+_SWAP_TOLERANCE, _SUM_TOLERANCE = 1e-5, 1e-3
 
 
 @dataclass(frozen=True)
@@ -54,13 +58,20 @@ class UserCost:
         return () if self.data is None else (self.data,)
 
     def __call__(self, order: Array) -> Any:
-        return callable_from_kernels(self.cost)(order, *self.extra)
+        return taking_int64(self.cost)(order, *self.extra)
 
     def exact(self, order: Array) -> Any:
         """The checked cost as a Python number, so that a whole number is not rounded."""
         cost = self(order.astype(np.int64))
         check_cost(cost, order)
-        return cost.item() if isinstance(cost, np.generic | np.ndarray) else cost
+        return plain_number(cost)
+
+
+def plain_number(value: Any) -> Any:
+    """A Python number in place of numpy's, whose sums can overflow, and an int for a bool."""
+    if isinstance(value, np.generic | np.ndarray) and not value.ndim:
+        value = value.item()
+    return int(value) if isinstance(value, bool) else value
 
 
 def user_cost_of(problem: Problem) -> UserCost:
@@ -68,10 +79,10 @@ def user_cost_of(problem: Problem) -> UserCost:
     return cost if isinstance(cost, UserCost) else UserCost(cost)
 
 
-def pricing_for(problem: Problem) -> CostPricing:
+def pricing_for(run: Run) -> CostPricing:
     """By the problem's delta if it has one, and else by its whole cost."""
-    user = user_cost_of(problem)
-    return CostPricing(user) if user.delta is None else DeltaPricing(user, problem)
+    user = user_cost_of(run.problem)
+    return CostPricing(user) if user.delta is None else DeltaPricing(user, run)
 
 
 class CostPricing(Pricing):
@@ -81,15 +92,14 @@ class CostPricing(Pricing):
     most_uphill = 1.2
 
     def __init__(self, user: UserCost) -> None:
-        self._user, self._cost = user, callable_from_kernels(user.cost)
+        self._user, self._cost = user, taking_int64(user.cost)
         self.threaded = allows_threads(self._cost)
         self.is_compiled = is_compiled(self._cost)
 
     def loop_for(self, walk: Walk) -> Callable[[Array], None]:
         memory, extra = walk.orders[CURRENT].copy(), self._user.extra
         if self.is_compiled:
-            compile_for(self._cost, memory, *extra)
-            go = _compiled_loop(self._cost)
+            go = _compiled_loop(*compiled_for(self._cost, memory, *extra))
         else:
             go = loop_by_cost(self._python_cost, IN_PYTHON)
         return functools.partial(go, extra, walk, memory)
@@ -106,45 +116,49 @@ class CostPricing(Pricing):
 
 
 class DeltaPricing(CostPricing):
-    """Moves as chains of swaps. The delta is compared with the cost at first, and now and then."""
+    """Prices a move as a chain of swaps, and now and then compares the delta with the cost."""
 
     trial_work, skip_work = _DELTA_TRIAL_WORK, _DELTA_SKIP_WORK
     most_uphill = 4.0  # an insertion tries many places at once
 
-    def __init__(self, user: UserCost, problem: Problem) -> None:
+    def __init__(self, user: UserCost, run: Run) -> None:
         super().__init__(user)
-        self._delta: Any = callable_from_kernels(user.delta)
-        self._is_allowed = problem.keeps_constraints
-        self._largest_cost = 0.0
-        self._first_checks = _FIRST_CHECKS
-        self.call_work = float(problem.size)
+        self._delta: Any = taking_int64(user.delta)
+        self._run, self._checking_seconds = run, 0.0
+        self._first_costs: list[float] = []  # their median size is the scale of rounding errors
+        self._is_whole = True  # whether every cost and delta that was checked was an integer
+        self.call_work = float(run.problem.size)
         self.threaded &= allows_threads(self._delta)
         self.is_compiled &= is_compiled(self._delta)
 
     def loop_for(self, walk: Walk) -> Callable[[Array], None]:
         order, status, extra = walk.orders[CURRENT], walk.status[0], self._user.extra
-        self._check_swaps(order, self._first_checks)
-        self._first_checks, checked_at = 0, 0.0
-        memory = DeltaMemory(order.copy(), order.copy(), order.copy())
+        memory, check_at = DeltaMemory(order.copy(), order.copy(), order.copy()), 0.0
         if self.is_compiled:
-            compile_for(self._cost, order, *extra)
-            compile_for(self._delta, order, 0, 1, *extra)
-            go = _compiled_loop(self._cost, self._delta)
+            cost = compiled_for(self._cost, order, *extra)
+            go = _compiled_loop(*cost, *compiled_for(self._delta, order, 0, 1, *extra))
         else:
             go = loop_by_delta(self._python_cost, self._python_delta, IN_PYTHON)
 
         def go_and_check(stop: Array) -> None:
-            nonlocal checked_at
+            nonlocal check_at
+            began = self._run.seconds
             go(extra, walk, memory, stop)
-            if status["work"] > checked_at + _CALLS_BETWEEN_CHECKS * self.call_work:
-                checked_at = status["work"]
-                self._check_swaps(order, 3, int(checked_at))
+            if status["trials"] == 1:  # the start, which the whole cost prices
+                self.call_seconds = self._run.seconds - began
+            if status["work"] > check_at and status["cost"] < math.inf:
+                count = 3 * bool(check_at) if self._first_costs else _FIRST_CHECKS
+                self._check_swaps(order, count, int(check_at))
+                check_at = status["work"] + _CALLS_BETWEEN_CHECKS * self.call_work
 
         return go_and_check
 
     def cost_of_best(self, walk: Walk) -> float:
-        cost, summed = self._user.exact(walk.best), float(walk.status[0]["best_cost"])
-        if not self._agree(cost, summed):
+        summed = float(walk.status[0]["best_cost"])
+        if walk.status[0]["trials"] == 1:
+            return summed
+        cost = self._user.exact(walk.best)
+        if not self._agree(cost, summed, _SUM_TOLERANCE):
             self._check_swaps(walk.best, _MOST_SWAPS_SEARCHED)
             raise InputError(
                 f"delta is wrong for some swap, or changes the order: its values add up to a cost "
@@ -153,28 +167,59 @@ class DeltaPricing(CostPricing):
         return float(cost)
 
     def _check_swaps(self, order: Array, count: int, seed: int = 0) -> None:
-        if not count or len(order) < 2 or (before := self._user.exact(order)) == math.inf:
+        """Compare the delta with the cost along a chain of swaps, for as long as there is time."""
+        if not count or len(order) < 2 or not self._has_time_to_check():
             return
+        before = self._timed_cost(order)
         for i, j in itertools.islice(_swaps(len(order), seed), 3 + count):
             swapped = order.copy()
             swapped[[i, j]] = order[[j, i]]
-            if not self._is_allowed(swapped):
+            if before == math.inf or not self._has_time_to_check():
+                return
+            if not self._run.problem.keeps_constraints(swapped):
                 continue
-            after = self._user.exact(swapped)
-            change = self._delta(order.copy(), i, j, *self._user.extra)
-            self._largest_cost = max(self._largest_cost, abs(before))
-            if not isinstance(change, numbers.Real) or not self._agree(after, before + change):
+            after = self._timed_cost(swapped)
+            change = plain_number(self._delta(order.copy(), i, j, *self._user.extra))
+            if not self._is_right(change, before, after):
                 raise InputError(
                     f"delta(order, {i}, {j}) returned {change}, but swapping those places changes "
                     f"the cost by {after - before}, from {before} to {after}; the order is "
                     f"{shown_permutation(order)}"
                 )
-            order, before = (swapped, after) if after < math.inf else (order, before)
+            if after < before + _PENALTY_RATIO * (abs(before) + 1):
+                order, before = swapped, after
 
-    def _agree(self, cost: Any, summed: Any) -> bool:
-        is_exact = isinstance(cost, int) and max(abs(cost), self._largest_cost) < 2**50
-        slack = 0.5 if is_exact else _TOLERANCE * self._largest_cost
-        return math.isclose(cost, summed, rel_tol=0 if is_exact else _TOLERANCE, abs_tol=slack)
+    def _has_time_to_check(self) -> bool:
+        run, limit = self._run, self._run.seconds + self._run.seconds_left
+        allowed = min(_SHARE_FOR_CHECKS * limit - self._checking_seconds, run.seconds_left / 3)
+        return self.call_seconds <= allowed and not run.should_stop
+
+    def _timed_cost(self, order: Array) -> Any:
+        began, cost = self._run.seconds, self._user.exact(order)
+        self._checking_seconds += self._run.seconds - began
+        if len(self._first_costs) < _FIRST_CHECKS and cost < math.inf:
+            self._first_costs.append(abs(float(cost)))
+        return cost
+
+    def _is_right(self, change: Any, before: Any, after: Any) -> bool:
+        try:
+            if not math.isfinite(change):  # the search calls the whole cost in its place
+                return True
+        except TypeError:
+            return False
+        if all(isinstance(number, int) for number in (change, before, after)):
+            return bool(before + change == after)
+        self._is_whole = False
+        return self._agree(after, float(before) + float(change), _SWAP_TOLERANCE, before)
+
+    def _agree(self, cost: Any, summed: float, tolerance: float, before: Any = 0) -> bool:
+        """Whether a cost and a sum of deltas differ by no more than rounding explains."""
+        if not self._first_costs:  # there has been no time to learn how the cost is rounded
+            return True
+        if self._is_whole and isinstance(cost, int) and abs(cost) < 2**40:
+            return bool(cost == summed)
+        slack = tolerance * max(abs(float(before)), statistics.median_high(self._first_costs))
+        return math.isclose(cost, summed, rel_tol=tolerance, abs_tol=slack)
 
     def _python_delta(self, extra: Any, order: Array, i: int, j: int) -> float:
         return float(self._delta(order, i, j, *extra))
@@ -190,16 +235,18 @@ def _swaps(size: int, seed: int) -> Iterator[tuple[int, int]]:
 
 
 @functools.lru_cache(maxsize=32)
-def _compiled_loop(cost: Any, delta: Any = None) -> PricingLoop:
-    """One for each cost: numba compiles it once for each type of data."""
+def _compiled_loop(
+    cost: Any, _cost_key: object, delta: Any = None, _delta_key: object = None
+) -> PricingLoop:
+    """The loop round a compiled cost. numba compiles it once for each type of data."""
 
     @inline
     def of_copy(extra: Any, order: Array, copy: Array) -> float:
         for place in range(len(order)):
             copy[place] = order[place]
-        return float(cost(copy, *extra))
+        return as_float(cost(copy, *extra))
 
     if delta is None:
         return loop_by_cost(of_copy, AROUND_USER_CODE)
-    change = inline(lambda extra, order, i, j: float(delta(order, i, j, *extra)))
+    change = inline(lambda extra, order, i, j: as_float(delta(order, i, j, *extra)))
     return loop_by_delta(of_copy, change, AROUND_USER_CODE)

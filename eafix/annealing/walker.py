@@ -26,15 +26,18 @@ class Member(NamedTuple):
 
     walk: Walk
     go: Callable[[Array], None]
+    cost: float = math.inf
 
     @property
     def status(self) -> np.void:
         status: np.void = self.walk.status[0]
         return status
 
-    def finished(self) -> Member:
+    def finished(self, pricing: Pricing) -> Member:
         """Without the voters and the loop's memory, which a population need not hold at once."""
-        return Member(self.walk._replace(voters=np.empty(0)), lambda _: None)
+        return Member(
+            self.walk._replace(voters=np.empty(0)), lambda _: None, pricing.cost_of_best(self.walk)
+        )
 
 
 class Walker:
@@ -54,8 +57,9 @@ class Walker:
 
     @property
     def seconds_left(self) -> float:
-        """Less the call that will price the result."""
-        return self._run.seconds_left - (self.pricing.call_work / self.speed if self._work else 0)
+        """The time left, less the calls that will check the best order and price the result."""
+        call_seconds = self.pricing.call_work / self.speed if self._work else 0
+        return self._run.seconds_left - max(call_seconds, 2 * self.pricing.call_seconds)
 
     def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
         """Over the threads, if the pricing allows that."""
@@ -67,7 +71,7 @@ class Walker:
 
         def unless_done(index: int) -> Member | None:
             nonlocal needed
-            if index >= needed or (index and self.out_of_time()):
+            if index >= needed or (index and self.out_of_time(self.pricing.call_seconds)):
                 return None
             member = search(index)
             if member.status["best_cost"] <= member.status["target"]:
@@ -78,14 +82,14 @@ class Walker:
         return [member for member in found[:needed] if member is not None]  # whatever the threads
 
     def minima(self, members: Sequence[Member]) -> tuple[Population, Array]:
-        costs = np.array([self.pricing.cost_of_best(member.walk) for member in members])
+        costs = np.array([member.cost for member in members])
         if costs.min() <= self.pricing.least_cost:
             claim_optimum(self._run)
         return np.array([member.walk.best for member in members], np.int32), costs
 
-    def out_of_time(self) -> bool:
+    def out_of_time(self, needed: float = 0.0) -> bool:
         """Ends the run if one more call would make it late."""
-        if self._work and self.seconds_left * self.speed < self.pricing.call_work:
+        if self._work and (self.seconds_left - needed) * self.speed < self.pricing.call_work:
             self._run.stop("time_limit")
             return True
         return self._run.should_stop

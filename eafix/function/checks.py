@@ -1,10 +1,4 @@
-"""Checks of the functions and the data that a user's problem is made of.
-
-Whether a user's compiled function still sees the present values of what it reads.
-
-numba copies the globals and the closure of a function into the machine code. A later change to
-them is not seen, so the function would be solved for old data, silently.
-"""
+"""Checks of the functions and the data that a user's problem is made of."""
 
 from __future__ import annotations
 
@@ -16,7 +10,6 @@ import weakref
 import zlib
 from collections.abc import Callable, Sequence
 from time import perf_counter
-from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -24,25 +17,26 @@ import numpy as np
 from eafix.core.errors import InputError
 from eafix.core.guards import shown_permutation
 from eafix.identity import same_cost
-from eafix.jit.cache import digest, names_in
+from eafix.jit.cache import digest
 from eafix.jit.clock import preparation
 from eafix.jit.user_code import (
     call_tree,
     can_compile,
-    compiled_like,
     has_machine_code,
     is_compiled,
-    named_values,
+    rebuilt,
+    values_named_by,
 )
 from eafix.problem import Problem
 
 _SECONDS_TO_COMPARE = 0.1  # thousands of orders, so that one changed entry of a matrix shows
 
+# For each function, a digest of the values that its machine code is known to agree with.
 _known_good: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 
 
 def check_function(function: Any, name: str, parameters: Sequence[str], data: Any) -> None:
-    """That it takes these parameters, and the data if there are any."""
+    """Check that the function takes these parameters, and the data if there are any."""
     parameters = [*parameters, *["data"] * (data is not None)]
     wanted = f"{name} must be a function {name}({', '.join(parameters)})"
     if not callable(function):
@@ -87,18 +81,22 @@ def refuse_stale(
 ) -> None:
     """Refuse compiled functions that were compiled with other values than they would read now.
 
-    `price(order, *functions)` is the cost of an order by these functions, or by their like.
+    numba copies the globals and the closure of a function into its machine code, and sees no later
+    change to them. So the functions are compared with freshly compiled copies. Their Python forms
+    would not do: small integers overflow there where numba's do not.
+
+    `price(order, *functions)` is the cost of an order by these functions, or by their copies.
     """
     with preparation:
-        if not any([may_be_stale(function) for function in functions]):  # noqa: C419
+        if not any([_may_be_stale(function) for function in functions]):  # noqa: C419
             return
-        fresh = [compiled_afresh(function) for function in functions]
+        fresh = [rebuilt(function, compiled=True) for function in functions]
         rng, deadline = np.random.default_rng(0), math.inf
         for attempt in itertools.count():
             order = rng.permutation(problem.size).astype(np.int32)
             problem.repair_starts(order[None])
             old, new = price(order.copy(), *functions), price(order.copy(), *fresh)
-            # A cost that does not repeat is another fault, and not this check's.
+            # A cost that varies from call to call is a different fault.
             if not same_cost(old, new, 1e-9) and old == price(order.copy(), *functions):
                 raise InputError(
                     f"the compiled {name} gives {old} for {shown_permutation(order)}, but its "
@@ -109,12 +107,12 @@ def refuse_stale(
             deadline = deadline if attempt else perf_counter() + _SECONDS_TO_COMPARE
             if perf_counter() > deadline:
                 break
-        for function in functions:
-            note_up_to_date(function)
+        for function in filter(is_compiled, functions):
+            _known_good[function] = _values_read(function)
 
 
-def may_be_stale(function: Any) -> bool:
-    """Whether it may have been compiled with other values than it would read now."""
+def _may_be_stale(function: Any) -> bool:
+    """Whether a function may have been compiled with other values than it would read now."""
     if not is_compiled(function) or not (values := _values_read(function)):
         return False
     if not any(map(has_machine_code, call_tree(function))):
@@ -122,49 +120,9 @@ def may_be_stale(function: Any) -> bool:
     return _known_good.get(function) != values
 
 
-def note_up_to_date(function: Any) -> None:
-    """Spare it further comparisons, until what it reads changes."""
-    if is_compiled(function):
-        _known_good[function] = _values_read(function)
-
-
-def compiled_afresh(function: Any, copies: dict[Any, Any] | None = None) -> Any:
-    """The same function from its Python form, and likewise the compiled functions that it calls.
-
-    The Python form itself will not do for comparing: its small integers overflow where numba's do
-    not, and the functions that it calls would be the stale ones.
-    """
-    copies = {} if copies is None else copies
-    if not is_compiled(function):
-        return function
-    if function not in copies:
-        plain = function.py_func
-        names = set(names_in(plain.__code__))
-        space, cells = dict(plain.__globals__), [CellType() for _ in plain.__closure__ or ()]
-        clone = FunctionType(
-            plain.__code__, space, plain.__name__, plain.__defaults__, tuple(cells)
-        )
-        copies[function] = compiled_like(function, clone)
-        space.update({name: _afresh(space[name], names, copies) for name in names & space.keys()})
-        for cell, old in zip(cells, plain.__closure__ or (), strict=True):
-            cell.cell_contents = _afresh(old.cell_contents, names, copies)
-    return copies[function]
-
-
-def _afresh(value: Any, names: set[str], copies: dict[Any, Any]) -> Any:
-    if isinstance(value, ModuleType):
-        called = {name for name in names & vars(value).keys() if is_compiled(vars(value)[name])}
-        if called:
-            original, value = value, ModuleType(value.__name__)
-            vars(value).update(vars(original))
-            vars(value).update({n: compiled_afresh(vars(original)[n], copies) for n in called})
-        return value
-    return compiled_afresh(value, copies)
-
-
 def _values_read(function: Any) -> str:
-    """A digest of the arrays and numbers that it and its callees name; empty if there are none."""
-    values = [value for each in call_tree(function) for value in named_values(each.py_func)]
+    """A digest of the arrays and numbers that a function and its callees read, or else no text."""
+    values = [value for each in call_tree(function) for value in values_named_by(each)]
     facts = [
         (value.shape, zlib.crc32(value.tobytes())) if isinstance(value, np.ndarray) else value
         for value in values

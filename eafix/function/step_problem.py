@@ -6,12 +6,14 @@ import functools
 import math
 import numbers
 from collections.abc import Callable, Hashable, Iterable
+from time import perf_counter
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.annealing.pricing import AROUND_USER_CODE, IN_PYTHON, PricingLoop, loop_by_steps
+from eafix.annealing.user_cost import plain_number
 from eafix.core.errors import InputError
 from eafix.core.inputs import as_permutation, whole_number
 from eafix.core.labels import Labels
@@ -20,17 +22,17 @@ from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.stopping import Limits
 from eafix.function.checks import check_function, checked_data, refuse_stale
 from eafix.function.step_searches import StepDescent, StepLoop, Steps, Stepwise, step_parts
-from eafix.jit.arrays import Array
+from eafix.jit.arrays import Array, Population
 from eafix.jit.decorators import inline
-from eafix.jit.user_code import allows_threads, compile_for, is_compiled, not_inlined
+from eafix.jit.user_code import allows_threads, as_float, compiled_for, is_compiled, rebuilt
 
 _MOST_NAMES_SHOWN = 8
 
 Step: TypeAlias = Callable[..., Any]
 Finish: TypeAlias = Callable[..., Any]
 
-_STEPS_TO_WATCH = 20
-_FROM_NUMPY = (np.generic, np.ndarray)
+_STEPS_TO_WATCH = 16  # of those that an enumeration takes at once
+_SECONDS_TO_WATCH = 0.02  # along one order
 _NUMBERS = (int, float, numbers.Real)  # the first two are quicker to test for
 
 
@@ -96,7 +98,7 @@ class StepProblem(Stepwise):
         self._data = checked_data(data, [step, finish])
         self._user_steps = UserSteps(step, _checked_state(state), finish, self._data)
         self._refuse_stale()
-        self._user_steps.refuse_lost_fractions(self.size)
+        self.review_result(self._precedences.repaired(np.arange(self.size)))
 
     def __repr__(self) -> str:
         return f"StepProblem(size={self.size}, step={self._step_name})"
@@ -148,6 +150,11 @@ class StepProblem(Stepwise):
         super().check_before_run()
         self._refuse_stale()
 
+    def review_result(self, permutation: Array) -> None:
+        self._user_steps.refuse_lost_fractions(
+            self._user_steps.first_state[None], permutation[None]
+        )
+
     def _refuse_stale(self) -> None:
         def price(order: Array, step: Step, finish: Finish | None = None) -> float:
             steps = UserSteps(step, self._user_steps.first_state, finish, self._data)
@@ -188,6 +195,8 @@ class UserSteps(Steps):
         return [*added, self._finished(state)]
 
     def advance(self, states: Array, elements: Array) -> Array:
+        sample = slice(0, None, 1 + len(states) // _STEPS_TO_WATCH)
+        self.refuse_lost_fractions(states[sample], elements[sample, None])
         rows = zip(states, elements.tolist(), strict=True)
         return np.array([_checked(self._step(*row, *self._extra), row[1]) for row in rows], object)
 
@@ -197,22 +206,28 @@ class UserSteps(Steps):
     def pricing_loop(self) -> StepLoop:
         compiled, state = all(map(is_compiled, self.functions)), self.first_state.copy()
         if compiled:
-            step, finish = map(not_inlined, (self._step, self._finish))
-            compile_for(step, state, 0, *self._extra)
-            if self._finish is not None:
-                compile_for(finish, state, *self._extra)
-        go = _compiled_loop(step, finish) if compiled else self._python_loop()
+            finish = compiled_for(self._finish, state, *self._extra) if self._finish else ()
+            go = _compiled_loop(*compiled_for(self._step, state, 0, *self._extra), *finish)
+        else:
+            go = self._python_loop()
         threaded = all(map(allows_threads, self.functions))
         return StepLoop(functools.partial(go, self._extra), self.first_state, compiled, threaded)
 
-    def refuse_lost_fractions(self, size: int) -> None:
-        """numpy and numba both drop the fraction of what is stored among integers, silently."""
-        if self.first_state.dtype.kind == "f":
+    def refuse_lost_fractions(self, states: Array, orders: Population) -> None:
+        """Take each row's steps in Python, and refuse one that stores a fraction among integers.
+
+        numpy and numba would both drop the fraction, silently.
+        """
+        if states.dtype.kind == "f":
             return
-        state, step = self.first_state.copy().view(_Watched), self._step
+        step = rebuilt(self._step, compiled=False)
+        states, deadline = states.copy().view(_WatchedState), perf_counter() + _SECONDS_TO_WATCH
         try:
-            for element in np.unique(np.linspace(0, size - 1, _STEPS_TO_WATCH, dtype=int)).tolist():
-                getattr(step, "py_func", step)(state, element, *self._extra)
+            with np.errstate(all="ignore"):
+                for row, place in np.ndindex(orders.shape):
+                    step(states[row], int(orders[row, place]), *self._extra)
+                    if place >= _STEPS_TO_WATCH and perf_counter() > deadline:
+                        return
         except _LostFraction as lost:
             raise InputError(
                 f"step stores {lost} in a state of integers, which would drop the fraction; give "
@@ -225,11 +240,7 @@ class UserSteps(Steps):
         step = self._step
 
         def in_floats(extra: Any, state: Array, element: int) -> float:
-            value = step(state, int(element), *extra)
-            try:  # quicker than the full check, which NaN will bring about
-                return float(value)
-            except (TypeError, ValueError):
-                return math.nan
+            return as_float(step(state, int(element), *extra))  # NaN brings about the full check
 
         return loop_by_steps(in_floats, lambda _, state: self._finished(state), IN_PYTHON)
 
@@ -238,8 +249,7 @@ class UserSteps(Steps):
 
 
 def _checked(value: Any, element: int | None) -> float:
-    if isinstance(value, _FROM_NUMPY) and not value.ndim:
-        value = value.item()
+    value = plain_number(value)
     if isinstance(value, _NUMBERS) and value > -math.inf:  # type: ignore[operator]
         return value  # type: ignore[return-value]
     shown = "NaN" if isinstance(value, float) and math.isnan(value) else repr(value)
@@ -251,12 +261,14 @@ def _checked(value: Any, element: int | None) -> float:
 
 
 @functools.lru_cache(maxsize=32)
-def _compiled_loop(step: Any, finish: Any) -> PricingLoop:
-    """One for each step: numba compiles it once for each type of state and data."""
+def _compiled_loop(
+    step: Any, _step_key: object, finish: Any = None, _finish_key: object = None
+) -> PricingLoop:
+    """The loop round a compiled step. numba compiles it once for each type of state and data."""
     return loop_by_steps(
-        inline(lambda extra, state, element: float(step(state, element, *extra))),
+        inline(lambda extra, state, element: as_float(step(state, element, *extra))),
         inline(
-            (lambda extra, state: float(finish(state, *extra))) if finish else lambda _, __: 0.0
+            (lambda extra, state: as_float(finish(state, *extra))) if finish else lambda _, __: 0.0
         ),
         AROUND_USER_CODE,
     )
@@ -266,8 +278,8 @@ class _LostFraction(Exception):  # noqa: N818
     pass
 
 
-class _Watched(np.ndarray):
+class _WatchedState(np.ndarray):
     def __setitem__(self, index: Any, value: Any) -> None:
-        if np.any(np.asarray(value) % 1):
+        if not isinstance(value, int | np.integer) and np.any(np.asarray(value) % 1):
             raise _LostFraction(value)
         super().__setitem__(index, value)
