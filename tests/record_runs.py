@@ -1,37 +1,165 @@
-"""Write eafix/jit/recorded_runs.json: the kernels that each case of `eafix warmup` uses.
+"""Write eafix/jit/recorded_runs.json: the kernels that short runs on generated problems use.
 
     python tests/record_runs.py [KIND...]
 
-Kinds that are not named keep their record. Each run has a forked process, in which it is the first.
+Run it after changing a kernel's name or arguments. Between them the runs must reach every kernel,
+for each type of number: `eafix warmup` compiles what they used, and nothing else. Kinds that are
+not named keep their record. Each run has a forked process, in which it is the first.
 """
 
 import json
 import multiprocessing
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
 
-from eafix.cli.warmup import KINDS
+import numpy as np
+
+from eafix import (
+    QAP,
+    TSP,
+    AlikeTogether,
+    Evolver,
+    FlowShop,
+    FunctionProblem,
+    Limits,
+    Parts,
+    PartSearch,
+    Problem,
+    StepProblem,
+    WeightedTardiness,
+)
 from eafix.evolver import classes_of
 from eafix.jit import ahead, cache
 from eafix.jit.ahead import Job
+
+_GENERATIONS = 3  # the first only samples; later ones breed and release
+_SCALES = (1, 1000, 10**9, 0.1)
+
+
+class Case(NamedTuple):
+    problem: Problem
+    parts: str | Parts = "auto"
+    bound: bool = False
+
+    def evolver(self):
+        parts, limits = self.parts, Limits(generations=_GENERATIONS)
+        chosen = self.problem.preset(parts, limits) if isinstance(parts, str) else parts
+        return Evolver(self.problem, **chosen)
+
+    def run(self):
+        evolver = self.evolver()
+        result = evolver.run(generations=_GENERATIONS, seed=0, threads=1, bound=self.bound)
+        if isinstance(self.problem, FlowShop | WeightedTardiness):
+            self.problem.schedule(result.permutation)
+
+
+def _numbers(*shape):
+    return np.random.default_rng(0).integers(1, 30, shape)
+
+
+def _points(count):
+    return np.random.default_rng(0).random((count, 2))
+
+
+def _tours():
+    for count in (40, 450):  # with an attempt at a proof, and without
+        costs = _numbers(count, count)
+        matrices = map(TSP.from_matrix, (costs + costs.T, costs, costs / 10))
+        for problem in (TSP.from_coordinates(_points(count)), *matrices):
+            yield Case(problem)
+            if count == 40:
+                yield from (Case(problem, preset) for preset in ("paper", "edges"))
+            else:
+                yield Case(problem, bound=True)
+    for count in (10, 250, 2000, 7000, 16_500):  # the last is cut into regions
+        yield Case(TSP.from_coordinates(_points(count)))
+    yield Case(TSP.from_coordinates(_points(9300).reshape(-1, 3)))  # too many to compare all
+    yield Case(TSP.from_latlon(_points(450) * 60, start=0, closed=False))
+
+
+def _constrained_routes():
+    for count in (8, 30):
+        windows = [(0, 1000 + city) for city in range(count)]
+        ordered = TSP.from_matrix(_numbers(count, count), start=0, before=[(2, 1)])
+        timed = TSP.from_coordinates(_points(count), start=0, windows=windows)
+        for problem in (ordered, timed):
+            yield Case(problem)
+            yield Case(problem, bound=True)
+    yield Case(TSP.from_coordinates(_points(101), before=[(2, 1)]))
+
+
+def _assignments():
+    first, second = _numbers(2, 20, 20)
+    for scale in _SCALES:
+        yield Case(QAP((first + first.T) * scale, second + second.T))
+        yield Case(QAP(first * scale, second))
+    yield Case(QAP(first + first.T, second + second.T), "paper")
+    yield Case(QAP(first, second, pinned={0: 0}), bound=True)
+    yield Case(QAP(first[:6, :6], second[:6, :6]))
+    cells = np.indices((9, 9)).reshape(2, -1).T
+    grid = abs(cells[:, None] - cells).sum(axis=2)
+    yield Case(QAP(grid == 1, grid == 1))
+    yield Case(QAP(grid == 1, grid))
+    yield Case(QAP(grid == 1, grid, pinned={0: 0}), bound=True)
+    groups = Parts(sampler=AlikeTogether(1), local_search=PartSearch(size=8), population=2)
+    yield Case(QAP(grid, grid), groups)
+
+
+def _flow_shops():
+    times = _numbers(20, 12)
+    for scale in _SCALES:
+        yield Case(FlowShop(times * scale + 1))  # a common factor would be divided out
+    yield Case(FlowShop(times), "paper", bound=True)
+    yield Case(FlowShop(times[:6]))
+    for jobs in (times, times[:6], times / 10):
+        yield Case(FlowShop(jobs, objective="flowtime"))
+    yield Case(FlowShop(times, release=times[:, 0], before=[(1, 0)]), bound=True)
+
+
+def _single_machines():
+    (processing, weights, due), setups = _numbers(3, 20), _numbers(20, 20)
+    for scale in _SCALES:
+        jobs = processing * scale, weights, due * 5 * scale
+        yield Case(WeightedTardiness(*jobs))
+        yield Case(WeightedTardiness(*jobs, setups=setups * scale))
+    for given in (None, setups):
+        problem = WeightedTardiness(processing, weights, due, setups=given)
+        yield Case(problem, "paper", bound=True)
+    yield Case(WeightedTardiness(processing, weights, due + 999, setups=setups))  # none is late
+    yield Case(WeightedTardiness(processing[:6], weights[:6], due[:6]))
+    yield Case(WeightedTardiness(processing, weights, due, release=due, before=[(1, 0)]))
+
+
+def _functions():
+    costs = _numbers(12, 12)
+    for trait in ("positions", "edges", "order"):
+        yield Case(FunctionProblem(12, lambda order: order @ costs[0], trait=trait))
+    yield Case(StepProblem(16, lambda _, element: element, [0]))
+
+
+KINDS = {
+    "tsp": _tours,
+    "constrained-tsp": _constrained_routes,
+    "qap": _assignments,
+    "flowshop": _flow_shops,
+    "tardiness": _single_machines,
+    "function": _functions,
+}
 
 
 def facts_of(kind, number):
     """The classes and jobs of a case. It must be this process's first run."""
     case = list(KINDS[kind]())[number]
     ahead._used.clear()
-    case.run(threads=1)
+    case.run()
+    return frozenset([*classes_of(case.evolver()), *jobs_used()])
+
+
+def jobs_used():
     ours = [use for use in ahead._used if use[0].py_func.__module__.startswith("eafix.")]
-    jobs = {Job.of(*use) for use in ours if _can_be_read(Job.of(*use), use)}
-    return frozenset([*classes_of(case.evolver()), *jobs])
-
-
-def _can_be_read(job, use):
-    try:
-        return job.resolve() == use
-    except (TypeError, AttributeError):
-        print(f"left out: {job}", file=sys.stderr)
-        return False
+    assert all(Job.of(*use).resolve() == use for use in ours)
+    return {Job.of(*use) for use in ours}
 
 
 def _count(kind):

@@ -1,12 +1,10 @@
 """Compiling ahead: child processes compile the kernels that recorded runs like this one needed.
 
-`tests/record_runs.py` writes the record from the cases of `eafix warmup`. Where it is out of date,
-compiling takes longer; no result depends on it.
-
-Compiling ahead: child processes compile the kernels that a run will need next.
-
 numba compiles on one thread, so this takes processes. They share only the cache. Each claims a
 missing entry and compiles it; one that needs an entry which is claimed compiles others meanwhile.
+
+`tests/record_runs.py` writes the record. Where it is out of date, compiling takes longer; no result
+depends on it.
 """
 
 from __future__ import annotations

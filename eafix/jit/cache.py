@@ -1,7 +1,5 @@
 """Replaces numba's cache with one keyed on all that a kernel reaches. It uses numba's internals.
 
-Replaces numba's cache with our store. This relies on numba's internals.
-
 numba's cache misses a change in a subroutine from another file. It also keeps its index apart
 from the code, so a failed write can leave the index pointing at the code for other types.
 """
