@@ -24,6 +24,9 @@ from eafix.problem import Problem, generic_parts, probes
 # Guesses: enough for a good start, while most of the run is left for the cost that was asked for.
 _PARENT_SHARE_OF_TIME = 0.2
 _PARENT_GENERATIONS = 10
+# A cost that follows a shipped one so closely gains more from that one's kernels than from calls.
+_CLOSE_CORRELATION, _CLOSE_SHARE_OF_TIME = 0.99, 0.6
+_ORDERS_TO_CORRELATE, _SHARE_TO_CORRELATE = 24, 0.05
 
 
 class KernelProblem(Problem):
@@ -64,7 +67,7 @@ class KernelProblem(Problem):
         """Internal: `descent`, for the problem's own cost."""
 
     @abstractmethod
-    def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
+    def kernel_parts(self, name: str) -> Parts | None:
         """Internal: `preset`, for the problem's own cost; None for the one every problem has."""
 
     @classmethod
@@ -79,6 +82,10 @@ class KernelProblem(Problem):
         if parent.cost_is_overridden():  # on the shipped class itself
             vars(parent)["cost"] = MethodType(self._kernel_cost.__func__, parent)
         return parent
+
+    def parent_variants(self) -> list[KernelProblem]:
+        """Internal: the same data under each cost that the kernels can minimise."""
+        return [self.as_parent()]
 
     def cost_is_overridden(self) -> bool:
         return not _is_method(self.cost, self, self._kernel_cost.__func__)
@@ -102,11 +109,10 @@ class KernelProblem(Problem):
         return super().descent() if self.cost_is_overridden() else self.kernel_descent()
 
     def preset(self, name: str = "auto", limits: Limits | None = None) -> Parts:
-        limits = limits or Limits()
         own_search = self.cost_is_overridden() or self._overrides("descent")
         if name == "auto" and (own_search or self._overrides("default_trait")):
             return generic_parts(self, first=ParentSolution())
-        parts = None if own_search else self.kernel_parts(name, limits)
+        parts = None if own_search else self.kernel_parts(name)
         return super().preset(name, limits) if parts is None else parts
 
     def _overrides(self, method: str) -> bool:
@@ -121,11 +127,11 @@ def _is_method(bound: Any, instance: object, function: Any) -> bool:
 
 
 class _ForOneCost:
-    """A method that gives way to the generic one while the problem has another `cost`.
+    """A descriptor that uses `Problem`'s version of a method if `cost` is overridden.
 
-    That is decided at each use, since a cost can be assigned to an instance, or to a class after
-    it was made. Every subclass has one of these, so that `super()` can be told from a direct call
-    and still gets the parent's method.
+    It checks at each use, since a cost can be assigned to an instance, or to a class after it was
+    made. Every subclass gets its own descriptor, so a call through `super()` can be told from a
+    direct one, and still reaches the parent's method.
     """
 
     def __init__(self, owner: type, name: str) -> None:
@@ -154,8 +160,9 @@ class ParentSolution(Sampler):
     """A sampler for a subclass of a shipped problem: the first start is the parent's solution.
 
     The parent's "auto" gets a fifth of the time limit or, in a run that is not timed, ten
-    generations. Other starts, and later ones, are uniform. `solve` chooses this sampler by itself
-    for a subclass that overrides `cost`.
+    generations. A flow shop is solved for the objective that your cost follows best on some random
+    orders, and gets three fifths if it follows that very closely. Other starts, and later ones,
+    are uniform. `solve` chooses this sampler for a subclass that overrides `cost`.
 
     Examples
     --------
@@ -171,14 +178,35 @@ class ParentSolution(Sampler):
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         starts = UniformSampler().sample(run, fixed, votes, minima)
         if run.best is None and isinstance(run.problem, KernelProblem):
-            solution = self._solve(run, run.problem.as_parent())
+            solution = self._solve(run, *_closest_variant(run, run.problem))
             breaking = [not run.problem.keeps_constraints(start) for start in starts]
             starts[0] = starts[np.array(breaking)] = solution
         return starts
 
-    def _solve(self, run: Run, parent: KernelProblem) -> Array:
-        seconds = max(run.seconds_left, 0) * _PARENT_SHARE_OF_TIME
+    def _solve(self, run: Run, parent: KernelProblem, correlation: float) -> Array:
+        share = _CLOSE_SHARE_OF_TIME if correlation > _CLOSE_CORRELATION else _PARENT_SHARE_OF_TIME
+        seconds = max(run.seconds_left, 0) * share
         limits = Limits(seconds) if run.timed else Limits(generations=_PARENT_GENERATIONS)
         evolver = Evolver(parent, **parent.preset("auto", limits) | Parts(default_limits=limits))
         best = evolver.evolve_within(run, int(run.rng(0).integers(2**32)), threaded=True)
         return parent.canonical(best.permutation)
+
+
+def _closest_variant(run: Run, problem: KernelProblem) -> tuple[KernelProblem, float]:
+    """The variant whose cost correlates best with the problem's, and that correlation.
+
+    Without a choice nothing is measured, and without a measure the correlation is 0.
+    """
+    variants, rows = problem.parent_variants(), []
+    deadline = run.seconds + _SHARE_TO_CORRELATE * run.seconds_left if run.timed else math.inf
+    has_choice = len(variants) > 1 and problem.cost_is_overridden()
+    for order in itertools.islice(probes(problem), _ORDERS_TO_CORRELATE * has_choice):
+        if run.should_stop or run.seconds > deadline:
+            break
+        rows.append([each.cost(order.astype(np.int64)) for each in (problem, *variants)])
+    costs = np.array([row for row in rows if math.isfinite(row[0])], np.float64)
+    if len(costs) <= len(variants):
+        return problem.as_parent(), 0.0
+    with np.errstate(all="ignore"):  # a cost may be the same for all these orders
+        correlations = np.nan_to_num(np.asarray(np.corrcoef(costs.T))[0, 1:])
+    return variants[correlations.argmax()], correlations.max()

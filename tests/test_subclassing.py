@@ -110,6 +110,26 @@ def test_the_search_starts_from_the_parents_solution(name):
     assert eafix.solve(problem, generations=1, seed=1).cost == pytest.approx(best + 1)
 
 
+@pytest.mark.parametrize("stated", ["makespan", "flowtime"])
+@pytest.mark.parametrize("followed", ["makespan", "flowtime", "tardiness"])
+def test_a_flow_shop_starts_from_the_objective_that_its_cost_follows(stated, followed, monkeypatch):
+    data = {"times": numbers(30, 4), "due": numbers(30) * 20}
+    other, solved = eafix.FlowShop(**data, objective=followed), []
+
+    class Mine(eafix.FlowShop):
+        def cost(self, permutation):
+            return 10 * other.cost(permutation) + int(permutation[0])
+
+    def note(evolver, *_, **__):
+        solved.append((evolver.problem.job_terms.objective, evolver.default_limits.time_limit))
+        raise ZeroDivisionError
+
+    monkeypatch.setattr(eafix.Evolver, "evolve_within", note)
+    with pytest.raises(ZeroDivisionError):
+        eafix.solve(Mine(**data, objective=stated), time_limit=1000)
+    assert solved == [(followed, pytest.approx(600, rel=0.1))]
+
+
 @pytest.mark.parametrize("preset", ["auto", "paper"])
 @pytest.mark.parametrize("name", PARENTS)
 def test_an_overridden_descent_is_used(name, preset):

@@ -19,7 +19,6 @@ from eafix.core.inputs import as_permutation, whole_number
 from eafix.core.labels import Labels
 from eafix.core.precedence import Pairs, Precedences
 from eafix.core.protocols import LocalSearch, Parts
-from eafix.core.stopping import Limits
 from eafix.function.checks import check_function, checked_data, refuse_stale
 from eafix.function.step_searches import StepDescent, StepLoop, Steps, Stepwise, step_parts
 from eafix.jit.arrays import Array, Population
@@ -143,7 +142,7 @@ class StepProblem(Stepwise):
     def kernel_descent(self) -> LocalSearch:
         return StepDescent()
 
-    def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
+    def kernel_parts(self, name: str) -> Parts | None:
         return step_parts(self.size) if name == "auto" else None
 
     def check_before_run(self) -> None:

@@ -17,6 +17,17 @@ Cuts: TypeAlias = tuple[int, int, int, int]  # where two blocks begin and end
 
 
 @inline
+def larger(first: Any, second: Any) -> Any:
+    """`max` as one instruction: it keeps its arguments' type and does not look for NaN."""
+    return first if first > second else second
+
+
+@inline
+def smaller(first: float, second: float) -> float:
+    return first if first < second else second
+
+
+@inline
 def copy_into(target: Array, source: Array) -> None:
     """Copy to the front of `target`. Slice assignment would allocate."""
     for place in range(source.size):

@@ -64,7 +64,7 @@ class QAP(QAPData):
     def kernel_descent(self) -> LocalSearch:
         return SwapDescent()
 
-    def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
+    def kernel_parts(self, name: str) -> Parts | None:
         return auto_parts(self) if name == "auto" else None
 
     def cost_bound(self, run: Run, seconds: float) -> float | None:

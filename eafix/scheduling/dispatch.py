@@ -11,10 +11,9 @@ from eafix.core.precedence import Lists
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
-from eafix.jit.arrays import Array, Population, move_job
+from eafix.jit.arrays import Array, Population, larger, move_job
 from eafix.jit.decorators import inline, kernel, unsigned, widen
 from eafix.jit.random import random_unit
-from eafix.scheduling.flowshop.makespan import larger
 from eafix.scheduling.jobs import JobProblem, Line, ready_at, step
 
 # Guesses, but for the horizon.

@@ -15,14 +15,15 @@ from numpy.typing import ArrayLike
 
 from eafix.annealing.pricing import IN_A_KERNEL, Prefixes, loop_by_steps
 from eafix.annealing.state import Walk
-from eafix.core.inputs import as_permutation
+from eafix.core.errors import InputError
+from eafix.core.guards import problem_of
+from eafix.core.inputs import as_permutation, as_population
 from eafix.core.precedence import Precedences
 from eafix.core.run import Run
 from eafix.function.step_searches import StepLoop, Steps, Stepwise
-from eafix.jit.arrays import Array, Population
+from eafix.jit.arrays import Array, Population, larger
 from eafix.jit.decorators import inline, kernel, unsigned, widen
-from eafix.scheduling.flowshop.makespan import larger
-from eafix.scheduling.inputs import Terms
+from eafix.scheduling.inputs import Objective, Terms
 
 # Guesses: more of either would tighten the bound a little, and take longer.
 _ROUNDS = 100
@@ -56,6 +57,8 @@ class LineSteps(Steps):
         self._dtype = np.result_type(*self._given[:-1])
         idle = [0] * times.shape[1] + [size] * bool(len(setups))
         self.first_state = np.array(idle, self._dtype)
+        is_rounded = terms.objective == "tardiness" and self._dtype.kind == "f"
+        self._rounding = is_rounded * 2 * sum(times.shape) * float(np.finfo(float).eps)
 
     @functools.cached_property
     def exact(self) -> Line:
@@ -83,7 +86,7 @@ class LineSteps(Steps):
 
     def _along(self, states: Array, orders: Population) -> Array:
         added = np.zeros(len(states), self._dtype)
-        _take_steps(self.exact, states, orders, added)
+        _take_steps(self.exact, states, orders, self._rounding, added)
         return added
 
 
@@ -133,10 +136,15 @@ def _walk(line: Line, walk: Walk, prefixes: Prefixes, stop: Array) -> None:
 
 
 @kernel
-def _take_steps(line: Line, states: Array, orders: Population, added: Array) -> None:
+def _take_steps(
+    line: Line, states: Array, orders: Population, rounding: float, added: Array
+) -> None:
+    """A job that ends within a share `rounding` of its due date is on time."""
     for row in range(len(orders)):
         for job in orders[row]:
-            added[row] += step(line, states[row], widen(job))
+            cost = step(line, states[row], widen(job))
+            if cost > rounding * line.weights[job] * line.due[job]:
+                added[row] += cost
         if line.is_makespan and orders.shape[1] == len(line.times):
             added[row] = states[row, line.times.shape[1] - 1]  # not a sum of rounded differences
 
@@ -200,6 +208,27 @@ class JobProblem(Stepwise):
     def as_steps(self) -> LineSteps:
         return self._line_steps
 
+    def cost(self, permutation: ArrayLike) -> float:
+        """Price one order of the jobs.
+
+        Parameters
+        ----------
+        permutation
+            The jobs by index, in the order they are done.
+
+        Returns
+        -------
+        int or float
+            The objective: exact for integer data; infinite if the order breaks `before`. With
+            floats, a job is not late by what rounding alone can have added to its end.
+        """
+        cost: float = self._costs_by_steps(as_permutation(permutation, self.size)[None]).item()
+        return cost
+
+    def costs(self, population: Population) -> Array:
+        caller = f"the caller of {type(self).__name__}.costs"
+        return self._costs_by_steps(as_population(population, self.size, caller))
+
     def schedule(self, permutation: ArrayLike) -> Schedule:
         """Work out when the jobs are done, if they go in this order.
 
@@ -235,6 +264,19 @@ class JobProblem(Stepwise):
         costs, before = self.as_steps().costs(orders), self.job_terms.before
         kept = [before.kept_by(order) for order in orders] if len(before) else []
         return costs if all(kept) else np.where(kept, costs, np.inf)
+
+
+def plain_times(run: Run, part: object, objective: Objective = "makespan") -> Array:
+    """The times of the run's flow shop, for a part that knows one objective and nothing else."""
+    shop = problem_of(run, JobProblem, part, "FlowShop")
+    terms = shop.job_terms
+    is_weighted = objective != "makespan" and terms.weights is not None
+    if terms.objective != objective or is_weighted or terms.constraints():
+        raise InputError(
+            f"{type(part).__name__} is for the objective {objective!r} without weights, release "
+            f"dates or precedences, not for {shop!r}; start from the parts of its own preset()"
+        )
+    return shop.as_steps().exact.times
 
 
 def tardiness_bound(line: Line, run: Run, seconds: float) -> float:

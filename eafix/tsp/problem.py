@@ -192,7 +192,7 @@ class TSP(RouteProblem):
             return RouteDescent()
         return TwoOpt() if self.symmetric else LinKernighan(depth=1)
 
-    def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
+    def kernel_parts(self, name: str) -> Parts | None:
         if self.is_constrained:
             return constrained_preset(self, name)
         return plain_preset(self, name)

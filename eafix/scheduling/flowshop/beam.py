@@ -4,14 +4,7 @@ A *node* is a partial order, numbered within its level. A *child* is node × job
 is a child that is a candidate for the next level. Offers are listed in `ranks` and `children`, in
 the order of their nodes; a low rank is good. A job is *open* in a node that has not placed it.
 
-The jobs that some node has yet to place, laid out so that a node tries 32 of them at once.
-
 Side 0 is the front of the order. Side 1 is its back, with time and the machines reversed.
-
-How wide a beam can be in its time and memory: pure functions of sizes, seconds and speed.
-
-A shape is (jobs, machines). A speed is in units a second, and a unit is one job tried on one
-machine.
 """
 
 from __future__ import annotations
@@ -213,7 +206,10 @@ def _nth_lowest(values: Array, count: int, nth: int) -> float:
 
 
 class JobPool(NamedTuple):
-    """The first `size[0]` of `jobs` are in the pool; `times` and `bonus` run beside them."""
+    """The jobs that some node has yet to place, laid out so that a node tries 32 of them at once.
+
+    The first `size[0]` of `jobs` are in the pool; `times` and `bonus` run beside them.
+    """
 
     size: Array
     jobs: Array
@@ -307,7 +303,10 @@ def drop_placed_jobs(pool: JobPool, tree: BeamTree, level: int, nodes: int) -> N
 
 
 class Pace(NamedTuple):
-    """What a beam is planned from. A run that is not timed has the defaults, and so repeats."""
+    """What a beam is planned from. A run that is not timed has the defaults, and so repeats.
+
+    A shape is (jobs, machines). The speed counts how often a job is tried on a machine in a second.
+    """
 
     speed: float = _NOMINAL_SPEED
     time_limit: float = math.inf

@@ -18,7 +18,7 @@ from eafix.parts.traits import Positions
 from eafix.scheduling.flowshop.beam import FIRST_SECONDS, Pace, pace_of, run_beams
 from eafix.scheduling.flowshop.makespan import front_after, makespan_bound, whole_times
 from eafix.scheduling.flowshop.makespan_beam import BeamResult, BeamTask, search_window
-from eafix.scheduling.flowshop.shop import plain_shop
+from eafix.scheduling.jobs import plain_times
 
 _SHORTEST_SHARE = 0.3  # of the jobs; a shorter window seldom holds a gain. A guess.
 
@@ -90,9 +90,9 @@ class BeamCompletion(Sampler):
     """
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        shop = plain_shop(run, self)
+        times = plain_times(run, self)
         need_positions(run, self)
-        beams = run.cached(_MakespanBeams, lambda: _MakespanBeams(shop.times))
+        beams = run.cached(_MakespanBeams, lambda: _MakespanBeams(times))
         if run.best is None or not len(minima.costs):
             return beams.first_starts(run)
         jobs, positions = unpack(fixed.features)
@@ -101,10 +101,10 @@ class BeamCompletion(Sampler):
         noisy_rank = np.argsort(np.argsort(minima.costs)) + run.rng(0).exponential(2, len(agrees))
         ranking = np.lexsort((noisy_rank, -agrees.sum(axis=1)))[: run.population]
         parents = minima.permutations[ranking]
-        free = np.delete(np.arange(shop.size), positions[agrees[ranking[0]]])
+        free = np.delete(np.arange(len(times)), positions[agrees[ranking[0]]])
         window = slice(free[0], free[-1] + 1) if len(free) else slice(0, 0)
         if run.state.get(_SPENT_ON_WHOLE, 0.0) <= _WHOLE_SHARE * run.state.get(_SPENT, 0.0):
-            window = slice(0, shop.size)
+            window = slice(0, len(times))
         found = beams.new_bests(run, parents[0], window, run.best.permutation)
         held = [_holding(parent, jobs, positions) for parent in parents]
         return np.array((found + held)[: run.population])

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.core.errors import InputError
-from eafix.core.guards import checked_starts, conforming, problem_of
+from eafix.core.guards import checked_starts, conforming
 from eafix.core.inputs import checked_share
 from eafix.core.protocols import Sampler
 from eafix.core.run import Run
@@ -36,7 +35,7 @@ from eafix.scheduling.flowshop.beam import (
     pace_of,
     run_beams,
 )
-from eafix.scheduling.flowshop.shop import Shop
+from eafix.scheduling.jobs import plain_times
 
 _VARIATION = 0.1  # of the weight of idle time, from beam to beam; a guess
 
@@ -201,17 +200,11 @@ class FlowTimeBeam(Sampler):
         self.share = checked_share(share, "share")
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
-        shop = problem_of(run, Shop, self, "FlowShop")
-        terms = shop.job_terms
-        if terms.objective != "flowtime" or terms.weights is not None or terms.constraints():
-            raise InputError(
-                f"{type(self).__name__} is for the objective 'flowtime' without weights, release "
-                f"dates or precedences, not for {shop!r}"
-            )
-        pace, shape = pace_of(run), shop.times.shape
+        times = plain_times(run, self, "flowtime")
+        pace, shape = pace_of(run), times.shape
 
         def beam(member: int) -> Array | None:
-            return search_flow_time(shop.times, width, run.rng(member), run.stop_flag)
+            return search_flow_time(times, width, run.rng(member), run.stop_flag)
 
         orders, spent = [], run.state.get(_SPENT, 0.0)
         if not len(minima.costs):

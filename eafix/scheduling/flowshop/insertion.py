@@ -18,11 +18,11 @@ from eafix.core.inputs import whole_number
 from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet
-from eafix.jit.arrays import Array, Population, copy_into, move_job
+from eafix.jit.arrays import Array, Population, copy_into, larger, move_job, smaller
 from eafix.jit.decorators import inline, kernel, subroutine
 from eafix.jit.random import random_below, random_unit, shuffle
-from eafix.scheduling.flowshop.makespan import larger, narrow_times, smaller
-from eafix.scheduling.flowshop.shop import plain_shop
+from eafix.scheduling.flowshop.makespan import narrow_times
+from eafix.scheduling.jobs import plain_times
 
 BATCH = 32
 _KICKED_JOBS = 4  # this and the temperature below are those of Ruiz and Stützle (2007)
@@ -232,12 +232,12 @@ class FlowShopSearch(KernelSearch):
         self.moves = None if moves is None else min(whole_number(moves, "moves", least=1), 2**40)
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        shop = plain_shop(run, self)
-        times, seeds = run.cached(narrow_times, lambda: narrow_times(shop.times)), run.seeds()
+        given = plain_times(run, self)
+        times, seeds = run.cached(narrow_times, lambda: narrow_times(given)), run.seeds()
 
         def search(rows: slice) -> None:
             work = InsertionWorkspace.of(times, run.stop_flag, self.moves)
             iterated_greedy(work, starts[rows], self.kicks, seeds[rows])
 
         run.split(search, len(starts))
-        return starts, shop.costs(starts)
+        return starts, run.problem.costs(starts)

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from eafix.jit.arrays import Array
-from eafix.jit.decorators import inline
 
 _RELEASE_DATES_TO_TRY = 16  # a guess
 
@@ -53,17 +50,6 @@ def _without_decimals(times: Array) -> Array | None:
             if np.allclose(scaled, scaled.round(), rtol=1e-15, atol=0):
                 return np.asarray(scaled.round(), np.int64)
     return None
-
-
-@inline
-def larger(first: Any, second: Any) -> Any:
-    """`max` as one instruction: it keeps its arguments' type and does not look for NaN."""
-    return first if first > second else second
-
-
-@inline
-def smaller(first: float, second: float) -> float:
-    return first if first < second else second
 
 
 def makespan_bound(times: Array) -> float:

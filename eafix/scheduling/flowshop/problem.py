@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from typing import Any, get_args
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from eafix.core.inputs import as_numbers, as_permutation, as_population, digest, exact_sum
+from eafix.core.errors import InputError
+from eafix.core.inputs import as_numbers, digest, exact_sum
 from eafix.core.labels import row_labels
 from eafix.core.precedence import Pairs
 from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.run import Run
 from eafix.core.stopping import Limits
 from eafix.function.step_searches import StepDescent, StepEnumeration, step_parts
-from eafix.jit.arrays import Array, Population
-from eafix.jit.decorators import kernel
 from eafix.parts.survival import EliteSurvival
 from eafix.parts.traits import Positions
 from eafix.scheduling.dispatch import DispatchSampler
@@ -25,9 +24,9 @@ from eafix.scheduling.flowshop.completion import BeamCompletion, WindowFixing
 from eafix.scheduling.flowshop.flow_time import FlowTimeBeam
 from eafix.scheduling.flowshop.insertion import FlowShopSearch
 from eafix.scheduling.flowshop.makespan import bound_with_release, makespan_bound
-from eafix.scheduling.flowshop.shop import Shop
 from eafix.scheduling.inputs import Objective, checked_terms, index_of, shop_arguments
-from eafix.scheduling.jobs import LineSteps
+from eafix.scheduling.jobs import JobProblem, LineSteps
+from eafix.subclassing import KernelProblem
 
 _BEAM_SHARE = 0.7  # of the time, for a flow time; a guess
 
@@ -36,7 +35,7 @@ ALWAYS_ENUMERATED = 8  # StepEnumeration solves every shop of so many jobs
 _OPERATIONS_IN_A_DESCENT = 300_000
 
 
-class FlowShop(Shop):
+class FlowShop(JobProblem):
     """Jobs pass through the machines in one order. By default the cost is when the last ends.
 
     Parameters
@@ -113,8 +112,6 @@ class FlowShop(Shop):
         )
         terms.check_range(exact_sum(self.times))
         self._line_steps = LineSteps(self.times, None, terms)
-        has = [f"the objective {chosen!r}"] * (chosen != "makespan") + terms.constraints()
-        self.beyond_makespan = " and ".join(has) or None
         if chosen == "makespan" and (weights is not None or (due is not None and not objective)):
             warnings.warn(
                 "the makespan takes no account of due dates or weights; "
@@ -127,30 +124,6 @@ class FlowShop(Shop):
         if terms.objective != "makespan":
             words.append("weighted " * (terms.weights is not None) + terms.objective)
         return f"FlowShop({', '.join(words + terms.constraints())})"
-
-    def cost(self, permutation: ArrayLike) -> float:
-        """Price one order of the jobs.
-
-        Parameters
-        ----------
-        permutation
-            The jobs by index, in the order they are done.
-
-        Returns
-        -------
-        int or float
-            The objective: exact for integer data; infinite if the order breaks `before`.
-        """
-        cost: float = FlowShop.costs(self, as_permutation(permutation, self.size)[None]).item()
-        return cost
-
-    def costs(self, population: Population) -> Array:
-        population = as_population(population, self.size, "the caller of FlowShop.costs")
-        if self.beyond_makespan:
-            return self._costs_by_steps(population)
-        makespans = np.empty(len(population), self.times.dtype)
-        _makespans(self.times, population, np.empty(self.machines, self.times.dtype), makespans)
-        return makespans
 
     def with_objective(self, objective: Objective) -> FlowShop:
         """State the same jobs for another objective.
@@ -187,17 +160,26 @@ class FlowShop(Shop):
 
     def fingerprint(self) -> str:
         *terms, before = self.job_terms
-        return digest(
-            "FlowShop", self.times, *([*terms, before.pairs] * bool(self.beyond_makespan))
-        )
+        return digest("FlowShop", self.times, *([] if self._is_plain else [*terms, before.pairs]))
+
+    @property
+    def _is_plain(self) -> bool:
+        return self.job_terms.objective == "makespan" and not self.job_terms.constraints()
+
+    def parent_variants(self) -> list[KernelProblem]:
+        shops = []
+        for objective in get_args(Objective):
+            with contextlib.suppress(InputError):  # it has no due dates, or its sums would overflow
+                shops.append(self.with_objective(objective).as_parent())
+        return shops
 
     def kernel_descent(self) -> LocalSearch:
-        return StepDescent() if self.beyond_makespan else FlowShopSearch()
+        return FlowShopSearch() if self._is_plain else StepDescent()
 
-    def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
+    def kernel_parts(self, name: str) -> Parts | None:
         if name != "auto":
             return None
-        if not self.beyond_makespan:
+        if self._is_plain:
             return flow_shop_parts(self)
         parts, terms = step_parts(self.size, first=DispatchSampler()), self.job_terms
         plain = terms.weights is None and not terms.constraints()
@@ -206,18 +188,7 @@ class FlowShop(Shop):
         return parts
 
 
-@kernel
-def _makespans(times: Array, population: Population, free_at: Array, makespans: Array) -> None:
-    for member in range(len(population)):
-        free_at[:] = 0
-        for job in population[member]:
-            ready = free_at[0]
-            for machine in range(len(free_at)):
-                ready = free_at[machine] = max(ready, free_at[machine]) + times[job, machine]
-        makespans[member] = free_at[-1]
-
-
-def flow_shop_parts(shop: Shop) -> Parts:
+def flow_shop_parts(shop: FlowShop) -> Parts:
     """Fix the ends of a good schedule, fill the middle by a beam, and polish by insertion."""
     moves = 2 + _OPERATIONS_IN_A_DESCENT // shop.times.size
     search = FlowShopSearch(kicks=min(30, 1000 // shop.size), moves=moves)

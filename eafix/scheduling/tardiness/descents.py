@@ -1,18 +1,6 @@
 """The descents for weighted tardiness: dynasearch, block exchanges and far insertions.
 
-Without set-up times, a move within places i..j leaves every other job's end as it was. So moves
-that do not overlap add up, and dynamic programming finds the best set of them in one pass.
-
-A descent for tardiness with set-up times. Its move exchanges two blocks of jobs:
-
-    ... [A] [between] [B] rest   ->   ... [B] [between] [A] rest
-
-Either the blocks are neighbours and one of them is short, or both are single jobs. Set-ups change
-only at the cuts, so each stretch shifts as a whole, and an O(1) bound rules out most moves.
-
-A pass that moves each job to its best place at any distance, for long orders.
-
-Long moves overlap, so dynasearch makes only a few of them in a pass, and this one makes them all.
+They work in 64-bit floats, which are exact for integer data while the cost stays below 2⁵³.
 """
 
 from __future__ import annotations
@@ -21,20 +9,84 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.jit.arrays import Array, Cuts, exchange_blocks, move_job
+from eafix.jit.arrays import Array, Cuts, exchange_blocks, larger, move_job
 from eafix.jit.decorators import inline, subroutine
-from eafix.scheduling.tardiness.lateness import (
-    TardinessData,
-    Timeline,
-    measure,
-    shift_all,
-    shift_at_least,
-    shift_one,
-)
 
 _SWAP, _TO_FRONT, _TO_BACK = range(3)
 
 SHORT_BLOCK = 12  # jobs; a guess
+
+
+class TardinessData(NamedTuple):
+    """The problem's data as floats. `setups` is empty if there are none."""
+
+    processing: Array
+    weights: Array
+    due: Array
+    setups: Array
+    small_setup: float  # what a promising move may add to the set-up times
+
+
+class Timeline(NamedTuple):
+    """One order's figures by place. The last three are sums over the places before.
+
+    Searches move only the jobs from place `window[0]` up to `window[1]`.
+    """
+
+    window: Array
+    weight: Array
+    setup: Array
+    lateness: Array  # end - due date: negative if early
+    time: Array
+    cost: Array
+    late_weight: Array
+
+    @classmethod
+    def of(cls, size: int) -> Timeline:
+        return cls(np.array([0, size]), *np.zeros((len(cls._fields) - 1, size + 1)))
+
+
+@subroutine
+def measure(jobs: TardinessData, order: Array, line: Timeline) -> float:
+    """Fill in the timeline and return the order's cost."""
+    previous = len(order)  # the idle machine
+    for place in range(len(order)):
+        job = order[place]
+        setup = jobs.setups[previous, job] if len(jobs.setups) else 0.0
+        end = line.time[place + 1] = line.time[place] + setup + jobs.processing[job]
+        weight, lateness = jobs.weights[job], end - jobs.due[job]
+        line.weight[place], line.setup[place], line.lateness[place] = weight, setup, lateness
+        line.cost[place + 1] = line.cost[place] + weight * larger(lateness, 0.0)
+        line.late_weight[place + 1] = line.late_weight[place] + weight * (lateness > 0)
+        previous = job
+    return line.cost[len(order)]  # type: ignore[no-any-return]
+
+
+@inline
+def shift_one(line: Timeline, place: int, shift: float) -> float:
+    """The change in cost if the job at a place ends `shift` later."""
+    at = np.uint64(place)  # unsigned: numba need not allow for counting from the end
+    lateness = line.lateness[at]
+    change: float = line.weight[at] * (larger(lateness + shift, 0.0) - larger(lateness, 0.0))
+    return change
+
+
+@inline
+def shift_all(line: Timeline, first: int, end: int, shift: float) -> float:
+    """The same for the places from `first` up to `end`."""
+    change = 0.0
+    for place in range(first, end):
+        change += shift_one(line, place, shift)
+    return change
+
+
+@inline
+def shift_at_least(line: Timeline, first: int, end: int, shift: float) -> float:
+    """A bound on `shift_all` in O(1): the cost is convex in the shift, and never negative."""
+    low, high = np.uint64(first), np.uint64(end)
+    slope = line.late_weight[high] - line.late_weight[low]
+    bound: float = larger(shift * slope, line.cost[low] - line.cost[high])
+    return bound
 
 
 class DynasearchTable(NamedTuple):
@@ -58,7 +110,11 @@ class DynasearchTable(NamedTuple):
 def dynasearch(
     jobs: TardinessData, order: Array, line: Timeline, table: DynasearchTable, stop_flag: Array
 ) -> float:
-    """Make the best set of moves until there is no gain, and return the cost."""
+    """Make the best set of moves until there is no gain, and return the cost.
+
+    Without set-up times, a move within places i..j leaves every other job's end as it was. So moves
+    that do not overlap add up, and dynamic programming finds the best set of them in one pass.
+    """
     cost = measure(jobs, order, line)
     begin, end = line.window
     table.change[begin] = 0
@@ -121,6 +177,11 @@ def block_descent(
     jobs: TardinessData, order: Array, line: Timeline, to_beat: float, stop: Array
 ) -> float:
     """Make the best move that starts at each place in turn until none gains; return the cost.
+
+        ... [A] [between] [B] rest   ->   ... [B] [between] [A] rest
+
+    Either the blocks are neighbours and one of them is short, or both are single jobs. Set-ups
+    change only at the cuts, so each stretch shifts as a whole, and a bound rules out most moves.
 
     Moves that add much set-up time seldom gain. They are tried last, for single jobs alone, and
     only if the cost has come down to `to_beat`.
@@ -257,7 +318,10 @@ def _shift(
 
 @subroutine
 def move_each_job(jobs: TardinessData, order: Array, line: Timeline, stop: Array) -> float:
-    """Without set-ups, in O(n²). Returns the cost."""
+    """Move each job to its best place at any distance, in O(n²), and return the cost. No set-ups.
+
+    Long moves overlap, so dynasearch makes only a few of them in a pass, and this makes them all.
+    """
     cost = measure(jobs, order, line)
     for place in range(len(order) - 1, -1, -1):
         if stop[0]:

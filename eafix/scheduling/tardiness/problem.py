@@ -8,28 +8,28 @@ from typing import cast
 from numpy.typing import ArrayLike
 
 from eafix.core.errors import InputError
-from eafix.core.inputs import as_numbers, as_permutation, as_population, digest, exact_sum
+from eafix.core.inputs import as_numbers, as_permutation, digest, exact_sum
 from eafix.core.labels import row_labels
 from eafix.core.precedence import Pairs
 from eafix.core.protocols import LocalSearch, Parts, Sampler
 from eafix.core.stopping import Limits
 from eafix.function.step_searches import StepDescent, exact_if_tiny, step_parts
-from eafix.jit.arrays import Array, Population
+from eafix.jit.arrays import Array
 from eafix.parts.policies import AdaptiveFixing
 from eafix.parts.samplers import OrderSplicing, SharedWithMate
 from eafix.parts.survival import EliteSurvival
 from eafix.parts.traits import RelativeOrder
 from eafix.scheduling.dispatch import DispatchSampler
 from eafix.scheduling.inputs import checked_setups, checked_terms, index_of
-from eafix.scheduling.jobs import LineSteps
-from eafix.scheduling.tardiness.machine import OneMachine
+from eafix.scheduling.jobs import JobProblem, LineSteps
+from eafix.scheduling.tardiness.changeovers import LeastChangeovers, setup_time
 from eafix.scheduling.tardiness.search import TardinessSearch
 
 _MOST_TO_BREED_BY_PAIRS = 500  # sorting out conflicting pairs takes n², and cannot be interrupted
 _MOST_FOR_FULL_DESCENTS = 1000  # beyond that, one of them takes seconds
 
 
-class WeightedTardiness(OneMachine):
+class WeightedTardiness(JobProblem):
     """One machine does the jobs in turn; each costs its weight times how late it ends.
 
     Parameters
@@ -108,27 +108,31 @@ class WeightedTardiness(OneMachine):
         has = ["set-ups"] * (self.setups is not None) + self.job_terms.constraints()
         return f"WeightedTardiness({', '.join([f'{self.size} jobs', *has])})"
 
-    def cost(self, permutation: ArrayLike) -> float:
-        """Price one order of the jobs.
+    def changeover_time(self, permutation: ArrayLike) -> float:
+        """Add up the set-up times of an order, with that of the idle machine for the first job.
+
+        Among the orders in which no job is late, `solve` returns the one with the least such time
+        that it finds. The cost does not include it.
 
         Parameters
         ----------
         permutation
-            The jobs by index, in the order they are done.
+            The jobs by index, such as `Result.permutation`.
 
         Returns
         -------
         int or float
-            The total weighted tardiness: exact for integer data; infinite if it breaks `before`.
-        """
-        tardiness: float = WeightedTardiness.costs(
-            self, as_permutation(permutation, self.size)[None]
-        ).item()
-        return tardiness
+            0 if there are no `setups`.
 
-    def costs(self, population: Population) -> Array:
-        orders = as_population(population, self.size, "the caller of WeightedTardiness.costs")
-        return self._costs_by_steps(orders)
+        Examples
+        --------
+        >>> import eafix
+        >>> jobs = eafix.WeightedTardiness([4, 2], [1, 1], [99, 99], setups=[[0, 9], [1, 0]])
+        >>> jobs.changeover_time([0, 1]), jobs.changeover_time(eafix.solve(jobs).permutation)
+        (9, 1)
+        """
+        order = as_permutation(permutation, self.size)
+        return 0 if self.setups is None else setup_time(self.setups, order)
 
     def fingerprint(self) -> str:
         plain = self.processing, self.weights, self.due, self.setups
@@ -139,18 +143,22 @@ class WeightedTardiness(OneMachine):
     def kernel_descent(self) -> LocalSearch:
         return StepDescent() if self.job_terms.constraints() else TardinessSearch()
 
-    def kernel_parts(self, name: str, limits: Limits) -> Parts | None:
+    def kernel_parts(self, name: str) -> Parts | None:
         if name != "auto":
             return None
         if self.job_terms.constraints():
-            return step_parts(self.size, first=DispatchSampler())
-        return tardiness_parts(self)
+            parts = step_parts(self.size, first=DispatchSampler())
+        else:
+            parts = tardiness_parts(self)
+        if self.setups is not None:
+            parts["local_search"] = LeastChangeovers(parts["local_search"])
+        return parts
 
 
 # The settings below are guesses.
 
 
-def tardiness_parts(problem: OneMachine) -> Parts:
+def tardiness_parts(problem: WeightedTardiness) -> Parts:
     """Breed an elite by relative order, and search each child for a short while."""
     long = problem.size > _MOST_FOR_FULL_DESCENTS
     search = TardinessSearch(kicks=min(20, 4000 // problem.size), reach=30 if long else None)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.core.guards import claim_optimum
+from eafix.core.errors import InputError
+from eafix.core.guards import claim_optimum, problem_of
 from eafix.core.inputs import whole_number
 from eafix.core.protocols import KernelSearch
 from eafix.core.run import Run
@@ -14,18 +15,20 @@ from eafix.core.votes import FixedSet
 from eafix.jit.arrays import Array, Population, copy_into, exchange_blocks
 from eafix.jit.decorators import kernel, subroutine
 from eafix.jit.random import random_below
+from eafix.scheduling.jobs import JobProblem
 from eafix.scheduling.tardiness.descents import (
     SHORT_BLOCK,
     DynasearchTable,
+    TardinessData,
+    Timeline,
     block_descent,
     block_pass,
     dynasearch,
     move_each_job,
 )
-from eafix.scheduling.tardiness.lateness import TardinessData, Timeline
-from eafix.scheduling.tardiness.machine import kernel_jobs
 
 # All guesses.
+_SMALL_SETUP = 0.5  # of the median set-up time
 _SWAPS_IN_A_KICK = 6
 _FAR_PASSES = 3
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 20, 100  # a kick and its descent stay in one, to be cheap
@@ -59,7 +62,8 @@ class TardinessSearch(KernelSearch):
         self.kicks = whole_number(kicks, "kicks", least=0)
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        jobs, seeds, size = kernel_jobs(run, self), run.seeds(), run.problem.size
+        jobs = run.cached(TardinessData, lambda: _tardiness_data(run, self))
+        seeds, size = run.seeds(), run.problem.size
         reach = min((self.reach or size) << min(2 * run.generation, 32), size)
 
         def search(rows: slice) -> None:
@@ -74,6 +78,18 @@ class TardinessSearch(KernelSearch):
         if costs.min() == 0 and (costs.dtype.kind == "i" or _keeps_units(jobs)):
             claim_optimum(run)
         return starts, costs
+
+
+def _tardiness_data(run: Run, part: object) -> TardinessData:
+    problem = problem_of(run, JobProblem, part, "WeightedTardiness")
+    terms, line = problem.job_terms, problem.as_steps().in_floats()
+    if terms.objective != "tardiness" or line.times.shape[1] > 1 or terms.constraints():
+        raise InputError(
+            f"{type(part).__name__} needs a WeightedTardiness without release dates or "
+            f"precedences, not {problem!r}; use StepAnnealing() or StepDescent()"
+        )
+    small_setup = _SMALL_SETUP * float(np.median(line.setups)) if len(line.setups) else 0.0
+    return TardinessData(line.times.ravel(), line.weights, line.due, line.setups, small_setup)
 
 
 def _keeps_units(jobs: TardinessData) -> bool:

@@ -62,7 +62,7 @@ def test_the_parts_say_that_they_need_positions(part):
 )
 def test_the_parts_refuse_a_shop_with_more_than_a_makespan(part):
     shop = eafix.FlowShop(SHOP.times, release=range(40))
-    with pytest.raises(eafix.InputError, match="plain makespan, but this shop has release dates"):
+    with pytest.raises(eafix.InputError, match=r"'makespan' without .* FlowShop.*release dates"):
         eafix.Evolver(shop, trait=eafix.Positions(), **part).run(generations=1)
 
 

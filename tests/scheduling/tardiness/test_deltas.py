@@ -7,7 +7,7 @@ import pytest
 
 from eafix.jit.decorators import kernel
 from eafix.scheduling.tardiness import descents
-from eafix.scheduling.tardiness.lateness import TardinessData, Timeline, measure
+from eafix.scheduling.tardiness.descents import TardinessData, Timeline, measure
 from shops import moved, random_problem, swapped
 
 SIZE = 9
