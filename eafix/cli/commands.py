@@ -52,6 +52,10 @@ def main(argv: Sequence[str] | None = None) -> int:
                     status = _solve(flags, topology, signals)
         except InputError as error:
             status, complaint = BAD_INPUT, f"error: {error}"
+        except MemoryError:  # Python would exit with 1, which means that nothing is feasible
+            if topology.size > 1:
+                raise  # the other ranks may be waiting for this one, so the job must abort
+            status, complaint = BAD_INPUT, "error: there is not enough memory for this problem"
         except InfeasibleError as error:
             status, complaint = INFEASIBLE, str(error)
         except KeyboardInterrupt:

@@ -6,6 +6,7 @@ import difflib
 import itertools
 import os
 from argparse import Namespace
+from dataclasses import fields
 from typing import NamedTuple
 
 import numpy as np
@@ -18,23 +19,12 @@ from eafix.core.stopping import Limits
 from eafix.formats import read_solution
 from eafix.formats.output.writing import check_output
 from eafix.formats.reading import read_with_notes
-from eafix.formats.solutions import Names
+from eafix.formats.solutions import names_of
 from eafix.jit.arrays import Array
 from eafix.problem import Problem
 from eafix.tables.column_roles import ReadOptions
+from eafix.tables.names import NameFinder
 from eafix.tsp import TSP
-
-_READ_FLAGS = (
-    "kind",
-    "objective",
-    "speed",
-    "unit",
-    "origin",
-    "lateness",
-    "header",
-    "delimiter",
-    "start",
-)
 
 
 class Task(NamedTuple):
@@ -63,16 +53,8 @@ def _problem(flags: Namespace) -> Problem:
     columns: dict[str, list[str]] = {}
     for role, heading in flags.column or ():
         columns.setdefault(role, []).append(heading)
-    given = {name: vars(flags)[name] for name in _READ_FLAGS}
-    problem, notes = read_with_notes(
-        flags.file,
-        ReadOptions(columns=columns, **given),
-        flags.instance,
-        flags.encoding,
-        flags.decimal,
-        flags.distance,
-        flags.setups,
-    )
+    given = {f.name: vars(flags)[f.name] for f in fields(ReadOptions) if f.name in flags}
+    problem, notes = read_with_notes(flags.file, ReadOptions(columns=columns, **given))
     if notes:
         say("; ".join(notes))
     return problem
@@ -95,8 +77,10 @@ def _with_route(problem: Problem, flags: Namespace) -> Problem:
         return problem
     if not isinstance(problem, TSP):
         raise InputError(f"--start, --end and --open are for routes, and this is a {problem!r}")
-    names = Names.of(problem)
+    names = names_of(problem)
     start, end = _city(names, flags.start, "--start"), _city(names, flags.end, "--end")
+    if start is None and problem.source_table is not None:  # it is set if a window has passed
+        start = problem.start
     round_trip = start is not None and start == end
     if flags.open and round_trip and problem.size > 1:
         raise InputError("--open contradicts a --start and an --end at the same city")
@@ -105,7 +89,7 @@ def _with_route(problem: Problem, flags: Namespace) -> Problem:
     return problem.with_route(start=start_name, end=end_name, closed=closed)
 
 
-def _city(names: Names, name: str | None, flag: str) -> int | None:
+def _city(names: NameFinder, name: str | None, flag: str) -> int | None:
     if name is None:
         return None
     if (index := names.find(name)) is not None:

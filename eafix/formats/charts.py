@@ -1,182 +1,163 @@
-"""From-to charts in files, frames or a workbook's sheets: a QAP's two, or one of changeovers."""
+"""Square tables that go with another table: changeovers for jobs, distances for stops or flows.
+
+They come from a second file or frame, or from another sheet of the same workbook.
+"""
 
 from __future__ import annotations
 
 import dataclasses
-import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from eafix.core.errors import InputError
-from eafix.jit.arrays import Array
+from eafix.formats.documents.choosing import is_document
 from eafix.qap import QAP
 from eafix.tables import roles
-from eafix.tables.column_roles import ColumnRoles, ProblemArguments, ReadOptions, counted
+from eafix.tables.column_roles import ColumnRoles, ReadOptions
 from eafix.tables.kinds import matrices
-from eafix.tables.kinds.edges import headed_ends
-from eafix.tables.kinds.matrices import FLOW_WORDS, empty_half, lists_its_rows, mirrored
-from eafix.tables.measures import BLANK, measured_by_cell
-from eafix.tables.numerals import Numbers
-from eafix.tables.sheet import Frame, Sheet
-from eafix.tables.source import Source, listed, shown
-from eafix.tables.text.decoding import Text
+from eafix.tables.kinds.matrices import CONTENTS
+from eafix.tables.kinds.places import CONSTRAINTS
+from eafix.tables.numerals import TIMES
+from eafix.tables.sheet import Sheet
+from eafix.tables.source import Text, listed, shown
+from eafix.tables.squares import Square
 from eafix.tables.text.layout import Layout
 from eafix.tables.text.table import DelimitedSheet
 from eafix.tables.text.triangles import is_triangle, read_triangle
 
-Chart = Text | Frame
-
-_DISTANCE_WORDS = re.compile(r"dist|(?<![a-z])(?:met(?:re|er)s|feet|km|miles)(?![a-z])", re.I)
-_TITLES = {
-    "Flow": FLOW_WORDS,
-    "Distance": _DISTANCE_WORDS,
-    "Changeovers": re.compile(r"set[- _]?up|change[- _]?over", re.I),
-}
+Chart = Text | Sheet
 
 
-def chart(sheet: Sheet, options: ReadOptions, of_flows: bool) -> ProblemArguments:
-    """A square chart and its names. A blank is no flow, or the same distance as the way back."""
+def read_chart(chart: Chart, content: str, options: ReadOptions) -> Square:
+    """Read a square table of "costs", or of one of the other `CONTENTS`."""
+    if isinstance(chart, Text):
+        if chart.title:
+            chart = dataclasses.replace(chart, name=f"{chart.name}, sheet {shown(chart.title)}")
+        chart.warn_of_cautions()
+        layout = Layout(chart, options.header, options.delimiter)
+        # A grid with many blanks may have a triangle's counts, so only short rows make it one.
+        is_ragged = len({row.length for row in layout.rows[-3:]}) > 1
+        may_be_half = is_ragged or content in ("costs", "distances")
+        if may_be_half and not options.columns and is_triangle(layout):
+            return read_triangle(layout, TIMES if content == "changeovers" else None)
+    sheet = DelimitedSheet(layout) if isinstance(chart, Text) else chart
     table = ColumnRoles(sheet, options, kind_is_given=True)
-    if not matrices.lists_its_rows(sheet) and (
-        roles.are_known(sheet.headings) or headed_ends(table)
+    if (
+        not (as_list := _is_list(table))
+        and not matrices.lists_its_rows(sheet)
+        and roles.are_known(sheet.headings)
     ):
         raise sheet.error(
             "this is not a from-to chart, with the same names along the top and the side"
         )
-    columns, labels = matrices.take_matrix(table)
-    size, cells = len(columns), sheet.cells(columns)
-    units = matrices.units_of([cell for column in columns[:9] for cell in sheet.filled(column)])
-    measures = measured_by_cell(cells, [""] * size, units, [True] * size)
-    numbers = matrices.in_one_unit(measures, units, sheet.source)[0]
-    values = numbers.finite().reshape(size, size)
-    if not of_flows:
-        values = _both_ways(table, numbers, measures.forms == BLANK)
-    what = f"flows between {size:,} facilities" if of_flows else counted(size, "location")
-    table.report(what)
-    return ProblemArguments("matrix", values, {"labels": labels})
+    square = matrices.read_square(table, content, as_list)
+    table.report(f"{content} between {square.size:,} names")
+    return square
 
 
-def _both_ways(table: ColumnRoles, numbers: Numbers, blank: Array) -> Array:
-    values = numbers.values.reshape(blank.shape)
-    if (missing := blank & blank.T & ~np.eye(len(blank), dtype=bool)).any():
-        raise numbers.fault(int(missing.argmax()), "no distance is given, either way")
-    values = np.where(blank, values.T, values)
-    if empty := empty_half(values):
-        table.sheet.source.warn(
-            f"all distances {empty} the diagonal are 0, so the others are taken to go both ways"
-        )
-        return mirrored(values, empty)
-    return values
+def _is_list(table: ColumnRoles) -> bool:
+    """Three columns that are too long for a square are a list, even with numbers for names."""
+    sheet = table.sheet
+    is_long = len(sheet.columns) == 3 < sheet.size
+    return matrices.is_list(table) or (
+        is_long and matrices.could_be_ends(sheet, *sheet.columns[:2])
+    )
 
 
-def titled_pair(sheets: Sequence[Chart]) -> tuple[Chart, Chart] | None:
-    """The sheets of flows and of distances, if their titles say which they are."""
-    flows, distances = _titled(sheets, FLOW_WORDS), _titled(sheets, _DISTANCE_WORDS)
-    is_clear = len(flows) == len(distances) == 1 and flows[0] is not distances[0]
-    return (flows[0], distances[0]) if is_clear else None
+def _table(chart: Chart, options: ReadOptions) -> ColumnRoles:
+    sheet = (
+        chart
+        if isinstance(chart, Sheet)
+        else DelimitedSheet(Layout(chart, options.header, options.delimiter))
+    )
+    return ColumnRoles(sheet, ReadOptions(), kind_is_given=True)
 
 
-def pair_in_workbook(sheets: Sequence[Chart]) -> tuple[Chart, Chart]:
-    """By their titles, or else the only two: the flows, and then the distances."""
-    if pair := titled_pair(sheets):
-        return pair
-    book = _source(sheets[0])
-    if len(sheets) != 2:
-        raise book.error(f"a QAP needs two charts; {_retitle(sheets)} 'Flow' and 'Distance'")
-    first, second = sheets
-    if _titled([first], _DISTANCE_WORDS) or _titled([second], FLOW_WORDS):
-        return second, first
-    if not _titled([first], FLOW_WORDS) and not _titled([second], _DISTANCE_WORDS):
-        book.warn(
-            f"the first sheet is taken as the flows, and the second as the distances; "
-            f"to choose, {_retitle(sheets)} 'Flow' and 'Distance'"
-        )
-    return first, second
+def lists_stops(chart: Chart, options: ReadOptions) -> bool:
+    """Whether a table that comes with distances has a route's stops, rather than a QAP's flows."""
+    if options.kind == "qap" or (isinstance(chart, Text) and is_document(chart)):
+        return options.kind != "qap"
+    table = _table(chart, options)
+    sheet = table.sheet
+    if not sheet.has_header or matrices.lists_its_rows(sheet) or matrices.is_list(table):
+        return False
+    if any(
+        roles.fits(heading, *CONSTRAINTS, *roles.AXES) for heading in sheet.headings if heading[1:]
+    ):
+        return True
+    is_named = table.fitting("name") or table.fitting("id") or table.fits("x", "y")
+    return bool(is_named) and len(sheet.columns) <= sheet.size + table.fits("x", "y")
 
 
-def only_chart(sheets: Sequence[Chart], title: str, instance: int | None = None) -> Chart:
-    """Of several sheets, the chosen one, or the one with a title like this one."""
-    if instance is not None:
-        if instance > len(sheets):
-            raise _source(sheets[0]).error(f"there is no instance {instance}")
-        return sheets[instance - 1]
-    found = sheets if len(sheets) == 1 else _titled(sheets, _TITLES[title])
+def only_chart(sheets: Sequence[Chart], content: str) -> Chart:
+    """The only sheet, or else the only one whose title says that it has this content."""
+    found = sheets if len(sheets) == 1 else titled(sheets, content)
     if len(found) != 1:
-        raise _source(sheets[0]).error(f"it has several sheets; {_retitle(sheets)} {title!r}")
+        raise _retitle(sheets, f"it has several sheets; {{}} {content.title()!r}")
     return found[0]
 
 
-def changeovers_in_workbook(sheets: Sequence[Chart]) -> Chart | None:
-    """The one sheet of several that is titled as changeovers, and is a matrix with names."""
-    titled = _titled(sheets, _TITLES["Changeovers"]) if len(sheets) > 1 else []
-    found = [sheet for sheet in titled if lists_its_rows(DelimitedSheet(Layout(sheet)))]
-    return found[0] if len(found) == 1 else None
-
-
-def with_changeovers(options: ReadOptions, matrix: Chart) -> ReadOptions:
-    if options.kind not in (None, "tardiness") or options.objective not in (None, "tardiness"):
-        raise _source(matrix).error(
-            "changeovers are for the tardiness of jobs on one machine; "
-            "for the least time on changeovers, solve the matrix alone with --open"
+def split_workbook(
+    sheets: Sequence[Text], options: ReadOptions
+) -> tuple[Sequence[Text], ReadOptions]:
+    """Take out a sheet of changeovers or distances for the others, and put it in the options."""
+    flows, distances = titled(sheets, "flows"), titled(sheets, "distances")
+    if options.distance is not None:
+        return flows or [s for s in sheets if s not in distances] or sheets, options
+    tables = [(sheet, _table(sheet, ReadOptions())) for sheet in titled(sheets, "changeovers")]
+    changeovers = [s for s, t in tables if matrices.lists_its_rows(t.sheet) or _is_list(t)]
+    if len(changeovers) == 1:
+        if len(sheets) > 2:
+            cure = "choose the jobs with --instance, and give the workbook again as --setups"
+            raise sheets[0].error(f"it has changeovers and several other sheets; {cure}")
+        setups = changeovers[0] if options.setups is None else options.setups
+        return [s for s in sheets if s not in changeovers], dataclasses.replace(
+            options, setups=setups
         )
-    sheet = matrix if isinstance(matrix, Frame) else DelimitedSheet(Layout(_opened(matrix)))
-    return dataclasses.replace(options, changeovers=sheet)
+    is_qap, is_titled = (
+        options.kind == "qap",
+        len(flows) == len(distances) == 1 and flows != distances,
+    )
+    if is_titled and (is_qap or len(sheets) == 2):
+        return flows, dataclasses.replace(options, distance=distances[0])
+    first, second = sheets[::-1][:2] if sheets[0] in distances or sheets[1] in flows else sheets[:2]
+    if not is_qap and not (
+        len(sheets) == 2 and distances == [second] and lists_stops(first, options)
+    ):
+        return sheets, options
+    if len(sheets) > 2:
+        raise _retitle(sheets, "a QAP needs two charts; {} 'Flow' and 'Distance'")
+    if not flows and not distances:
+        first.warn(
+            "the first sheet is taken as the flows, and the second as the distances; "
+            "to choose, rename them to 'Flow' and 'Distance'"
+        )
+    return [first], dataclasses.replace(options, distance=second)
 
 
-def read_charts(flows: Chart, distances: Chart, options: ReadOptions) -> tuple[QAP, list[str]]:
+def read_qap(flows: Chart, distances: Chart, options: ReadOptions) -> tuple[QAP, list[str]]:
     """The problem, and notes on what was read. `columns` and `header` are for the flows."""
     if options.kind not in (None, "qap"):
-        raise InputError(f"--distance makes a QAP, so the kind cannot be {options.kind}")
-    if options.changeovers is not None:
-        raise InputError("--distance makes a QAP, which has no --setups")
-    for name in ("objective", "speed", "unit", "origin", "lateness"):
-        if getattr(options, name) is not None:
-            raise _source(flows).error(f"--{name} ({name}= in Python) has no meaning for a QAP")
-    flow = _read_chart(flows, options, of_flows=True)
-    shared = ReadOptions(delimiter=options.delimiter if isinstance(distances, Text) else None)
-    distance = _read_chart(distances, shared, of_flows=False)
-    if len(flow.values) > len(distance.values):
-        raise _source(flows).error(
-            f"it has {len(flow.values)} facilities, but the distances have only "
-            f"{len(distance.values)} locations"
+        raise InputError(
+            f"--distance makes a QAP of these flows, so the kind cannot be {options.kind}"
         )
-    names = {"facility_labels": flow.keywords["labels"], "labels": distance.keywords["labels"]}
-    notes = [*_source(flows).notes, *_source(distances).notes]
-    return QAP(flow.values, distance.values, **names), notes
+    options.refuse("a QAP", "objective", "speed", "unit", "origin", "lateness", "setups")
+    flow = read_chart(flows, "flows", options)
+    shared = ReadOptions(delimiter=options.delimiter if isinstance(distances, Text) else None)
+    distance = read_chart(distances, "distances", shared)
+    if flow.size > distance.size:
+        cause = f"the distances have only {distance.size} locations"
+        raise flow.source.error(f"it has {flow.size} facilities, but {cause}")
+    problem = QAP(
+        flow.flows(), distance.distances(), facility_labels=flow.names, labels=distance.names
+    )
+    return problem, [*flow.source.notes, *distance.source.notes]
 
 
-def _read_chart(source: Chart, options: ReadOptions, of_flows: bool) -> ProblemArguments:
-    if isinstance(source, Frame):
-        return chart(source, options, of_flows)
-    layout = Layout(_opened(source), options.header, options.delimiter)
-    # Flows with many blanks may have a triangle's counts, so only short rows make them one.
-    is_ragged = len({row.length for row in layout.rows[-3:]}) > 1
-    if (is_ragged or not of_flows) and not options.columns and is_triangle(layout):
-        half = read_triangle(layout, are_costs=False)
-        return half._replace(values=np.triu(half.values)) if of_flows else half
-    sheet = DelimitedSheet(layout)
-    arguments = chart(sheet, options, of_flows)
-    sheet.finish()
-    return arguments
+def titled(sheets: Sequence[Chart], content: str) -> list[Text]:
+    return [s for s in sheets if isinstance(s, Text) and CONTENTS[content].search(s.title)]
 
 
-def _opened(text: Text) -> Text:
-    """With its sheet's title in its messages, and its cautions given."""
-    if text.title:
-        text = dataclasses.replace(text, name=f"{text.name}, sheet {shown(text.title)}")
-    text.warn_of_cautions()
-    return text
-
-
-def _titled(sheets: Sequence[Chart], words: re.Pattern[str]) -> list[Text]:
-    return [sheet for sheet in sheets if isinstance(sheet, Text) and words.search(sheet.title)]
-
-
-def _retitle(sheets: Sequence[Chart]) -> str:
-    titles = [shown(sheet.title) for sheet in sheets if isinstance(sheet, Text)]
-    return f"of the sheets {listed(titles, ' and')}, rename the right ones to"
-
-
-def _source(source: Chart) -> Source:
-    return source.source if isinstance(source, Frame) else source
+def _retitle(sheets: Sequence[Chart], cause: str) -> InputError:
+    texts = [sheet for sheet in sheets if isinstance(sheet, Text)]
+    titles = listed([shown(text.title) for text in texts], " and")
+    return texts[0].error(cause.format(f"of the sheets {titles}, rename the right ones to"))

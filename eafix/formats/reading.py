@@ -7,7 +7,8 @@ import itertools
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar, cast
 
 from eafix.core.errors import InputError
 from eafix.core.inputs import whole_number
@@ -25,15 +26,15 @@ from eafix.formats.benchmarks.schedules import (
     read_wt,
     read_wt_sds,
 )
-from eafix.formats.building import build_problem, route_aims
+from eafix.formats.building import build_problem, matrix_route, route_aims
 from eafix.formats.documents.choosing import is_document, read_document
 from eafix.problem import Problem
 from eafix.scheduling import FlowShop, WeightedTardiness
 from eafix.tables.column_roles import ReadOptions
 from eafix.tables.kinds.detect import problem_arguments
-from eafix.tables.sheet import Frame, is_frame, sheet_of
-from eafix.tables.source import Source, listed, refuse_text
-from eafix.tables.text.decoding import Text, load
+from eafix.tables.sheet import Sheet, is_frame, sheet_of
+from eafix.tables.source import Source, Text, listed, refuse_text
+from eafix.tables.text.decoding import load
 from eafix.tables.text.layout import Layout
 from eafix.tables.text.rows import Stream
 from eafix.tables.text.table import DelimitedSheet
@@ -51,6 +52,7 @@ _QAP_CURE = (
 _HEAD_CHARACTERS = 2**16
 _LINE_OF_NUMBERS = re.compile(r'^[ \t"]*[-+.]?\d[-+.,;"\deE \t]*(?:#.*)?$', re.M)
 
+Choice = TypeVar("Choice")
 Instances = list[Callable[[], Problem]]
 
 
@@ -77,7 +79,7 @@ def read(
     Parameters
     ----------
     path
-        A file, gzipped or not, "-" for standard input, or a pandas or polars frame.
+        A file, gzipped or not, "-" for standard input, or a pandas, polars or pyarrow table.
     kind
         For a file that does not say what it is: "points", "latlon", "matrix" (or "atsp"), "edges",
         "tsp" for any of these, "sop", "tsptw", "qap", "flowshop" or "tardiness".
@@ -103,10 +105,11 @@ def read(
         The line of a table's headings, from 1, or 0 if it has none; and the mark between its cells.
         By default both are detected.
     distance
-        A from-to chart of distances, as a file or a frame. `path` is then the chart of flows, and
-        the problem a `QAP`.
+        Distances or travel times, as a square or a list of from, to and value, in a file or a
+        frame. If `path` has stops, they are the route's costs. If it has flows, the problem is a
+        `QAP`.
     setups
-        A changeover matrix for the jobs in `path`, by job or by family, as a file or a frame.
+        The changeovers for the jobs in `path`, by job or by family, in the same forms.
 
     Returns
     -------
@@ -125,132 +128,127 @@ def read(
     >>> eafix.read("stops.csv").cost([0, 1, 2])
     12.0
     """
-    options = ReadOptions(
-        kind, columns, objective, speed, unit, origin, lateness, header, delimiter
-    )
-    return read_with_notes(path, options, instance, encoding, decimal, distance, setups)[0]
+    options = ReadOptions(**{name: value for name, value in locals().items() if name != "path"})
+    return read_with_notes(path, options)[0]
 
 
-def read_with_notes(
-    path: Any,
-    options: ReadOptions,
-    instance: int | None,
-    encoding: str | None,
-    decimal: str | None,
-    distance: Any = None,
-    setups: Any = None,
-) -> tuple[Problem, list[str]]:
+def read_with_notes(path: Any, options: ReadOptions) -> tuple[Problem, list[str]]:
     """`read`, with notes on which columns were used. A benchmark file has none."""
     for name, choices in (("kind", KINDS), ("objective", OBJECTIVES)):
         if (given := getattr(options, name)) not in (None, *choices):
             raise InputError(f"{name} must be one of {', '.join(choices)}, not {given!r}")
-    number = 1 if instance is None else whole_number(instance, "instance", least=1)
-    sheets = _loaded(path, encoding, decimal)
-    if setups is not None:
-        matrix = charts.only_chart(_loaded(setups, encoding, decimal), "Changeovers")
-        options = charts.with_changeovers(options, matrix)
-    if instance is None and distance is None and (beside := charts.changeovers_in_workbook(sheets)):
-        sheets = [sheet for sheet in sheets if sheet is not beside]
-        options = charts.with_changeovers(options, beside) if setups is None else options
-        if len(sheets) > 1:
-            cure = "choose the jobs with --instance, and give the workbook again as --setups"
-            raise InputError(f"{path}: it has changeovers and several other sheets; {cure}")
-    if distance is not None:
-        flows = charts.only_chart(sheets, "Flow", instance)
-        distances = charts.only_chart(_loaded(distance, encoding, decimal), "Distance")
-        return charts.read_charts(flows, distances, options)
-    is_pair = options.kind is None and len(sheets) == 2 and charts.titled_pair(sheets)
-    if instance is None and len(sheets) > 1 and (options.kind == "qap" or is_pair):
-        return charts.read_charts(*charts.pair_in_workbook(sheets), options)
-    found: list[tuple[Source, Callable[[], Problem]]]
-    if isinstance(first := sheets[0], Frame):
-        found = [(first.source, functools.partial(_from_frame, first, options))]
-    elif len(sheets) > 1:
-        texts = [sheet for sheet in sheets if isinstance(sheet, Text)]
-        found = [(text, functools.partial(_first_instance, text, options)) for text in texts]
-    else:
-        found = [(first, make) for make in _instances(first, options)]
-    if number > len(found) or (instance is None and len(found) > 1):
-        raise _no_such_instance([source for source, _ in found], number)
-    source, make = found[number - 1]
+    sheets = _loaded(path, options)
+    if len(sheets) > 1 and options.instance is None:
+        sheets, options = charts.split_workbook(cast(list[Text], sheets), options)
+    elif (
+        len(sheets) > 1
+        and options.setups is None
+        and (left := charts.titled(sheets, "changeovers"))
+    ):
+        left[0].warn(
+            f"the sheet {left[0].title!r} is not used; for that, give the workbook as --setups"
+        )
+    if len(sheets) > 1:
+        sheets = [_chosen(sheets, cast(list[Text], sheets), options)]
+        options = replace(options, instance=None)
+    sheet = sheets[0]
+    source = sheet.source if isinstance(sheet, Sheet) else sheet
+    if options.distance is not None and not charts.lists_stops(sheet, options):
+        return charts.read_qap(
+            sheet, charts.only_chart(_loaded(options.distance, options), "distances"), options
+        )
+    if options.distance is not None or options.setups is not None:
+        options = _with_chart(options)
+    sources = [source] if options.chart is None else [source, options.chart.source]
     try:
-        return _check_options_used(make(), options), source.notes
+        problem = _chosen(_instances(sheet, options), [source], options)()
+        _check_options_used(problem, options)
     except InputError as error:
-        if str(error).startswith((f"{source.name}:", f"{source.name},")):
+        if str(error).startswith(tuple(s.name + mark for s in sources for mark in ":,")):
             raise
         raise source.error(str(error)) from None  # from a problem's own checks
+    return problem, [note for some in sources for note in some.notes]
 
 
-def _loaded(path: Any, encoding: str | None, decimal: str | None) -> Sequence[Text | Frame]:
-    if is_frame(path):
-        return [sheet_of(path, decimal)]
-    return load(path, encoding, decimal)
+def _loaded(path: Any, options: ReadOptions) -> Sequence[Text | Sheet]:
+    if isinstance(path, Text):
+        return [path]
+    return (
+        [sheet_of(path, options.decimal)]
+        if is_frame(path)
+        else load(path, options.encoding, options.decimal)
+    )
 
 
-def _from_frame(frame: Frame, options: ReadOptions) -> Problem:
-    if options.kind in _ONLY_NUMBERS:
-        raise InputError(f"a frame cannot be of kind {options.kind}; {_QAP_CURE}")
-    _refuse_layout_options(options, "a frame")
-    return build_problem(problem_arguments(frame, options), options)
+def _with_chart(options: ReadOptions) -> ReadOptions:
+    """Read the distances for a table of stops, or the changeovers for a table of jobs."""
+    columns = dict(options.columns or {})
+    theirs = ReadOptions(
+        columns={r: columns.pop(r) for r in ("from", "to", "cost") if r in columns}
+    )
+    if options.distance is not None:
+        options.refuse("a route", "setups")
+        chart = charts.only_chart(_loaded(options.distance, options), "distances")
+        return replace(options, columns=columns, chart=charts.read_chart(chart, "costs", theirs))
+    if options.kind not in (None, "tardiness") or options.objective not in (None, "tardiness"):
+        raise InputError(
+            "changeovers are for the tardiness of jobs on one machine; "
+            "for the least time on changeovers, solve the matrix alone with --open"
+        )
+    chart = charts.only_chart(_loaded(options.setups, options), "changeovers")
+    return replace(options, columns=columns, chart=charts.read_chart(chart, "changeovers", theirs))
 
 
-def _refuse_layout_options(options: ReadOptions, what: str) -> None:
-    if options.header is not None or options.delimiter is not None:
-        raise InputError(f"--header and --delimiter are for a table in text, and this is {what}")
-
-
-def _first_instance(text: Text, options: ReadOptions) -> Problem:
-    return _instances(text, options)[0]()
-
-
-def _no_such_instance(sources: list[Source], number: int) -> InputError:
+def _chosen(found: Sequence[Choice], sources: Sequence[Source], options: ReadOptions) -> Choice:
+    """The instance of a file, or the sheet of a workbook, that the user chose, or the only one."""
+    number = 1 if options.instance is None else whole_number(options.instance, "instance", least=1)
+    if number <= len(found) and (options.instance is not None or len(found) == 1):
+        return found[number - 1]
+    if len(found) == 1:
+        raise sources[0].error(f"it holds 1 instance, so there is no instance {number}")
+    cure = f"choose one with --instance 1 to {len(found)} (instance= in Python)"
     if len(sources) == 1:
-        return sources[0].error(f"it holds 1 instance, so there is no instance {number}")
-    sheets = listed([note for source in sources for note in source.notes[:1]])
-    which = f" ({sheets})"
-    as_pair = (
-        ", or give --kind qap if they are flows and distances; "
-        "a matrix for the jobs of another sheet needs the title 'Changeovers'"
-    )
-    return sources[0].error(
-        f"it holds {len(sources)} instances{sheets and which}; "
-        f"choose one with --instance 1 to {len(sources)} (instance= in Python){sheets and as_pair}"
+        raise sources[0].error(f"it holds {len(found)} instances; {cure}")
+    raise sources[0].error(
+        f"it holds {len(found)} instances ({listed([s.notes[0] for s in sources])}); {cure}, or "
+        "give --kind qap if they are flows and distances; a matrix for the jobs or stops of "
+        "another sheet needs the title 'Changeovers' or 'Distances'"
     )
 
 
-def _check_options_used(problem: Problem, options: ReadOptions) -> Problem:
+def _check_options_used(problem: Problem, options: ReadOptions) -> None:
     """Refuse an option that this kind of problem has no use for."""
-    is_timed = isinstance(problem, TSP) and problem.has_times
-    has_objective = is_timed or isinstance(problem, FlowShop | WeightedTardiness)
-    if options.objective not in (None, "cost") and not has_objective:
-        raise InputError(f"an objective is for jobs or a table of stops, and this is a {problem!r}")
-    if options.changeovers is not None and not isinstance(problem, WeightedTardiness):
-        raise InputError(f"--setups is for a table of jobs, and this is a {problem!r}")
-    if options.lateness is not None and not is_timed:
-        raise InputError(f"--lateness is for a route with time windows, and this is a {problem!r}")
-    if options.speed is not None and not is_timed:
-        raise InputError(f"a speed is for a table of places or costs, and this is a {problem!r}")
-    return problem
+    if not (isinstance(problem, TSP) and problem.has_times):
+        has_objective = (
+            isinstance(problem, FlowShop | WeightedTardiness) or options.objective == "cost"
+        )
+        options.refuse(f"a {problem!r}", "lateness", "speed", *["objective"] * (not has_objective))
 
 
-def _instances(text: Text, options: ReadOptions) -> Instances:
-    kind, head = options.kind, text.content[:_HEAD_CHARACTERS]
+def _instances(text: Text | Sheet, options: ReadOptions) -> Instances:
+    """For each problem in a file or a sheet, a function that makes it."""
+    kind = options.kind
+    if isinstance(text, Sheet):
+        if kind in _ONLY_NUMBERS:
+            raise InputError(f"a frame cannot be of kind {kind}; {_QAP_CURE}")
+        options.refuse("a frame", "header", "delimiter")
+        return [lambda: build_problem(problem_arguments(text, options), options)]
 
     def benchmark(layout: str, *kinds: str) -> None:
         if kind not in (None, *kinds):
-            raise text.error(f"it is in {layout} layout, so its kind is {kinds[0]}, not {kind}")
-        if options.columns or options.unit or options.origin or options.changeovers:
-            raise text.error(f"it is in {layout} layout, which has no columns, units or dates")
-        if "matrix" not in kinds[:1]:
-            _refuse_layout_options(options, f"in {layout} layout")
+            raise InputError(f"it is in {layout} layout, so its kind is {kinds[0]}, not {kind}")
+        of_text = () if kinds[0] == "matrix" else ("header", "delimiter")
+        options.refuse(
+            f"{layout} layout", "columns", "unit", "origin", "setups", "distance", *of_text
+        )
         if "tardiness" in kinds and options.objective not in (None, "tardiness"):
-            raise text.error(f"it is in {layout} layout, whose objective is tardiness")
+            raise InputError(f"it is in {layout} layout, whose objective is tardiness")
 
     text.warn_of_cautions()
     if is_document(text):
-        _refuse_layout_options(options, "JSON or XML")
+        options.refuse("JSON or XML", "header", "delimiter")
         return [lambda: build_problem(read_document(text, options), options)]
-    refuse_text(head, text)
+    refuse_text(head := text.content[:_HEAD_CHARACTERS], text)
     if is_tsplib(text):
         benchmark("TSPLIB's", *_PLAIN_ROUTES, "sop")
         return [lambda: read_tsplib(text, kind)]
@@ -264,15 +262,12 @@ def _instances(text: Text, options: ReadOptions) -> Instances:
         benchmark("the wt_sds", "tardiness")
         return [lambda: read_wt_sds(text)]
     layout = Layout(text, options.header, options.delimiter)
-    if kind in (None, "tsp", "atsp", "matrix") and not options.columns and is_triangle(layout):
+    is_table = options.columns or options.chart is not None
+    if kind in (None, "tsp", "atsp", "matrix") and not is_table and is_triangle(layout):
         benchmark("a triangle's", "matrix", "tsp", "atsp")
-        return [lambda: build_problem(read_triangle(layout), options)]
-    is_table = (
-        options.columns
-        or options.changeovers
-        or options.header is not None
-        or options.delimiter is not None
-    )
+        half = read_triangle(layout)
+        return [lambda: matrix_route(half.costs(kind)[0], labels=half.names, **route_aims(options))]
+    is_table = is_table or options.header is not None or options.delimiter is not None
     if not is_table and (instances := _bare_numbers(layout, options, benchmark)):
         return instances
     if kind in _ONLY_NUMBERS:
@@ -282,15 +277,13 @@ def _instances(text: Text, options: ReadOptions) -> Instances:
 
 
 def _from_table(sheet: DelimitedSheet, options: ReadOptions) -> Problem:
-    is_square = sheet.stated_rows and len(sheet.columns) == len(sheet.sample(sheet.columns[0]))
+    is_square = sheet.stated_rows and len(sheet.columns) == sheet.size
     if is_square and options.kind is None and sheet.holds(sheet.columns[0]):
         raise sheet.error(
             "a size and one matrix could also be half of a QAP; "
             "give --kind matrix or qap (kind= in Python)"
         )
-    arguments = problem_arguments(sheet, options)
-    sheet.finish()
-    return build_problem(arguments, options)
+    return build_problem(problem_arguments(sheet, options), options)
 
 
 def _with_objective(shops: Instances, options: ReadOptions) -> Instances:

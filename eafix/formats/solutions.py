@@ -6,8 +6,7 @@ import itertools
 import math
 import os
 import re
-import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +23,9 @@ from eafix.formats.output.writing import extension
 from eafix.jit.arrays import Array
 from eafix.problem import Problem
 from eafix.tables import roles
-from eafix.tables.source import Fault, shown
-from eafix.tables.text.decoding import Text, load
+from eafix.tables.names import NameFinder
+from eafix.tables.source import Fault, Text, shown
+from eafix.tables.text.decoding import load
 from eafix.tables.text.rows import Stream, split_rows
 
 _ONLY_NUMBERS = re.compile(r"[-+\d\s.,;eE]+")
@@ -65,7 +65,7 @@ def read_solution(
     if text.content.lstrip().startswith(("{", "[")):
         order = _from_json(text, problem)
     elif parsing.is_xml(text):
-        order = _from_names(text, problem, names_along_route(text, parsing.xml_of(text)))
+        order = _from_names(text, problem, names_along_route(text, parsing.xml_of(text)[0]))
     elif (tour := _concorde_tour(text, problem)) is not None:
         order = tour
     elif is_tsplib(text):
@@ -78,51 +78,34 @@ def read_solution(
     return order.astype(np.int32)
 
 
-class Names:
+def names_of(problem: Problem) -> NameFinder:
     """Finds elements by what files and flags call them: their labels, or numbers from 1."""
-
-    def __init__(self, names: Sequence[Hashable]) -> None:
-        self.names = [str(name) for name in names]
-        self._exact = {name: index for index, name in enumerate(self.names)}
-        self._loose: dict[str, int | None] = {}
-
-    @classmethod
-    def of(cls, problem: Problem) -> Names:
-        return cls(views.names_in_files(problem, np.arange(problem.size)))
-
-    def find(self, name: str) -> int | None:
-        """Case and the spaces around a name matter only if two names differ in nothing else."""
-        if name in self._exact:
-            return self._exact[name]
-        if not self._loose:
-            for index, key in enumerate(map(_loosely, self.names)):
-                self._loose[key] = None if key in self._loose else index
-        return self._loose.get(_loosely(name))
-
-    def find_cell(self, cell: str) -> int | None:
-        """The same, after any apostrophe that kept the name from being run as a formula."""
-        index = self.find(unguarded(cell)) if "'" in cell else None
-        return self.find(cell) if index is None else index
-
-    def indices(self, listed: Sequence[str], fault: Fault, escaped: bool = True) -> list[int]:
-        indices: dict[int, None] = {}
-        for place, name in enumerate(listed):
-            index = self.find_cell(name) if escaped else self.find(name)
-            if index is None:
-                known = f"{shown(self.names[0])} to {shown(self.names[-1])}"
-                cause = f"{shown(name)} is not in the problem, which has {known}"
-                raise fault(place, cause if name.strip() else "the cell is empty")
-            if index in indices:
-                raise fault(place, f"{shown(name)} is listed twice")
-            indices[index] = None
-        return list(indices)
+    return NameFinder(views.names_in_files(problem, np.arange(problem.size)))
 
 
-def _loosely(name: str) -> str:
-    return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
+def _find_cell(names: NameFinder, cell: str) -> int | None:
+    """Look for a name without any apostrophe that kept it from being run as a formula."""
+    index = names.find(unguarded(cell)) if "'" in cell else None
+    return names.find(cell) if index is None else index
 
 
-def _completed(text: Text, problem: Problem, names: Names, listed: list[int]) -> Array:
+def _indices(
+    names: NameFinder, listed: Sequence[str], fault: Fault, escaped: bool = True
+) -> list[int]:
+    indices: dict[int, None] = {}
+    for place, name in enumerate(listed):
+        index = _find_cell(names, name) if escaped else names.find(name)
+        if index is None:
+            known = f"{shown(names.names[0])} to {shown(names.names[-1])}"
+            cause = f"{shown(name)} is not in the problem, which has {known}"
+            raise fault(place, cause if name.strip() else "the cell is empty")
+        if index in indices:
+            raise fault(place, f"{shown(name)} is listed twice")
+        indices[index] = None
+    return list(indices)
+
+
+def _completed(text: Text, problem: Problem, names: NameFinder, listed: list[int]) -> Array:
     """Only the empty locations of an assignment may be left out."""
     missing = np.setdiff1d(np.arange(problem.size), listed)
     needed = len(views.facility_names(problem)) if views.is_assignment(problem) else problem.size
@@ -151,8 +134,8 @@ def _from_json(text: Text, problem: Problem) -> Array:
 
 
 def _from_names(text: Text, problem: Problem, listed: list[str]) -> Array:
-    names = Names.of(problem)
-    indices = names.indices(listed, lambda _, cause: text.error(cause), escaped=False)
+    names = names_of(problem)
+    indices = _indices(names, listed, lambda _, cause: text.error(cause), escaped=False)
     return _completed(text, problem, names, indices)
 
 
@@ -200,14 +183,14 @@ def _from_sln(text: Text, problem: Problem) -> Array:
 
 
 def _from_list(text: Text, problem: Problem) -> Array:
-    names = Names.of(problem)
+    names = names_of(problem)
     for delimiter in ",;\t":
         rows = itertools.islice(split_rows(text, delimiter, 1, strict=False), 20)
         for line, cells in rows:
             header = [cell.strip().lower() for cell in cells]
-            if len(header) > 1 and (column := _name_column(header)) is not None:
+            if len(header) > 1 and (columns := _name_columns(header)):
                 below = list(split_rows(text, delimiter, line, strict=True))[1:]
-                return _from_table(text, problem, header, column, below)
+                return _from_table(text, problem, header, columns, below)
     lines = [(at, name.strip()) for at, name in enumerate(text.content.split("\n"), 1)]
     listed = [(line, name) for line, name in lines if name]
     if problem.label(np.arange(problem.size)) is None and _ONLY_NUMBERS.fullmatch(text.content):
@@ -217,37 +200,44 @@ def _from_list(text: Text, problem: Problem) -> Array:
     if len(listed) == 1:
         cells = next(split_rows(text, ",", listed[0][0], strict=True))[1]
         listed = [(listed[0][0], cell) for cell in cells]
-    elif len(listed) > problem.size and names.find_cell(listed[0][1]) is None:
+    elif len(listed) > problem.size and _find_cell(names, listed[0][1]) is None:
         del listed[0]  # a heading
     if len(listed) == problem.size + 1 and listed[0][1] == listed[-1][1]:
         del listed[-1]  # the way back
-    cells = [name if names.find_cell(name) is not None else name.strip('"') for _, name in listed]
-    indices = names.indices(cells, lambda place, cause: text.error(cause, listed[place][0]))
+    cells = [name if _find_cell(names, name) is not None else name.strip('"') for _, name in listed]
+    indices = _indices(names, cells, lambda place, cause: text.error(cause, listed[place][0]))
     return _completed(text, problem, names, indices)
 
 
-def _name_column(header: list[str]) -> int | None:
+def _name_columns(header: list[str]) -> list[int]:
     ours = [header.index(heading) for heading in _NAME_HEADINGS if heading in header]
     if header[0] == "position":  # in eafix's own table, the user's columns come later
         ours.sort()
     usual = [c for role in ("name", "id") for c in roles.columns_for(role, dict(enumerate(header)))]
-    return next(iter(ours + usual), None)
+    return ours + usual
 
 
 def _from_table(
-    text: Text, problem: Problem, header: list[str], column: int, rows: list[tuple[int, list[str]]]
+    text: Text,
+    problem: Problem,
+    header: list[str],
+    columns: list[int],
+    rows: list[tuple[int, list[str]]],
 ) -> Array:
     """The order is that of the rows, so it can be edited by moving them."""
     rows = [(line, cells) for line, cells in rows if "".join(cells).strip()]
 
-    def indices(names: Names, column: int) -> list[int]:
+    def indices(names: NameFinder, column: int) -> list[int]:
         cells = [("".join(cells[column : column + 1]), line) for line, cells in rows]
-        return names.indices(
+        return _indices(
+            names,
             [name for name, _ in cells],
             lambda place, cause: text.error(cause, cells[place][1], column + 1),
         )
 
-    names = Names.of(problem)
+    names, first_row = names_of(problem), rows[0][1] if rows else []
+    known = (c for c in columns if _find_cell(names, "".join(first_row[c : c + 1])) is not None)
+    column = columns[0] if header[0] in ("position", "facility") else next(known, columns[0])
     if "machine" in header and len(rows) > problem.size:
         # A job's place is that of its row for the first machine that it is listed on.
         job, machine = (slice(at, at + 1) for at in (column, header.index("machine")))
@@ -255,6 +245,6 @@ def _from_table(
         rows = [(line, cells) for line, cells in rows if cells[machine] == first[tuple(cells[job])]]
     listed = indices(names, column)
     if views.is_assignment(problem) and "facility" in header:
-        facilities = indices(Names(views.facility_names(problem)), header.index("facility"))
+        facilities = indices(NameFinder(views.facility_names(problem)), header.index("facility"))
         listed = [location for _, location in sorted(zip(facilities, listed, strict=True))]
     return _completed(text, problem, names, listed)

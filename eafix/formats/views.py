@@ -54,7 +54,9 @@ class JobTimes(NamedTuple):
     def tardiness(self) -> Array:
         """How long after its due date each job ends; 0 without due dates."""
         last = self.last_end
-        return np.zeros_like(last) if self.due is None else np.maximum(last - self.due, 0)
+        late = np.zeros_like(last) if self.due is None else np.maximum(last - self.due, 0)
+        # 0.1 + 0.2 is not after 0.3.
+        return late * (late > 1e-12 * last) if late.dtype.kind == "f" else late
 
 
 class StopTimes(NamedTuple):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,12 +13,24 @@ from eafix.core.inputs import positive_number, whole_number
 from eafix.jit.arrays import Array
 from eafix.tables import roles
 from eafix.tables.numerals import TIMES, is_spreadsheet_error
-from eafix.tables.roles import effect_of
-from eafix.tables.sheet import Sheet, is_amount, is_value
+from eafix.tables.sheet import Sheet, is_amount, is_no_value, is_value
 from eafix.tables.source import listed, shown
-from eafix.tables.source_table import SourceTable
+from eafix.tables.source_table import SourceTable, kept_column
+from eafix.tables.squares import Square
 from eafix.tables.times import TimeFormat
 
+_USES = {
+    "columns": "--column is for a table, and this has no columns",
+    "objective": "an objective is for jobs or a table of stops",
+    "speed": "a speed is for a table of places or costs",
+    "unit": "--unit is for a table with columns of times",
+    "origin": "--origin is for a table with dates or clock times",
+    "lateness": "--lateness is for a route with time windows",
+    "header": "--header is for a table in text",
+    "delimiter": "--delimiter is for a table in text",
+    "distance": "--distance is for a table of stops or of flows",
+    "setups": "--setups is for a table of jobs",
+}
 _PHRASES = {
     "name": "names from",
     "from": "edges from",
@@ -25,6 +38,10 @@ _PHRASES = {
     "machine": "machines from",
     "setups": "changeovers from",
 }
+_PICKUP = re.compile(r"pu?$|(?:pick(?:[- _]?up)?|collect(?:ion)?|load(?:ing)?)(?![a-z])")
+_DROP_OFF = re.compile(r"do?$|(?:drop(?:[- _]?off)?|delivery?|unload(?:ing)?)(?![a-z])")
+_URGENCY = re.compile(r"(?:very )?(?:high|low)(?:est)?|medium|normal|urgent|rush|critical")
+_PART_OF_DAY = re.compile(r"[ap]\.?m\.?|morning|noon|afternoon|evening")
 
 
 @dataclass(frozen=True)
@@ -40,8 +57,13 @@ class ReadOptions:
     lateness: Any = None
     header: int | None = None
     delimiter: str | None = None
+    instance: int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    distance: Any = None
+    setups: Any = None
     start: Hashable | None = None  # the name of a route's first stop, if it is known
-    changeovers: Sheet | None = None  # a matrix that is not in the table of jobs
+    chart: Square | None = None  # the changeovers or distances, if they are in another table
     use_constraints: bool = True  # whether columns of windows and precedence apply to a route
     given: Collection[str] = ()  # the constructor's arguments that no column need supply
 
@@ -54,6 +76,12 @@ class ReadOptions:
             whole_number(self.header, "header", least=0)
         if self.speed is not None:
             positive_number(self.speed, "speed")
+
+    def refuse(self, what: str, *names: str) -> None:
+        """Refuse these options, if they are given, since `what` has no use for them."""
+        for name in names:
+            if (given := getattr(self, name)) is not None and (name != "columns" or given):
+                raise InputError(f"{_USES[name]}; it has no meaning for {what}")
 
 
 class ProblemArguments(NamedTuple):
@@ -157,6 +185,7 @@ class ColumnRoles:
         Numbers always may. Words do if they look meant for one of the roles in `could_use`.
         """
         sheet = self.sheet
+        sheet.warn_of_rows_left_out()
         used = {column for columns in self.taken.values() for column in columns}
         for role, columns in self.chosen.items():
             if role != "ignore" and not used.issuperset(columns):
@@ -170,7 +199,7 @@ class ColumnRoles:
             )
         wanted = set(could_use) - self.taken.keys()
         for column in (c for c in self.unassigned() if wanted and not sheet.is_numeric(c)):
-            if effect := effect_of(sheet, column, wanted):
+            if effect := _effect_of(sheet, column, wanted):
                 sheet.source.warn(
                     f"the column {sheet.name_of(column)} is ignored, so {effect}, "
                     "or confirm with --column ignore=HEADING (columns= in Python)"
@@ -190,13 +219,13 @@ class ColumnRoles:
         """What the problem keeps of this table: all columns that the answer would not repeat."""
         sheet = self.sheet
         role_of = {column: role for role, columns in self.taken.items() for column in columns}
-        kept = {}
+        kept = []
         for column in sheet.columns:
             role, heading = role_of.get(column, ""), sheet.headings[column]
             is_repeated = role in ("matrix", "setups") or (role in roles.AXES and heading == role)
             if not is_repeated if heading else not role and sheet.filled(column):
-                kept[column] = role
-        return SourceTable(sheet.kept() if kept else None, kept, self.time_format, **shop)
+                kept.append(kept_column(sheet, column, role))
+        return SourceTable(kept, self.time_format, **shop)
 
     def _chosen(self, columns: Mapping[str, Any] | None) -> dict[str, list[int]]:
         chosen: dict[str, list[int]] = {}
@@ -243,3 +272,42 @@ def counted(count: int, noun: str) -> str:
 
 def _as_word(heading: str) -> str:
     return shlex.quote(heading) if heading.isprintable() and len(heading) <= 40 else shown(heading)
+
+
+def _effect_of(sheet: Sheet, column: int, wanted: Collection[str]) -> str | None:
+    """What is lost by ignoring a column, and the cure. `wanted` are the unfilled roles."""
+    heading = sheet.headings[column]
+    words = {cell.casefold() for cell in sheet.filled(column) if not is_no_value(cell)}
+    if not words:
+        return None
+
+    def is_headed(*names: str) -> bool:
+        return not set(names).isdisjoint(roles.words_of(heading))
+
+    def holds(pattern: re.Pattern[str]) -> bool:
+        return 2 * sum(bool(pattern.fullmatch(word)) for word in words) >= len(words)
+
+    varies = len(words) > 1
+    is_urgency = len(set(sheet.sample(column))) > 1 and (
+        holds(_URGENCY) or is_headed("priority", "prio", "urgency", "urgent", "importance")
+    )
+    has_both = all(any(map(pattern.match, words)) for pattern in (_PICKUP, _DROP_OFF))
+    if "after" in wanted and (has_both or is_headed("pickup")):
+        return (
+            "a drop-off may come before its pickup; add a column 'after' that names the pickup "
+            "on each drop-off's row"
+        )
+    if "weight" in wanted and (is_urgency or (varies and roles.fits(heading, "weight"))):
+        return "all jobs count alike; write weights as numbers, the largest for the most urgent"
+    if "close" in wanted and (is_urgency or holds(_PART_OF_DAY)):
+        return "any stop may come at any time; give times in columns 'open' and 'close'"
+    is_machine = roles.fits(heading, "machine") or is_headed("machine", "line", "resource")
+    if "machine" in wanted and varies and is_machine:
+        return "all jobs are put on one machine; solve each machine's jobs as a table of their own"
+    if "family" in wanted and is_headed("family", "group", "type", "colour", "color", "material"):
+        return "every job is set up; to do so only when it changes, give --column family=HEADING"
+    for role in ("window", "open", "close", "service", "release", "setup"):
+        if role in wanted and roles.fits(heading, role):
+            example = "08:00-12:00" if role == "window" else "08:30 or a number"
+            return f"it sets no {role} times; write them as {example}"
+    return None

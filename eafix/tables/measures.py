@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from eafix.core.errors import InputError
 from eafix.jit.arrays import Array
 from eafix.tables import roles
 from eafix.tables.numerals import (
@@ -20,26 +22,29 @@ from eafix.tables.numerals import (
     split_unit,
     whole_if_possible,
 )
-from eafix.tables.sheet import Sheet, is_blank, is_value
+from eafix.tables.sheet import Sheet, is_blank
 from eafix.tables.source import Source, listed
-from eafix.tables.times import clock_seconds, date_seconds, is_date
+from eafix.tables.times import Time, parse_time
 
 PLAIN, BLANK, CLOCK, DATE = range(4)
 MINUTE, HOUR = TIMES["minutes"], TIMES["hours"]
 
 MOMENTS = ("open", "close", "release", "due")
 
-_SAMPLE_COLUMNS = 100
+_GROUP_MARK = re.compile(r"(?<=\d)(?:['’ ](?=\d{3})|[.,](?=\d{3}[.,]))")
 
 
 @dataclass(frozen=True)
 class Measures:
-    """Rows of numbers as they were written. `sizes` and `forms` broadcast over them."""
+    """Rows of numbers as they were written. `sizes` and `forms` broadcast over them.
+
+    A blank is 0. A clock time is in seconds, and a date is only its time of day.
+    """
 
     numbers: Numbers
     sizes: Array  # of each number's unit, or 0 if it has none
     forms: Array
-    time_cells: Mapping[int, str] = field(default_factory=dict)  # the text of times and dates
+    times: Mapping[int, Time] = field(default_factory=dict)  # by the index of their cells
 
     @property
     def values(self) -> Array:
@@ -55,7 +60,9 @@ class Measures:
         if size is None or np.isin(self.sizes, (0, size)).all():
             return self.numbers
         floats = self.numbers.as_floats().reshape(self.values.shape)
-        converted = (floats * (self.sizes / size)).round(9)  # 1.1 h is 66 minutes exactly
+        converted = floats * self.sizes / size
+        short = converted.round(9)  # 1.1 h is 66 minutes, but 20 minutes are not 0.333333333 h
+        converted = np.where(np.isclose(short, converted, rtol=5e-16, atol=0), short, converted)
         values = np.where((self.sizes == 0) | (self.sizes == size), self.values, converted)
         return Numbers(whole_if_possible(values.ravel()), self.numbers.fault)
 
@@ -64,16 +71,26 @@ def measured(
     sheet: Sheet,
     columns: Sequence[int],
     units: Units,
+    heading: str | None = None,
+    blanks: bool = False,
     diagonal: bool = False,
 ) -> Measures:
-    """Read columns, with their units. Those of a matrix have names for headings, not units."""
-    headings = ["" if diagonal else sheet.headings[column] for column in columns]
-    cells = (cell for column in columns[:_SAMPLE_COLUMNS] for cell in sheet.filled(column))
-    if any(not is_numeral(cell) and is_value(cell) for cell in cells):
-        blanks = [False] * len(columns)
-        return measured_by_cell(sheet.cells(columns, diagonal), headings, units, blanks)
-    sizes = np.array([[units.get(roles.unit_in(heading), 0) for heading in headings]])
-    return Measures(sheet.numbers(columns, diagonal), sizes, np.array(PLAIN))
+    """Read columns with their units. One `heading` may stand for all, as in a square table.
+
+    With `blanks`, a cell may be blank. With `diagonal`, the kth cell of the kth row is not read.
+    """
+    headings = [sheet.headings[c] if heading is None else heading for c in columns]
+    with contextlib.suppress(InputError):  # most tables have only plain numbers
+        numbers, forms = sheet.numbers(columns, diagonal), np.array(PLAIN)
+        if blanks and (blank := np.isnan(numbers.values)).any():
+            numbers.values[blank], forms = (
+                0,
+                np.where(blank, BLANK, PLAIN).reshape(-1, len(columns)),
+            )
+        return Measures(numbers, np.array([_sizes_in(headings, units)]), forms)
+    return measured_by_cell(
+        sheet.cells(columns, diagonal), headings, units, [blanks] * len(columns)
+    )
 
 
 def measured_by_cell(
@@ -83,36 +100,38 @@ def measured_by_cell(
     texts, width = cells.texts(), len(headings)
     sizes: Array = np.zeros(len(texts))
     forms: Array = np.full(len(texts), PLAIN)
-    times: dict[int, float] = {}
-    dates: dict[int, str] = {}
+    times: dict[int, Time] = {}
     for index, cell in enumerate(texts):
+        if cell.isdecimal():
+            continue
         numeral, unit = split_unit(cell)
         if unit in units:
             texts[index], sizes[index] = numeral, units[unit]
         elif blanks[index % width] and is_blank(cell):
             texts[index], forms[index] = "0", BLANK
-        elif units is not TIMES or is_numeral(cell):
-            continue
-        elif (seconds := clock_seconds(cell)) is not None:
-            in_minutes = cell.count(":") == 1 and counts_minutes(headings[index % width])
-            times[index], forms[index] = seconds / 60 if in_minutes else seconds, CLOCK
-        elif is_date(cell):
-            dates[index], forms[index] = cell, DATE
-    times.update(zip(dates, date_seconds(dates, cells.fault), strict=True))
-    time_cells = {index: texts[index] for index in times}
-    for index in times:
-        texts[index], sizes[index] = "0", 1
+        elif units is TIMES and not is_numeral(cell) and (time := parse_time(cell)):
+            if not time.date and cell.count(":") == 1 and counts_minutes(headings[index % width]):
+                time = time._replace(seconds=time.seconds / 60)
+            texts[index], sizes[index], forms[index] = "0", 1, DATE if time.date else CLOCK
+            times[index] = time
     numbers = cells.holding(texts).numbers()
     if times:
         values = numbers.as_floats()
-        values[list(times)] = list(times.values())
+        values[list(times)] = np.nan_to_num([time.seconds for time in times.values()], posinf=0)
         numbers = Numbers(whole_if_possible(values), cells.fault)
-    sizes, forms = sizes.reshape(-1, width), forms.reshape(-1, width)
-    headed = np.array([units.get(roles.unit_in(heading), 0) for heading in headings])
+    sizes, forms, headed = (
+        sizes.reshape(-1, width),
+        forms.reshape(-1, width),
+        _sizes_in(headings, units),
+    )
     rows = numbers.values.reshape(-1, width)
     lacking = (sizes == 0) & sizes.any(axis=0) & (headed == 0) & (rows != 0) & np.isfinite(rows)
     numbers.refuse(lacking, "has no unit, while others in its column have")
-    return Measures(numbers, np.where(sizes == 0, headed, sizes), forms, time_cells)
+    return Measures(numbers, np.where(sizes == 0, headed, sizes), forms, times)
+
+
+def _sizes_in(headings: Sequence[str], units: Units) -> Array:
+    return np.array([units.get(roles.unit_in(heading), 0) for heading in headings])
 
 
 def counts_minutes(heading: str) -> bool:
@@ -122,9 +141,20 @@ def counts_minutes(heading: str) -> bool:
     return TIMES.get(roles.unit_in(heading)) == MINUTE and not roles.fits(heading, *MOMENTS)
 
 
-def smallest_unit(measures: Measures, units: Units, source: Source) -> float | None:
-    sizes = measures.stated_sizes()
+def smallest_unit(units: Units, source: Source, *measures: Measures) -> float | None:
+    """The smallest unit that headings or cells name, with a warning if there are several."""
+    sizes = sorted({size for some in measures for size in some.stated_sizes()})
     if len(sizes) > 1:
         names = [name_of(size, units) for size in sizes]
         source.warn(f"the units differ ({listed(names)}); all are converted to {names[0]}")
     return sizes[0] if sizes else None
+
+
+def rough_numbers(cells: Sequence[str]) -> Array:
+    """Values that are good enough to tell what a table is. NaN where a cell has none."""
+    values = np.full(len(cells), np.nan)
+    for index, cell in enumerate(cells):
+        plain = _GROUP_MARK.sub("", split_unit(cell)[0]).replace("−", "-").replace(",", ".")
+        with contextlib.suppress(ValueError):
+            values[index] = time.seconds if (time := parse_time(cell)) else float(plain)
+    return values

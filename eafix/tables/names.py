@@ -2,22 +2,30 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from eafix.jit.arrays import Array
 from eafix.tables import roles
 from eafix.tables.column_roles import ColumnRoles
+from eafix.tables.measures import rough_numbers
 from eafix.tables.numerals import UNSAVED_CAUSE, UNSAVED_FORMULA, is_counting
-from eafix.tables.sheet import is_amount, is_blank
-from eafix.tables.source import Source, shown
+from eafix.tables.sheet import Sheet, as_text, is_amount, is_blank
+from eafix.tables.source import Source, listed, shown
+from eafix.tables.squares import Square
 
 PRECEDENCE = ("after", "before")
+
+_TOTAL = re.compile(
+    r"\b(?:(?:sub|grand ?)?totals?|totaal|totale|sum|summe|suma|gesamt\w*|razem)\b|^all$",
+    re.I | re.M,
+)
+_COLUMNS_SUMMED = 8
 
 
 def leading_names(table: ColumnRoles) -> int | None:
@@ -44,29 +52,132 @@ def take_names(table: ColumnRoles) -> None:
     ]
     if (column := next((column for column in found if column is not None), None)) is not None:
         table.take("name", column)
-        sheet.prefetch_words(column)
 
 
-def labels_of(table: ColumnRoles, values: Array) -> Sequence[Hashable] | None:
-    """The names of the rows that hold `values`."""
-    sheet = table.sheet
-    if "name" not in table.taken:
+def labels_of(table: ColumnRoles) -> Sequence[Hashable] | None:
+    """The names of the rows, if they have any."""
+    sheet, column = table.sheet, next(iter(table.taken.get("name", ())), None)
+    refuse_totals(sheet, column)
+    if column is None:
         return sheet.index
-    column = table.taken["name"][0]
     names = sheet.words(column)
-    if UNSAVED_FORMULA in names:
-        raise sheet.error(UNSAVED_CAUSE, names.index(UNSAVED_FORMULA), column)
-    is_total = len(names) > 1 and roles.fits(names[-1], "total")
-    if is_total and np.isclose(values[:-1].sum(axis=0, dtype=float), values[-1], atol=0).any():
-        raise sheet.error("this is a row of totals; remove it", len(names) - 1, column)
     chosen = [column] in table.chosen.values()
     promised = chosen or not sheet.has_header or roles.fits(sheet.headings[column], "name")
-    if "" in names and (chosen or (promised and sheet.needs_every_name)):
-        raise sheet.error("the cell is empty", names.index(""), column)
+    if chosen or (promised and sheet.needs_every_name) or UNSAVED_FORMULA in names:
+        sheet.names(column)  # which refuses a gap
     if "" in names or (not promised and len(set(names)) < len(names)):
         del table.taken["name"]  # not names after all, but one more column to ignore
         return None
     return made_unique(names, sheet.source, sheet.place)
+
+
+def is_total(name: str) -> bool:
+    return bool(_TOTAL.fullmatch(name))
+
+
+def refuse_totals(sheet: Sheet, column: int | None) -> None:
+    """Refuse a row of totals or subtotals, given the column of names or None for a frame's index.
+
+    Its name says so, or it is a last row without a name, and its numbers are sums of other rows.
+    A stop may be called Total too.
+    """
+    names = [*map(as_text, sheet.index or ())] if column is None else sheet.words(column)
+    if len(names) < 2 or (names[-1] and not _TOTAL.search("\n".join(names))):
+        return
+    last = len(names) - 1
+    marked = [r for r, name in enumerate(names) if _TOTAL.search(name) or (r == last and not name)]
+    numeric = (c for c in sheet.columns if c != column and sheet.holds(c))
+    columns = [rough_numbers(sheet.words(c)) for c in itertools.islice(numeric, _COLUMNS_SUMMED)]
+    values = np.nan_to_num(np.reshape(columns, (-1, len(names))).T, posinf=0, neginf=0)
+    of_all = np.delete(values, marked, axis=0).sum(axis=0)
+    for above, row in itertools.pairwise([-1, *marked]):
+        sums = np.array([of_all, values[above + 1 : row].sum(axis=0)])
+        agree = np.isclose(sums, values[row], atol=0)[:, values[row] != 0].sum(axis=0)
+        is_last = row == last and bool(names[row])
+        is_sum = agree.any() and (is_last or (agree.all() and (row - above > 2 or not row)))
+        if is_sum or (is_last and is_total(names[row]) and names[row] == sheet.headings[-1]):
+            raise sheet.error("this is a row of totals; remove it", row, column)
+
+
+class NameFinder:
+    """Finds an index by a name. Case and spaces matter only if two names differ in nothing else."""
+
+    def __init__(self, names: Iterable[Hashable]) -> None:
+        self.names = [str(name) for name in names]
+        self._exact = {name: index for index, name in enumerate(self.names)}
+        self._loose: dict[str, int | None] = {}
+
+    def find(self, name: str) -> int | None:
+        if name in self._exact:
+            return self._exact[name]
+        if not self._loose:
+            for index, key in enumerate(map(_loosely, self.names)):
+                self._loose[key] = None if key in self._loose else index
+        return self._loose.get(_loosely(name))
+
+
+def _loosely(name: str) -> str:
+    return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
+
+
+def naming_columns(table: ColumnRoles) -> list[int]:
+    """The columns that may have the names used in a square table, the likeliest first."""
+    found = [c for role in ("family", "job", "name", "id") for c in table.fitting(role)]
+    found += [*table.taken.get("name", ()), *table.unassigned()[:1]]
+    return table.chosen.get("family") or list(dict.fromkeys(found))
+
+
+def only_naming(table: ColumnRoles, matches: dict[int, list[int]]) -> list[int]:
+    """Take the column that a square table's names refer to, and return each row's place there.
+
+    `matches` has those places for each column whose cells are all among the names. Families and
+    jobs may have the same names, such as 1, 2, 3, and then the user must choose.
+    """
+    (column, places), *others = matches.items()
+    is_family = column in table.fitting("family") or column not in naming_columns(table)
+    for other in (other for other, theirs in others if is_family and theirs != places):
+        both = " and ".join(map(table.sheet.name_of, (column, other)))
+        raise table.sheet.error(
+            f"the names in the square table could be those in {both}; say which with "
+            "--column family=HEADING, or leave one out with --column ignore=HEADING "
+            "(columns= in Python)"
+        )
+    if is_family:
+        table.take("family", column)
+    return places
+
+
+def rows_in(square: Square, table: ColumnRoles, what: str) -> list[int]:
+    """For each row of a table, its row in a square table, which may list more than these."""
+    sheet, size = table.sheet, table.sheet.size
+    if square.names is None:
+        if square.size != size:
+            cause = f"a matrix without names needs a row for each of the {size:,} jobs or stops"
+            raise square.source.error(f"{cause}, and this has {square.size:,}")
+        return list(range(size))
+    finder = NameFinder(map(as_text, square.names))
+    usual = naming_columns(table)
+    words = [c for c in table.unassigned() if not sheet.holds(c) and "family" not in table.chosen]
+    for columns in (usual, words):
+        found = {c: [finder.find(name) for name in sheet.words(c)] for c in columns}
+        if matches := {c: cast(list[int], rows) for c, rows in found.items() if None not in rows}:
+            rows = only_naming(table, matches)
+            break
+    else:
+        by_index = [finder.find(as_text(name)) for name in sheet.index or [""]]
+        if None in by_index:
+            column = min(
+                usual + words, key=lambda c: [*map(finder.find, sheet.words(c))].count(None)
+            )
+            row = [*map(finder.find, sheet.names(column))].index(None)
+            cure = "if another column has its names, give --column family=HEADING"
+            raise sheet.error(
+                f"{shown(sheet.words(column)[row])} is not in {what}; {cure}", row, column
+            )
+        rows = cast(list[int], by_index)
+    if unused := [shown(finder.names[row]) for row in sorted({*range(square.size)} - {*rows})]:
+        table.remarks.append(f"not needed from {what}: {listed(unused, most=8)}")
+    return rows
 
 
 def made_unique(names: list[str], source: Source, place: Callable[[int], str]) -> list[str]:

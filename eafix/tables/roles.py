@@ -3,18 +3,13 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import re
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from eafix.tables.numerals import is_unit
-from eafix.tables.sheet import Sheet, is_no_value
-
-_PICKUP = re.compile(r"pu?$|(?:pick(?:[- _]?up)?|collect(?:ion)?|load(?:ing)?)(?![a-z])")
-_DROP_OFF = re.compile(r"do?$|(?:drop(?:[- _]?off)?|delivery?|unload(?:ing)?)(?![a-z])")
-_URGENCY = re.compile(r"(?:very )?(?:high|low)(?:est)?|medium|normal|urgent|rush|critical")
-_PART_OF_DAY = re.compile(r"[ap]\.?m\.?|morning|noon|afternoon|evening")
 
 
 class Role(NamedTuple):
@@ -112,6 +107,9 @@ NEEDS = {
 AXES = ("latitude", "longitude", "x", "y")
 _FILLERS = {"coord", "coordinate", "deg", "degrees", "dd", "decimal", "in"}
 _ABOUT_TIME = {"time", "times", "processing", "duration", "on", "at"}
+_OTHER_UNITS = re.compile(
+    r"deg(?:rees)?|[°%$€£]|kg|t|pcs|eur|usd|date|[dmyhs]+(?:[-:/. ][dmyhs]+)+"
+)
 _MACHINE = re.compile(r"(?:m|mc|machine|maschine|stage|station|op|operation)\d+|machine[a-z]")
 _WORK = re.compile(
     r"machin|maschin|assembl|bak[ei]|bend|bind|cast|clean|coat|cur(?:e|ing)|cut|drill|dry|dye|"
@@ -163,6 +161,24 @@ def sounds_like_work(heading: str) -> bool:
     return is_machine(heading) or any(map(_WORK.match, (*words, "".join(words))))
 
 
+def with_units(
+    headings: Sequence[str], below: Sequence[str], data: Sequence[str]
+) -> list[str] | None:
+    """The headings with units in brackets, if the row `below` them has units and `data` follows."""
+    cells = [cell.strip("()[] ") for cell in below] + [""] * (len(headings) - len(below))
+    over_numbers = [
+        c for c, cell in zip(cells, data, strict=False) if re.match(r"[-+−]?\.?\d", cell)
+    ]
+    words = [
+        word.lower().removeprefix("in ").rstrip(".") for word in over_numbers if word.strip("-")
+    ]
+    known = sum(is_unit(word) or bool(_OTHER_UNITS.fullmatch(word)) for word in words)
+    pairs = list(itertools.zip_longest(headings, cells, fillvalue=""))
+    if 2 * known <= len(words) or any(re.match(r"[-+]?\d", c) or (c and not h) for h, c in pairs):
+        return None
+    return [f"{heading} ({cell})" if cell.strip("-") else heading for heading, cell in pairs]
+
+
 def is_corner(heading: str) -> bool:
     """Whether a heading could stand over a first column of names."""
     numbered = words_of(heading)[-1:] in [(word,) for word in ("index", "no", "nr", "number")]
@@ -207,42 +223,3 @@ def _rank(role: str, heading: str) -> tuple[int, int] | None:
     else:
         return None
     return None if is_machine(heading) else rank
-
-
-def effect_of(sheet: Sheet, column: int, wanted: Collection[str]) -> str | None:
-    """What is lost by ignoring a column, and the cure. `wanted` are the unfilled roles."""
-    heading = sheet.headings[column]
-    words = {cell.casefold() for cell in sheet.filled(column) if not is_no_value(cell)}
-    if not words:
-        return None
-
-    def is_headed(*names: str) -> bool:
-        return not set(names).isdisjoint(words_of(heading))
-
-    def holds(pattern: re.Pattern[str]) -> bool:
-        return 2 * sum(bool(pattern.fullmatch(word)) for word in words) >= len(words)
-
-    varies = len(words) > 1
-    is_urgency = len(set(sheet.sample(column))) > 1 and (
-        holds(_URGENCY) or is_headed("priority", "prio", "urgency", "urgent", "importance")
-    )
-    has_both = all(any(map(pattern.match, words)) for pattern in (_PICKUP, _DROP_OFF))
-    if "after" in wanted and (has_both or is_headed("pickup")):
-        return (
-            "a drop-off may come before its pickup; add a column 'after' that names the pickup "
-            "on each drop-off's row"
-        )
-    if "weight" in wanted and (is_urgency or (varies and fits(heading, "weight"))):
-        return "all jobs count alike; write weights as numbers, the largest for the most urgent"
-    if "close" in wanted and (is_urgency or holds(_PART_OF_DAY)):
-        return "any stop may come at any time; give times in columns 'open' and 'close'"
-    is_machine = fits(heading, "machine") or is_headed("machine", "line", "resource")
-    if "machine" in wanted and varies and is_machine:
-        return "all jobs are put on one machine; solve each machine's jobs as a table of their own"
-    if "family" in wanted and is_headed("family", "group", "type", "colour", "color", "material"):
-        return "every job is set up; to do so only when it changes, give --column family=HEADING"
-    for role in ("window", "open", "close", "service", "release", "setup"):
-        if role in wanted and fits(heading, role):
-            example = "08:00-12:00" if role == "window" else "08:30 or a number"
-            return f"it sets no {role} times; write them as {example}"
-    return None

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import copy
 import datetime
 import json
+import math
 import re
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
@@ -15,8 +14,10 @@ import numpy as np
 from eafix.core.errors import InputError
 from eafix.core.inputs import EXACT_IN_FLOATS
 from eafix.jit.arrays import Array
+from eafix.tables import roles
 from eafix.tables.numerals import (
     SEPARATOR,
+    UNSAVED_CAUSE,
     UNSAVED_FORMULA,
     Numbers,
     TextCells,
@@ -25,7 +26,7 @@ from eafix.tables.numerals import (
     split_unit,
 )
 from eafix.tables.source import Source, shown
-from eafix.tables.times import is_clock, is_date
+from eafix.tables.times import parse_time
 
 _NO_VALUE = re.compile(r"[-–—x*?]?|n/?a|none|null|#\S+", re.I)
 _NUMBER = r"[-+−]?\d{1,20}(?:\.\d{1,40})?(?:e[-+]?\d{1,3})?"
@@ -47,6 +48,7 @@ SAMPLE_ROWS = 60
 
 _DECORATED_NUMBER = re.compile(r"[$€£]? ?[-+]?\d[\d., ]{0,30} ?(?:[%$€£]|kg|g|t|l|pcs)?", re.I)
 
+_PLAIN_TYPE = re.compile(r"(?:u?int|float)(?:8|16|32|64)|bool(?:ean)?")
 _NO_HEADING = re.compile(r"Unnamed: \d+")  # what pandas makes of an empty cell in a header
 
 
@@ -56,7 +58,7 @@ def is_amount(cell: str) -> bool:
 
 
 def is_time(cell: str) -> bool:
-    return is_clock(cell) or is_date(cell)
+    return parse_time(cell) is not None
 
 
 def is_value(cell: str) -> bool:
@@ -83,57 +85,87 @@ def point_in(cell: str) -> tuple[str, str] | None:
     return next(((match[1], match[2]) for match in matches if match), None)
 
 
-class Sheet(ABC):
-    """A table. Its first rows decide what a column holds; the rest is read on demand."""
+class Sheet:
+    """A table. Its first rows decide what a column holds.
 
-    source: Source
-    columns: Sequence[int]
-    headings: list[str]  # by column, and empty where there is none
-    has_header: bool
+    Each column of `data` is an array or, from a file, one string of cells with a `SEPARATOR`
+    between them, which takes a tenth of the memory of a string for each.
+    """
+
+    has_header = True
     index: list[Hashable] | None = None  # a frame's own names for its rows
     needs_every_name = False  # if so, a gap in the names is an error; if not, they are unused
+    delimiter = " "  # a hint at the decimal mark
 
-    @abstractmethod
+    def __init__(self, source: Source, headings: Sequence[Any], data: Sequence[Any]) -> None:
+        self.source = source
+        self.headings = [_NO_HEADING.sub("", as_text(heading)) for heading in headings]
+        self.columns: Sequence[int] = range(len(data))
+        self.data = [column if isinstance(column, str) else _as_array(column) for column in data]
+        self._samples: dict[int, list[str]] = {}
+        first: Any = self.data[0] if self.data else []
+        self.size = first.count(SEPARATOR) + 1 if isinstance(first, str) else len(first)
+        if not self.size:
+            raise source.error("there are no rows of numbers")
+
     def sample(self, column: int) -> list[str]:
         """The stripped cells of up to `SAMPLE_ROWS` first rows."""
+        if column not in self._samples:
+            self._samples[column] = texts_of(self.data[column], SAMPLE_ROWS)
+        return self._samples[column]
 
-    @abstractmethod
     def words(self, column: int) -> list[str]:
         """The stripped cells of every row."""
+        return texts_of(self.data[column], self.size)
 
-    @abstractmethod
+    def names(self, column: int) -> list[str]:
+        """The `words` of a column in which every row must have one."""
+        cells = self.words(column)
+        for faulty, cause in (("", "the cell is empty"), (UNSAVED_FORMULA, UNSAVED_CAUSE)):
+            if faulty in cells:
+                raise self.error(cause, cells.index(faulty), column)
+        return cells
+
     def cells(self, columns: Sequence[int], diagonal: bool = False) -> TextCells:
         """Some columns, row after row. With `diagonal`, the kth cell of the kth row is 0."""
-
-    @abstractmethod
-    def place(self, row: int | None) -> str:
-        """Where a row is, such as "line 7", for a message. None stands for the header."""
-
-    @abstractmethod
-    def is_longer_than_sample(self) -> bool: ...
-
-    @abstractmethod
-    def whole_columns(self, columns: Sequence[int], as_text: bool) -> list[list[Any]]:
-        """Columns to give back to the user: as written, or with numbers and None for blanks."""
-
-    @abstractmethod
-    def kept(self) -> Sheet:
-        """A copy for `whole_columns` that shares no array with the user, and has no caches."""
+        self.refuse_short_rows(columns, diagonal)
+        texts = [cell for row in zip(*map(self.words, columns), strict=True) for cell in row]
+        if diagonal:
+            texts[:: len(columns) + 1] = ["0"] * len(columns)
+        return TextCells(
+            self.source, [SEPARATOR.join(texts)], self.fault_in(columns), self.delimiter
+        )
 
     def numbers(
         self, columns: Sequence[int], diagonal: bool = False, degrees: bool = False
     ) -> Numbers:
-        return self.cells(columns, diagonal).numbers(degrees)
+        """The same as `cells(...).numbers()`, without a string for every cell at once."""
+        self.refuse_short_rows(columns, diagonal)
+        data: list[Any] = [self.data[column] for column in columns]
+        if all(map(_fits_floats, data)):
+            values = np.column_stack(data)
+            values = values.astype(np.float64 if values.dtype.kind == "f" else np.int64, copy=False)
+            return Numbers(values.ravel(), self.fault_in(columns))
+        blocks = [d if isinstance(d, str) else SEPARATOR.join(texts_of(d, self.size)) for d in data]
+        for at, block in enumerate(blocks if diagonal else ()):
+            cells = block.split(SEPARATOR, at + 1)
+            blocks[at] = SEPARATOR.join([*cells[:at], "0", *cells[at + 1 :]])
 
-    def prefetch_words(self, column: int) -> None:  # noqa: B027
-        """Collect a column's `words` during the next `cells`, to save a pass over the file."""
+        def fault(index: int, cause: str) -> InputError:
+            return self.error(cause, index % self.size, columns[index // self.size])
 
-    def has_times_as_text(self, column: int, is_read_as_time: bool) -> bool:
-        """Whether `whole_columns` gives as text what a workbook should store as times."""
-        return False
+        values = TextCells(self.source, blocks, fault, self.delimiter).numbers(degrees).values
+        return Numbers(values.reshape(len(columns), -1).T.ravel(), self.fault_in(columns))
 
-    def row_count(self) -> int:
-        return len(self.words(self.columns[0]))
+    def place(self, row: int | None) -> str:
+        """Where a row is, such as "line 7", for a message. None stands for the header."""
+        return "" if row is None else f"row {row}"
+
+    def refuse_short_rows(self, columns: Sequence[int], diagonal: bool) -> None:
+        """Only a file can have a row that lacks some of these columns."""
+
+    def warn_of_rows_left_out(self) -> None:
+        """Only a file can have rows of numbers that are not data."""
 
     def filled(self, column: int) -> list[str]:
         return [cell for cell in self.sample(column) if cell]
@@ -150,7 +182,7 @@ class Sheet(ABC):
     def is_numeric(self, column: int) -> bool:
         """Whether it is mostly numbers, also with a % or a currency, or below many blanks."""
         cells = self.filled(column)
-        if not cells and self.is_longer_than_sample():
+        if not cells and self.size > SAMPLE_ROWS:
             cells = list(filter(None, self.words(column)))[:SAMPLE_ROWS]
         return _mostly(lambda cell: is_value(cell) or _DECORATED_NUMBER.fullmatch(cell), cells)
 
@@ -174,90 +206,36 @@ def _mostly(test: Callable[[str], object], cells: list[str]) -> bool:
     return 2 * sum(bool(test(cell)) for cell in cells) >= max(len(cells), 1)
 
 
-class Frame(Sheet):
-    """Columns in memory. Those that are not arrays of numbers are read as a file's cells are."""
-
-    has_header = True
-
-    def __init__(self, source: Source, headings: Sequence[Any], data: Sequence[Any]) -> None:
-        self.source = source
-        self.headings = [_NO_HEADING.sub("", as_text(heading)) for heading in headings]
-        self.columns = range(len(data))
-        self._data = [_as_array(column) for column in data]
-        if not self._data or not self.row_count():
-            raise source.error("there are no rows of numbers")
-
-    def sample(self, column: int) -> list[str]:
-        return list(map(as_text, self._data[column][:SAMPLE_ROWS].tolist()))
-
-    def words(self, column: int) -> list[str]:
-        values = self._data[column].tolist()
-        if set(map(type, values)) == {str} and SEPARATOR not in "".join(values):
-            return list(map(str.strip, values))
-        return list(map(as_text, values))
-
-    def cells(self, columns: Sequence[int], diagonal: bool = False) -> TextCells:
-        texts = [cell for row in zip(*map(self.words, columns), strict=True) for cell in row]
-        if diagonal:
-            texts[:: len(columns) + 1] = ["0"] * len(columns)
-        return TextCells(self.source, [SEPARATOR.join(texts)], self.fault_in(columns))
-
-    def numbers(
-        self, columns: Sequence[int], diagonal: bool = False, degrees: bool = False
-    ) -> Numbers:
-        arrays = [self._data[column] for column in columns]
-        if any(array.dtype.kind == "O" for array in arrays):
-            return super().numbers(columns, diagonal, degrees)
-        values = np.column_stack(arrays)
-        if values.dtype.kind == "f" and any(map(_has_large_integers, arrays)):
-            return super().numbers(columns, diagonal, degrees)  # which checks for rounding
-        whole = values.dtype.kind != "f" and values.max() < 2**63
-        values = values.astype(np.int64 if whole else np.float64, copy=False)
-        return Numbers(values.ravel(), self.fault_in(columns))
-
-    def whole_columns(self, columns: Sequence[int], as_text: bool) -> list[list[Any]]:
-        found = []
-        for column in columns:
-            values = [None if _is_missing(v) else v for v in self._data[column].tolist()]
-            kinds = set(map(type, values)) - {type(None)}
-            if len(kinds) > 1 or (as_text and kinds not in ({str}, {bool})):
-                values = [word or None for word in self.words(column)]
-            found.append(values)
-        return found
-
-    def kept(self) -> Frame:
-        kept = copy.copy(self)
-        vars(kept).update(
-            source=Source(self.source.name), index=None, _data=[a.copy() for a in self._data]
-        )
-        return kept
-
-    def place(self, row: int | None) -> str:
-        return "" if row is None else f"row {row}"
-
-    def is_longer_than_sample(self) -> bool:
-        return self.row_count() > SAMPLE_ROWS
-
-    def row_count(self) -> int:
-        return len(self._data[0])
-
-
 def is_frame(data: Any) -> bool:
     """A series is none, even if one of its rows is called columns."""
-    return isinstance(data, Frame) or (hasattr(data, "columns") and getattr(data, "ndim", 2) == 2)
+    return isinstance(data, Sheet) or (hasattr(data, "columns") and getattr(data, "ndim", 2) == 2)
 
 
-def sheet_of(frame: Any, decimal: str | None = None) -> Frame:
-    if isinstance(frame, Frame):
+def sheet_of(frame: Any, decimal: str | None = None) -> Sheet:
+    """Read a pandas or polars frame, or a pyarrow table, by the types of its columns."""
+    if isinstance(frame, Sheet):
         return frame
     is_pandas = hasattr(frame, "iloc")
     if not is_pandas and hasattr(frame, "collect"):
         raise InputError("the frame is lazy; collect it first")
-    data = [s for _, s in frame.items()] if is_pandas else [frame[name] for name in frame.columns]
-    sheet = Frame(Source("the frame", decimal=decimal), list(frame.columns), data)
-    if hasattr(frame, "index"):
-        names: list[Hashable] = list(frame.index)
-        sheet.index = None if names == list(range(len(names))) else names
+    names = list(frame.columns if is_pandas else getattr(frame, "column_names", frame.columns))
+    series = [s for _, s in frame.items()] if is_pandas else [frame[name] for name in names]
+    headings, data = [*map(as_text, names)], [*map(_as_array, series)]
+    index = list(frame.index) if is_pandas else []
+    if not roles.are_known(headings):  # the place may be in a struct such as {"lat": 50, "lon": 8}
+        for heading, column in list(zip(headings, data, strict=True)):
+            first = next((cell for cell in column[:SAMPLE_ROWS] if isinstance(cell, dict)), {})
+            for key in (key for key in first if roles.fits(str(key), *roles.AXES, "z")):
+                headings.append(f"{heading}.{key}")
+                data.append(
+                    _as_array([c.get(key) if isinstance(c, dict) else None for c in column])
+                )
+    index = [] if index == list(range(len(index))) else index
+    top, below = ([as_text(c[at]) if at < len(c) else "" for c in data] for at in (0, 1))
+    if units := roles.with_units(headings, top, below):
+        headings, data, index = units, [column[1:] for column in data], index[1:]
+    sheet = Sheet(Source("the frame", decimal=decimal), headings, data)
+    sheet.index = index or None
     return sheet
 
 
@@ -265,47 +243,83 @@ def as_text(value: Any) -> str:
     """A cell of a frame or a workbook, as a file would have it."""
     if isinstance(value, str):
         return value.replace(SEPARATOR, "").strip()
-    if _is_missing(value):
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if is_missing(value):
         return ""
     if isinstance(value, float | np.floating):
-        return repr(float(value)).removesuffix(".0")
+        return str(value).removesuffix(".0")
     if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(abs(value.total_seconds()), 60)
+        minutes, rest = divmod(round(abs(value.total_seconds()) * 10**6), 60 * 10**6)
         sign = "-" * (value.total_seconds() < 0)
-        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".removesuffix(
-            ".000000"
-        )
+        return f"{sign}{minutes // 60}:{minutes % 60:02}:{rest / 1e6:09.6f}".removesuffix(".000000")
     if isinstance(value, dict):
-        return json.dumps(value, ensure_ascii=False, default=str)
-    if isinstance(value, list | tuple | np.ndarray):
+        return json.dumps(as_json(value), ensure_ascii=False)
+    if isinstance(value, list | tuple):
         return ", ".join(map(as_text, value))
     return str(int(value)) if isinstance(value, bool | np.bool_) else str(value)
 
 
-def _is_missing(value: Any) -> bool:
+def as_json(value: Any) -> Any:
+    """A value that JSON can hold. It has no NaN or infinity, and only text as keys."""
+    if isinstance(value, np.ndarray | np.number | np.bool_):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): as_json(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(inner) for inner in value]
+    if is_missing(value):
+        return None
+    is_plain = isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+    return value if is_plain else str(value)
+
+
+def is_missing(value: Any) -> bool:
     if isinstance(value, float | np.floating):
         return bool(value != value)
     return value is None or type(value).__name__ in ("NAType", "NaTType")
 
 
-def _has_large_integers(array: Array) -> bool:
-    return array.dtype.kind in "iu" and max(int(array.max()), -int(array.min())) > EXACT_IN_FLOATS
+def _fits_floats(column: Array | str) -> bool:
+    """Whether it is an array of numbers that floats beside it would not round."""
+    if isinstance(column, str) or column.dtype == object:
+        return False
+    return column.dtype.kind == "f" or max(int(column.max()), -int(column.min())) < EXACT_IN_FLOATS
 
 
-def _is_midnight(value: Any) -> bool:
-    return isinstance(value, datetime.datetime) and value.time() == datetime.time()
+def texts_of(column: Array | str, rows: int) -> list[str]:
+    """The first cells of a column as stripped text.
+
+    pandas has no type for dates, so timestamps without a zone that are all at 00:00 count as dates.
+    """
+    if isinstance(column, str):
+        return list(map(str.strip, column.split(SEPARATOR, rows)[:rows]))
+    values = list(column[:rows]) if column.dtype == np.float32 else column[:rows].tolist()
+    if set(map(type, values)) == {str} and SEPARATOR not in "".join(values):
+        return list(map(str.strip, values))
+    if all(is_missing(value) or _is_plain_midnight(value) for value in values):
+        return [as_text(value)[:10] for value in values]
+    return list(map(as_text, values))
+
+
+def _is_plain_midnight(value: Any) -> bool:
+    return isinstance(value, datetime.datetime) and str(value).endswith(" 00:00:00")
 
 
 def _as_array(column: Any) -> Array:
-    """Numbers, or else objects. A series' own list keeps its dates and durations as such."""
+    """A column of plain numbers as they are, and any other as the Python objects that it holds."""
+    if isinstance(column, np.ndarray):
+        return column
     if not isinstance(column, list):
-        if (array := np.asarray(column)).dtype.kind in "iufb":
+        stated = str(column.dtype if hasattr(column, "dtype") else column.type).lower()
+        # A gap makes floats of integers, which would round the large ones.
+        if _PLAIN_TYPE.fullmatch(stated) and (array := np.asarray(column)).dtype.kind == stated[0]:
             return array
-        column = getattr(column, "to_list", array.tolist)()
-    if all(_is_missing(value) or _is_midnight(value) for value in column):
-        column = [None if _is_missing(v) else v.date() for v in column]  # pandas has no plain dates
+        try:
+            column = column.to_pylist() if hasattr(column, "to_pylist") else column.to_list()
+        except (KeyboardInterrupt, SystemExit, MemoryError):
+            raise
+        except BaseException:  # polars panics at what Python cannot hold, such as the year 10000
+            column = ["#VALUE!"] * len(column)  # which is refused only if the column is used
     array = np.fromiter(column, object, len(column))
-    if float not in (kinds := set(map(type, column))) or not kinds <= {int, float}:
-        return array
-    is_exact = kinds == {float} or all(abs(v) <= EXACT_IN_FLOATS for v in column if type(v) is int)
-    return array.astype(np.float64) if is_exact else array
+    return array.astype(np.float64) if set(map(type, column)) == {float} else array

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from eafix.core.errors import InputError
@@ -112,6 +113,27 @@ class Source:
             raise self.error(f"a size of {size:,} is outside the limit of 1 to {most:,}", line)
 
 
+@dataclass(frozen=True)
+class Text(Source):
+    """A decoded file whose lines end in "\\n". The other fields are for a workbook's sheet.
+
+    Its `text_columns` have digits that are stored as text, and its `time_columns` real times.
+    """
+
+    content: str
+    title: str = ""
+    text_columns: Collection[int] = ()
+    time_columns: Collection[int] = ()
+    cautions: list[str] = field(default_factory=list)
+
+    def warn_of_cautions(self) -> None:
+        for caution in self.cautions:
+            self.warn(caution)
+
+    def line_at(self, offset: int) -> int:
+        return self.content.count("\n", 0, offset) + 1
+
+
 def shown(value: object) -> str:
     """A piece of the input, short and harmless enough for a message."""
     if isinstance(value, str) and len(value) > 40:
@@ -150,6 +172,17 @@ def xml_error(root: str, source: Source) -> InputError:
 
 def zip_members(raw: bytes) -> list[str]:
     try:
-        return zipfile.ZipFile(io.BytesIO(raw)).namelist()
+        return zipfile.ZipFile(io.BytesIO(raw)).namelist() if raw.startswith(b"PK\x03\x04") else []
     except (zipfile.BadZipFile, ValueError, NotImplementedError):
         return []
+
+
+@contextlib.contextmanager
+def unpacking(raw: bytes, name: str, what: str) -> Iterator[zipfile.ZipFile]:
+    """Open a zip archive. Its methods of compression and its parts raise errors of many kinds."""
+    try:
+        yield zipfile.ZipFile(io.BytesIO(raw))
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"{name} is a damaged {what}: {error!r:.200}") from None

@@ -2,51 +2,66 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any
+import contextlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from eafix.jit.arrays import Array
-from eafix.tables.measures import MOMENTS
-from eafix.tables.sheet import Sheet
+from eafix.tables.measures import MOMENTS, counts_minutes
+from eafix.tables.sheet import Sheet, is_missing, texts_of
+from eafix.tables.source import Text
 from eafix.tables.times import TimeFormat
 
 _TIME_ROLES = (*MOMENTS, "service", "processing", "setup", "machines")
 
 
-@dataclass(frozen=True)
-class SourceTable:
-    """A problem's `source_table`. A file is kept as its text, and split again only for output.
+class KeptColumn(NamedTuple):
+    """A column of the user's. `role` is empty if it has none."""
 
-    Attributes
-    ----------
-    sheet, role_of
-        The table, and the role of each column that is to be given back ("" if it has none).
-    machines
-        The names of a flow shop's machines.
-    rows
-        `rows[job, machine]`, if the table has a row for each job on each machine.
+    heading: str
+    role: str
+    data: Array | str  # as in a `Sheet`
+    is_text: bool  # whether digits in it are known not to be numbers
+    is_time: bool  # whether it has times as text, which a workbook should store as times
+
+    def cells(self, as_written: bool) -> list[Any]:
+        """None for a blank. A frame's cells are unchanged, unless they are wanted `as_written`."""
+        if not isinstance(self.data, str):
+            values = [None if is_missing(value) else value for value in self.data.tolist()]
+            if not as_written or all(isinstance(value, str | bool | None) for value in values):
+                return values
+        cells = [cell or None for cell in texts_of(self.data, len(self.data) + 1)]
+        return cells if as_written or self.is_text else _as_numbers(cells)
+
+
+class SourceTable(NamedTuple):
+    """A problem's `source_table`.
+
+    `machines` are the names of a flow shop's machines. If the table has a row for each job on each
+    machine, that row is `rows[job, machine]`.
     """
 
-    sheet: Sheet | None = None
-    role_of: dict[int, str] = field(default_factory=dict)
+    columns: Sequence[KeptColumn] = ()
     time_format: TimeFormat | None = None
     machines: list[str] | None = None
     rows: Array | None = None
 
-    def time_headings(self) -> set[str]:
-        """The columns that were read as times, or that a workbook stored as such."""
-        if (sheet := self.sheet) is None:
-            return set()
-        return {
-            sheet.headings[column]
-            for column, role in self.role_of.items()
-            if sheet.has_times_as_text(column, role in _TIME_ROLES)
-        }
 
-    def columns(self, as_text: bool) -> list[tuple[str, str, list[Any]]]:
-        """The heading, the role and the cells of each column, in the table's own order."""
-        if self.sheet is None:
-            return []
-        headings = [self.sheet.headings[c] or f"column {c + 1}" for c in self.role_of]
-        cells = self.sheet.whole_columns([*self.role_of], as_text)
-        return list(zip(headings, self.role_of.values(), cells, strict=True))
+def kept_column(sheet: Sheet, column: int, role: str) -> KeptColumn:
+    heading, data, text = sheet.headings[column], sheet.data[column], sheet.source
+    is_text, is_time = False, role in _TIME_ROLES and not counts_minutes(heading)
+    if isinstance(text, Text) and text.title:
+        is_text, is_time = column in text.text_columns, column in text.time_columns
+    data, is_time = (data, is_time) if isinstance(data, str) else (data.copy(), False)
+    return KeptColumn(heading or f"column {column + 1}", role, data, is_text, is_time)
+
+
+def _as_numbers(cells: list[Any]) -> list[Any]:
+    """Numbers, if that loses nothing of how any is written. So 007 and 1.10 stay text."""
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            values = [None if cell is None else kind(cell) for cell in cells]
+            pairs = ((str(v), cell) for v, cell in zip(values, cells, strict=True) if cell)
+            if all(cell[-1].isdigit() and text in (cell, f"{cell}.0") for text, cell in pairs):
+                return values
+    return cells

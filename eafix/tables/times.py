@@ -2,38 +2,40 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
+import functools
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from eafix.tables.source import Fault, shown
+from eafix.tables.source import shown
 
 DAY = 86_400
-
-CLOCK = re.compile(
-    r"(?P<hours>\d{1,6})(?:(?::| ?h ?)(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d{1,9})?))?"
-    r" ?(?:h|min|m|uhr)?|(?= ?[ap]))(?: ?(?P<half>[ap])\.?m\.?)?"
-    r"(?P<zone>Z| ?UTC|[+−]\d\d:?\d\d)?",  # no hyphen: 08:00-12:00 is a window
-    re.I,
-)
-_SECONDS = r"(\d{1,9}(?:\.\d{1,9})?)"
-_ISO_DURATION = re.compile(
-    rf"P(?:(\d{{1,5}})D)?T(?=\d)(?:(\d{{1,6}})H)?(?:(\d{{1,7}})M)?(?:{_SECONDS}S)?"
-)
-_WITH_DAYS = re.compile(rf"(\d{{1,5}}) days?,? (\d\d?):(\d\d):{_SECONDS}")  # as pandas writes
-_BEHIND_UTC = re.compile(r"(\d\d?):\d\d(?::\d\d)?-((?:0\d|1[0-2]):?[03]0)")
 MONTHS = [
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
 ]
 _MONTHS = [month[:3].lower() for month in MONTHS]
+
+_OFFSET = r"(?:[01]\d|2[0-3])(?::?[0-5]\d){0,2}"
+_ZONE = (
+    r"(?P<zone>Z| ?(?:UTC|GMT)(?:[-+−]\d\d?(?::?\d\d)?)?| ?[{}]" + _OFFSET + r")(?:\[[\w/+-]+\])?"
+)
+_CLOCK = re.compile(
+    r"(?P<hours>\d{1,7})(?:(?::| ?h ?)(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:[.,]\d+)?))?"
+    r" ?(?:h|min|m|uhr)?|(?= ?[ap]))(?: ?(?P<half>[ap])\.?m\.?)?"
+    rf"(?:{_ZONE.replace('{}', '+−')})?",  # without a hyphen, since 08:00-12:00 is a window
+    re.I,
+)
+_BEHIND_UTC = re.compile(r"(\d\d?):\d\d(:\d\d(?:\.\d+)?)?-((?:0\d|1[0-2])(?::?[03]0)?)")
 _MONTH = rf"(?P<month>(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}\.?)"
-_TIME_OF_DAY = r"(?:(?:T|,? )(?P<clock>\d[\d:. apm]{1,22}?)(?P<zone> ?(?:Z|UTC|[-+]\d\d:?\d\d))?)?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
+_TIME_OF_DAY = rf"(?:T|,? )(?P<clock>\d[\d:. apm]+?(?:,\d+)?)(?:{_ZONE.replace('{}', '-+−')})?"
 _DATES = [
-    re.compile(r"(?P<weekday>[a-z]{3,9},? )?" + date + _TIME_OF_DAY, re.I)
+    re.compile(rf"(?P<weekday>[a-z]{{3,9}},? )?{date}(?:{_TIME_OF_DAY})?", re.I)
     for date in (
         r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
         r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)(?P=mark)" + _YEAR,
@@ -41,104 +43,170 @@ _DATES = [
         rf"{_MONTH} (?P<day>\d\d?)(?P<ordinal>st|nd|rd|th)?,? " + _YEAR,
     )
 ]
-
+# Alone, 20260331 is a number, and 2026-090 and T08 are more likely names.
+_ISO_MOMENT = re.compile(
+    r"(?=\d{4}-?W|\d[-\d]+T|T\d\d:|T\d+[-+Z])"
+    r"(?:(?P<year>\d{4})-?(?:(\d\d)-?(\d\d)|W(\d\d)-?(\d)|(\d{3})))?"
+    r"(?:T(\d\d)(?::?([0-5]\d))?(?::?([0-5]\d))?([.,]\d+)?(?P<zone> ?[-+−ZUG].*)?)?"
+)
+_COUNT = r"(\d{1,9}(?:[.,]\d+)?)"
+_SPANS = [  # each has groups for weeks, days, hours, minutes and seconds
+    re.compile(pattern.replace("#", _COUNT), re.I)
+    for pattern in (
+        r"P(?:0+Y)?(?:0+M)?(?:#W)?(?:#D)?(?:T(?=\d)(?:#H)?(?:#M)?(?:#S)?)?(?<=[DWHMS])",
+        r"()# days?,? (\d\d?):([0-5]\d)(?::#)?",  # as pandas, Python and PostgreSQL write
+        r"(?=.*[a-z],? ?\d)(?:# ?w(?:eeks?)?,? ?)?(?:# ?d(?:ays?)?,? ?)?(?:# ?h(?:ours?|rs?)?,? ?)?"
+        r"(?:# ?m(?:inutes?|ins?)?,? ?)?(?:# ?s(?:econds?|ecs?)?)?",  # two parts or more
+    )
+]
+_SPAN_SIZES = (7 * DAY, DAY, 3600, 60, 1)
 _LAST_SECOND = datetime.date.max.toordinal() * DAY
 
 
-def clock_seconds(cell: str) -> float | None:
-    """The seconds in 8:30, 08:30:15, 8h30, 36:00, 2:30 pm or PT1H30M, whatever its zone."""
-    if span := _ISO_DURATION.fullmatch(cell) or _WITH_DAYS.fullmatch(cell):
-        parts = zip(span.groups("0"), (DAY, 3600, 60, 1), strict=True)
-        return sum(float(count) * size for count, size in parts)
-    if not (match := CLOCK.fullmatch(cell)):
+class Time(NamedTuple):
+    """A length of time, a time of day, or a date with or without one.
+
+    `seconds` is the length, or the time since midnight. The day is counted apart, by `day`, so
+    that no fraction of a second is lost beside it.
+    """
+
+    text: str
+    seconds: float
+    zone: str = ""
+    clock: re.Match[str] | None = None
+    date: re.Match[str] | None = None
+
+    @property
+    def offset(self) -> int:
+        """How many seconds its zone is ahead of UTC."""
+        parts = re.findall(r"\d\d?", self.zone)
+        ahead = sum(int(part) * size for part, size in zip(parts, (3600, 60, 1), strict=False))
+        return -ahead if "-" in self.zone else ahead
+
+    def day(self, day_first: bool | None, error: Callable[[str], Exception]) -> int:
+        """The date's number from the year 1, or 0 without a date."""
+        if self.date is None:
+            return 0
+        date, order = self.date.groupdict(), ""
+        if "first" in date:
+            if day_first is None and int(date["first"]) != int(date["second"]):
+                cause = "could have the day or the month first; write dates as 2026-03-31"
+                raise error(f"{shown(self.text)} is ambiguous: it {cause}")
+            date["day"], date["month"] = (date["first"], date["second"])[:: 1 if day_first else -1]
+            order = f" with the {'day' if day_first else 'month'} first"
+        name = date["month"][:3].lower()
+        month = int(name) if name.isdecimal() else _MONTHS.index(name) + 1
+        year = int(date["year"]) + 2000 * (len(date["year"]) == 2)
+        with contextlib.suppress(ValueError):
+            if self.seconds <= DAY:
+                return datetime.date(year, month, int(date["day"])).toordinal()
+        raise error(f"{shown(self.text)} is not a date{order}")
+
+
+@functools.lru_cache(maxsize=2**12)
+def parse_time(cell: str) -> Time | None:
+    """Read 8:30, 2:30 pm, 1h 30m, 31/03/2026 08:00 and ISO 8601's forms. Any other cell gives None.
+
+    A date with an impossible time of day has infinite `seconds`, so that it is refused as a date.
+    """
+    if not 3 <= len(cell) < 90:
         return None
-    hours = int(match["hours"])
-    if match["half"]:
-        if not 1 <= hours <= 12:
-            return None
-        hours = hours % 12 + 12 * (match["half"].lower() == "p")
-    return 3600 * hours + 60 * int(match["minutes"] or 0) + float(match["seconds"] or 0)
+    text = _in_extended_form(iso) if (iso := _ISO_MOMENT.fullmatch(cell)) else cell
+    date = next(filter(None, (pattern.fullmatch(text) for pattern in _DATES)), None)
+    if date and not date["clock"]:
+        return Time(cell, 0, date=date)
+    if clock := _CLOCK.fullmatch(date["clock"].strip() if date else text):
+        hours = int(clock["hours"])
+        if half := clock["half"]:
+            hours = hours % 12 + 12 * (half.lower() == "p")
+        if not half or 1 <= int(clock["hours"]) <= 12:
+            seconds = _seconds(["", "", str(hours), clock["minutes"], clock["seconds"]])
+            return Time(
+                cell, seconds, ((date or clock)["zone"] or "").replace("−", "-"), clock, date
+            )
+    if date:
+        return Time(cell, math.inf, date=date)
+    span = next(filter(None, (pattern.fullmatch(cell) for pattern in _SPANS)), None)
+    return Time(cell, _seconds(span.groups())) if span and any(span.groups()) else None
+
+
+def _seconds(counts: Sequence[str | None]) -> float:
+    """From the numbers of weeks, days, hours, minutes and seconds."""
+    parts = zip(counts, _SPAN_SIZES, strict=False)
+    seconds = round(sum(float(n.replace(",", ".")) * size for n, size in parts if n), 9)
+    # pandas makes 19:59.999999999 of a third of an hour, and polars cuts that to microseconds.
+    return round(seconds) if seconds > 0.5 and abs(seconds - round(seconds)) < 1.5e-6 else seconds
+
+
+def _in_extended_form(iso: re.Match[str]) -> str:
+    """Rewrite 20260331T0830, 2026-W14-2T08.5 or 2026-090T08:30 as 2026-03-31T08:30."""
+    year, month, day, week, weekday, ordinal, *clock, fraction, zone = iso.groups("")
+    date = f"{year}-{month}-{day}" if year else ""
+    with contextlib.suppress(ValueError):
+        if week:
+            date = str(datetime.date.fromisocalendar(int(year), int(week), int(weekday)))
+        elif ordinal:
+            found = datetime.datetime.strptime(year + ordinal, "%Y%j").date()
+            date = str(found) if found.year == int(year) else date
+    if not (clock := [part for part in clock if part]):
+        return date
+    if fraction and len(clock) < 3:  # of the hour, or of the minute
+        clock[-1] += fraction
+        minutes, seconds = divmod(_seconds(["", "", *clock]), 60)
+        clock, fraction = [f"{minutes // 60:02.0f}:{minutes % 60:02.0f}", f"{seconds:012.9f}"], ""
+    time = ":".join(clock if len(clock) > 1 else [*clock, "00"]) + fraction
+    return f"{date}{'T' * bool(date)}{time}{zone.replace('-', '−')}"
+
+
+def interval_ends(cell: str) -> list[str]:
+    """The ends of an ISO 8601 interval. One may be a duration, and the last may lack its date."""
+    texts = cell.split("/")
+    if len(texts) != 2 or not (first := parse_time(texts[0])) or not (last := parse_time(texts[1])):
+        return []
+    at = int(texts[0][0] != "P")  # the end that may have to be worked out from the other
+    known, other = (first, last) if at else (last, first)
+    if known.date and "first" not in known.date.groupdict() and not other.date:
+        seconds = known.seconds + (2 * at - 1) * other.seconds if not other.clock else other.seconds
+        with contextlib.suppress(ValueError, OverflowError):
+            day = datetime.datetime.fromordinal(known.day(None, ValueError))
+            texts[at] = f"{day + datetime.timedelta(seconds=seconds)}{other.zone or known.zone}"
+    elif texts[at][0] == "P":
+        return []
+    return texts
 
 
 def is_clock(cell: str) -> bool:
-    return clock_seconds(cell) is not None
+    """Whether a cell is a time of day without a date, or a length of time."""
+    return (time := parse_time(cell)) is not None and not time.date
 
 
 def is_date(cell: str) -> bool:
-    return date_match(cell) is not None
+    return (time := parse_time(cell)) is not None and bool(time.date)
 
 
-def date_match(cell: str) -> re.Match[str] | None:
-    matches = (pattern.fullmatch(cell) for pattern in _DATES if 6 <= len(cell) < 60)
-    return next(filter(None, matches), None)
-
-
-def has_time_of_day(cell: str) -> bool:
-    return not (date := date_match(cell)) or bool(date["clock"])
-
-
-def first_zone(cells: Iterable[str]) -> str:
-    """The first zone among some times or dates, as written, or "" if none has one."""
-    matches = (CLOCK.fullmatch(cell) or date_match(cell) for cell in cells)
-    return next((match["zone"] for match in matches if match and match["zone"]), "")
+def day_comes_first(times: Iterable[Time]) -> bool | None:
+    """Whether 04/03/2026 is in March, if any of these dates can be read in only one way."""
+    unsure = [time.date for time in times if time.date and "first" in time.date.re.groupindex]
+    if any(int(date["first"]) > 12 for date in unsure):
+        return True
+    return False if any(int(date["second"]) > 12 for date in unsure) else None
 
 
 def are_behind_utc(cells: Iterable[str]) -> bool:
-    """Whether cells such as 09:00-05:00 all end in one offset, and are not all windows."""
-    matches = [_BEHIND_UTC.fullmatch(cell) for cell in cells]
-    ends = {match[2] for match in matches if match}
-    is_backward = (int(match[1]) >= int(match[2][:2]) for match in matches if match)
-    return all(matches) and len(ends) == 1 and any(is_backward)
+    """Whether cells such as 09:00-05:00 are times with an offset, rather than windows."""
+    if not all(matches := [_BEHIND_UTC.fullmatch(cell) for cell in cells]):
+        return False
+    parts = [match.groups("") for match in matches if match]
+    is_backward = any(int(hour) >= int(offset[:2]) for hour, _, offset in parts)
+    has_seconds = all(seconds for _, seconds, _ in parts)
+    return bool(parts) and (has_seconds or (is_backward and len({part[2] for part in parts}) == 1))
 
 
-def zone_seconds(zone: str) -> int:
-    """How far ahead of UTC a zone such as +02:00 is."""
-    if (zone := zone.strip().replace("−", "-"))[:1] not in ("+", "-"):
-        return 0
-    return 3600 * int(zone[:3]) + 60 * int(zone[0] + zone[-2:])
-
-
-def date_seconds(cells: Mapping[int, str], fault: Fault) -> list[float]:
-    """Seconds since the year 1, without regard to zones.
-
-    Whether the day or the month comes first is decided for all by any date that fits only one.
-    """
-    dates = {i: match.groupdict("") for i, cell in cells.items() if (match := date_match(cell))}
-    unsure = {index: date for index, date in dates.items() if "first" in date}
-    day_first = any(int(date["first"]) > 12 for date in unsure.values())
-    if not day_first and not any(int(date["second"]) > 12 for date in unsure.values()):
-        for index, date in unsure.items():
-            if int(date["first"]) != int(date["second"]):
-                cause = "could have the day or the month first; write dates as 2026-03-31"
-                raise fault(index, f"{shown(cells[index])} is ambiguous: it {cause}")
-    for date in unsure.values():
-        date["day"], date["month"] = (date["first"], date["second"])[:: 1 if day_first else -1]
-    seconds = []
-    for index, date in dates.items():
-        try:
-            seconds.append(_seconds(date))
-        except ValueError:
-            order = f" with the {'day' if day_first else 'month'} first" * (index in unsure)
-            raise fault(index, f"{shown(cells[index])} is not a date{order}") from None
-    return seconds
-
-
-def as_text(seconds: float, dated: bool) -> str:
+def plain_moment(seconds: float, dated: bool) -> str:
+    """For messages: 2026-03-31 08:00, or without the date."""
     days, minutes = divmod(int(seconds // 60), DAY // 60) if dated else (0, int(seconds // 60))
     date = f"{datetime.date.fromordinal(max(days, 1))} " if dated else ""
     return f"{date}{minutes // 60:02}:{minutes % 60:02}"
-
-
-def _seconds(date: dict[str, str]) -> float:
-    month = int(date["month"]) if date["month"].isdecimal() else _month(date["month"])
-    year = int(date["year"]) + 2000 * (len(date["year"]) == 2)
-    if (time := clock_seconds(date["clock"].strip() or "0:00")) is None or time > DAY:
-        raise ValueError(date["clock"])
-    return datetime.date(year, month, int(date["day"])).toordinal() * DAY + time
-
-
-def _month(name: str) -> int:
-    return _MONTHS.index(name[:3].lower()) + 1
 
 
 @dataclass(frozen=True)
@@ -158,23 +226,17 @@ class TimeFormat:
     zone: str = ""
 
     @classmethod
-    def like(cls, cells: Sequence[str], unit: float, origin: float) -> TimeFormat:
-        """The format of some cells, which are all clock times or all dates."""
-        dates = [date for cell in cells if (date := date_match(cell))]
-        times = [(date["clock"] or "").strip() for date in dates] if dates else cells
-        clocks = [match for time in times if (match := CLOCK.fullmatch(time))]
-        pattern, zone = _clock_pattern(clocks), first_zone(cells).replace("−", "-")
-        if dates:
-            return cls(
-                unit,
-                origin,
-                pattern,
-                _date_pattern(dates),
-                has_whole_days=not all(times),
-                zone=zone,
-            )
-        past_24 = any((clock_seconds(cell) or 0) > DAY for cell in cells)
-        return cls(unit, origin, pattern, counts_past_24=past_24, zone=zone)
+    def like(
+        cls, times: Sequence[Time], day_first: bool | None, unit: float = 1, origin: float = 0
+    ) -> TimeFormat:
+        """The format of some times, which all have a date or all have none."""
+        pattern = _clock_pattern([time.clock for time in times if time.clock])
+        zone = next((time.zone for time in times if time.zone), "")
+        dates = [time.date for time in times if time.date]
+        past_24 = not dates and any(time.seconds > DAY for time in times)
+        has_whole_days = any(not date["clock"] for date in dates)
+        date_pattern = _date_pattern(dates, day_first) if dates else ""
+        return cls(unit, origin, pattern, date_pattern, past_24, has_whole_days, zone)
 
     def __call__(self, time: float) -> str:
         if not (DAY if self.date_pattern else 0) <= (seconds := self.seconds(time)) < _LAST_SECOND:
@@ -234,12 +296,14 @@ def _clock_pattern(clocks: list[re.Match[str]]) -> str:
     return _with_fields(example, fields)
 
 
-def _date_pattern(dates: list[re.Match[str]]) -> str:
+def _date_pattern(dates: list[re.Match[str]], day_first: bool | None) -> str:
+    """Like the user's dates, unless those leave open whether the day or the month is first."""
     example = next((date for date in dates if date["clock"]), dates[0])
     alike = [date for date in dates if date.re is example.re]
     day, month = "day", "month"
     if "first" in example.groupdict():
-        day_first = not any(int(date["second"]) > 12 for date in alike)
+        if day_first is None:
+            return "{date.year}-{date.month:02}-{date.day:02} "
         day, month = ("first", "second") if day_first else ("second", "first")
     numbers = [date[part] for date in alike for part in (day, month) if date[part].isdecimal()]
     by_name = "{month_name:.3}" if len(example[month].rstrip(".")) == 3 else "{month_name}"
@@ -259,7 +323,7 @@ def _number_field(name: str, examples: list[str]) -> str:
 
 def _with_fields(match: re.Match[str], fields: dict[str, str]) -> str:
     """The matched text, with each of these groups that it has replaced."""
-    text = match.string
+    text = match.string.partition("[")[0]  # without the name of a zone
     found = [group for group in fields if match.groupdict().get(group)]
     for group in sorted(found, key=match.start, reverse=True):
         text = text[: match.start(group)] + fields[group] + text[match.end(group) :]

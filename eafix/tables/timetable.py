@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,22 +39,20 @@ from eafix.tables.sheet import is_blank, is_value
 from eafix.tables.source import listed, shown
 from eafix.tables.times import (
     DAY,
+    Time,
     TimeFormat,
     are_behind_utc,
-    as_text,
-    clock_seconds,
-    date_seconds,
-    first_zone,
-    has_time_of_day,
-    is_date,
-    zone_seconds,
+    day_comes_first,
+    interval_ends,
+    parse_time,
+    plain_moment,
 )
 
 _OPENINGS, _DEADLINES = ("open", "release"), ("close", "due")
 _MIDNIGHT_STAMP = re.compile(r"[T ]0?0:00:00(?:\.0+)?$")
 
 _MAY_BE_BLANK = ("open", "close", "service", "release", "setup", "setups")
-_SEVERAL_COLUMNS = ("machines", "setups")
+_NO_LIMIT = {"open": -math.inf, "close": math.inf}
 _FIELD = re.compile(r"""["'](\w{1,40})["']: *["']?([^"',}]*)""")
 _HHMM = re.compile(r"([01]?\d|2[0-4])([0-5]\d)")
 _DATES_AS_NUMBERS = {  # the years 2000 to 2100
@@ -64,108 +63,139 @@ _H_DOT_MM = re.compile(r"(?:[01]?\d|2[0-4])(?:[.,][0-5]\d?)?")
 
 
 class ClockTimes:
-    """The cells of a table that are moments on a clock, as seconds in the zone of the first.
+    """The cells of a table that are moments, as seconds from the midnight before the first.
 
-    `seconds` has a column for each of `role_of`, and NaN for any other cell. `origin` is time 0.
-    `first_row` is where a route starts, and None for jobs.
+    `seconds` has a column for each of `role_of`, and NaN for any other cell. All are in the zone
+    of the first cell that has one. `origin` is time 0.
     """
 
-    def __init__(
-        self, table: ColumnRoles, measures: Measures, role_of: Array, first_row: int | None
-    ) -> None:
-        self._table, self._measures, self._role_of = table, measures, role_of
+    def __init__(self, table: ColumnRoles, measures: Measures, role_of: Array) -> None:
+        self._sheet, self._role_of = table.sheet, role_of
         on_clock = (measures.forms >= CLOCK) & np.isin(role_of, MOMENTS)
         self._dated = bool((measures.forms == DATE).any())
         if self._dated and (undated := on_clock & (measures.forms == CLOCK)).any():
             cause = "this time has no date, as others have"
             raise measures.numbers.fault(int(undated.argmax()), cause)
-        self._indices = np.flatnonzero(on_clock)
-        self.cells = [measures.time_cells[index] for index in self._indices.tolist()]
-        if self._dated:
-            self._take_midnight_stamps_as_dates()
-        self._zone = first_zone(self.cells)
-        self.seconds = np.where(on_clock, measures.values, math.nan)
-        if self._zone:
-            self.seconds.flat[self._indices] += [self._zone_shift(cell) for cell in self.cells]
-        self.origin = self._origin(first_row)
-        if self._dated:
-            self._extend_to_end_of_day()
-        else:
-            self._move_past_midnight(first_row)
+        self._times = {index: measures.times[index] for index in np.flatnonzero(on_clock).tolist()}
+        self._read_dates_without_times()
+        given = self._parsed_origin(table.options.origin)
+        own_order, origins_order = day_comes_first(self._times.values()), day_comes_first(given)
+        self._day_first = origins_order if own_order is None else own_order
+        days = [
+            t.day(self._day_first, partial(measures.numbers.fault, at))
+            for at, t in self._times.items()
+        ]
+        self._first_day = min(days)
+        self._zoned = next((time for time in self._times.values() if time.zone), None)
+        self.seconds = np.full(on_clock.shape, math.nan)
+        self.seconds[on_clock] = [*map(self._since_first_day, days, self._times.values())]
+        order, self.origin = own_order if origins_order is None else origins_order, math.nan
+        for time in given:
+            day = time.day(order, lambda cause: InputError(f"origin: {cause}"))
+            self.origin = self._since_first_day(day, time)
 
-    def origin_text(self) -> str:
-        return as_text(self.origin, self._dated) + self._zone.replace("−", "-")
+    def from_origin(self, first_row: int | None, forms: Array) -> Array:
+        """`seconds` from time 0. `first_row` is where a route starts, or None for jobs."""
+        if math.isnan(given := self.origin):
+            self.origin = self._default_origin(first_row, forms)
+        if not self._dated:
+            self._move_past_midnight(first_row, given)
+        return np.asarray(self.seconds - self.origin).round(9)
 
-    def _zone_shift(self, cell: str) -> int:
+    def time_format(self, unit: float) -> TimeFormat:
+        origin = self._first_day * DAY + self.origin
+        return TimeFormat.like([*self._times.values()], self._day_first, unit, origin)
+
+    def written(self, seconds: float) -> str:
+        zone = self._zoned.zone if self._zoned else ""
+        return plain_moment(self._first_day * DAY + seconds, self._dated) + zone
+
+    def _since_first_day(self, day: int, time: Time) -> float:
         """A time without a zone is in the table's."""
-        zone = first_zone([cell])
-        return zone_seconds(self._zone) - zone_seconds(zone) if zone else 0
+        shift = self._zoned.offset - time.offset if self._zoned and time.zone else 0
+        return (day - self._first_day) * DAY + shift + time.seconds
 
     def _column(self, wanted: tuple[str, ...]) -> Array:
         """The seconds of the column that has one of these roles, as a view; all NaN without one."""
         found = np.flatnonzero(np.isin(self._role_of, wanted))
         return self.seconds[:, found[0]] if len(found) else np.full(len(self.seconds), math.nan)
 
-    def _origin(self, first_row: int | None) -> float:
-        """The user's, or the first release, or else the midnight before the first time."""
-        if (given := self._table.options.origin) is not None:
-            return _moment(str(given), self._dated) + self._zone_shift(str(given))
+    def _parsed_origin(self, origin: object) -> list[Time]:
+        """The user's origin, in a list that is empty without one."""
+        if origin is None:
+            return []
+        text = re.sub(r"^(\d\d)(\d\d)$", r"\1:\2", str(origin).strip())
+        time = parse_time(text) or parse_time(text.replace("-", "−"))
+        if time is None or bool(time.date) != self._dated:
+            like = (
+                "a date such as '2026-03-31 08:00'" if self._dated else "a clock time such as 08:00"
+            )
+            raise InputError(f"origin must be {like}, as the table has, not {shown(str(origin))}")
+        return [time]
+
+    def _default_origin(self, first_row: int | None, forms: Array) -> float:
+        """The first release, or else the midnight before the first time."""
         if not np.isnan(releases := self._column(("release",))).any():
             return float(releases.min())
-        midnight = float(np.nanmin(self.seconds) // DAY * DAY) if self._dated else 0.0
-        sheet, text = self._table.sheet, as_text(midnight, self._dated)
+        midnight = min(float(np.nanmin(self.seconds) // DAY * DAY), 0) if self._dated else 0.0
         if first_row is None:
-            sheet.source.warn(
-                f"work is taken to start at {text}; "
+            self._sheet.source.warn(
+                f"work is taken to start at {self.written(midnight)}; "
                 "if it does not, give --origin (origin= in Python)"
             )
-        elif (self._measures.forms[first_row, self._role_of == "open"] == BLANK).all():
-            sheet.source.warn(
-                f"the route leaves at midnight ({text}), since its first stop, on "
-                f"{sheet.place(first_row)}, has no opening time; give it one, or give the time "
-                "of leaving with --origin (origin= in Python)"
+        elif (forms[first_row, self._role_of == "open"] == BLANK).all():
+            self._sheet.source.warn(
+                f"the route leaves at midnight ({self.written(midnight)}), since its first stop, "
+                f"on {self._sheet.place(first_row)}, has no opening time; give it one, or give "
+                "the time of leaving with --origin (origin= in Python)"
             )
         return midnight
 
-    def _take_midnight_stamps_as_dates(self) -> None:
-        """Programs with no type for dates, such as pandas, save each as a timestamp at 00:00:00."""
-        columns = self._indices % len(self._role_of)
-        for column, role in enumerate(self._role_of.tolist()):
-            at = np.flatnonzero(columns == column).tolist()
-            if not at or not all(_MIDNIGHT_STAMP.search(self.cells[index]) for index in at):
-                continue
-            for index in at:
-                self.cells[index] = _MIDNIGHT_STAMP.sub("", self.cells[index])
-            if role in _DEADLINES:
-                self._table.sheet.source.warn(
-                    "every deadline is at 00:00:00, so each is taken as a date, and means the end "
-                    "of that day; for its beginning, write the time as 00:00"
+    def _read_dates_without_times(self) -> None:
+        """A deadline that is only a date is the end of that day.
+
+        Programs with no type for dates, such as pandas, save each as a timestamp at 00:00:00.
+        """
+        warn, width = self._sheet.source.warn, len(self._role_of)
+        for column, role in enumerate(self._role_of.tolist()) if self._dated else ():
+            times = {at: time for at, time in self._times.items() if at % width == column}
+            is_deadline = bool(times) and role in _DEADLINES
+            if all(_MIDNIGHT_STAMP.search(time.text) for time in times.values()):
+                dates = {at: parse_time(_MIDNIGHT_STAMP.sub("", t.text)) for at, t in times.items()}
+                times |= {at: date for at, date in dates.items() if date}
+                if is_deadline:
+                    warn(
+                        "every deadline is at 00:00:00, so each is taken as a date, and means the "
+                        "end of that day; for its beginning, write the time as 00:00"
+                    )
+            elif (
+                is_deadline
+                and len(times) > 1
+                and all(t.clock and not t.seconds % DAY and not t.zone for t in times.values())
+            ):
+                warn(
+                    "every deadline is at 00:00, the beginning of its day; "
+                    "for the end of the day, write the dates without a time"
                 )
+            for at, time in times.items():
+                ends_day = is_deadline and not time.clock and not time.seconds
+                self._times[at] = time._replace(seconds=DAY) if ends_day else time
 
-    def _extend_to_end_of_day(self) -> None:
-        """A deadline that is a date without a time is the end of that day."""
-        is_deadline = np.isin(self._role_of, _DEADLINES)[self._indices % len(self._role_of)]
-        no_time = np.array([not has_time_of_day(cell) for cell in self.cells])
-        self.seconds.flat[self._indices[is_deadline & no_time]] += DAY
-        timed = self._indices[is_deadline & ~no_time]
-        if len(timed) == is_deadline.sum() > 1 and not (self.seconds.flat[timed] % DAY).any():
-            self._table.sheet.source.warn(
-                "every deadline is at 00:00, the beginning of its day; "
-                "for the end of the day, write the dates without a time"
-            )
-
-    def _move_past_midnight(self, first_row: int | None) -> None:
+    def _move_past_midnight(self, first_row: int | None, begin: float) -> None:
         """After a start at 21:00, 00:30 is on the next day.
 
         A time is moved if it is before the start, and either before the first stop closes on the
-        next day or, without such a closing time, nearer to the start on the next day.
+        next day or, without such a closing time, nearer to the start on the next day. `begin` is
+        the user's origin, or NaN.
         """
         opens, closes = self._column(_OPENINGS), self._column(_DEADLINES)
-        begin = math.nan if self._table.options.origin is None else self.origin
         end = math.nan
         if first_row is not None:
-            begin = opens[first_row] if math.isnan(begin) else begin
             end = closes[first_row] + DAY * (closes[first_row] < opens[first_row])
+            if begin < end - DAY:  # the origin itself is in the night after the first stop opens
+                self.origin = begin = begin + DAY
+            if math.isnan(begin) or end > DAY:
+                begin = np.fmin(begin, opens[first_row])
         elif math.isnan(begin) and (evening := opens[opens >= 0].max(initial=0)) < DAY:
             early = np.fmin(opens, closes)
             if (doubtful := (early < evening - DAY / 2) & (early < DAY / 4)).any():
@@ -177,27 +207,16 @@ class ClockTimes:
         if (moved := late_open | late_close).any():
             opens += DAY * late_open
             closes += DAY * late_close
-            start = as_text(begin, dated=False)
+            start = plain_moment(begin, dated=False)
             self._warn_at(
                 int(moved.argmax()), f"has a time before {start}, taken as the next day's"
             )
 
     def _warn_at(self, row: int, what: str) -> None:
-        sheet = self._table.sheet
-        sheet.source.warn(
-            f"{sheet.place(row)} {what}; to say which day is meant, "
+        self._sheet.source.warn(
+            f"{self._sheet.place(row)} {what}; to say which day is meant, "
             "give dates, or write 02:00 of the next day as 26:00"
         )
-
-
-def _moment(origin: str, dated: bool) -> float:
-    if dated and is_date(origin):
-        return date_seconds({0: origin}, lambda _, cause: InputError(f"origin: {cause}"))[0]
-    as_clock = re.sub(r"^(\d\d)(\d\d)$", r"\1:\2", origin)
-    if not dated and (seconds := clock_seconds(as_clock)) is not None:
-        return seconds
-    example = "a date such as '2026-03-31 08:00'" if dated else "a clock time such as 08:00"
-    raise InputError(f"origin must be {example}, as the table has, not {shown(origin)}")
 
 
 class Timetable(NamedTuple):
@@ -207,26 +226,28 @@ class Timetable(NamedTuple):
     unit: float | None
 
 
-def timetable(table: ColumnRoles, wanted: Sequence[str], first_row: int | None = None) -> Timetable:
+def timetable(
+    table: ColumnRoles, wanted: Sequence[str], first_row: int | None = None, *beside: Measures
+) -> Timetable:
     """Read the columns taken for some roles, which are all times but for "weight".
 
-    `first_row` is where a route starts, and None for jobs. A blank closing time is infinite.
+    `first_row` is where a route starts, and None for jobs. A blank end of a window is infinite.
+    The times `beside`, from another table, have a say in the choice of the unit.
     """
     taken = [(role, column) for role in wanted for column in table.taken.get(role, ())]
     if taken[0][0] == "window":
         taken[:1] = [("open", taken[0][1]), ("close", taken[0][1])]
     role_of, columns = np.array([role for role, _ in taken]), [column for _, column in taken]
     measures = _checked(_read(table, columns, role_of), role_of)
-    unit = _unit(table, measures, columns, role_of == "weight", first_row is not None)
-    if ((measures.forms >= CLOCK) & np.isin(role_of, MOMENTS)).any():
-        assert unit is not None
-        times = ClockTimes(table, measures, role_of, first_row)
-        table.time_format = TimeFormat.like(times.cells, unit, times.origin)
-        table.remarks[-1] += f" from {times.origin_text()}"
-        seconds = np.where(np.isnan(times.seconds), measures.values, times.seconds - times.origin)
-        shifted = replace(measures, numbers=Numbers(seconds.ravel(), measures.numbers.fault))
-        numbers = shifted.in_unit(unit)
-        numbers = replace(numbers, values=whole_if_possible(numbers.values))
+    has_moments = ((measures.forms >= CLOCK) & np.isin(role_of, MOMENTS)).any()
+    times = ClockTimes(table, measures, role_of) if has_moments else None
+    unit = _unit(table, measures, columns, role_of, beside)
+    if times and unit:
+        seconds = times.from_origin(first_row, measures.forms)
+        table.time_format = times.time_format(unit)
+        table.remarks[-1] += f" from {times.written(times.origin)}"
+        shifted = whole_if_possible(np.where(np.isnan(seconds), measures.values, seconds).ravel())
+        numbers = replace(measures, numbers=Numbers(shifted, measures.numbers.fault)).in_unit(unit)
     elif table.options.origin is not None:
         cause = "--origin is for a table with dates or clock times, and this has none"
         raise table.sheet.error(cause)
@@ -236,14 +257,16 @@ def timetable(table: ColumnRoles, wanted: Sequence[str], first_row: int | None =
     values = numbers.values if first_row is None else numbers.as_floats()
     values = values.reshape(measures.forms.shape)
     by_role = {str(role): values[:, role_of == role] for role in dict.fromkeys(role_of)}
-    for role in by_role.keys() & {"open", "release"}:
-        by_role[role] = np.maximum(by_role[role], 0)
-    if "close" in by_role:
-        by_role["close"][measures.forms[:, role_of == "close"] == BLANK] = math.inf
+    if "release" in by_role:
+        by_role["release"] = np.maximum(by_role["release"], 0)
+    for role in by_role.keys() & _NO_LIMIT:
+        by_role[role][measures.forms[:, role_of == role] == BLANK] = _NO_LIMIT[role]
     if "rank" in table.chosen and "weight" in by_role:
         ranks = by_role["weight"]
         by_role["weight"] = ranks.max() + 1 - ranks
-    return Timetable({r: v if r in _SEVERAL_COLUMNS else v[:, 0] for r, v in by_role.items()}, unit)
+    return Timetable(
+        {r: v if r in roles.SEVERAL_COLUMNS else v[:, 0] for r, v in by_role.items()}, unit
+    )
 
 
 def _read(table: ColumnRoles, columns: list[int], role_of: Array) -> Measures:
@@ -352,8 +375,8 @@ def window_in(cell: str) -> list[str]:
         return [end for record in cell.split("{")[1:] for end in _ends_in_record(record)]
     if pair := re.fullmatch(r"[(\[]+(.*?)[)\]]+", cell):
         return [end.strip(" '\"") for end in pair[1].split(",")]
-    if len(spaced := re.split(r" (?:[-–—]|to) |/(?=\d{4}-)", cell)) > 1:
-        return spaced
+    if len(ends := interval_ends(cell) or re.split(r" (?:[-–—]|to) |/(?=\d{4}-)", cell)) > 1:
+        return ends
     listed_ends = cell.split(", ")  # a list in JSON or in a frame
     if len(listed_ends) > 1 and all(map(is_value, listed_ends)):
         return listed_ends
@@ -374,27 +397,38 @@ def _unit(
     table: ColumnRoles,
     measures: Measures,
     columns: list[int],
-    is_weight: Array,
-    for_route: bool,
+    role_of: Array,
+    beside: Sequence[Measures],
 ) -> float | None:
     """The problem's unit of time: `unit=`, else the table's smallest, else one that suits."""
-    sheet, forms, values = table.sheet, measures.forms, measures.values
-    unit = TIMES.get(table.options.unit or "") or smallest_unit(measures, TIMES, sheet.source)
-    bare = ((measures.sizes == 0) & (values != 0) & np.isfinite(values)).any(axis=0) & ~is_weight
-    if len(seconds := values[forms >= CLOCK]) and unit is None:
-        whole = [size for size in (DAY, HOUR, MINUTE) if not (seconds % size).any()]
-        if DAY in whole and not (forms == CLOCK).any():
+    sheet, every = table.sheet, [measures, *beside]
+    unit = TIMES.get(table.options.unit or "") or smallest_unit(TIMES, sheet.source, *every)
+    is_bare = [(m.sizes == 0) & (m.values != 0) & np.isfinite(m.values) for m in every]
+    is_bare[0] &= role_of != "weight"
+    bare = np.concatenate([m.values[mask] for m, mask in zip(every, is_bare, strict=True)])
+    times = [time for some in every for time in some.times.values()]
+    if times and unit is None:
+        whole = [size for size in (DAY, HOUR, MINUTE) if not any(t.seconds % size for t in times)]
+        if DAY in whole and all(time.date for time in times):
             unit = DAY
-        elif for_route:
+        elif np.isin(role_of, ("open", "close", "service")).any():
             unit = MINUTE
         else:
-            unit = HOUR if bare.any() or HOUR in whole else whole[-1] if whole else 1
-    is_in_doubt = len(seconds) or len(measures.stated_sizes()) > 1
-    if unit and is_in_doubt and bare.any() and table.options.unit is None:
-        names = listed([sheet.name_of(c) for c in np.array(columns)[bare].tolist()], " and")
+            unit = HOUR if len(bare) or HOUR in whole else whole[-1] if whole else 1
+    # pandas saves 5 hours in a workbook as 0.208333..., without saying that it is a time.
+    fractions = bare[bare % 1 != 0] * DAY
+    may_be_days = (
+        unit != DAY and len(fractions) and np.allclose(fractions, fractions.round(), 0, 1e-3)
+    )
+    has_several = len({size for some in every for size in some.stated_sizes()}) > 1
+    is_in_doubt = times or has_several or (may_be_days and (bare != bare.round(4)).any())
+    if unit and is_in_doubt and len(bare) and table.options.unit is None:
+        names = [sheet.name_of(c) for c in np.array(columns)[is_bare[0].any(axis=0)].tolist()]
+        names += ["the changeovers" for mask in is_bare[1:] if mask.any()]
+        days = ", such as --unit days for fractions of a day" * bool(may_be_days)
         sheet.source.warn(
-            f"the plain numbers in {names} are taken as {name_of(unit, TIMES)}; "
-            "if they are not, give --unit (unit= in Python)"
+            f"the plain numbers in {listed(names, ' and')} are taken as {name_of(unit, TIMES)}; "
+            f"if they are not, give --unit (unit= in Python){days}"
         )
     if unit is not None:
         table.remarks.append(f"times in {name_of(unit, TIMES)}")

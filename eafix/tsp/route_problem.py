@@ -21,7 +21,7 @@ from eafix.core.run import Run
 from eafix.jit.arrays import Array, Population
 from eafix.parts.traits import Edges
 from eafix.subclassing import KernelProblem
-from eafix.tables.kinds.matrices import warn_of_stand_in
+from eafix.tables.squares import warn_of_stand_in
 from eafix.tsp.constrained.instance import ConstrainedInstance
 from eafix.tsp.constrained.timing import Objective, RouteSchedule, Timing, timing_from
 from eafix.tsp.model import inputs

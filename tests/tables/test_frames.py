@@ -1,9 +1,11 @@
 import datetime
+import decimal
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import scipy.sparse
 
@@ -13,7 +15,7 @@ from files import least_cost, with_warnings
 
 INPUTS = Path(__file__).parents[1] / "formats" / "inputs"
 libraries = pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame], ids=["pandas", "polars"])
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*(odd|a gap)'.* are ignored")
 
 
 @pytest.mark.parametrize(
@@ -113,3 +115,93 @@ def test_only_the_stored_entries_of_a_sparse_matrix_are_edges():
     assert [TSP.from_matrix(ring).cost(o) for o in ([0, 1, 2], [0, 2, 1])] == [12, np.inf]
     half = scipy.sparse.coo_matrix(([5, 6, 7], ([0, 1, 0], [1, 2, 2])), shape=(3, 3))
     assert TSP.from_matrix(half).matrix.tolist() == [[0, 5, 7], [5, 0, 6], [7, 6, 0]]
+
+
+UTC = datetime.timezone.utc
+UNUSED = {
+    "large with a gap": [2**62 + 1, None, 3],
+    "zoned midnights": [datetime.datetime(2026, 1, day, tzinfo=UTC) for day in (1, 2, 3)],
+    "midnights": [datetime.datetime(2026, 1, day) for day in (1, 2, 3)],
+    "early dates": [datetime.date(1, 1, 1), None, datetime.date(1900, 2, 3)],
+    "durations": [datetime.timedelta(days=-1), datetime.timedelta(microseconds=1), None],
+    "decimals": [decimal.Decimal("1.10"), None, decimal.Decimal("2.25")],
+    "structs": [{"x": 1, "y": 2.5}, None, {"x": 3, "y": 1.0}],
+    "lists": [[1.5, 2.5], [], None],
+    "bytes": [b"\0\xff", None, b""],
+    "flags": [True, None, False],
+    "padded": [" a ", "", None],
+}
+TYPED_FRAMES = {
+    "pandas": lambda columns: pa.table(columns).to_pandas(types_mapper=pd.ArrowDtype),
+    "objects": lambda columns: pd.DataFrame(columns, dtype=object),
+    "polars": pl.DataFrame,
+    "pyarrow": pa.table,
+}
+
+
+@pytest.mark.parametrize("frame", TYPED_FRAMES.values(), ids=TYPED_FRAMES)
+def test_a_column_that_is_not_used_comes_back_unchanged(tmp_path, frame):
+    problem = eafix.read(frame({"lat": [50, 51, 52], "lon": [8, 9, 8]} | UNUSED))
+    table = eafix.tabulate(problem, [0, 1, 2])
+    assert {name: table[name] for name in UNUSED} == UNUSED
+    result = eafix.Result(np.arange(3), 1, "target", 0, 0, 1, 0, (), None)
+    for extension in ("csv", "xlsx", "gpx", "geojson"):
+        eafix.write(path := tmp_path / f"route.{extension}", problem, result)
+        assert eafix.read_solution(path, problem).tolist() == [0, 1, 2]
+
+
+def test_no_type_of_an_unused_column_fails_a_run():
+    stops = {"x": [0, 3], "y": [0, 4]}
+    odd = (
+        [{(1, 2): np.nan}, np.array(3)],
+        [1, "a"],
+        [1j, 2j],
+        pd.period_range("2026", periods=2, freq="M"),
+    )
+    for column in (
+        *odd,
+        pd.Categorical([1, None]),
+        pd.interval_range(0, 2),
+        pd.arrays.SparseArray([0, 1]),
+    ):
+        assert eafix.read(pd.DataFrame(stops | {"odd": column})).cost([0, 1]) == 10
+    for column in (
+        pl.Series([2**100, None], dtype=pl.Int128),
+        pl.Series([2**30, 0], dtype=pl.Int32).cast(pl.Date),
+        pl.Series([2**62, 0]).cast(pl.Datetime("ms")),
+        pl.Series([2**62, 0]).cast(pl.Duration("ms")),
+        pl.Series([object(), object()], dtype=pl.Object),
+        pl.Series([[1, 2], [3, 4]], dtype=pl.Array(pl.Int8, 2)),
+        pl.Series([None, None]),
+    ):
+        assert eafix.read(pl.DataFrame(stops | {"odd": column})).cost([0, 1]) == 10
+    nanoseconds = pa.array([1, 2], pa.time64("ns")), pa.array([2**30, 0], pa.date32())
+    for column in nanoseconds:
+        assert eafix.read(pa.table(stops | {"odd": column})).cost([0, 1]) == 10
+
+
+@pytest.mark.parametrize("frame", TYPED_FRAMES.values(), ids=TYPED_FRAMES)
+def test_a_struct_is_read_by_the_names_of_its_fields(frame):
+    places = frame({"place": [{"lon": 8.0, "lat": 50.0}, {"lon": 9.0, "lat": 51.0}]})
+    series = places if isinstance(places, pa.Table) else places["place"]
+    for problem in (eafix.read(places), TSP.from_latlon(places), TSP.from_latlon(series)):
+        assert problem.coordinates.tolist() == [[50, 8], [51, 9]]
+
+
+@pytest.mark.parametrize("frame", TYPED_FRAMES.values(), ids=TYPED_FRAMES)
+def test_large_integers_beside_a_gap_are_exact(frame):
+    big = 2**60 + 1
+    jobs = frame({"id": [big, big + 1], "p": [1, 1], "due": [big, 5], "release": [None, big]})
+    problem = eafix.read(jobs)
+    assert (problem.labels.names[0], problem.cost([0, 1])) == (str(big), big + 1 - 5)
+
+
+def test_a_used_column_may_have_any_type_of_number():
+    for kind in (pl.Int128, pl.UInt8, pl.Decimal(9, 2), pl.Float32):
+        jobs = pl.DataFrame({"p": [4, 2], "w": [1, 3], "due": [4, 3]}).cast(kind)
+        assert eafix.read(jobs).cost([0, 1]) == eafix.WeightedTardiness(*jobs).cost([0, 1]) == 9
+        flows = pl.DataFrame({"a": [0, 2], "b": [3, 0]}).cast(kind)
+        assert eafix.QAP(flows, flows).cost([0, 1]) == 13
+        assert (
+            TSP.from_coordinates([(0, 0), (3, 4)], service=jobs["p"]).schedule([0, 1]).finish == 16
+        )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import eafix
-from eafix.tables.kinds.matrices import warn_of_stand_in
+from eafix.tables.squares import warn_of_stand_in
 from files import with_warnings
 
 INF = np.inf

@@ -11,8 +11,7 @@ from eafix.core.errors import InputError
 from eafix.formats.building import matrix_route
 from eafix.jit.arrays import Array
 from eafix.tables.numerals import Numbers
-from eafix.tables.source import MOST_ELEMENTS, MOST_MATRIX_ROWS, shown
-from eafix.tables.text.decoding import Text
+from eafix.tables.source import MOST_ELEMENTS, MOST_MATRIX_ROWS, Text, shown
 from eafix.tables.text.rows import Stream
 from eafix.tsp import TSP
 from eafix.tsp.model.metric import FORMULAS

@@ -16,8 +16,7 @@ from eafix.jit.arrays import Array
 from eafix.problem import Problem
 from eafix.scheduling import FlowShop, WeightedTardiness
 from eafix.tables.numerals import Numbers
-from eafix.tables.source import MOST_ELEMENTS, MOST_MATRIX_ROWS
-from eafix.tables.text.decoding import Text
+from eafix.tables.source import MOST_ELEMENTS, MOST_MATRIX_ROWS, Text
 from eafix.tables.text.rows import Stream, line_pattern
 
 TAILLARD_HEADING = line_pattern(r"number of jobs[ \t,;]+number of machines.*")

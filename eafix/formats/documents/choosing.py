@@ -11,9 +11,8 @@ from eafix.formats.documents.maps import is_geojson, read_geojson, read_gpx, rea
 from eafix.tables import roles
 from eafix.tables.column_roles import ProblemArguments, ReadOptions
 from eafix.tables.kinds.detect import problem_arguments
-from eafix.tables.sheet import Frame
-from eafix.tables.source import MOST_MATRIX_ROWS, Source, shown
-from eafix.tables.text.decoding import Text
+from eafix.tables.sheet import Sheet
+from eafix.tables.source import MOST_MATRIX_ROWS, Source, Text, shown
 
 _MEASURES = {"durations": "seconds", "distances": "metres"}
 
@@ -24,8 +23,8 @@ def is_document(text: Text) -> bool:
 
 def read_document(text: Text, options: ReadOptions) -> ProblemArguments:
     if parsing.is_xml(text):
-        root = parsing.xml_of(text)
-        return _places((read_gpx if root.tag == "gpx" else read_kml)(text, root), options)
+        root, counts = parsing.xml_of(text)
+        return _places((read_gpx if root.tag == "gpx" else read_kml)(text, root, counts), options)
     document = parsing.json_of(text)
     if is_geojson(document):
         return _places(read_geojson(text, document, options.kind), options)
@@ -76,7 +75,7 @@ def is_osrm(document: Any) -> bool:
     return isinstance(document, dict) and not document.keys().isdisjoint({"code", *_MEASURES})
 
 
-def read_osrm(text: Text, document: dict[str, Any], cost: object) -> Frame:
+def read_osrm(text: Text, document: dict[str, Any], cost: object) -> Sheet:
     """`cost` chooses the durations, which are the default, or the distances."""
     held = [measure for measure in _MEASURES if document.get(measure) is not None]
     if not held and document.get("code", "Ok") != "Ok":
@@ -105,7 +104,7 @@ def read_osrm(text: Text, document: dict[str, Any], cost: object) -> Frame:
     columns = [
         [math.inf if value is None else value for value in to] for to in zip(*rows, strict=True)
     ]
-    sheet = Frame(text, range(len(rows)), columns)
+    sheet = Sheet(text, range(len(rows)), columns)
     sheet.index = [*names] if named else None
     sheet.has_header = False
     return sheet

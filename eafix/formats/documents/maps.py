@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -10,8 +11,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from eafix.formats.documents.parsing import Records, with_place
-from eafix.tables.source import shown
-from eafix.tables.text.decoding import Text
+from eafix.tables.source import Text, shown
 
 # EPSG numbers most geographic systems from 4000 to 4999, and most projected ones in these ranges.
 _GEOGRAPHIC = re.compile(r"CRS:?(?:84|83|27)|\b4\d{3}\b")
@@ -22,6 +22,8 @@ _POINTS = {"wpt": "waypoint", "rtept": "route point", "trkpt": "track point"}
 _GPX_REMARKS = ("cmt", "desc", "sym", "type")
 
 _KML_REMARKS = ("address", "phoneNumber", "description")
+_NOT_LOCATED = "{:,} placemarks have an address but no coordinates, and are ignored; geocode them"
+_LINKED = "it links to a map online or in another file, which is not read; export that map's data"
 
 
 def centre(outlines: Sequence[Sequence[Sequence[Any]]]) -> list[float]:
@@ -59,11 +61,12 @@ def is_geojson(document: Any) -> bool:
 
 def read_geojson(text: Text, document: dict[str, Any], kind: str | None) -> Records:
     """Altitudes do not count. A `crs` that is not in degrees gives x and y."""
-    records, centres, others = [], 0, 0
+    records, centres, others, is_ours = [], 0, 0, False
     try:
         for feature in document.get("features", [document]):
             fields = dict(feature.get("properties") or {})
-            if fields.keys() >= _OF_OUR_OUTPUT:
+            is_ours = is_ours or fields.keys() == {"cost"}  # the line comes first in our output
+            if is_ours and fields.keys() >= _OF_OUR_OUTPUT:
                 fields = {"label": fields["label"]}
             elif "id" in feature:
                 fields.setdefault("id", feature["id"])
@@ -117,14 +120,14 @@ def _checked(position: Any) -> list[Any]:
     return position
 
 
-def read_gpx(text: Text, root: Element) -> Records:
+def read_gpx(text: Text, root: Element, counts: Counter[str]) -> Records:
     """The waypoints; without any, the points of its routes, or else of its tracks."""
-    found = {tag: points for tag in _POINTS if (points := _points(root, tag))}
-    tag, *others = found or ["wpt"]
+    tag, *others = [tag for tag in _POINTS if counts[tag]] or ["wpt"]
     for other in others:
-        ignored = f"{len(found[other]):,} {_POINTS[other]}s are ignored"
-        text.warn(f"the {_POINTS[tag]}s are taken, and {ignored}")
-    return Records(text, _POINTS[tag], found.get(tag, []))
+        text.warn(
+            f"the {_POINTS[tag]}s are taken, and {counts[other]:,} {_POINTS[other]}s are ignored"
+        )
+    return Records(text, _POINTS[tag], _points(root, tag))
 
 
 def names_along_route(text: Text, root: Element) -> list[str]:
@@ -148,7 +151,7 @@ def _points(root: Element, tag: str) -> list[dict[str, str]]:
     return points[:-1] if tag != "wpt" and returns else points
 
 
-def read_kml(text: Text, root: Element) -> Records:
+def read_kml(text: Text, root: Element, counts: Counter[str]) -> Records:
     """Each point, or else the centre of an area, with its placemark's data. No altitudes."""
     records: list[dict[str, Any]] = []
     centres = others = addresses = 0
@@ -166,16 +169,14 @@ def read_kml(text: Text, root: Element) -> Records:
             addresses += "address" in remarks
             others += "address" not in remarks
         records += [with_place(fields, position) | remarks for position in positions]
-    if addresses:
-        cause = f"{addresses:,} placemarks have an address but no coordinates"
-        cure = "addresses are not looked up, so geocode them first"
-        if not records:
-            raise text.error(f"{cause}; {cure}")
-        text.warn(f"{cause}, and are ignored; {cure}")
+    links = counts["NetworkLink"] - (counts["kml"] - 1)  # a KMZ's own layers have been put in
+    for cause in (_NOT_LOCATED.format(addresses) * bool(addresses), _LINKED * (links > 0)):
+        if cause and not records:
+            raise text.error(cause)
+        if cause:
+            text.warn(cause)
     if records:
         warn_of_shapes(text, "placemarks", centres, others)
-    elif root.find(".//NetworkLink") is not None:
-        raise text.error("it only links to a map online; export the map with its data instead")
     return Records(text, "point", records)
 
 

@@ -13,28 +13,14 @@ from typing import Any, NamedTuple
 
 from eafix.core.errors import InputError
 from eafix.formats import views
-from eafix.formats.output.tabulation import (
-    MOMENT_COLUMNS,
-    RENAMED,
-    Columns,
-    as_list,
-    own_columns,
-    with_users_columns,
-)
+from eafix.formats.output import tabulation
+from eafix.formats.output.tabulation import Columns, as_list, own_columns, users_columns
 from eafix.jit.arrays import Array
 from eafix.problem import Problem
-from eafix.tables.sheet import as_text, is_time
-from eafix.tables.text.workbook import MOST_ROWS
-from eafix.tables.times import (
-    DAY,
-    TimeFormat,
-    clock_seconds,
-    date_seconds,
-    first_zone,
-    has_time_of_day,
-    is_clock,
-    is_date,
-)
+from eafix.tables.sheet import as_text
+from eafix.tables.source import Source, shown
+from eafix.tables.text.workbook import ESCAPE, MOST_ROWS
+from eafix.tables.times import DAY, Time, TimeFormat, day_comes_first, parse_time
 
 _EXCEL_DATES = (datetime.date(1902, 1, 1).toordinal() * DAY, datetime.date.max.toordinal() * DAY)
 _EXCEL_CODES = {
@@ -46,6 +32,8 @@ _EXCEL_CODES = {
 }
 
 NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+_NEEDS_ESCAPE = re.compile(f"{NOT_XML.pattern}|(?={ESCAPE.pattern})_")
+_LONGEST_CELL = 32_767
 
 # A locale that splits at semicolons disregards our quotes, so a cell may begin inside a label.
 _CELL_START = r"(?:^|(?<=[;,\t\n\r]))"
@@ -67,45 +55,32 @@ class TimeCell(NamedTuple):
 def with_time_cells(problem: Problem, order: Array) -> Columns:
     """A solution's table with a `TimeCell` for each time. A workbook has none with a zone."""
     own, written = own_columns(problem, order), views.time_format(problem)
-    columns = with_users_columns(problem, order, own)
+    theirs, origins = users_columns(problem, order, own)
+    columns = {name: as_list(cells) for name, cells in (own | theirs).items()}
     if isinstance(written, TimeFormat) and not written.zone:
-        for name in MOMENT_COLUMNS:
-            if name in own:
-                columns[f"{name}_time"] = [
-                    text if time is None else _cell(written.seconds(time), written) or text
-                    for time, text in zip(columns[name], columns[f"{name}_time"], strict=True)
-                ]
-    headings = views.source_table(problem).time_headings()
-    theirs = [
-        name for name in columns.keys() - own if headings & {name, name.removesuffix(RENAMED)}
-    ]
-    texts = {cell for name in theirs for cell in columns[name] if _is_plain_time(cell)}
-    cells = _clock_cells(texts) | _date_cells(texts)
-    return columns | {name: [cells.get(cell, cell) for cell in columns[name]] for name in theirs}
+        for name in own.keys() & tabulation.MOMENT_COLUMNS:
+            columns[f"{name}_time"] = [
+                text if time is None else _cell(written.seconds(time), written) or text
+                for time, text in zip(own[name], own[f"{name}_time"], strict=True)
+            ]
+    timed = [name for name, kept in origins.items() if kept.is_time]
+    texts = {cell for name in timed for cell in columns[name] if isinstance(cell, str)}
+    cells = _time_cells([t for text in sorted(texts) if (t := parse_time(text)) and not t.zone])
+    for name in timed:
+        columns[name] = [cells.get(c) or c if isinstance(c, str) else c for c in columns[name]]
+    return columns
 
 
-def _is_plain_time(cell: Any) -> bool:
-    return isinstance(cell, str) and is_time(cell) and not first_zone([cell])
-
-
-def _clock_cells(texts: set[str]) -> dict[Any, TimeCell | str]:
-    return {
-        time: _cell(clock_seconds(time) or 0, TimeFormat.like([time], 1, 0)) or time
-        for time in filter(is_clock, texts)
-    }
-
-
-def _date_cells(texts: set[str]) -> dict[Any, TimeCell | str]:
+def _time_cells(times: list[Time]) -> dict[str, TimeCell | None]:
     """Dates stay text if it is open whether the day or the month comes first."""
-    dates = sorted(filter(is_date, texts))
-    with contextlib.suppress(InputError):
-        seconds = date_seconds(dict(enumerate(dates)), lambda _, cause: InputError(cause))
-        written = TimeFormat.like(dates, 1, 0)
-        return {
-            date: _cell(moment, written, has_time_of_day(date)) or date
-            for date, moment in zip(dates, seconds, strict=True)
-        }
-    return {}
+    cells = {t.text: _cell(t.seconds, TimeFormat.like([t], None)) for t in times if not t.date}
+    dates = [time for time in times if time.date]
+    written = TimeFormat.like(dates, day_first := day_comes_first(dates))
+    for date in dates:
+        with contextlib.suppress(InputError):
+            seconds = date.day(day_first, InputError) * DAY + date.seconds
+            cells[date.text] = _cell(seconds, written, bool(date.clock))
+    return cells
 
 
 def _cell(seconds: float, written: TimeFormat, with_clock: bool = True) -> TimeCell | None:
@@ -141,13 +116,15 @@ def unguarded(text: str) -> str:
 
 def as_csv(problem: Problem, order: Array) -> bytes:
     """Written in blocks of rows, so that a large table is never held as text twice."""
-    columns = with_users_columns(problem, order, own_columns(problem, order), as_written=True)
+    own = own_columns(problem, order)
+    columns = own | users_columns(problem, order, own, as_written=True)[0]
+    names = own.keys() & _NAME_COLUMNS
     blocks = [_csv_lines([_csv_cells([name], are_names=True) for name in columns])]
     for start in range(0, len(next(iter(columns.values()))), _BLOCK_ROWS):
         rows = slice(start, start + _BLOCK_ROWS)
-        cells = [_csv_cells(as_list(c[rows]), name in _NAME_COLUMNS) for name, c in columns.items()]
+        cells = [_csv_cells(as_list(c[rows]), name in names) for name, c in columns.items()]
         blocks.append(_csv_lines(cells))
-    del columns  # before the blocks are copied
+    del columns, own  # before the blocks are copied
     mark = b"" if all(map(bytes.isascii, blocks)) else codecs.BOM_UTF8  # or Excel takes a code page
     return b"".join([mark, *blocks])
 
@@ -211,11 +188,18 @@ def _workbook_cell(sheet: Any, value: Any) -> Any:
         return cell
     most = _LARGEST_IN_EXCEL if isinstance(value, numbers.Integral) else 1e308
     is_number = isinstance(value, numbers.Real) and abs(float(value)) < most
-    is_time = isinstance(value, datetime.date | datetime.time | datetime.timedelta)
+    is_time = isinstance(value, datetime.time | datetime.timedelta) and as_text(value)[0] != "-"
+    if isinstance(value, datetime.date):  # a workbook has none before 1900, and errs in that year
+        is_time = value.year > 1900
     if value is None or is_number or (is_time and getattr(value, "tzinfo", None) is None):
         return value
-    cell = WriteOnlyCell(
-        sheet, NOT_XML.sub(" ", value if isinstance(value, str) else as_text(value))
-    )
+    text = value if isinstance(value, str) else as_text(value)
+    text = _NEEDS_ESCAPE.sub(lambda match: f"_x{ord(match[0]):04X}_", text)
+    if len(text) > _LONGEST_CELL:
+        Source("the workbook").warn(
+            f"the cell {shown(text)} is cut to the limit of {_LONGEST_CELL:,} characters; "
+            "a .csv file would keep it whole"
+        )
+    cell = WriteOnlyCell(sheet, text)
     cell.data_type, cell.number_format = "s", "@"
     return cell

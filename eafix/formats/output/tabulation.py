@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,12 @@ from eafix.formats import views
 from eafix.jit.arrays import Array
 from eafix.problem import Problem
 from eafix.tables.sheet import as_text
+from eafix.tables.source_table import KeptColumn
 
 Columns = dict[str, Any]
 """A list or, to save memory, an array for each heading."""
 
 MOMENT_COLUMNS = ("arrival", "departure", "return", "start", "end")
-RENAMED = " (input)"
 
 
 def tabulate(problem: Problem, result: Result | Progress | ArrayLike) -> dict[str, list[Any]]:
@@ -54,7 +54,9 @@ def tabulate(problem: Problem, result: Result | Progress | ArrayLike) -> dict[st
     """
     order = result.permutation if isinstance(result, Result | Progress) else result
     order = as_permutation(order, problem.size, "the solution")
-    return with_users_columns(problem, order, own_columns(problem, order))
+    own = own_columns(problem, order)
+    columns = own | users_columns(problem, order, own)[0]
+    return {heading: as_list(cells) for heading, cells in columns.items()}
 
 
 def own_columns(problem: Problem, order: Array) -> Columns:
@@ -70,35 +72,33 @@ def own_columns(problem: Problem, order: Array) -> Columns:
     return columns
 
 
-def with_users_columns(
-    problem: Problem,
-    order: Array,
-    own: Columns,
-    as_written: bool = False,
-    without: Collection[str] = (),
-) -> Columns:
-    """`as_written` keeps the user's numbers as text. `without` are roles of theirs to leave out."""
-    columns, kept = dict(own), views.source_table(problem)
+def users_columns(
+    problem: Problem, order: Array, own: Columns, as_written: bool = False
+) -> tuple[Columns, dict[str, KeptColumn]]:
+    """The user's columns in the rows of `own`, and where each came from, by their new headings.
+
+    One whose heading is taken is left out if it is a copy, and is otherwise renamed. `as_written`
+    keeps their numbers as text.
+    """
+    columns, origins, table = dict(own), {}, views.source_table(problem)
     rows = order[np.subtract(own["position"], 1)] if "position" in own else order
-    if kept.rows is not None:
-        rows = kept.rows[rows, np.subtract(own.get("machine", 1), 1)]
-    for heading, role, cells in kept.columns(as_written):
-        if role not in without:
-            _add(columns, heading, np.fromiter(cells, object, len(cells))[rows])
-    return columns if as_written else {name: as_list(cells) for name, cells in columns.items()}
+    if table.rows is not None:
+        rows = table.rows[rows, np.subtract(own.get("machine", 1), 1)]
+    for kept in table.columns:
+        heading, cells = kept.heading, np.fromiter(kept.cells(as_written), object)[rows]
+        while heading in columns and not _say_the_same(columns[heading], cells):
+            heading += " (input)"
+        if heading not in columns:
+            columns[heading], origins[heading] = cells, kept
+    return {heading: columns[heading] for heading in origins}, origins
 
 
 def as_list(cells: list[Any] | Array) -> list[Any]:
     return cells if isinstance(cells, list) else cells.tolist()
 
 
-def _add(columns: Columns, heading: str, cells: Array) -> None:
-    """A column of the user's gives way to one of the same name, and is dropped if it is a copy."""
-    while heading in columns:
-        if all(as_text(a) == as_text(b) for a, b in zip(columns[heading], cells, strict=True)):
-            return
-        heading += RENAMED
-    columns[heading] = cells
+def _say_the_same(ours: Iterable[Any], theirs: Iterable[Any]) -> bool:
+    return all(as_text(a) == as_text(b) for a, b in zip(ours, theirs, strict=True))
 
 
 def _route_columns(problem: views.RouteLike, order: Array) -> Columns:

@@ -22,14 +22,17 @@ from eafix.core.result import Result
 from eafix.formats import views
 from eafix.formats.output import spreadsheet
 from eafix.formats.output.spreadsheet import NOT_XML
-from eafix.formats.output.tabulation import own_columns, with_users_columns
+from eafix.formats.output.tabulation import as_list, own_columns, users_columns
 from eafix.problem import Problem
 from eafix.tables import roles
+from eafix.tables.sheet import as_json
 
 _MAPS = {".geojson": "GeoJSON", ".gpx": "GPX"}
 
 _GPX_ROOT = '<gpx version="1.1" creator="eafix" xmlns="http://www.topografix.com/GPX/1/1">'
-_SHOWN_ON_THE_MAP = ("position", "label", "latitude", "longitude")
+_TIMES_SHOWN = ("arrival", "departure", "start", "end")
+
+Row = dict[str, Any]
 
 
 def write(path: str | os.PathLike[str], problem: Problem, result: Result) -> None:
@@ -92,7 +95,7 @@ def result_as_json(result: Result) -> str:
     fields["gap"] = result.gap
     fields["history"] = [_finite(record._asdict()) for record in result.history]
     if result.labels is not None:
-        fields["labels"] = [json_name(label) for label in result.labels]
+        fields["labels"] = [n if isinstance(n, str | int) else str(n) for n in result.labels]
     return json.dumps(_finite(fields), allow_nan=False, default=lambda array: array.tolist()) + "\n"
 
 
@@ -119,11 +122,6 @@ def _sln(problem: Problem, result: Result) -> str:
     return f"{problem.size} {result.cost}\n{locations}\n"
 
 
-def json_name(label: Hashable) -> str | int:
-    """A label as JSON can hold it."""
-    return label if isinstance(label, str | int) else str(label)
-
-
 def _stops(problem: Problem, result: Result) -> tuple[views.RouteLike, list[list[float]]]:
     """The problem as a route, and the longitude and latitude of each stop in turn."""
     places = views.coordinates(problem)
@@ -134,42 +132,43 @@ def _stops(problem: Problem, result: Result) -> tuple[views.RouteLike, list[list
     return problem, np.column_stack([longitudes, latitudes]).tolist()
 
 
-def _details(problem: Problem, result: Result, for_gpx: bool) -> list[dict[str, Any]]:
-    """For each stop, its row of the solution's table, without its place on the map."""
-    without = (*roles.AXES, "point", *["name"] * for_gpx)
+def _rows(problem: Problem, result: Result, for_gpx: bool) -> list[tuple[Row, Row]]:
+    """For each stop our cells and the user's, without those of its place on the map."""
     own = own_columns(problem, result.permutation)
-    columns = with_users_columns(problem, result.permutation, own, for_gpx, without)
-    kept = {name: cells for name, cells in columns.items() if name not in _SHOWN_ON_THE_MAP}
-    return [dict(zip(kept, row, strict=True)) for row in zip(*kept.values(), strict=True)]
+    theirs, origins = users_columns(problem, result.permutation, own, as_written=for_gpx)
+    shown = (*roles.AXES, "point", *["name"] * for_gpx)
+    ours = {name: as_list(cells) for name, cells in own.items() if name not in roles.AXES}
+    theirs = {name: cells for name, cells in theirs.items() if origins[name].role not in shown}
+    return [
+        ({name: cells[at] for name, cells in ours.items()}, {n: c[at] for n, c in theirs.items()})
+        for at in range(problem.size)
+    ]
 
 
 def as_gpx(problem: Problem, result: Result) -> str:
     """A GPX 1.1 route. A closed tour has its first stop again at the end."""
     problem, stops = _stops(problem, result)
-    names = views.names_in_files(problem, result.permutation)
-    details = _details(problem, result, for_gpx=True)
-    points = [
-        _route_point(stop, name, _description(row))
-        for stop, name, row in zip(stops, names, details, strict=True)
-    ]
+    rows, points = _rows(problem, result, for_gpx=True), []
     if problem.closed and problem.size > 1:
-        back = {"arrival" + end: details[-1].get("return" + end) for end in ("", "_time")}
-        back["lateness"] = details[-1].get("return_lateness")
-        points.append(_route_point(stops[0], names[0], _description(back)))
+        last = rows[-1][0]
+        back = {"arrival": last.get("return"), "arrival_time": last.get("return_time")}
+        rows.append(
+            (back | {"label": rows[0][0]["label"], "lateness": last.get("return_lateness")}, {})
+        )
+    for stop, (ours, theirs) in zip(stops + stops[:1], rows, strict=False):
+        points.append(_route_point(stop, ours["label"], _description(ours, theirs)))
     opening = ['<?xml version="1.0" encoding="UTF-8"?>', _GPX_ROOT, "  <rte>"]
     return "\n".join([*opening, *points, "  </rte>", "</gpx>", ""])
 
 
-def _description(row: dict[str, Any]) -> str:
+def _description(ours: Row, theirs: Row) -> str:
     """Such as "arrival: 08:13; departure: 08:28; phone: 555-0150"."""
-    times = {name: row.get(f"{name}_time") or row.get(name) for name in ("arrival", "departure")}
-    hidden = {"leg", "waiting", "return", "return_time", "return_lateness"}
-    hidden |= {*times, *(f"{name}_time" for name in times)}
-    fields = times | {name: value for name, value in row.items() if name not in hidden}
+    times = {name: ours.get(f"{name}_time") or ours.get(name) for name in _TIMES_SHOWN}
+    fields = [*times.items(), ("lateness", ours.get("lateness") or None), *theirs.items()]
     return "; ".join(
         f"{name}: {f'{value:.7g}' if isinstance(value, float) else value}"
-        for name, value in fields.items()
-        if value is not None and (value or name != "lateness")
+        for name, value in fields
+        if value is not None
     )
 
 
@@ -191,22 +190,17 @@ def _decimal(degrees: float) -> str:
 def as_geojson(problem: Problem, result: Result) -> str:
     """The route's line, and a point for each stop (RFC 7946)."""
     problem, stops = _stops(problem, result)
-    names = views.names_in_files(problem, result.permutation)
     lines = _cut_at_date_line(stops + stops[:1] if problem.closed or len(stops) == 1 else stops)
     shape = ("LineString", lines[0]) if len(lines) == 1 else ("MultiLineString", lines)
     features = [_feature(shape[0], shape[1], {"cost": result.cost})]
-    details = _details(problem, result, for_gpx=False)
-    for position, (stop, name, row) in enumerate(zip(stops, names, details, strict=True), 1):
-        row = {k: str(v) if isinstance(v, float) and math.isinf(v) else v for k, v in row.items()}
-        features.append(
-            _feature("Point", stop, {"position": position, "label": json_name(name)} | row)
-        )
-    return json.dumps({"type": "FeatureCollection", "features": features}, default=str) + "\n"
+    for stop, (ours, theirs) in zip(stops, _rows(problem, result, for_gpx=False), strict=True):
+        features.append(_feature("Point", stop, ours | theirs))
+    return json.dumps({"type": "FeatureCollection", "features": features}, allow_nan=False) + "\n"
 
 
 def _feature(shape: str, coordinates: Any, properties: dict[str, Any]) -> dict[str, Any]:
     geometry = {"type": shape, "coordinates": coordinates}
-    return {"type": "Feature", "geometry": geometry, "properties": properties}
+    return {"type": "Feature", "geometry": geometry, "properties": as_json(properties)}
 
 
 def _cut_at_date_line(stops: list[list[float]]) -> list[list[list[float]]]:

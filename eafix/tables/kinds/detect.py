@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,10 @@ from eafix.core.errors import InputError
 from eafix.jit.arrays import Array
 from eafix.tables import names, roles
 from eafix.tables.column_roles import ColumnRoles, ProblemArguments, ReadOptions
-from eafix.tables.kinds import edges, jobs, matrices, places
+from eafix.tables.kinds import jobs, matrices, places
 from eafix.tables.kinds.jobs import flow_shop, is_long, names_machines, suggests_machines
 from eafix.tables.kinds.places import CONSTRAINTS
+from eafix.tables.measures import rough_numbers
 from eafix.tables.sheet import Sheet, is_frame, is_value, is_wkt, point_in, sheet_of
 from eafix.tables.source import listed
 
@@ -24,7 +25,7 @@ _READERS: dict[str, Callable[[ColumnRoles], ProblemArguments]] = {
     "points": functools.partial(places.places, kind="points"),
     "latlon": functools.partial(places.places, kind="latlon"),
     "matrix": matrices.matrix,
-    "edges": edges.edges,
+    "edges": functools.partial(matrices.matrix, as_list=True),
     "tardiness": jobs.tardiness,
     "flowshop": flow_shop,
 }
@@ -35,20 +36,32 @@ def problem_arguments(
     sheet: Sheet, options: ReadOptions, kind: str | None = None
 ) -> ProblemArguments:
     """Read a sheet as a problem's arguments. A constructor passes the `kind` that it makes."""
-    kind = kind or options.kind or (None if options.changeovers is None else "tardiness")
-    if not any(sheet.has_any(c, is_value) or sheet.is_numeric(c) for c in sheet.columns):
+    kind = kind or options.kind
+    if options.chart is None and not any(
+        sheet.has_any(c, is_value) or sheet.is_numeric(c) for c in sheet.columns
+    ):
         raise sheet.error("there are no rows of numbers")
-    table = ColumnRoles(sheet, options, kind_is_given=kind not in (None, "tsp"))
+    if options.chart is not None:
+        kind = "matrix" if options.setups is None else "tardiness"
+    try:
+        return _read(ColumnRoles(sheet, options, kind_is_given=kind not in (None, "tsp")), kind)
+    except InputError:
+        for column in sheet.columns[:3]:  # its gaps would otherwise be named as the cause
+            names.refuse_totals(sheet, column)
+        raise
+
+
+def _read(table: ColumnRoles, kind: str | None) -> ProblemArguments:
     _choose_from_own_output(table, kind)
     if kind in (None, "tsp"):
         kind = _kind_of(table)
     elif kind in ("matrix", "atsp"):
-        kind = "edges" if _is_edge_list(table) else "matrix"
-    elif kind in ("points", "latlon") and not _named(table) and _is_edge_list(table):
-        raise sheet.error("this is a list of edges, not of points; its kind is edges")
+        kind = "edges" if table.options.chart is None and matrices.is_list(table) else "matrix"
+    elif kind in ("points", "latlon") and not _named(table) and matrices.is_list(table):
+        raise table.sheet.error("this is a list of edges, not of points; its kind is edges")
     if kind == "tardiness":
         jobs.refuse_several_machines(table)
-    if kind == "tardiness" and options.objective not in (None, "tardiness"):
+    if kind == "tardiness" and table.options.objective not in (None, "tardiness"):
         kind = "flowshop"  # of one machine
         table.chosen.setdefault("processing", table.needed("processing"))
         del table.taken["processing"]
@@ -64,6 +77,8 @@ def arguments_of(
     Columns of windows and precedence are used only if the call is about times, or names one of
     them: a caller may pass a whole frame just for its coordinates.
     """
+    if hasattr(frame, "to_frame") and len(frame) and isinstance(next(iter(frame)), Mapping):
+        frame = frame.to_frame()  # a series of structs
     if not is_frame(frame):
         if given.get("columns") is not None:
             raise InputError(f"columns= is for a data frame, not for a {type(frame).__name__}")
@@ -76,14 +91,9 @@ def arguments_of(
     constrained = bool(asked) and "windows" not in given
     speed = given.get("speed") if constrained else None
     options = ReadOptions(
-        None,
-        columns,
-        objective,
-        speed,
-        start=given.get("start"),
-        use_constraints=constrained,
-        given=given.keys(),
+        columns=columns, objective=objective, speed=speed, start=given.get("start")
     )
+    options = replace(options, use_constraints=constrained, given=given.keys())
     arguments = problem_arguments(sheet_of(frame), options, kind)
     if constrained:
         given.pop("speed", None)  # it has been converted to the table's unit of time
@@ -115,7 +125,7 @@ def _kind_of(table: ColumnRoles) -> str:
     if len(named) > 1:
         raise _ambiguity(table, "the headings fit more than one kind of problem", named)
     has_ties = any(len(table.fitting(role)) > 1 for kind in named for role in roles.NEEDS[kind])
-    if not has_jobs and (not named or has_ties) and _is_edge_list(table):
+    if not has_jobs and (not named or has_ties) and matrices.is_list(table):
         return "edges"
     if named:
         return named[0]
@@ -125,6 +135,8 @@ def _kind_of(table: ColumnRoles) -> str:
         return _kind_of_points(table, columns[0])
     if for_jobs and (names_machines(table) or suggests_machines(table)):
         return "flowshop"
+    if for_jobs and table.fitting("processing"):
+        jobs.refuse_several_machines(table)
     found = [c for role in ("processing", "weight", "due") for c in table.fitting(role)]
     if has_jobs and any(len(sheet.headings[c]) > 1 or table.fitting("processing") for c in found):
         return "tardiness"  # its reader names the missing column
@@ -176,23 +188,13 @@ def _named(table: ColumnRoles) -> list[str]:
     return [kind for kind, needs in roles.NEEDS.items() if table.fits(*needs)]
 
 
-def _is_edge_list(table: ColumnRoles) -> bool:
-    sheet, free = table.sheet, table.unassigned()
-    if table.chosen.keys() & {"from", "to", "cost"}:
-        return True
-    if len(free) < 2 or matrices.lists_its_rows(sheet) or matrices.has_filler_diagonal(table):
-        return False
-    if ends := edges.headed_ends(table):
-        is_plain = {"from", "source", "origin"} & set(roles.words_of(sheet.headings[ends[0]]))
-        return bool(is_plain) or edges.could_be_ends(sheet, *ends)
-    return not sheet.holds(free[0]) and len(free) == 3 and edges.could_be_ends(sheet, *free[:2])
-
-
 def _kind_of_points(table: ColumnRoles, column: int) -> str:
     """Whether a column with a whole point in each cell is "latlon" or "points"."""
     cells = table.sheet.filled(column)
     heading = "".join(roles.words_of(table.sheet.headings[column]))
-    points = _sampled([number for cell in cells for number in point_in(cell) or ()]).reshape(-1, 2)
+    points = np.nan_to_num(
+        rough_numbers([number for cell in cells for number in point_in(cell) or ()])
+    ).reshape(-1, 2)
     if re.search("lat|gps", heading) or any("°" in cell for cell in cells):
         return "latlon"
     if heading == "xy" or not _fit_the_globe(*points.T):
@@ -206,9 +208,6 @@ def _kind_of_points(table: ColumnRoles, column: int) -> str:
 def _kind_by_shape(table: ColumnRoles) -> str:
     sheet, leading = table.sheet, names.leading_names(table)
     columns = [column for column in table.with_numbers() if column != leading]
-    is_square = len(columns) == len(sheet.sample(sheet.columns[0])) or (
-        len(columns) > 3 and sheet.is_longer_than_sample() and len(columns) == sheet.row_count()
-    )
     if matrices.has_filler_diagonal(table):
         if len(sheet.columns) == 2 and not sheet.has_header:
             return _one_of(table, "four numbers are ambiguous", ["matrix", "points"])
@@ -220,14 +219,14 @@ def _kind_by_shape(table: ColumnRoles) -> str:
         return "points"
     if len(columns) > 3 and (table.fitting("x") or table.fitting("latitude")):
         return "points" if table.fitting("x") else "latlon"  # the reader names the missing axis
-    values = [_sampled(sheet.filled(column)) for column in columns[:20]]
+    values = [np.nan_to_num(rough_numbers(sheet.filled(column))) for column in columns[:20]]
     are_times = all((column >= 0).all() for column in values[: 2 if len(values) == 3 else 20])
     has_jobs, are_whole = bool(table.fitting("job")), not any((v % 1).any() for v in values)
     are_jobs = has_jobs and are_whole
     could_be = {
         "points": len(columns) <= 3,
-        "matrix": is_square,
-        "edges": len(columns) == 3 and edges.could_be_ends(sheet, *columns[:2]),
+        "matrix": len(columns) == sheet.size,
+        "edges": len(columns) == 3 and matrices.could_be_ends(sheet, *columns[:2]),
         "latlon": len(columns) == 2 and _fit_the_globe(*values) and not are_jobs,
         "tardiness": are_times and len(columns) in (3, 2 * has_jobs),
         "flowshop": are_times and (values[-1] >= 0).all(),
@@ -236,16 +235,6 @@ def _kind_by_shape(table: ColumnRoles) -> str:
     kinds = [kind for kind, could in could_be.items() if could]
     likeliest = "tardiness" if are_jobs else "points" if are_whole else "latlon"
     return _one_of(table, doubt, kinds, likeliest)
-
-
-def _sampled(cells: list[str]) -> Array:
-    """Rough values, enough to rule a kind out."""
-    values = []
-    for cell in cells:
-        values.append(0.0)
-        with contextlib.suppress(ValueError):
-            values[-1] = float(cell.replace("−", "-").replace(",", "."))
-    return np.nan_to_num(values)
 
 
 def _fit_the_globe(*axes: Array) -> bool:

@@ -32,6 +32,14 @@ _NOT_MACHINES = (
     *names.PRECEDENCE,
 )
 
+_JOB_HEADINGS = [  # the likeliest first
+    re.compile(rf"(?:{job})(?:id|no|nr|number|name|index)?")
+    for job in ("jobs?", "(?:work|production|shop|manufacturing)order|wo", "order", "task")
+]
+_NOT_JOBS = re.compile(
+    r"cust|client|kunde|sales|supplier|account|operator|employee|machine|family|site|city"
+)
+
 Shop = tuple[Array, Sequence[Hashable] | None, dict[str, Any], SourceTable]
 """The times, the labels, the other keywords, and what is kept of the table."""
 
@@ -41,26 +49,29 @@ def tardiness(table: ColumnRoles) -> ProblemArguments:
     changeover_columns = changeovers.take_matrix(table)
     table.optional("release")
     table.optional("setup")
-    changeovers.take_family(table)
+    if changeover_columns is None and "setup" in table.taken:  # only then does a family matter
+        table.optional("family", bool)
     names.take_precedence(table)
     _take_main_columns(table)
     names.take_names(table)
-    times = timetable(table, ("processing", "weight", "due", "release", "setup", "setups")).of
-    setups = changeovers.setups(table, times, changeover_columns)
+    wanted = ("processing", "weight", "due", "release", "setup", "setups")
+    beside = [] if table.options.chart is None else [table.options.chart.measures]
+    read = timetable(table, wanted, None, *beside)
+    times, setups = read.of, changeovers.setups(table, read, changeover_columns)
     processing, due = times["processing"], times["due"]
-    if "setup" in times and ("family" not in table.taken or "setups" in times):
+    if "setup" in times and ("family" not in table.taken or changeover_columns is not None):
         processing = processing + times["setup"]
         table.remarks.append("each set-up is part of its job's time")
     if "weight" not in times:
         table.advice = "all weights are 1: if a column has them, give --column weight=HEADING"
-    labels = names.labels_of(table, np.column_stack(list(times.values())))
+    labels = names.labels_of(table)
     weights = times.get("weight", np.ones(len(due), np.int64))
     keywords = {"labels": labels, "weights": weights, "due": due, "setups": setups}
     keywords |= names.precedence(table, labels)
     if "release" in times:
         keywords["release"] = times["release"]
     could_use = ["weight", "machine", "release"]
-    if "setups" not in times:
+    if changeover_columns is None:
         could_use.append("family" if "setup" in times else "setup")
     table.report(f"{counted(len(due), 'job')} on one machine", could_use)
     return ProblemArguments("tardiness", processing, keywords, table.source_table())
@@ -93,8 +104,9 @@ def refuse_several_machines(table: ColumnRoles) -> None:
             raise sheet.error(
                 f"the jobs are on different machines ({listed([*map(shown, machines)], most=4)}), "
                 "but one sequence is solved at a time; give each machine's jobs a table of their "
-                "own, or put all on one with --column ignore=HEADING (columns= in Python). To have "
-                "the machines chosen too, see examples/parallel_machines.py in eafix's source",
+                "own, or put all on one with --column ignore=HEADING (columns= in Python). If a "
+                "job has a row for each machine, give --column job=HEADING. To have the machines "
+                "chosen too, see examples/parallel_machines.py in eafix's source",
                 column=column,
             )
 
@@ -137,8 +149,15 @@ def is_long(table: ColumnRoles) -> bool:
     job = _job_column(table)
     if job is None or not table.fitting("machine") or "machines" in table.chosen:
         return False
-    jobs, machines = map(table.sheet.words, (job, table.fitting("machine")[0]))
-    return len(set(jobs)) < len(jobs) and len(set(machines)) > 1
+    sheet = table.sheet
+    jobs, machines = sheet.words(job), set(sheet.words(table.fitting("machine")[0]))
+    heading, count = "".join(roles.words_of(sheet.headings[job])), len(set(jobs))
+    if [job] in table.chosen.values() or any(form.fullmatch(heading) for form in _JOB_HEADINGS):
+        return count < sheet.size and len(machines) > 1
+    # Rows that share a product or the like are one job only if all about them fits a flow shop.
+    dues = {due for c in table.fitting("due") for due in zip(jobs, sheet.words(c), strict=True)}
+    has_one_due = sum(bool(due) for _, due in dues) <= count
+    return len(machines) > 1 and count * len(machines) == sheet.size and has_one_due
 
 
 def flow_shop(table: ColumnRoles) -> ProblemArguments:
@@ -148,6 +167,8 @@ def flow_shop(table: ColumnRoles) -> ProblemArguments:
     elif _has_machine_rows(table):
         times, labels, keywords, kept = _from_machine_rows(table)
     else:
+        if table.fitting("processing"):
+            refuse_several_machines(table)
         times, labels, keywords, kept = _from_job_rows(table, objective)
     if objective == "makespan" and (table.fitting("due") or table.fitting("weight")):
         table.advice = "due dates and weights count with --objective tardiness or flowtime"
@@ -179,7 +200,7 @@ def _from_job_rows(table: ColumnRoles, objective: str) -> Shop:
     table.take("machines", *_machines(table))
     names.take_names(table)
     data = timetable(table, ("machines", *_KEYWORDS)).of
-    labels = names.labels_of(table, data["machines"])
+    labels = names.labels_of(table)
     keywords = {keyword: data[role] for role, keyword in _KEYWORDS.items() if role in data}
     keywords |= names.precedence(table, labels)
     machines = [table.sheet.headings[column] for column in table.taken["machines"]]
@@ -253,6 +274,7 @@ def _from_machine_rows(table: ColumnRoles) -> Shop:
         table.take("machine", sheet.columns[0])
     if not (columns := _time_columns(table)):
         raise sheet.error("there is no column of times")
+    names.refuse_totals(sheet, sheet.columns[0] if sheet.index is None else None)
     table.take("machines", *columns)
     times = timetable(table, ["machines"]).of["machines"].T
     table.taken["jobs"] = table.taken.pop("machines")
@@ -264,8 +286,16 @@ def _from_machine_rows(table: ColumnRoles) -> Shop:
 
 
 def _job_column(table: ColumnRoles) -> int | None:
-    by_choice = sorted(("job", "name", "id"), key=lambda role: role not in table.chosen)
-    return next((found[0] for role in by_choice if (found := table.fitting(role))), None)
+    """The column that says which job a row belongs to. Customers and the like repeat too."""
+    if chosen := [c for role in ("job", "name", "id") for c in table.chosen.get(role, ())]:
+        return chosen[0]
+    sheet = table.sheet
+    words = {c: roles.words_of(sheet.headings[c]) for c in table.unassigned()}
+    own = [c for c in words if not _NOT_JOBS.search(" ".join(words[c]))]
+    headed = [c for c in table.fitting("job") if c in own]
+    orders = [c for job in _JOB_HEADINGS for c in own if job.fullmatch("".join(words[c]))]
+    named = [c for role in ("name", "id") for c in table.fitting(role) if c in own]
+    return next(iter(orders + headed + named), None)
 
 
 def _from_long(table: ColumnRoles, objective: str) -> Shop:
@@ -298,9 +328,7 @@ def _from_long(table: ColumnRoles, objective: str) -> Shop:
 
 def _numbered(sheet: Sheet, column: int) -> tuple[list[str], Array]:
     """The different names in a column, and the number of each row's."""
-    cells = sheet.words(column)
-    if "" in cells:
-        raise sheet.error("the cell is empty", cells.index(""), column)
+    cells = sheet.names(column)
     numbers = {name: number for number, name in enumerate(dict.fromkeys(cells))}
     return list(numbers), np.array([numbers[cell] for cell in cells])
 

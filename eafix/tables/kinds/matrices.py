@@ -1,8 +1,10 @@
-"""A matrix of costs. Rows are from and columns to; named columns may come in any order."""
+"""Reading a square table from a grid or from a list of pairs, and the route whose costs it holds.
+
+In a grid, rows are from and columns are to, and named columns may come in any order.
+"""
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Hashable, Sequence
 
@@ -12,97 +14,169 @@ from eafix.jit.arrays import Array
 from eafix.tables import names, roles
 from eafix.tables.column_roles import ColumnRoles, ProblemArguments, counted
 from eafix.tables.kinds.places import CONSTRAINTS, could_use, route_keywords, take_constraints
-from eafix.tables.measures import CLOCK, MINUTE, Measures, measured, smallest_unit
-from eafix.tables.numerals import (
-    LENGTHS,
-    TIMES,
-    Numbers,
-    Units,
-    is_counting,
-    is_numeral,
-    name_of,
-    split_unit,
-)
-from eafix.tables.sheet import SAMPLE_ROWS, Sheet, as_text
-from eafix.tables.source import MOST_MATRIX_ROWS, Source, shown
+from eafix.tables.measures import measured, rough_numbers
+from eafix.tables.numerals import TIMES, is_counting, is_numeral, name_of
+from eafix.tables.sheet import SAMPLE_ROWS, Sheet, as_text, is_value
+from eafix.tables.source import MOST_MATRIX_ROWS, shown
+from eafix.tables.squares import AS_FLOWS, Square, units_of
 from eafix.tables.times import is_clock
 
-AS_FLOWS = "if it is a chart of flows, give the distances with --distance (distance= in Python)"
-
-_CURE = "if that means no road, write inf"
-_ZEROS_EXAMINED = 200
-_ROUND = re.compile(r"9{3,}|10{3,}|32767|65535")
-
-FLOW_WORDS = re.compile(r"(?<![a-z])(?:flows?|trips|loads|moves|traffic)(?![a-z])", re.I)
+CONTENTS = {
+    "flows": re.compile(r"(?<![a-z])(?:flows?|trips|loads|moves|traffic)(?![a-z])", re.I),
+    "distances": re.compile(
+        r"dist(?!ri)|travel|driv|(?<![a-z])(?:met(?:re|er)s|feet|km|miles)(?![a-z])", re.I
+    ),
+    "changeovers": re.compile(r"set[- _]?up|change[- _]?over", re.I),
+}
+"""What a square table may hold besides a route's "costs", and the titles that say so."""
 
 _BESIDE = ("id", "total", "ignore", "latitude", "longitude")
 _NO_COST = re.compile(r"\D*|[-+]?[0.,:]+(?:e[-+]?\d+)? ?[a-z]*", re.I)
 
 
-def empty_half(matrix: Array, filler: float = 0) -> str | None:
-    """Whether all "above" or all "below" the diagonal is filler, while the other half is not."""
+def matrix(table: ColumnRoles, as_list: bool = False) -> ProblemArguments:
+    """A route whose costs are in the table itself, or in a chart that names the table's stops."""
+    sheet, square = table.sheet, table.options.chart
+    if square is None:
+        square = read_square(table, "costs", as_list)
+        corner = sheet.columns[0]
+        if not (as_list or table.kind_is_given) and CONTENTS["flows"].search(
+            sheet.headings[corner]
+        ):
+            sheet.source.warn(
+                f"{sheet.name_of(corner)} is read as the costs of a route; {AS_FLOWS}, "
+                "or confirm with --kind matrix"
+            )
+    values, unit = square.costs(table.options.kind or ("matrix" if table.kind_is_given else None))
+    if unit:
+        table.remarks.append(f"costs in {name_of(unit, square.units)}")
+    if as_list:  # its rows are not stops, so they have no windows and are not given back
+        table.report(f"{counted(square.size, 'place')} and {counted(sheet.size, 'edge')}")
+        return ProblemArguments(
+            "matrix", values, {"labels": square.names, "speed": table.options.speed}
+        )
+    take_constraints(table)
+    labels = square.names
+    if table.options.chart is not None:
+        names.take_names(table)
+        labels = names.labels_of(table)
+        rows = names.rows_in(square, table, "the table of distances")
+        values = values[np.ix_(rows, rows)]
+    keywords = route_keywords(table, labels, "matrix", unit if square.units is TIMES else None)
+    table.report(f"a matrix of {counted(len(values), 'place')}", could_use(table))
+    return ProblemArguments("matrix", values, keywords, table.source_table())
 
-    def is_filler(values: Array) -> Array:
-        return np.asarray(np.isnan(values) if np.isnan(filler) else values == filler)
 
-    size = len(matrix)
-    for side, rows in (("above", matrix), ("below", matrix.T)):
-        if size > 2 and all(is_filler(rows[row, row + 1 :]).all() for row in range(size)):
-            given = sum(np.count_nonzero(~is_filler(rows[row, :row])) for row in range(size))
-            return side if given >= size - 1 else None
-    return None
+def read_square(table: ColumnRoles, content: str, as_list: bool) -> Square:
+    """Read a square table that holds "costs", or one of the other `CONTENTS`."""
+    sheet = table.sheet
+    labels: Sequence[Hashable] | None
+    if as_list:
+        *ends, column = _take_list(table, content)
+        (labels, pairs), columns, diagonal = _pairs(sheet, ends), [column], None
+        heading = sheet.headings[column]
+    else:
+        (columns, labels), pairs = _take_grid(table), None
+        diagonal = rough_numbers(_diagonal(sheet, columns))
+        heading = sheet.headings[sheet.columns[0]] if sheet.columns[0] not in columns else ""
+    cells = [cell for column in columns[:9] for cell in sheet.filled(column)]
+    if not as_list and content != "changeovers" and any(map(is_clock, cells)):
+        heading = ""  # a drive of 1:30 is in hours, whatever the corner says
+    units = TIMES if content == "changeovers" else units_of([*cells, f"0 {roles.unit_in(heading)}"])
+    skips_diagonal = content == "costs" and not as_list
+    measures = measured(sheet, columns, units, heading, blanks=True, diagonal=skips_diagonal)
+    size = len(labels or columns)
+    if pairs is not None:
+        _refuse_repeats(
+            sheet, ends, column, pairs[0] * size + pairs[1], measures.in_unit(1).values, content
+        )
+    return Square(sheet.source, size, labels, measures, units, pairs, as_list, diagonal)
 
 
-def mirrored(matrix: Array, empty: str) -> Array:
-    lower = np.tril(matrix if empty == "above" else matrix.T, -1)
-    return np.asarray(lower + lower.T)
+def is_list(table: ColumnRoles) -> bool:
+    """Whether a table has a row for each pair, with from, to and a value."""
+    sheet, free = table.sheet, table.unassigned()
+    if table.chosen.keys() & {"from", "to", "cost"}:
+        return True
+    if len(free) < 2 or lists_its_rows(sheet) or has_filler_diagonal(table):
+        return False
+    if ends := _headed_ends(table):
+        is_plain = {"from", "source", "origin"} & set(roles.words_of(sheet.headings[ends[0]]))
+        return bool(is_plain) or could_be_ends(sheet, *ends)
+    return not sheet.holds(free[0]) and len(free) == 3 and could_be_ends(sheet, *free[:2])
 
 
-def warn_of_no_roads(
-    matrix: Array,
-    source: Source,
-    labels: Sequence[Hashable] | None,
-    first: int = 1,
-    may_be_flows: bool = False,
+def _headed_ends(table: ColumnRoles) -> list[int]:
+    """The columns for from and to, if there are both: from_name rather than from_lat."""
+    headings, ends = table.sheet.headings, []
+    for role in ("from", "to"):
+        found = [c for c in table.fitting(role) if not roles.fits(headings[c], *roles.AXES)]
+        ends += table.chosen.get(role) or found[:1]
+    return ends if len(set(ends)) == 2 else []
+
+
+def could_be_ends(sheet: Sheet, first: int, second: int) -> bool:
+    """Whether two columns name the same places, in enough different pairs for a route."""
+    some = sheet.sample(first) + sheet.sample(second)
+    if not all(map(str.isdecimal if sheet.holds(first) or sheet.holds(second) else bool, some)):
+        return False
+    tails, heads = sheet.words(first), sheet.words(second)
+    pairs, places = set(zip(tails, heads, strict=True)), {*tails, *heads}
+    enough = len(pairs) >= len(places) - 1
+    return len(pairs) == len(tails) > 1 and enough and not set(tails).isdisjoint(heads)
+
+
+def _take_list(table: ColumnRoles, content: str) -> list[int]:
+    """The columns of from, to and the value; without such headings, in that order."""
+    ends = _headed_ends(table) or table.unassigned()[:2]
+    if len(ends) < 2 or len(table.chosen.keys() & {"from", "to"}) > len(_headed_ends(table)):
+        ends = table.needed("from", "to")
+    table.take("from", ends[0])
+    table.take("to", ends[1])
+    table.advice = "to go by one of them, give --column cost=HEADING"
+    spare = table.with_numbers(is_value)
+    if content in CONTENTS and "cost" not in table.chosen:
+        titled = [c for c in spare if CONTENTS[content].search(table.sheet.headings[c])]
+        timed = [c for c in spare if roles.unit_in(table.sheet.headings[c]) in TIMES]
+        table.chosen["cost"] = (
+            titled or timed * (content == "changeovers") or table.fitting("cost")
+        )[:1]
+    if not table.fitting("cost") and len(spare) == 1:
+        table.chosen["cost"] = spare
+    return ends + table.needed("cost")
+
+
+def _pairs(sheet: Sheet, ends: list[int]) -> tuple[list[str], tuple[Array, Array]]:
+    """The names in a list of pairs, and the numbers of each row's two."""
+    tails, heads = map(sheet.names, ends)
+    places = list(dict.fromkeys(name for pair in zip(tails, heads, strict=True) for name in pair))
+    if all(name.isdecimal() and len(name) < 19 for name in places):
+        places.sort(key=int)
+    sheet.source.check_size(len(places), MOST_MATRIX_ROWS)
+    names.warn_of_misspelling(places, sheet.source, "places")
+    names.refuse_totals(sheet, ends[0])
+    index = {name: place for place, name in enumerate(places)}
+    a, b = (np.fromiter(map(index.get, cells), np.int64, len(cells)) for cells in (tails, heads))
+    return names.made_unique(places, sheet.source, sheet.place), (a, b)
+
+
+def _refuse_repeats(
+    sheet: Sheet, ends: list[int], column: int, keys: Array, values: Array, content: str
 ) -> None:
-    """Warn of a cost of -1, or of 0 between two places. Unnamed ones count from `first`."""
-
-    def step(a: int, b: int) -> str:
-        start, end = (
-            shown(int(city) + first if labels is None else labels[city]) for city in (a, b)
-        )
-        return f"the cost from {start} to {end}"
-
-    size = len(matrix)
-    if matrix.min() == -1 and not ((matrix < 0) & (matrix > -1)).any():
-        source.warn(f"{step(*divmod(int(matrix.argmin()), size))} is taken to be -1; {_CURE}")
-    if np.count_nonzero(matrix) >= size * (size - 1) or size < 3:
-        return
-    # A city that costs nothing to reach or to leave is the usual way to open a tour.
-    zeros = (matrix == 0) & matrix.any(axis=0) & matrix.any(axis=1, keepdims=True)
-    np.fill_diagonal(zeros, False)
-    for a in np.flatnonzero(zeros.any(axis=1))[:_ZEROS_EXAMINED]:
-        for b in np.flatnonzero(zeros[a])[:_ZEROS_EXAMINED]:
-            if not np.array_equal(matrix[a], matrix[b]):  # or else it is one place, listed twice
-                source.warn(
-                    f"{step(a, b)} is taken to be 0; {_CURE}" + f"; {AS_FLOWS}" * may_be_flows
-                )
-                return
+    """A pair may come again only with the same value, and not as a flow, which might be added."""
+    _, firsts, pair = np.unique(keys, return_index=True, return_inverse=True)
+    firsts = firsts[pair]
+    for row in np.flatnonzero(firsts < np.arange(len(keys))).tolist():
+        tail, head = (sheet.words(end)[row] for end in ends)
+        differs = values[row] != values[firsts[row]] and (tail != head or content == "changeovers")
+        if differs or content == "flows":
+            cause = f"the step from {shown(tail)} to {shown(head)} has another {content[:-1]}"
+            raise sheet.error(f"{cause} on {sheet.place(row)}", int(firsts[row]), column)
 
 
-def warn_of_stand_in(matrix: Array, legs: Array) -> None:
-    """Warn if a route uses a cost such as 99999 or 2³¹ - 1, far above all the others."""
-    if not len(legs) or not 999 <= (longest := legs.max().item()) < np.inf:
-        return
-    if matrix.max(where=matrix < np.inf, initial=0) > longest:
-        return
-    others = matrix.max(where=matrix < longest, initial=0).item()
-    is_round = longest % 1 == 0 and _ROUND.fullmatch(str(int(longest)))
-    if others > 0 and longest >= (10 if is_round else 1000) * others:
-        Source("the best route found").warn(
-            f"{np.count_nonzero(legs == longest)} of its steps cost {longest:.19g}, far more than "
-            "any other. If that stands for no road, this route is not possible: write inf there"
-        )
+def _diagonal(sheet: Sheet, columns: Sequence[int]) -> list[str]:
+    """The sampled cells on the diagonal of these columns."""
+    return [sheet.sample(c)[row] for row, c in enumerate(columns[: min(sheet.size, SAMPLE_ROWS)])]
 
 
 def are_the_same_names(along: Sequence[str], down: Sequence[str]) -> bool:
@@ -121,92 +195,36 @@ def has_filler_diagonal(table: ColumnRoles) -> bool:
     """Whether the sheet starts like a square matrix with one value all along its diagonal."""
     sheet, names_at = table.sheet, _names_column(table)
     columns = [column for column in table.unassigned() if column != names_at]
-    rows = len(sheet.sample(sheet.columns[0]))
+    rows = min(sheet.size, SAMPLE_ROWS)
     if lists_its_rows(sheet):
         down = sheet.index or sheet.sample(sheet.columns[0] if names_at is None else names_at)
         named = {sheet.headings[column].casefold(): column for column in columns}
         own = [named.get(as_text(name).casefold()) for name in down[:rows]]
         return _is_filler({sheet.sample(c)[r] for r, c in enumerate(own) if c is not None}, rows)
-    if rows < len(columns) and not sheet.is_longer_than_sample():
+    if rows < len(columns) and sheet.size == rows:
         columns = [column for column in columns if sheet.has_any(column)]
-    if rows != len(columns) and not (rows < len(columns) and sheet.is_longer_than_sample()):
+    if rows != len(columns) and not rows < min(len(columns), sheet.size):
         return False
-    return _is_filler({sheet.sample(c)[row] for row, c in enumerate(columns[:rows])}, rows)
+    return _is_filler(set(_diagonal(sheet, columns)), rows)
 
 
 def _is_filler(diagonal: set[str], rows: int) -> bool:
     return all(map(_NO_COST.fullmatch, diagonal)) or len(diagonal) == 1 < rows - 2
 
 
-def take_matrix(table: ColumnRoles) -> tuple[list[int], Sequence[Hashable] | None]:
+def _take_grid(table: ColumnRoles) -> tuple[list[int], Sequence[Hashable] | None]:
     """The columns of a square matrix, in the order of its rows, and the names of those."""
     sheet = table.sheet
     if (names_at := _names_column(table)) is not None:
         table.take("name", names_at)
-        sheet.prefetch_words(names_at)
-    size = sheet.row_count()
-    sheet.source.check_size(size, MOST_MATRIX_ROWS)
-    down = sheet.index if names_at is None else sheet.words(names_at)
-    if names_at is not None and down and "" in down:
-        raise sheet.error("the cell is empty", down.index(""), names_at)
+    names.refuse_totals(sheet, names_at)
+    down = sheet.index if names_at is None else sheet.names(names_at)
+    sheet.source.check_size(size := sheet.size, MOST_MATRIX_ROWS)
     columns = _cost_columns(table, size, down)
     if down is not None and sheet.has_header:
         columns = _in_order_of_rows(sheet, columns, [*map(as_text, down)], names_at)
     table.take("matrix", *columns)
     return columns, _labels(sheet, columns, down, names_at)
-
-
-def matrix(table: ColumnRoles) -> ProblemArguments:
-    sheet = table.sheet
-    columns, labels = take_matrix(table)
-    size = len(columns)
-    if not table.kind_is_given and FLOW_WORDS.search(sheet.headings[sheet.columns[0]]):
-        sheet.source.warn(
-            f"{sheet.name_of(sheet.columns[0])} is read as the costs of a route; {AS_FLOWS}, "
-            "or confirm with --kind matrix"
-        )
-    take_constraints(table)
-    units = units_of([cell for column in columns[:9] for cell in sheet.filled(column)])
-    numbers, unit = in_one_unit(measured(sheet, columns, units, diagonal=True), units, sheet.source)
-    values = _whole_chart(numbers, size, table)
-    if not empty_half(values):
-        warn_of_no_roads(values, sheet.source, labels, may_be_flows=not table.kind_is_given)
-    if unit:
-        table.remarks.append(f"costs in {name_of(unit, units)}")
-    keywords = route_keywords(table, labels, "matrix", unit if units is TIMES else None)
-    table.report(f"a matrix of {counted(size, 'place')}", could_use(table))
-    return ProblemArguments("matrix", values, keywords, table.source_table())
-
-
-def units_of(cells: Sequence[str]) -> Units:
-    """Whether costs are times or lengths, if their cells say. An m alone is a metre."""
-    timed = any(is_clock(cell) or split_unit(cell)[1] in TIMES.keys() - {"m"} for cell in cells)
-    return TIMES if timed else LENGTHS
-
-
-def in_one_unit(measures: Measures, units: Units, source: Source) -> tuple[Numbers, float | None]:
-    unit = smallest_unit(measures, units, source)
-    if unit is None and (measures.forms >= CLOCK).any():
-        unit = MINUTE
-    return measures.in_unit(unit), unit
-
-
-def _whole_chart(numbers: Numbers, size: int, table: ColumnRoles) -> Array:
-    """A mileage chart that has one half filled in is the same both ways."""
-    values = numbers.values.reshape(size, size)
-    np.fill_diagonal(values, 0)
-    empty = empty_half(values, math.nan)
-    if not empty and table.options.kind != "atsp" and (empty := empty_half(values)):
-        table.sheet.source.warn(
-            f"all costs {empty} the diagonal are 0, so the others are taken to go both ways; "
-            "if the zeros are costs, give --kind atsp (kind= in eafix.read)"
-        )
-    if empty:
-        table.remarks.append("the same both ways")
-        given = np.tri(size, k=-1, dtype=bool)
-        numbers.values[(~given if empty == "above" else ~given.T).ravel()] = 0
-    numbers.refuse(~(values > -np.inf), "is not a cost; write inf where there is no edge")
-    return mirrored(values, empty) if empty else values
 
 
 def _listed_names(sheet: Sheet) -> int | None:
@@ -290,8 +308,8 @@ def _labels(
         return None
     if "" in texts:
         raise sheet.error("the cell is empty", None, columns[texts.index("")])
-    if roles.fits(texts[-1], "total") and roles.words_of(texts[-1])[1:] == ():
-        raise sheet.error("this is a row of totals; remove it", len(texts) - 1, names_at)
+    if down is None and names.is_total(texts[-1]):
+        raise sheet.error("this is a row of totals; remove it", len(texts) - 1)
     if names_at is not None and all(map(is_numeral, texts)) and not is_counting(texts):
         sheet.source.warn("the numbers in the first row and column are read as names, not as costs")
     return names.made_unique(texts, sheet.source, sheet.place)

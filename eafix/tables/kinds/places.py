@@ -100,13 +100,23 @@ def route_keywords(
     keywords = {"labels": labels} | names.precedence(table, labels)
     unit = None
     if table.taken.keys() & CONSTRAINTS[:4]:
-        times, unit = timetable(table, CONSTRAINTS[:4], _first_row(table, labels))
+        times, unit = timetable(table, CONSTRAINTS[:4], first := _first_row(table, labels))
         if times.keys() & {"open", "close"}:
-            ends = np.broadcast_arrays(times.get("open", 0), times.get("close", math.inf))
-            keywords["windows"] = np.column_stack(ends)
-            if len(empty := np.flatnonzero(ends[0] > ends[1])):
+            opens, closes = np.broadcast_arrays(
+                times.get("open", -math.inf), times.get("close", math.inf)
+            )
+            if len(empty := np.flatnonzero(opens > closes)):
                 cause = "the window is empty: it closes before it opens (2:00 next day is 26:00)"
                 raise table.sheet.error(cause, int(empty[0]))
+            if closes[first] < 0:
+                raise table.sheet.error(
+                    "the route starts here, but this closes before --origin", first
+                )
+            if (closes < 0).any():  # a route that could start at such a stop would be there in time
+                keywords["start"] = first if labels is None else labels[first]
+            keywords["windows"] = np.column_stack(
+                [np.minimum(np.maximum(opens, 0), closes), closes]
+            )
         if "service" in times:
             keywords["service"] = times["service"]
         if unit and table.options.lateness is not None:
@@ -136,11 +146,10 @@ def _first_row(table: ColumnRoles, labels: Sequence[Hashable] | None) -> int:
     """The row of the stop at which the route starts."""
     if (start := table.options.start) is None:
         return 0
-    size = table.sheet.row_count()
+    size = table.sheet.size
     if isinstance(start, int) and (labels is None or start not in labels):
         return start if 0 <= start < size else 0
-    names = [str(name).casefold() for name in labels or range(1, size + 1)]
-    return names.index(name) if (name := str(start).strip().casefold()) in names else 0
+    return names.NameFinder(labels or range(1, size + 1)).find(str(start)) or 0
 
 
 def _speed(
@@ -189,7 +198,7 @@ def places(table: ColumnRoles, kind: str) -> ProblemArguments:
         numbers = sheet.numbers(columns, degrees=True)
     else:
         measures = measured(sheet, columns, LENGTHS)
-        numbers = measures.in_unit(unit := smallest_unit(measures, LENGTHS, sheet.source))
+        numbers = measures.in_unit(unit := smallest_unit(LENGTHS, sheet.source, measures))
     numbers.finite()
     points = numbers.as_floats().reshape(-1, max(len(columns), 2))
     _warn_of_placeholder(table, points[:, :2], on_globe)
@@ -201,7 +210,7 @@ def places(table: ColumnRoles, kind: str) -> ProblemArguments:
             "points in a plane; give --kind latlon for places on the globe, or --kind points to "
             "confirm (in Python: from_latlon, or kind= or columns=)"
         )
-    keywords = route_keywords(table, names.labels_of(table, points), kind)
+    keywords = route_keywords(table, names.labels_of(table), kind)
     table.report(counted(len(points), "place" if on_globe else "point"), could_use(table))
     return ProblemArguments(kind, points, keywords, table.source_table())
 

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import codecs
 import gzip
+import html
 import io
 import os
+import posixpath
 import re
 import sys
 import unicodedata
-import zipfile
 import zlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
+from urllib.parse import unquote
 
 from eafix.core.errors import InputError
-from eafix.tables.source import Source, refuse_bytes, zip_members
+from eafix.tables.source import Text, refuse_bytes, unpacking, zip_members
 from eafix.tables.text import workbook
 
 MOST_BYTES = 2**29
@@ -31,6 +32,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _XML_ENCODING = re.compile(rb"""<\?xml[^>]{0,80}?encoding=["'](?!utf)([\w-]{1,40})""", re.I)
+_XML_PROLOGUE = re.compile(rb"\A(?:\xef\xbb\xbf)?\s*(?:<\?xml[^>]*>)?")
+_KML_LINK = re.compile(rb"<(?:\w{1,9}:)?href>\s*([^<]{1,500}\.kml)\s*</[\w:]+>", re.I)
 # Windows-1252 leaves five bytes undefined, which other code pages use.
 _WINDOWS_1252 = "".join(
     bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)
@@ -43,24 +46,6 @@ _PLAIN_FORMS = {
 }
 
 
-@dataclass(frozen=True)
-class Text(Source):
-    """A decoded file whose lines end in "\\n". The other fields are a workbook sheet's."""
-
-    content: str
-    title: str = ""
-    text_columns: frozenset[int] = frozenset()
-    time_columns: frozenset[int] = frozenset()
-    cautions: Sequence[str] = ()
-
-    def warn_of_cautions(self) -> None:
-        for caution in self.cautions:
-            self.warn(caution)
-
-    def line_at(self, offset: int) -> int:
-        return self.content.count("\n", 0, offset) + 1
-
-
 def load(
     path: str | os.PathLike[str], encoding: str | None = None, decimal: str | None = None
 ) -> list[Text]:
@@ -71,24 +56,15 @@ def load(
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
     name = "standard input" if path == "-" else os.fspath(path)
     raw = _read_bytes(path, name)
-    if workbook.is_workbook(raw):
-        return [
-            Text(
-                name,
-                _tidied(csv),
-                title,
-                texts,
-                times,
-                cautions,
-                decimal=decimal,
-                notes=[f"sheet {title!r}"],
-            )
-            for title, csv, texts, times, cautions in workbook.sheets(raw, name, MOST_BYTES)
-        ]
-    if raw.startswith(b"PK\x03\x04"):
-        raw = _kml_in(raw, name) or raw
+    members = zip_members(raw)
+    if "xl/workbook.xml" in members:
+        sheets = workbook.sheets(raw, name, MOST_BYTES)
+        return [replace(s, content=_tidied(s.content), decimal=decimal) for s in sheets]
+    if maps := [member for member in members if member.lower().endswith(".kml")]:
+        raw = _kml_in(raw, name, maps)
     refuse_bytes(raw, name)
     content, guessed = _decode(raw, name, encoding)
+    del raw
     text = Text(name, _tidied(content), decimal=decimal, encoding_guessed=guessed)
     if (zero := text.content.find("\0")) >= 0:
         raise text.error("a zero byte: this is not a text file", text.line_at(zero))
@@ -142,20 +118,27 @@ def _unpack(packed: bytes, name: str) -> bytes:
         raise InputError(f"{name} is a damaged or truncated gzip file: {error}") from None
 
 
-def _kml_in(packed: bytes, name: str) -> bytes | None:
-    """The map in a KMZ archive: doc.kml, or else the first KML file nearest to the top."""
-    maps = [member for member in zip_members(packed) if member.lower().endswith(".kml")]
-    if not maps:
-        return None
-    member = min(maps, key=lambda member: (member.count("/"), member != "doc.kml"))
-    try:
-        with zipfile.ZipFile(io.BytesIO(packed)) as archive, archive.open(member) as file:
-            _check_length(archive.getinfo(member).file_size, f"{name}, unpacked,")
-            return _read_within_limit(file, f"{name}, unpacked,")
-    except InputError:
-        raise
-    except Exception as error:  # each method of compression has errors of its own
-        raise InputError(f"{name} is a damaged KMZ archive: {error!r:.200}") from None
+def _kml_in(packed: bytes, name: str, maps: list[str]) -> bytes:
+    """The map in a KMZ archive, with the layers that it links to put in place of their links.
+
+    The map is doc.kml, or else the first KML file nearest to the top.
+    """
+    unread, sizes = set(maps), []
+
+    def layer(member: str) -> bytes:
+        def linked(link: re.Match[bytes]) -> bytes:
+            path = unquote(html.unescape(link[1].decode(errors="replace"))).replace("\\", "/")
+            path = posixpath.normpath(posixpath.join(posixpath.dirname(member), path))
+            return _XML_PROLOGUE.sub(b"", layer(path), count=1) if path in unread else link[0]
+
+        unread.remove(member)
+        sizes.append(archive.getinfo(member).file_size)  # zipfile gives no more than is stated
+        _check_length(sum(sizes), f"{name}, unpacked,")
+        with archive.open(member) as file:
+            return _KML_LINK.sub(linked, _read_within_limit(file, name))
+
+    with unpacking(packed, name, "KMZ archive") as archive:
+        return layer(min(maps, key=lambda member: (member.count("/"), member != "doc.kml")))
 
 
 def _check_length(length: int, name: str) -> None:

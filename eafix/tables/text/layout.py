@@ -6,14 +6,16 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 from eafix.core.errors import InputError
 from eafix.tables import roles
 from eafix.tables.kinds.matrices import are_the_same_names
+from eafix.tables.kinds.places import CONSTRAINTS
 from eafix.tables.numerals import is_counting, is_numeral, is_spreadsheet_error
 from eafix.tables.sheet import SAMPLE_ROWS, is_amount, is_no_value, is_value, point_in
-from eafix.tables.text.decoding import Text
+from eafix.tables.source import Text
 from eafix.tables.text.rows import split_rows
 from eafix.tables.times import is_date
 
@@ -77,6 +79,8 @@ class Layout:
         self.width = usual_width(latter)
         if self.delimiter == " ":
             self._rejoin_headings()
+        if header != 0:
+            self._take_row_of_units()
         self.listing = None if header == 0 else self._row_that_lists_rows()
         self.known = None if header == 0 else self._row_of_known_headings()
 
@@ -90,6 +94,43 @@ class Layout:
                 headings = re.split(r"\s{2,}|\t", lines[row.line - 1].strip())
                 if len(headings) == self.width:
                     row.cells[:] = headings
+
+    def _take_row_of_units(self) -> None:
+        """Join a row such as ",min,h" to the headings above it."""
+        for at, (above, row, below) in enumerate(
+            zip(self.rows[:_MOST_TITLES], self.rows[1:], self.rows[2:], strict=False)
+        ):
+            is_lined_up = self.delimiter != " " or len(above.cells) == len(row.cells)
+            if (
+                is_lined_up
+                and not self._is_data(above)
+                and not roles.are_known(row.cells)
+                and (headings := roles.with_units(above.cells, row.cells, below.cells))
+            ):
+                above.cells[:] = headings
+                del self.rows[at + 1]
+                return
+
+    @cached_property
+    def is_grid(self) -> bool:
+        """Whether it is a square whose cells stand under their names, even in rows that end early.
+
+        The filler on its diagonal shows that no cell has moved left.
+        """
+        if self.listing is None or self.delimiter == " ":
+            return False
+        rows = [
+            row.cells for row in self.rows[self.listing + 1 :] if not row.cells[0].startswith("# ")
+        ]
+        margin = min(row.margin for row in self.rows[self.listing + 1 :])
+        along = [cell.casefold() for cell in self.rows[self.listing].cells[margin + 1 :]]
+        down = [cells[margin].casefold() for cells in rows]
+        diagonal = {"".join(cells[at : at + 1]) for at, cells in enumerate(rows, margin + 1)}
+        is_filler = len(diagonal) == 1 or all(is_no_value(c.strip("0.,:")) for c in diagonal)
+        has_times = any(roles.fits(heading, *CONSTRAINTS) for heading in along[len(down) :])
+        return is_filler and down == (
+            along[: len(down)] if self.is_partial and not has_times else along
+        )
 
     def header_and_start(self) -> tuple[int | None, int]:
         """The index of the header, and that of the first row that is no title.

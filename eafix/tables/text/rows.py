@@ -11,7 +11,7 @@ from functools import cached_property
 
 from eafix.core.errors import InputError
 from eafix.tables.numerals import SEPARATOR, Numbers, TextCells
-from eafix.tables.text.decoding import Text
+from eafix.tables.source import Text
 
 Batch = tuple[Sequence[int], list[list[str]]]
 

@@ -17,13 +17,11 @@ import numpy as np
 
 from eafix.core.errors import InputError
 from eafix.tables import names
-from eafix.tables.column_roles import ProblemArguments
-from eafix.tables.kinds import matrices
-from eafix.tables.kinds.matrices import mirrored, warn_of_no_roads
 from eafix.tables.measures import measured_by_cell
-from eafix.tables.numerals import SEPARATOR, TextCells
+from eafix.tables.numerals import SEPARATOR, TextCells, Units
 from eafix.tables.sheet import is_amount, is_no_value
 from eafix.tables.source import MOST_MATRIX_ROWS, shown
+from eafix.tables.squares import Square, units_of
 from eafix.tables.text.layout import Layout, Row
 from eafix.tables.text.rows import split_rows
 from eafix.tables.times import is_clock
@@ -41,8 +39,12 @@ class _ChartRow(NamedTuple):
 
 
 def is_triangle(layout: Layout) -> bool:
-    """Whether each row has one number more than the last, or each has one fewer."""
-    if (layout.known is not None or layout.stated_header) and layout.listing is None:
+    """Whether each row has one number more than the last, or each has one fewer.
+
+    A grid whose cells all stand under their names is none, since it can be read as it stands.
+    """
+    has_header = layout.known is not None or layout.stated_header
+    if (has_header and layout.listing is None) or layout.is_grid:
         return False
     some = layout.rows[: _FEWEST_ROWS + 9]  # enough to rule out a wide square at once
     if len(some) > 9 and len({sum(map(_is_cost, row.cells)) for row in some[-3:]}) == 1:
@@ -58,7 +60,7 @@ def is_triangle(layout: Layout) -> bool:
     return faults <= (len(lengths) > _FEWEST_ROWS)  # so that a gap is reported as what it is
 
 
-def read_triangle(layout: Layout, are_costs: bool = True) -> ProblemArguments:
+def read_triangle(layout: Layout, units: Units | None = None) -> Square:
     text = layout.text
     rows = split_rows(text, layout.delimiter, layout.rows[0].line, strict=True)
     chart = _chart_rows(layout, (Row.of(*row) for row in rows))
@@ -69,35 +71,28 @@ def read_triangle(layout: Layout, are_costs: bool = True) -> ProblemArguments:
         if len(entry.numbers) != (wanted := row + 1 if is_lower else longest - row):
             cause = f"this row of the triangle needs {wanted} numbers"
             raise text.error(f"{cause}, and has {len(entry.numbers)}", entry.line)
+        if layout.delimiter != " " and entry.columns[-1] - entry.columns[0] >= wanted:
+            raise text.error("this row of the triangle has a gap between its numbers", entry.line)
 
     def fault(index: int, cause: str) -> InputError:
         places = ((entry.line, column + 1) for entry in body for column in entry.columns)
         return text.error(cause, *next(itertools.islice(places, index, None)))
 
-    cells = TextCells(
-        text, [SEPARATOR.join(entry.numbers) for entry in body], fault, layout.delimiter
-    )
-    units = matrices.units_of(body[len(body) // 2].numbers)
-    if all(cell[-1].isdigit() and ":" not in cell for cell in body[len(body) // 2].numbers):
-        numbers = cells.numbers()
-    else:
-        numbers = matrices.in_one_unit(measured_by_cell(cells, [""], units, [False]), units, text)[
-            0
-        ]
-    given = np.tri(longest, dtype=bool) if is_lower else np.tri(longest, dtype=bool).T
-    half = np.zeros(given.shape, numbers.values.dtype)
-    half[given] = numbers.costs(slice(0))
-    down = _names_down(chart, body, is_lower)
-    along = _names_along(layout, chart, body[0], longest)
-    # Either zeros are on the diagonal, or some filler is, and the names show it.
-    if half.diagonal().any() and not (len(down) == longest and down == along[-longest:]):
-        half = np.pad(half, ((1, 0), (0, 1)) if is_lower else ((0, 1), (1, 0)))
-    matrix = mirrored(half, "above" if is_lower else "below")
-    labels = _labels(layout, down, along, len(matrix), is_lower)
-    if are_costs:
-        warn_of_no_roads(matrix, text, labels)
-    text.notes.append(f"a triangle between {len(matrix):,} places, the same both ways")
-    return ProblemArguments("matrix", matrix, {"labels": labels})
+    blocks, middle = [SEPARATOR.join(e.numbers) for e in body], body[len(body) // 2].numbers
+    cells, units = TextCells(text, blocks, fault, layout.delimiter), units or units_of(middle)
+    measures = measured_by_cell(cells, [""], units, [False])
+    half = np.tri(longest, dtype=bool)
+    tails, heads = np.nonzero(half if is_lower else half.T)
+    down, along = _names_down(chart, body, is_lower), _names_along(layout, chart, body[0], longest)
+    # The diagonal is among the numbers if it has zeros, or if the names leave no other way.
+    diagonal = measures.numbers.values[tails == heads]
+    lacks_diagonal = diagonal.any() and not (len(down) == longest and down == along[-longest:])
+    if lacks_diagonal:
+        tails, heads = (tails + 1, heads) if is_lower else (tails, heads + 1)
+    size = longest + bool(lacks_diagonal)
+    text.notes.append(f"a triangle between {size:,} places")
+    labels = _labels(layout, down, along, size, is_lower)
+    return Square(text, size, labels, measures, units, (tails, heads))
 
 
 def _is_cost(cell: str) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -13,13 +14,11 @@ from eafix.core.errors import InputError
 from eafix.core.inputs import EXACT_IN_FLOATS, as_reals
 from eafix.core.labels import Labels
 from eafix.jit.arrays import Array
-from eafix.tables import roles
-from eafix.tables.kinds import matrices as suspicions
+from eafix.tables import roles, squares
 from eafix.tables.kinds.detect import arguments_of
-from eafix.tables.kinds.edges import matrix_of_edges
 from eafix.tables.kinds.places import check_degrees
 from eafix.tables.numerals import Numbers
-from eafix.tables.sheet import Frame, is_frame
+from eafix.tables.sheet import Sheet, is_frame
 from eafix.tables.source import MOST_MATRIX_ROWS, Source
 from eafix.tsp.model.metric import FORMULAS, ON_A_SPHERE
 
@@ -54,10 +53,13 @@ def stated_costs(given: Any, options: Options) -> tuple[Array, Options]:
     # A frame's reader has warned already. Steps that precedence rules out hold any filler.
     if not is_frame(given) and not is_sparse and found.get("before") is None:
         rounded = matrix.astype(np.float64) if matrix.dtype == object else matrix
-        if len(matrix) > 3 and (side := suspicions.empty_half(rounded)):
+        if type(costs) in (np.ndarray, list) and isinstance(costs[0], np.ndarray | list | tuple):
+            diagonal = np.array([costs[at][at] for at in range(len(costs))], float)
+            squares.warn_of_similarities(rounded, diagonal, _COSTS)
+        if len(matrix) > 3 and (side := squares.empty_half(rounded)):
             _COSTS.warn(f"all {side} the diagonal are 0; for the same both ways, add the transpose")
         elif not (rounded == 1).any():  # beside 1, a cost of 0 or -1 is nothing odd
-            suspicions.warn_of_no_roads(rounded, _COSTS, None, first=0)
+            squares.warn_of_no_roads(rounded, _COSTS, None, first=0)
     return matrix, cast(Options, found)
 
 
@@ -125,7 +127,7 @@ def _places_in(places: Mapping[Any, Any], options: dict[str, Any]) -> Any:
     if all(isinstance(value, Mapping) for value in values) and values:
         fields = list(dict.fromkeys(field for value in values for field in value))
         data = [[value.get(field) for value in values] for field in fields]
-        table = Frame(Source("the dict"), fields, data)
+        table = Sheet(Source("the dict"), fields, data)
         table.index = names
         return table
     if roles.are_known([*map(str, names)]) and (len(names) == 2 or "lat" in names):
@@ -177,7 +179,9 @@ def _from_sparse(sparse: Any) -> Array:
     both_ways = (tails <= heads).all() or (tails >= heads).all()
     is_huge = entries.dtype.kind in "iu" and _may_round(entries.data, sparse.shape[0])
     costs = entries.data.astype(object) if is_huge else entries.data
-    return matrix_of_edges(sparse.shape[0], tails, heads, costs, both_ways)
+    matrix, given = np.zeros(sparse.shape, costs.dtype), np.eye(sparse.shape[0], dtype=bool)
+    matrix[tails, heads], given[tails, heads] = costs, True
+    return squares.with_gaps_filled(matrix, given, both_ways)
 
 
 def _numbers(table: Any, name: str, none: float = math.nan) -> Array:
@@ -202,7 +206,7 @@ def travel_times(table: Any, labels: Labels) -> Array:
 def windows(given: Any, labels: Labels, write: Callable[[float], str]) -> tuple[Array, Array]:
     """The opening and closing times. A missing opening is 0, or the earliest time below that."""
     if hasattr(given, "columns") and {"earliest", "latest"} <= set(given.columns):
-        given = given[["earliest", "latest"]].astype(object)
+        given = given[["earliest", "latest"]]
     earliest, latest = _by_city(given, labels, "windows", (-math.inf, math.inf)).T.copy()
     if (empty := (earliest > latest) | (earliest == math.inf) | (latest == -math.inf)).any():
         city = int(empty.argmax())
@@ -245,7 +249,8 @@ def _by_city(given: Any, labels: Labels, what: str, blank: Any) -> Array:
     if isinstance(given, Mapping):
         entries = [(labels.index(city, what), entry) for city, entry in given.items()]
     else:
-        listed = given.to_numpy() if hasattr(given, "to_numpy") else given
+        listed = given.astype(object).to_numpy() if hasattr(given, "iloc") else given
+        listed = listed.rows() if hasattr(listed, "rows") else listed  # of a polars frame
         is_list = hasattr(listed, "__len__") and not isinstance(listed, str)
         if not is_list or len(listed) != labels.size:
             found = f"{len(listed)} entries" if is_list else repr(given)
@@ -270,7 +275,7 @@ def _by_city(given: Any, labels: Labels, what: str, blank: Any) -> Array:
 
 
 def _is_number_or_none(cell: Any) -> bool:
-    is_number = isinstance(cell, numbers.Real) and not isinstance(cell, np.timedelta64)
+    is_number = isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, np.timedelta64)
     return cell is None or (is_number and not math.isnan(cell))
 
 

@@ -1,11 +1,13 @@
 import io
 import json
+import tracemalloc
 import zipfile
 
 import numpy as np
 import pytest
 
 import eafix
+from eafix.cli import main
 from eafix.tables.text import decoding
 from files import with_warnings
 
@@ -144,3 +146,60 @@ def test_a_list_of_records_is_a_table(read):
 def test_a_fault_in_a_document_is_named(read, text, message):
     with pytest.raises(eafix.InputError, match=message):
         read(text)
+
+
+def kmz(**members):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(
+                name, f'<?xml version="1.0"?>\n<kml><Document>{content}</Document></kml>'
+            )
+    return packed.getvalue()
+
+
+LINK = "<NetworkLink><name>layer</name><Link><href>{}</href></Link></NetworkLink>".format
+STOP = "<Placemark><name>{}</name><Point><coordinates>8,50</coordinates></Point></Placemark>".format
+
+
+def test_a_kmz_is_read_with_the_layers_that_it_links_to(read):
+    members = {
+        "doc.kml": STOP("A") + LINK("layers/my%20stops.kml") + LINK("./layers/R&amp;D.kml"),
+        "layers/my stops.kml": STOP("B") + LINK("../more/c.kml"),
+        "layers/R&D.kml": STOP("D"),
+        "more/c.kml": STOP("C"),
+    }
+    problem, said = with_warnings(lambda: read(kmz(**members)))
+    assert (problem.labels.names, said) == (tuple("ABCD"), "")
+    members["more/c.kml"] += LINK("missing.kml") + LINK("../doc.kml")
+    problem, said = with_warnings(lambda: read(kmz(**members)))
+    assert (problem.size, "links to a map" in said) == (4, True)
+    with pytest.raises(eafix.InputError, match="links to a map"):
+        read(kmz(**{"doc.kml": LINK("missing.kml")}))
+
+
+@pytest.mark.filterwarnings("ignore::eafix.InputWarning")
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"<kml>{STOP('A')}{'<Style/>' * 30_000}</kml>",
+        f"<kml>{STOP('A' + '</name>' + '<Style/>' * 30_000 + '<name>')}</kml>",
+        '<gpx><wpt lat="1" lon="2"/><trk>' + '<trkpt lat="1" lon="2"/>' * 10_000 + "</trk></gpx>",
+        collection(feature("Point", [8, 50]), *[feature("LineString", [[1, 2]] * 300)] * 100),
+    ],
+    ids=["styles", "styles of a placemark", "track", "lines"],
+)
+def test_memory_follows_what_is_used(read, text):
+    tracemalloc.start()
+    size = read(text).size
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (size, peak < 2**20 + 4 * len(text)) == (1, True)
+
+
+def test_running_out_of_memory_does_not_exit_as_infeasible(saved, monkeypatch, capsys):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(decoding, "_read_within_limit", exhausted)
+    assert main(["solve", str(saved("x,y\n1,2\n"))]) == 2
+    assert "not enough memory" in capsys.readouterr().err

@@ -45,7 +45,8 @@ def test_a_triangle_may_be_longer_than_the_rows_that_tell_its_shape(read, lower)
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (",A,B,C,D\nA,0\nB,12,0\nC,30,,0\nD,25,28,11,0\n", "line 4: .* needs 3 numbers, and has 2"),
+        (",A,B,C,D\nA,0\nB,12,0\nC,30,,0\nD,25,28,11,0\n", "line 4, column 3 .* is empty"),
+        ("0\n12,0\n30,,0\n25,28,11,0\n", "line 3: .* needs 3 numbers, and has 2"),
         (",A,C,B,D\nA,0\nB,12,0\nC,30,14,0\nD,25,28,11,0\n", "not those down the side"),
         ("0\n12 0\n30 nan 0\n25 28 11 0\n", "line 3, column 2: .* write inf"),
     ],
