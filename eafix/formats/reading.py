@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import os
 import re
@@ -13,28 +12,15 @@ from typing import Any, TypeVar, cast
 from eafix.core.errors import InputError
 from eafix.core.inputs import whole_number
 from eafix.formats import charts
-from eafix.formats.benchmarks import qaplib, routes
-from eafix.formats.benchmarks.routes import is_tsplib, read_tsplib
-from eafix.formats.benchmarks.schedules import (
-    OR_LIBRARY_HEADING,
-    SETUPS_HEADING,
-    TAILLARD_HEADING,
-    is_shop,
-    read_or_library,
-    read_shop,
-    read_taillard,
-    read_wt,
-    read_wt_sds,
-)
-from eafix.formats.building import build_problem, matrix_route, route_aims
+from eafix.formats.benchmarks import qaplib, routes, schedules
 from eafix.formats.documents.choosing import is_document, read_document
 from eafix.problem import Problem
 from eafix.scheduling import FlowShop, WeightedTardiness
-from eafix.tables.column_roles import ReadOptions
+from eafix.tables.column_roles import ProblemArguments, ReadOptions
 from eafix.tables.kinds.detect import problem_arguments
-from eafix.tables.sheet import Sheet, is_frame, sheet_of
+from eafix.tables.names import by_label
+from eafix.tables.sheet import Sheet
 from eafix.tables.source import Source, Text, listed, refuse_text
-from eafix.tables.text.decoding import load
 from eafix.tables.text.layout import Layout
 from eafix.tables.text.rows import Stream
 from eafix.tables.text.table import DelimitedSheet
@@ -48,6 +34,10 @@ OBJECTIVES = ("makespan", "flowtime", "tardiness", "cost", "duration")
 _ONLY_NUMBERS = ("sop", "tsptw", "qap")
 _QAP_CURE = (
     "for a QAP from a chart of flows, give the distances with --distance (distance= in Python)"
+)
+_SHEETS_CURE = (
+    ", or give --kind qap if they are flows and distances; a matrix for the jobs or stops of "
+    "another sheet needs the title 'Changeovers' or 'Distances'"
 )
 _HEAD_CHARACTERS = 2**16
 _LINE_OF_NUMBERS = re.compile(r'^[ \t"]*[-+.]?\d[-+.,;"\deE \t]*(?:#.*)?$', re.M)
@@ -137,32 +127,29 @@ def read_with_notes(path: Any, options: ReadOptions) -> tuple[Problem, list[str]
     for name, choices in (("kind", KINDS), ("objective", OBJECTIVES)):
         if (given := getattr(options, name)) not in (None, *choices):
             raise InputError(f"{name} must be one of {', '.join(choices)}, not {given!r}")
-    sheets = _loaded(path, options)
-    if len(sheets) > 1 and options.instance is None:
-        sheets, options = charts.split_workbook(cast(list[Text], sheets), options)
-    elif (
-        len(sheets) > 1
-        and options.setups is None
-        and (left := charts.titled(sheets, "changeovers"))
-    ):
-        left[0].warn(
-            f"the sheet {left[0].title!r} is not used; for that, give the workbook as --setups"
-        )
+    sheets: Any = charts.loaded(path, options)
     if len(sheets) > 1:
-        sheets = [_chosen(sheets, cast(list[Text], sheets), options)]
-        options = replace(options, instance=None)
+        sheets, options = charts.split_workbook(sheets, options)
     sheet = sheets[0]
+    if len(sheets) > 1:
+        titles = listed([text.notes[0] for text in sheets])
+        sheet = _chosen(sheets, sheet, options, f" ({titles})", _SHEETS_CURE)
+        options = replace(options, instance=None)
     source = sheet.source if isinstance(sheet, Sheet) else sheet
     if options.distance is not None and not charts.lists_stops(sheet, options):
-        return charts.read_qap(
-            sheet, charts.only_chart(_loaded(options.distance, options), "distances"), options
-        )
+        return charts.read_qap(sheet, options)
     if options.distance is not None or options.setups is not None:
-        options = _with_chart(options)
+        options = charts.with_chart(options)
     sources = [source] if options.chart is None else [source, options.chart.source]
     try:
-        problem = _chosen(_instances(sheet, options), [source], options)()
-        _check_options_used(problem, options)
+        problem = _chosen(_instances(sheet, options), source, options)()
+        if isinstance(problem, FlowShop) and options.objective and not problem.source_table:
+            problem = problem.with_objective(cast(Any, options.objective))  # of a benchmark
+        if not getattr(problem, "has_times", False):
+            is_used = (
+                isinstance(problem, FlowShop | WeightedTardiness) or options.objective == "cost"
+            )
+            options.refuse(f"a {problem!r}", "lateness", "speed", *["objective"] * (not is_used))
     except InputError as error:
         if str(error).startswith(tuple(s.name + mark for s in sources for mark in ":,")):
             raise
@@ -170,59 +157,17 @@ def read_with_notes(path: Any, options: ReadOptions) -> tuple[Problem, list[str]
     return problem, [note for some in sources for note in some.notes]
 
 
-def _loaded(path: Any, options: ReadOptions) -> Sequence[Text | Sheet]:
-    if isinstance(path, Text):
-        return [path]
-    return (
-        [sheet_of(path, options.decimal)]
-        if is_frame(path)
-        else load(path, options.encoding, options.decimal)
-    )
-
-
-def _with_chart(options: ReadOptions) -> ReadOptions:
-    """Read the distances for a table of stops, or the changeovers for a table of jobs."""
-    columns = dict(options.columns or {})
-    theirs = ReadOptions(
-        columns={r: columns.pop(r) for r in ("from", "to", "cost") if r in columns}
-    )
-    if options.distance is not None:
-        options.refuse("a route", "setups")
-        chart = charts.only_chart(_loaded(options.distance, options), "distances")
-        return replace(options, columns=columns, chart=charts.read_chart(chart, "costs", theirs))
-    if options.kind not in (None, "tardiness") or options.objective not in (None, "tardiness"):
-        raise InputError(
-            "changeovers are for the tardiness of jobs on one machine; "
-            "for the least time on changeovers, solve the matrix alone with --open"
-        )
-    chart = charts.only_chart(_loaded(options.setups, options), "changeovers")
-    return replace(options, columns=columns, chart=charts.read_chart(chart, "changeovers", theirs))
-
-
-def _chosen(found: Sequence[Choice], sources: Sequence[Source], options: ReadOptions) -> Choice:
+def _chosen(
+    found: Sequence[Choice], source: Source, options: ReadOptions, which: str = "", cure: str = ""
+) -> Choice:
     """The instance of a file, or the sheet of a workbook, that the user chose, or the only one."""
     number = 1 if options.instance is None else whole_number(options.instance, "instance", least=1)
     if number <= len(found) and (options.instance is not None or len(found) == 1):
         return found[number - 1]
     if len(found) == 1:
-        raise sources[0].error(f"it holds 1 instance, so there is no instance {number}")
-    cure = f"choose one with --instance 1 to {len(found)} (instance= in Python)"
-    if len(sources) == 1:
-        raise sources[0].error(f"it holds {len(found)} instances; {cure}")
-    raise sources[0].error(
-        f"it holds {len(found)} instances ({listed([s.notes[0] for s in sources])}); {cure}, or "
-        "give --kind qap if they are flows and distances; a matrix for the jobs or stops of "
-        "another sheet needs the title 'Changeovers' or 'Distances'"
-    )
-
-
-def _check_options_used(problem: Problem, options: ReadOptions) -> None:
-    """Refuse an option that this kind of problem has no use for."""
-    if not (isinstance(problem, TSP) and problem.has_times):
-        has_objective = (
-            isinstance(problem, FlowShop | WeightedTardiness) or options.objective == "cost"
-        )
-        options.refuse(f"a {problem!r}", "lateness", "speed", *["objective"] * (not has_objective))
+        raise source.error(f"it holds 1 instance, so there is no instance {number}")
+    cure = f"choose one with --instance 1 to {len(found)}{cure}"
+    raise source.error(f"it holds {len(found)} instances{which}; {cure}")
 
 
 def _instances(text: Text | Sheet, options: ReadOptions) -> Instances:
@@ -232,43 +177,32 @@ def _instances(text: Text | Sheet, options: ReadOptions) -> Instances:
         if kind in _ONLY_NUMBERS:
             raise InputError(f"a frame cannot be of kind {kind}; {_QAP_CURE}")
         options.refuse("a frame", "header", "delimiter")
-        return [lambda: build_problem(problem_arguments(text, options), options)]
-
-    def benchmark(layout: str, *kinds: str) -> None:
-        if kind not in (None, *kinds):
-            raise InputError(f"it is in {layout} layout, so its kind is {kinds[0]}, not {kind}")
-        of_text = () if kinds[0] == "matrix" else ("header", "delimiter")
-        options.refuse(
-            f"{layout} layout", "columns", "unit", "origin", "setups", "distance", *of_text
-        )
-        if "tardiness" in kinds and options.objective not in (None, "tardiness"):
-            raise InputError(f"it is in {layout} layout, whose objective is tardiness")
+        return [lambda: _built(problem_arguments(text, options), options)]
 
     text.warn_of_cautions()
     if is_document(text):
         options.refuse("JSON or XML", "header", "delimiter")
-        return [lambda: build_problem(read_document(text, options), options)]
+        return [lambda: _built(read_document(text, options), options)]
     refuse_text(head := text.content[:_HEAD_CHARACTERS], text)
-    if is_tsplib(text):
-        benchmark("TSPLIB's", *_PLAIN_ROUTES, "sop")
-        return [lambda: read_tsplib(text, kind)]
-    if TAILLARD_HEADING.search(head):
-        benchmark("Taillard's", "flowshop")
-        return _with_objective(read_taillard(text), options)
-    if OR_LIBRARY_HEADING.search(head):
-        benchmark("OR-Library's", "flowshop")
-        return _with_objective(read_or_library(text), options)
-    if SETUPS_HEADING.search(head):
-        benchmark("the wt_sds", "tardiness")
-        return [lambda: read_wt_sds(text)]
+    if routes.is_tsplib(text):
+        _check_layout(options, "TSPLIB's", *_PLAIN_ROUTES, "sop")
+        return [lambda: routes.read_tsplib(text, kind)]
+    for name, (its_kind, heading, reader) in schedules.HEADED_LAYOUTS.items():
+        if heading.search(head):
+            _check_layout(options, name, its_kind)
+            return reader(text)
     layout = Layout(text, options.header, options.delimiter)
     is_table = options.columns or options.chart is not None
     if kind in (None, "tsp", "atsp", "matrix") and not is_table and is_triangle(layout):
-        benchmark("a triangle's", "matrix", "tsp", "atsp")
-        half = read_triangle(layout)
-        return [lambda: matrix_route(half.costs(kind)[0], labels=half.names, **route_aims(options))]
+        _check_layout(options, "a triangle's", "matrix", "tsp", "atsp")
+        half = read_triangle(layout, "costs")
+        return [
+            lambda: routes.matrix_route(
+                half.costs(kind)[0], labels=half.names, **_route_aims(options)
+            )
+        ]
     is_table = is_table or options.header is not None or options.delimiter is not None
-    if not is_table and (instances := _bare_numbers(layout, options, benchmark)):
+    if not is_table and (instances := _bare_numbers(layout, options)):
         return instances
     if kind in _ONLY_NUMBERS:
         cure = f"; {_QAP_CURE}" * (kind == "qap")
@@ -283,49 +217,73 @@ def _from_table(sheet: DelimitedSheet, options: ReadOptions) -> Problem:
             "a size and one matrix could also be half of a QAP; "
             "give --kind matrix or qap (kind= in Python)"
         )
-    return build_problem(problem_arguments(sheet, options), options)
+    return _built(problem_arguments(sheet, options), options)
 
 
-def _with_objective(shops: Instances, options: ReadOptions) -> Instances:
-    def restated(make: Callable[[], Any]) -> Any:
-        return make().with_objective(options.objective)
+def _check_layout(options: ReadOptions, layout: str, *kinds: str) -> None:
+    """Refuse the options that a layout of these kinds, which has no columns, cannot take."""
+    if options.kind not in (None, *kinds):
+        raise InputError(f"it is in {layout} layout, so its kind is {kinds[0]}, not {options.kind}")
+    of_text = () if kinds[0] == "matrix" else ("header", "delimiter")
+    options.refuse(f"{layout} layout", "columns", "unit", "origin", "setups", "distance", *of_text)
+    if "tardiness" in kinds and options.objective not in (None, "tardiness"):
+        raise InputError(f"it is in {layout} layout, whose objective is tardiness")
 
-    return [functools.partial(restated, make) for make in shops] if options.objective else shops
 
-
-def _bare_numbers(
-    layout: Layout, options: ReadOptions, benchmark: Callable[..., None]
-) -> Instances:
+def _bare_numbers(layout: Layout, options: ReadOptions) -> Instances:
     """Benchmark layouts without keywords, recognised by their first lines and their counts."""
     text, kind = layout.text, options.kind
     first = _LINE_OF_NUMBERS.search(text.content, 0, _HEAD_CHARACTERS)
-    if (
-        not first
-        or (kind not in _ONLY_NUMBERS and layout.known is not None)
-        or (kind == "qap" and layout.listing is not None)
-    ):
+    has_header = (
+        layout.listing if kind == "qap" else None if kind in _ONLY_NUMBERS else layout.known
+    )
+    if not first or has_header is not None:
         return []
     stream = Stream(text, first.start(), len(text.content))
     if not (lines := [words for _, words in itertools.islice(stream.lines(), 4)]):
         return []
     sizes = [int(word) for word in lines[0][:6] if re.fullmatch(r"\d{1,18}", word)]
     widths = [len(words) for words in lines]
-    has_size = bool(sizes) and widths[0] == 1
     if kind == "sop":
         return [lambda: routes.sequential_ordering(stream.numbers())]
-    if kind == "tsptw" or (
-        kind in (None, "tsp") and has_size and routes.has_time_windows(stream, sizes[0])
-    ):
-        return [lambda: routes.read_time_windows(stream, **route_aims(options))]
+    may_have_windows = kind in (None, "tsp") and sizes and widths[0] == 1
+    if kind == "tsptw" or (may_have_windows and routes.has_time_windows(stream, sizes[0])):
+        return [lambda: routes.read_time_windows(stream, **_route_aims(options))]
     if kind in (None, "tsp", "points") and widths[0] == 2 and routes.is_concorde(stream, sizes):
         return [lambda: routes.read_concorde(stream)]
     if kind == "qap" or (kind is None and sizes and qaplib.is_qaplib(stream, sizes[0], widths)):
         return [lambda: qaplib.read_qaplib(stream)]
-    if kind in (None, "flowshop") and is_shop(sizes, widths):
-        benchmark("a flow shop's", "flowshop")
-        return _with_objective([lambda: read_shop(stream)], options)
+    if kind in (None, "flowshop") and schedules.is_shop(sizes, widths):
+        _check_layout(options, "a flow shop's", "flowshop")
+        return [lambda: schedules.read_shop(stream)]
     is_wide = widths[0] > 3 and not text.name.lower().endswith(".csv")
-    if kind in (None, "tardiness") and is_wide and (instances := read_wt(stream)):
-        benchmark("OR-Library's", "tardiness")
+    if kind in (None, "tardiness") and is_wide and (instances := schedules.read_wt(stream)):
+        _check_layout(options, "OR-Library's", "tardiness")
         return instances
     return []
+
+
+def _built(arguments: ProblemArguments, options: ReadOptions) -> Problem:
+    kind, values, keywords = arguments.kind, arguments.values, by_label(arguments.keywords)
+    if options.lateness is not None and "windows" not in keywords:
+        raise InputError("--lateness is for a route with time windows, and this table has none")
+    problem: Any
+    if kind == "flowshop":
+        problem = FlowShop(values, objective=cast(Any, options.objective), **keywords)
+    elif kind == "tardiness":
+        problem = WeightedTardiness(values, **keywords)
+    elif kind == "matrix":
+        problem = routes.matrix_route(values, **keywords, **_route_aims(options))
+    else:
+        make = TSP.from_latlon if kind == "latlon" else TSP.from_coordinates
+        problem = make(values, **keywords, **_route_aims(options))
+    problem.source_table = arguments.source_table
+    return cast(Problem, problem)
+
+
+def _route_aims(options: ReadOptions) -> dict[str, Any]:
+    """The keywords `objective` and `lateness` of a route, where they are given."""
+    if options.objective in ("flowtime", "tardiness"):
+        raise InputError(f"the objective {options.objective} is for jobs, and this is a route")
+    aims = {"objective": options.objective, "lateness": options.lateness}
+    return {name: value for name, value in aims.items() if value is not None}

@@ -31,13 +31,7 @@ _USES = {
     "distance": "--distance is for a table of stops or of flows",
     "setups": "--setups is for a table of jobs",
 }
-_PHRASES = {
-    "name": "names from",
-    "from": "edges from",
-    "to": "to",
-    "machine": "machines from",
-    "setups": "changeovers from",
-}
+_PHRASES = {"name": "names from", "from": "edges from", "to": "to", "setups": "changeovers from"}
 _PICKUP = re.compile(r"pu?$|(?:pick(?:[- _]?up)?|collect(?:ion)?|load(?:ing)?)(?![a-z])")
 _DROP_OFF = re.compile(r"do?$|(?:drop(?:[- _]?off)?|delivery?|unload(?:ing)?)(?![a-z])")
 _URGENCY = re.compile(r"(?:very )?(?:high|low)(?:est)?|medium|normal|urgent|rush|critical")
@@ -64,6 +58,7 @@ class ReadOptions:
     setups: Any = None
     start: Hashable | None = None  # the name of a route's first stop, if it is known
     chart: Square | None = None  # the changeovers or distances, if they are in another table
+    wants_times: bool = False  # whether a list of pairs that has lengths too should give its times
     use_constraints: bool = True  # whether columns of windows and precedence apply to a route
     given: Collection[str] = ()  # the constructor's arguments that no column need supply
 
@@ -104,7 +99,7 @@ class ColumnRoles:
         self.chosen = self._chosen(options.columns)
         self.taken: dict[str, list[int]] = {}
         self.remarks: list[str] = []
-        self.advice = ""  # how to put ignored columns to use
+        self.advice = "give a column its role with --column ROLE=HEADING"  # for ignored numbers
         self.time_format: TimeFormat | None = None
 
     def unassigned(self) -> list[int]:
@@ -143,30 +138,30 @@ class ColumnRoles:
 
     def optional(self, role: str, test: Callable[[str], object] = is_value) -> int | None:
         """Take a role's column if there is one, unless it holds only words."""
-        if role not in self.chosen and not any(
-            self.sheet.has_any(column, test)
-            or self.sheet.is_numeric(column)
-            or any(map(is_spreadsheet_error, self.sheet.filled(column)))
-            for column in self.fitting(role)
-        ):
+        sheet, found = self.sheet, self.fitting(role)
+        has_errors = any(is_spreadsheet_error(cell) for c in found for cell in sheet.filled(c))
+        has_values = has_errors or any(sheet.has_any(c, test) or sheet.is_numeric(c) for c in found)
+        if not has_values and role not in self.chosen:
             return None
         if (column := self.find(role)) is not None:
             self.take(role, column)
         return column
 
     def needed(self, *wanted: str) -> list[int]:
-        found = []
         for role in wanted:
             if (column := self.find(role)) is None:
-                headings = self.sheet.headings
-                free = [
-                    c for c in self.with_numbers(is_value) if not roles.fits(headings[c], *wanted)
-                ]
+                numeric = self.with_numbers(is_value)
+                free = [c for c in numeric if not roles.fits(self.sheet.headings[c], *wanted)]
                 example = {role: free[0] if len(free) == 1 else None}
                 raise self.sheet.error(f"there is no {role} column; {self.hint(example)}")
             self.take(role, column)
-            found.append(column)
-        return found
+        return [self.taken[role][0] for role in wanted]
+
+    def needed_or_only(self, role: str, spare: list[int]) -> int:
+        """Take a role's column. Without a heading for it, that may be the only spare column."""
+        if not self.fitting(role) and len(spare) == 1:
+            self.chosen[role] = spare
+        return self.needed(role)[0]
 
     def hint(self, example: Mapping[str, int | None]) -> str:
         """Advice on `--column`, with an example that uses the sheet's own headings."""
@@ -191,28 +186,24 @@ class ColumnRoles:
             if role != "ignore" and not used.issuperset(columns):
                 cause = f"is given as the {role} column, but this problem has no use for one"
                 raise sheet.error(f"{sheet.name_of(columns[0])} {cause}")
+        losses = []
         if numeric := [sheet.name_of(c) for c in self.unassigned() if sheet.is_numeric(c)]:
-            advice = self.advice or "give a column its role with --column ROLE=HEADING"
-            sheet.source.warn(
-                f"the numbers in {listed(numeric, ' and', most=200)} are ignored; {advice}, "
-                "or confirm with --column ignore=HEADING (columns= in Python)"
+            losses.append(
+                f"the numbers in {listed(numeric, ' and', 200)} are ignored; {self.advice}"
             )
         wanted = set(could_use) - self.taken.keys()
         for column in (c for c in self.unassigned() if wanted and not sheet.is_numeric(c)):
             if effect := _effect_of(sheet, column, wanted):
-                sheet.source.warn(
-                    f"the column {sheet.name_of(column)} is ignored, so {effect}, "
-                    "or confirm with --column ignore=HEADING (columns= in Python)"
-                )
+                losses.append(f"the column {sheet.name_of(column)} is ignored, so {effect}")
+        for loss in losses:
+            sheet.source.warn(f"{loss}, or confirm with --column ignore=HEADING")
         sources = [
             f"{_PHRASES.get(role, f'{role} from')} {listed([*map(sheet.name_of, c)], most=8)}"
             for role, c in self.taken.items()
             if role != "matrix"
         ]
-        left = [
-            c for c in sheet.columns if c not in used and (sheet.headings[c] or sheet.filled(c))
-        ]
-        ignored = f"ignored: {listed([*map(sheet.name_of, left)], most=8)}" if left else ""
+        left = [sheet.name_of(c) for c in self._filled_columns() if c not in used]
+        ignored = f"ignored: {listed(left, most=8)}" if left else ""
         sheet.source.notes.extend(filter(None, [what, ", ".join(sources), *self.remarks, ignored]))
 
     def source_table(self, **shop: Any) -> SourceTable:
@@ -220,12 +211,15 @@ class ColumnRoles:
         sheet = self.sheet
         role_of = {column: role for role, columns in self.taken.items() for column in columns}
         kept = []
-        for column in sheet.columns:
+        for column in self._filled_columns():
             role, heading = role_of.get(column, ""), sheet.headings[column]
             is_repeated = role in ("matrix", "setups") or (role in roles.AXES and heading == role)
-            if not is_repeated if heading else not role and sheet.filled(column):
+            if not role or (heading and not is_repeated):
                 kept.append(kept_column(sheet, column, role))
         return SourceTable(kept, self.time_format, **shop)
+
+    def _filled_columns(self) -> list[int]:
+        return [c for c in self.sheet.columns if self.sheet.headings[c] or self.sheet.filled(c)]
 
     def _chosen(self, columns: Mapping[str, Any] | None) -> dict[str, list[int]]:
         chosen: dict[str, list[int]] = {}
@@ -248,7 +242,7 @@ class ColumnRoles:
         sheet, name = self.sheet, str(given).strip()
         for form in (str, str.casefold, roles.words_of) if isinstance(given, str) else ():
             found = [
-                c for c in sheet.columns if form(sheet.headings[c]) == form(name) and form(name)
+                c for c in sheet.columns if form(name) and form(sheet.headings[c]) == form(name)
             ]
             if len(found) == 1:
                 return found

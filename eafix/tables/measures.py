@@ -55,6 +55,10 @@ class Measures:
         sizes = np.where(self.forms == PLAIN, self.sizes, 0)
         return [size for size in np.unique(sizes).tolist() if size]
 
+    def without_unit(self) -> Array:
+        """A mask of the numbers that have no unit and would need one, unlike 0 and infinity."""
+        return np.asarray((self.sizes == 0) & (self.values != 0) & np.isfinite(self.values))
+
     def in_unit(self, size: float | None) -> Numbers:
         """A number without a unit is taken to have this one."""
         if size is None or np.isin(self.sizes, (0, size)).all():
@@ -119,15 +123,11 @@ def measured_by_cell(
         values = numbers.as_floats()
         values[list(times)] = np.nan_to_num([time.seconds for time in times.values()], posinf=0)
         numbers = Numbers(whole_if_possible(values), cells.fault)
-    sizes, forms, headed = (
-        sizes.reshape(-1, width),
-        forms.reshape(-1, width),
-        _sizes_in(headings, units),
-    )
-    rows = numbers.values.reshape(-1, width)
-    lacking = (sizes == 0) & sizes.any(axis=0) & (headed == 0) & (rows != 0) & np.isfinite(rows)
+    sizes, forms = sizes.reshape(-1, width), forms.reshape(-1, width)
+    measures = Measures(numbers, np.where(sizes, sizes, _sizes_in(headings, units)), forms, times)
+    lacking = measures.without_unit() & sizes.any(axis=0)
     numbers.refuse(lacking, "has no unit, while others in its column have")
-    return Measures(numbers, np.where(sizes == 0, headed, sizes), forms, times)
+    return measures
 
 
 def _sizes_in(headings: Sequence[str], units: Units) -> Array:

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _TOTAL = re.compile(
     re.I | re.M,
 )
 _COLUMNS_SUMMED = 8
+_LIST_MARKS = (r"[;|\n]", r"[,;|\n]", r"[,;|+&\s]")
 
 
 def leading_names(table: ColumnRoles) -> int | None:
@@ -47,9 +48,8 @@ def take_names(table: ColumnRoles) -> None:
         return
     preferred = sorted(("name", "id"), key=lambda role: role not in table.chosen)
     found = [*table.chosen.get("job", []), *map(table.find, preferred), leading_names(table)]
-    found += [
-        c for c in table.unassigned() if not sheet.has_header and not sheet.holds(c, is_amount)
-    ]
+    if not sheet.has_header:
+        found += [column for column in table.unassigned() if not sheet.holds(column, is_amount)]
     if (column := next((column for column in found if column is not None), None)) is not None:
         table.take("name", column)
 
@@ -81,7 +81,7 @@ def refuse_totals(sheet: Sheet, column: int | None) -> None:
     Its name says so, or it is a last row without a name, and its numbers are sums of other rows.
     A stop may be called Total too.
     """
-    names = [*map(as_text, sheet.index or ())] if column is None else sheet.words(column)
+    names = sheet.words(column)
     if len(names) < 2 or (names[-1] and not _TOTAL.search("\n".join(names))):
         return
     last = len(names) - 1
@@ -155,26 +155,18 @@ def rows_in(square: Square, table: ColumnRoles, what: str) -> list[int]:
             cause = f"a matrix without names needs a row for each of the {size:,} jobs or stops"
             raise square.source.error(f"{cause}, and this has {square.size:,}")
         return list(range(size))
-    finder = NameFinder(map(as_text, square.names))
-    usual = naming_columns(table)
+    finder, usual = NameFinder(map(as_text, square.names)), naming_columns(table)
     words = [c for c in table.unassigned() if not sheet.holds(c) and "family" not in table.chosen]
-    for columns in (usual, words):
-        found = {c: [finder.find(name) for name in sheet.words(c)] for c in columns}
-        if matches := {c: cast(list[int], rows) for c, rows in found.items() if None not in rows}:
-            rows = only_naming(table, matches)
-            break
-    else:
-        by_index = [finder.find(as_text(name)) for name in sheet.index or [""]]
-        if None in by_index:
-            column = min(
-                usual + words, key=lambda c: [*map(finder.find, sheet.words(c))].count(None)
-            )
-            row = [*map(finder.find, sheet.names(column))].index(None)
-            cure = "if another column has its names, give --column family=HEADING"
-            raise sheet.error(
-                f"{shown(sheet.words(column)[row])} is not in {what}; {cure}", row, column
-            )
-        rows = cast(list[int], by_index)
+    candidates = dict.fromkeys([*usual, *words, *[None] * bool(sheet.index)])
+    found: dict[Any, list[Any]] = {c: [*map(finder.find, sheet.words(c))] for c in candidates}
+    column = min(found, key=lambda column: found[column].count(None))
+    if None in (rows := found[column]):
+        cause = f"{shown(sheet.names(column)[rows.index(None)])} is not in {what}"
+        cure = "if another column has its names, give --column family=HEADING"
+        raise sheet.error(f"{cause}; {cure}", rows.index(None), column)
+    if column is not None:
+        rivals = usual if column in usual else words
+        only_naming(table, {c: found[c] for c in rivals if None not in found[c]})
     if unused := [shown(finder.names[row]) for row in sorted({*range(square.size)} - {*rows})]:
         table.remarks.append(f"not needed from {what}: {listed(unused, most=8)}")
     return rows
@@ -211,9 +203,7 @@ def warn_of_misspelling(names: Iterable[str], source: Source, things: str) -> No
 
 
 def take_precedence(table: ColumnRoles) -> None:
-    for role in PRECEDENCE:
-        if (column := table.find(role)) is not None:
-            table.take(role, column)
+    table.needed(*filter(table.fitting, PRECEDENCE))
 
 
 def precedence(
@@ -229,9 +219,9 @@ def precedence(
         column = table.taken[role][0]
         cells = sheet.words(column)
         known = _references(table, labels, len(cells), by_id=rows is None)
+        if UNSAVED_FORMULA in cells:
+            raise sheet.error(UNSAVED_CAUSE, cells.index(UNSAVED_FORMULA), column)
         for row, cell in enumerate(cells):
-            if cell == UNSAVED_FORMULA:
-                raise sheet.error(UNSAVED_CAUSE, row, column)
             own = row if rows is None else rows[row]
             for name in _names_in(cell, known):
                 if (other := known.get(name, known.get(name.casefold()))) is None:
@@ -275,9 +265,6 @@ def _names_in(cell: str, known: dict[str, int]) -> list[str]:
         return [cell]
     if is_blank(cell):
         return []
-    for marks in (r"[;|\n]", r"[,;|\n]", r"[,;|+&\s]"):
-        if len(parts := list(filter(None, map(str.strip, re.split(marks, cell))))) > 1 and all(
-            part.casefold() in known for part in parts
-        ):
-            return parts
-    return list(filter(None, map(str.strip, re.split(r"[,;|\n]", cell))))
+    splits = [list(filter(None, map(str.strip, re.split(marks, cell)))) for marks in _LIST_MARKS]
+    whole = (names for names in splits if names[1:] and all(n.casefold() in known for n in names))
+    return next(whole, splits[1])

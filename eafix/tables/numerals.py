@@ -68,11 +68,11 @@ class Numbers:
     def __len__(self) -> int:
         return len(self.values)
 
-    def refuse(self, faulty: Array, cause: str) -> None:
-        """Raise for the first number that a mask over all of them marks."""
+    def refuse(self, faulty: Array, cause: str, start: str = "{:.15g} ") -> None:
+        """Raise for the first number that a mask marks. `start` shows its value in the message."""
         if faulty.any():
             index = int(faulty.argmax())
-            raise self.fault(index, f"{self.values[index]:.15g} {cause}")
+            raise self.fault(index, start.format(self.values[index]) + cause)
 
     def finite(self) -> Array:
         self.refuse(~np.isfinite(self.values), "is not a finite number")
@@ -114,9 +114,7 @@ class Numbers:
         """The same, with every element once."""
         self.expect(size, f"a problem of size {size}")
         indices = self.indices(first, size)
-        repeated = np.ones(size, bool)
-        repeated[np.unique(indices, return_index=True)[1]] = False
-        self.refuse(repeated, "is listed twice")
+        self.refuse(is_repeated(indices), "is listed twice")
         return indices
 
     def column(self, column: int, width: int) -> Numbers:
@@ -280,6 +278,11 @@ def _angle(cell: str) -> float:
         raise ValueError(cell)
     sign = -1 if before == "-" else _HEMISPHERES.get((before or after).upper(), 1)
     return sign * (degrees + minutes / 60 + seconds / 3600)
+
+
+def is_repeated(values: Array) -> Array:
+    """A mask of the values that have come before."""
+    return ~np.isin(np.arange(len(values)), np.unique(values, return_index=True)[1])
 
 
 def whole_if_possible(values: Array) -> Array:

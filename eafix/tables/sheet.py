@@ -14,18 +14,9 @@ import numpy as np
 from eafix.core.errors import InputError
 from eafix.core.inputs import EXACT_IN_FLOATS
 from eafix.jit.arrays import Array
-from eafix.tables import roles
-from eafix.tables.numerals import (
-    SEPARATOR,
-    UNSAVED_CAUSE,
-    UNSAVED_FORMULA,
-    Numbers,
-    TextCells,
-    is_numeral,
-    is_spreadsheet_error,
-    split_unit,
-)
-from eafix.tables.source import Source, shown
+from eafix.tables import numerals, roles
+from eafix.tables.numerals import SEPARATOR, UNSAVED_FORMULA, Numbers, TextCells, is_numeral
+from eafix.tables.source import Fault, Source, shown
 from eafix.tables.times import parse_time
 
 _NO_VALUE = re.compile(r"[-–—x*?]?|n/?a|none|null|#\S+", re.I)
@@ -54,7 +45,7 @@ _NO_HEADING = re.compile(r"Unnamed: \d+")  # what pandas makes of an empty cell 
 
 def is_amount(cell: str) -> bool:
     """A number, perhaps with its unit."""
-    return is_numeral(cell) or bool(split_unit(cell)[1])
+    return is_numeral(cell) or bool(numerals.split_unit(cell)[1])
 
 
 def is_time(cell: str) -> bool:
@@ -72,7 +63,7 @@ def is_no_value(cell: str) -> bool:
 
 def is_blank(cell: str) -> bool:
     """Whether a cell means "none". A failed formula such as #REF! does not."""
-    return is_no_value(cell) and not is_spreadsheet_error(cell)
+    return is_no_value(cell) and not numerals.is_spreadsheet_error(cell)
 
 
 def is_wkt(cell: str) -> bool:
@@ -102,26 +93,27 @@ class Sheet:
         self.headings = [_NO_HEADING.sub("", as_text(heading)) for heading in headings]
         self.columns: Sequence[int] = range(len(data))
         self.data = [column if isinstance(column, str) else _as_array(column) for column in data]
-        self._samples: dict[int, list[str]] = {}
+        self._samples: dict[int | None, list[str]] = {}
         first: Any = self.data[0] if self.data else []
         self.size = first.count(SEPARATOR) + 1 if isinstance(first, str) else len(first)
         if not self.size:
             raise source.error("there are no rows of numbers")
 
-    def sample(self, column: int) -> list[str]:
+    def sample(self, column: int | None) -> list[str]:
         """The stripped cells of up to `SAMPLE_ROWS` first rows."""
         if column not in self._samples:
-            self._samples[column] = texts_of(self.data[column], SAMPLE_ROWS)
+            self._samples[column] = self.words(column, SAMPLE_ROWS)
         return self._samples[column]
 
-    def words(self, column: int) -> list[str]:
-        """The stripped cells of every row."""
-        return texts_of(self.data[column], self.size)
+    def words(self, column: int | None, rows: int | None = None) -> list[str]:
+        """The stripped cells of every row. The column None is a frame's index, if it has one."""
+        cells = _as_array(self.index or []) if column is None else self.data[column]
+        return texts_of(cells, rows or self.size)
 
-    def names(self, column: int) -> list[str]:
+    def names(self, column: int | None) -> list[str]:
         """The `words` of a column in which every row must have one."""
         cells = self.words(column)
-        for faulty, cause in (("", "the cell is empty"), (UNSAVED_FORMULA, UNSAVED_CAUSE)):
+        for faulty, cause in (("", "the cell is empty"), (UNSAVED_FORMULA, numerals.UNSAVED_CAUSE)):
             if faulty in cells:
                 raise self.error(cause, cells.index(faulty), column)
         return cells
@@ -196,7 +188,7 @@ class Sheet:
             place.append(f"column {column + 1}{heading if row is not None else ''}")
         return InputError(f"{', '.join(filter(None, place))}: {cause}")
 
-    def fault_in(self, columns: Sequence[int]) -> Callable[[int, str], InputError]:
+    def fault_in(self, columns: Sequence[int]) -> Fault:
         width = len(columns)
         return lambda index, cause: self.error(cause, index // width, columns[index % width])
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.core.errors import InputError
 from eafix.jit.arrays import Array
-from eafix.tables.measures import BLANK, MINUTE, Measures, smallest_unit
+from eafix.tables.measures import BLANK, DATE, MINUTE, Measures, smallest_unit
 from eafix.tables.numerals import LENGTHS, TIMES, Units, split_unit, whole_if_possible
+from eafix.tables.roles import unit_in
 from eafix.tables.source import Source, shown
 from eafix.tables.times import is_clock
 
@@ -47,6 +47,7 @@ class Square(NamedTuple):
 
     def entries(self, unit: float | None) -> tuple[Array, Array]:
         """The matrix in some unit, with 0 for a gap, and a mask of the entries that are given."""
+        self.measures.numbers.refuse(self.measures.forms == DATE, "a date makes no sense here", "")
         values, shape = self.measures.in_unit(unit).values, (self.size, self.size)
         filled = np.broadcast_to(self.measures.forms != BLANK, self.measures.values.shape).flatten()
         if self.pairs is None:
@@ -57,15 +58,14 @@ class Square(NamedTuple):
 
     def refuse(self, faulty: Array, cause: str) -> None:
         """Raise for the first entry that a mask marks. The cause may name its {start} and {end}."""
-        if faulty.any():
-            raise self._error(*divmod(int(faulty.argmax()), self.size), cause)
-
-    def _error(self, a: int, b: int, cause: str) -> InputError:
+        if not faulty.any():
+            return
+        a, b = divmod(int(faulty.argmax()), self.size)
         start, end = (shown(at + 1 if self.names is None else self.names[at]) for at in (a, b))
         cause, cells = cause.format(start=start, end=end), [a * self.size + b]
         if self.pairs is not None:
             cells = np.flatnonzero((self.pairs[0] == a) & (self.pairs[1] == b)).tolist()
-        return self.measures.numbers.fault(cells[0], cause) if cells else self.source.error(cause)
+        raise self.measures.numbers.fault(cells[0], cause) if cells else self.source.error(cause)
 
     def flows(self) -> Array:
         """A gap is no flow."""
@@ -122,10 +122,11 @@ class Square(NamedTuple):
         return np.asarray(lower + lower.T)
 
 
-def units_of(cells: Sequence[str]) -> Units:
-    """Whether costs are times or lengths, if their cells say. An m alone is a metre."""
+def units_of(content: str, cells: Sequence[str], heading: str = "") -> Units:
+    """Whether costs are times or lengths, if their cells or heading say. An m alone is a metre."""
+    cells = [*cells, f"0 {unit_in(heading)}"]
     timed = any(is_clock(cell) or split_unit(cell)[1] in TIMES.keys() - {"m"} for cell in cells)
-    return TIMES if timed else LENGTHS
+    return TIMES if timed or content == "changeovers" else LENGTHS
 
 
 def with_gaps_filled(values: Array, given: Array, both_ways: bool) -> Array:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from eafix.tables.source import shown
 
 DAY = 86_400
+ISO_DATE = "{date.year}-{date.month:02}-{date.day:02} "
 MONTHS = [
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
@@ -184,12 +185,14 @@ def is_date(cell: str) -> bool:
     return (time := parse_time(cell)) is not None and bool(time.date)
 
 
-def day_comes_first(times: Iterable[Time]) -> bool | None:
-    """Whether 04/03/2026 is in March, if any of these dates can be read in only one way."""
-    unsure = [time.date for time in times if time.date and "first" in time.date.re.groupindex]
-    if any(int(date["first"]) > 12 for date in unsure):
-        return True
-    return False if any(int(date["second"]) > 12 for date in unsure) else None
+def day_comes_first(*groups: Iterable[Time]) -> bool | None:
+    """Whether 04/03/2026 is in March, by the first group with a date that fits only one order."""
+    for times in groups:
+        unsure = [time.date for time in times if time.date and "first" in time.date.re.groupindex]
+        for part in ("first", "second"):
+            if any(int(date[part]) > 12 for date in unsure):
+                return part == "first"
+    return None
 
 
 def are_behind_utc(cells: Iterable[str]) -> bool:
@@ -202,13 +205,6 @@ def are_behind_utc(cells: Iterable[str]) -> bool:
     return bool(parts) and (has_seconds or (is_backward and len({part[2] for part in parts}) == 1))
 
 
-def plain_moment(seconds: float, dated: bool) -> str:
-    """For messages: 2026-03-31 08:00, or without the date."""
-    days, minutes = divmod(int(seconds // 60), DAY // 60) if dated else (0, int(seconds // 60))
-    date = f"{datetime.date.fromordinal(max(days, 1))} " if dated else ""
-    return f"{date}{minutes // 60:02}:{minutes % 60:02}"
-
-
 @dataclass(frozen=True)
 class TimeFormat:
     """Called with one of the problem's times, it gives text such as "08:13".
@@ -219,7 +215,7 @@ class TimeFormat:
 
     unit: float
     origin: float
-    clock_pattern: str
+    clock_pattern: str = "{hour:02}:{minute:02}"
     date_pattern: str = ""  # it ends with what comes between the date and the time
     counts_past_24: bool = False  # whether 2:00 on the next day is written 26:00
     has_whole_days: bool = False  # whether deadlines were dates without a time
@@ -282,7 +278,7 @@ class TimeFormat:
 
 def _clock_pattern(clocks: list[re.Match[str]]) -> str:
     if not clocks:
-        return "{hour:02}:{minute:02}"
+        return TimeFormat.clock_pattern
     example = max(clocks, key=lambda match: (bool(match["seconds"]), bool(match["minutes"])))
     hour = "hour12" if example["half"] else "hour"
     fields = {
@@ -303,7 +299,7 @@ def _date_pattern(dates: list[re.Match[str]], day_first: bool | None) -> str:
     day, month = "day", "month"
     if "first" in example.groupdict():
         if day_first is None:
-            return "{date.year}-{date.month:02}-{date.day:02} "
+            return ISO_DATE
         day, month = ("first", "second") if day_first else ("second", "first")
     numbers = [date[part] for date in alike for part in (day, month) if date[part].isdecimal()]
     by_name = "{month_name:.3}" if len(example[month].rstrip(".")) == 3 else "{month_name}"

@@ -7,7 +7,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -31,7 +30,6 @@ from eafix.tables.numerals import (
     TIMES,
     UNSAVED_FORMULA,
     Numbers,
-    TextCells,
     name_of,
     whole_if_possible,
 )
@@ -39,13 +37,13 @@ from eafix.tables.sheet import is_blank, is_value
 from eafix.tables.source import listed, shown
 from eafix.tables.times import (
     DAY,
+    ISO_DATE,
     Time,
     TimeFormat,
     are_behind_utc,
     day_comes_first,
     interval_ends,
     parse_time,
-    plain_moment,
 )
 
 _OPENINGS, _DEADLINES = ("open", "release"), ("close", "due")
@@ -59,6 +57,9 @@ _DATES_AS_NUMBERS = {  # the years 2000 to 2100
     "a spreadsheet's day numbers": (36_526, 73_051),
     "milliseconds since 1970": (946_684_800_000, 4_102_444_800_000),
 }
+_ONE_WINDOW = (
+    "; a stop has one window. For several, see examples/several_windows.py in eafix's source"
+)
 _H_DOT_MM = re.compile(r"(?:[01]?\d|2[0-4])(?:[.,][0-5]\d?)?")
 
 
@@ -73,25 +74,20 @@ class ClockTimes:
         self._sheet, self._role_of = table.sheet, role_of
         on_clock = (measures.forms >= CLOCK) & np.isin(role_of, MOMENTS)
         self._dated = bool((measures.forms == DATE).any())
-        if self._dated and (undated := on_clock & (measures.forms == CLOCK)).any():
-            cause = "this time has no date, as others have"
-            raise measures.numbers.fault(int(undated.argmax()), cause)
+        undated = on_clock & (measures.forms == CLOCK) & self._dated
+        measures.numbers.refuse(undated, "this time has no date, as others have", start="")
         self._times = {index: measures.times[index] for index in np.flatnonzero(on_clock).tolist()}
-        self._read_dates_without_times()
+        for column, role in enumerate(role_of.tolist()) if self._dated else ():
+            self._read_dates_without_times(column, is_deadline=role in _DEADLINES)
         given = self._parsed_origin(table.options.origin)
-        own_order, origins_order = day_comes_first(self._times.values()), day_comes_first(given)
-        self._day_first = origins_order if own_order is None else own_order
-        days = [
-            t.day(self._day_first, partial(measures.numbers.fault, at))
-            for at, t in self._times.items()
-        ]
-        self._first_day = min(days)
-        self._zoned = next((time for time in self._times.values() if time.zone), None)
-        self.seconds = np.full(on_clock.shape, math.nan)
-        self.seconds[on_clock] = [*map(self._since_first_day, days, self._times.values())]
-        order, self.origin = own_order if origins_order is None else origins_order, math.nan
+        times, fault = self._times.values(), measures.numbers.fault
+        self._day_first = day_comes_first(times, given)
+        days = [time.day(self._day_first, partial(fault, at)) for at, time in self._times.items()]
+        self._first_day, self._zoned = min(days), next((t for t in times if t.zone), None)
+        self.seconds, self.origin = np.full(on_clock.shape, math.nan), math.nan
+        self.seconds[on_clock] = [*map(self._since_first_day, days, times)]
         for time in given:
-            day = time.day(order, lambda cause: InputError(f"origin: {cause}"))
+            day = time.day(day_comes_first(given, times), lambda why: InputError(f"origin: {why}"))
             self.origin = self._since_first_day(day, time)
 
     def from_origin(self, first_row: int | None, forms: Array) -> Array:
@@ -107,8 +103,10 @@ class ClockTimes:
         return TimeFormat.like([*self._times.values()], self._day_first, unit, origin)
 
     def written(self, seconds: float) -> str:
-        zone = self._zoned.zone if self._zoned else ""
-        return plain_moment(self._first_day * DAY + seconds, self._dated) + zone
+        """A moment for messages, such as 2026-03-31 08:00."""
+        date = ISO_DATE if self._dated else ""
+        form = TimeFormat(1, self._first_day * DAY, date_pattern=date, counts_past_24=not date)
+        return form(seconds) + (self._zoned.zone if self._zoned else "")
 
     def _since_first_day(self, day: int, time: Time) -> float:
         """A time without a zone is in the table's."""
@@ -127,10 +125,8 @@ class ClockTimes:
         text = re.sub(r"^(\d\d)(\d\d)$", r"\1:\2", str(origin).strip())
         time = parse_time(text) or parse_time(text.replace("-", "−"))
         if time is None or bool(time.date) != self._dated:
-            like = (
-                "a date such as '2026-03-31 08:00'" if self._dated else "a clock time such as 08:00"
-            )
-            raise InputError(f"origin must be {like}, as the table has, not {shown(str(origin))}")
+            like = "date such as '2026-03-31 08:00'" if self._dated else "clock time such as 08:00"
+            raise InputError(f"origin must be a {like}, as the table has, not {shown(str(origin))}")
         return [time]
 
     def _default_origin(self, first_row: int | None, forms: Array) -> float:
@@ -151,35 +147,28 @@ class ClockTimes:
             )
         return midnight
 
-    def _read_dates_without_times(self) -> None:
+    def _read_dates_without_times(self, column: int, is_deadline: bool) -> None:
         """A deadline that is only a date is the end of that day.
 
         Programs with no type for dates, such as pandas, save each as a timestamp at 00:00:00.
         """
-        warn, width = self._sheet.source.warn, len(self._role_of)
-        for column, role in enumerate(self._role_of.tolist()) if self._dated else ():
-            times = {at: time for at, time in self._times.items() if at % width == column}
-            is_deadline = bool(times) and role in _DEADLINES
-            if all(_MIDNIGHT_STAMP.search(time.text) for time in times.values()):
-                dates = {at: parse_time(_MIDNIGHT_STAMP.sub("", t.text)) for at, t in times.items()}
-                times |= {at: date for at, date in dates.items() if date}
-                if is_deadline:
-                    warn(
-                        "every deadline is at 00:00:00, so each is taken as a date, and means the "
-                        "end of that day; for its beginning, write the time as 00:00"
-                    )
-            elif (
-                is_deadline
-                and len(times) > 1
-                and all(t.clock and not t.seconds % DAY and not t.zone for t in times.values())
-            ):
-                warn(
-                    "every deadline is at 00:00, the beginning of its day; "
-                    "for the end of the day, write the dates without a time"
-                )
-            for at, time in times.items():
-                ends_day = is_deadline and not time.clock and not time.seconds
-                self._times[at] = time._replace(seconds=DAY) if ends_day else time
+        times = {at: t for at, t in self._times.items() if at % len(self._role_of) == column}
+        are_stamps = all(_MIDNIGHT_STAMP.search(time.text) for time in times.values())
+        are_midnights = all(t.clock and not t.seconds % DAY and not t.zone for t in times.values())
+        if is_deadline and times and are_stamps:
+            self._sheet.source.warn(
+                "every deadline is at 00:00:00, so each is taken as a date, and means the end of "
+                "that day; for its beginning, write the time as 00:00"
+            )
+        elif is_deadline and len(times) > 1 and are_midnights:
+            self._sheet.source.warn(
+                "every deadline is at 00:00, the beginning of its day; "
+                "for the end of the day, write the dates without a time"
+            )
+        for at, time in times.items():
+            time = (are_stamps and parse_time(_MIDNIGHT_STAMP.sub("", time.text))) or time
+            ends_day = is_deadline and not time.clock and not time.seconds
+            self._times[at] = time._replace(seconds=DAY) if ends_day else time
 
     def _move_past_midnight(self, first_row: int | None, begin: float) -> None:
         """After a start at 21:00, 00:30 is on the next day.
@@ -199,7 +188,7 @@ class ClockTimes:
         elif math.isnan(begin) and (evening := opens[opens >= 0].max(initial=0)) < DAY:
             early = np.fmin(opens, closes)
             if (doubtful := (early < evening - DAY / 2) & (early < DAY / 4)).any():
-                self._warn_at(int(doubtful.argmax()), "has a night hour, taken as the same day's")
+                self._warn_at(doubtful, "has a night hour, taken as the same day's")
         latest = begin - DAY / 2 if math.isnan(end) else begin - 1 if end > DAY else 0
         late_open = (opens < latest) & ~(closes >= begin)
         wraps = (closes < opens) & (closes <= begin)
@@ -207,32 +196,24 @@ class ClockTimes:
         if (moved := late_open | late_close).any():
             opens += DAY * late_open
             closes += DAY * late_close
-            start = plain_moment(begin, dated=False)
             self._warn_at(
-                int(moved.argmax()), f"has a time before {start}, taken as the next day's"
+                moved, f"has a time before {self.written(begin)}, taken as the next day's"
             )
 
-    def _warn_at(self, row: int, what: str) -> None:
+    def _warn_at(self, rows: Array, what: str) -> None:
         self._sheet.source.warn(
-            f"{self._sheet.place(row)} {what}; to say which day is meant, "
+            f"{self._sheet.place(int(rows.argmax()))} {what}; to say which day is meant, "
             "give dates, or write 02:00 of the next day as 26:00"
         )
 
 
-class Timetable(NamedTuple):
-    """For each role its column, or columns. `unit` is in seconds, if the table has one."""
-
-    of: dict[str, Array]
-    unit: float | None
-
-
 def timetable(
-    table: ColumnRoles, wanted: Sequence[str], first_row: int | None = None, *beside: Measures
-) -> Timetable:
+    table: ColumnRoles, wanted: Sequence[str], first_row: int | None = None
+) -> tuple[dict[str, Array], float | None]:
     """Read the columns taken for some roles, which are all times but for "weight".
 
+    Returns the column or columns of each role, and their unit in seconds if the table has one.
     `first_row` is where a route starts, and None for jobs. A blank end of a window is infinite.
-    The times `beside`, from another table, have a say in the choice of the unit.
     """
     taken = [(role, column) for role in wanted for column in table.taken.get(role, ())]
     if taken[0][0] == "window":
@@ -241,45 +222,45 @@ def timetable(
     measures = _checked(_read(table, columns, role_of), role_of)
     has_moments = ((measures.forms >= CLOCK) & np.isin(role_of, MOMENTS)).any()
     times = ClockTimes(table, measures, role_of) if has_moments else None
-    unit = _unit(table, measures, columns, role_of, beside)
+    unit = _unit(table, measures, columns, role_of)
     if times and unit:
         seconds = times.from_origin(first_row, measures.forms)
         table.time_format = times.time_format(unit)
         table.remarks[-1] += f" from {times.written(times.origin)}"
         shifted = whole_if_possible(np.where(np.isnan(seconds), measures.values, seconds).ravel())
         numbers = replace(measures, numbers=Numbers(shifted, measures.numbers.fault)).in_unit(unit)
-    elif table.options.origin is not None:
-        cause = "--origin is for a table with dates or clock times, and this has none"
-        raise table.sheet.error(cause)
     else:
+        table.options.refuse("this one, which has none", "origin")
         numbers = measures.in_unit(unit)
         _warn_of_unformatted_times(table, measures, role_of, has_unit=unit is not None)
     values = numbers.values if first_row is None else numbers.as_floats()
     values = values.reshape(measures.forms.shape)
-    by_role = {str(role): values[:, role_of == role] for role in dict.fromkeys(role_of)}
-    if "release" in by_role:
-        by_role["release"] = np.maximum(by_role["release"], 0)
-    for role in by_role.keys() & _NO_LIMIT:
-        by_role[role][measures.forms[:, role_of == role] == BLANK] = _NO_LIMIT[role]
-    if "rank" in table.chosen and "weight" in by_role:
-        ranks = by_role["weight"]
-        by_role["weight"] = ranks.max() + 1 - ranks
-    return Timetable(
-        {r: v if r in roles.SEVERAL_COLUMNS else v[:, 0] for r, v in by_role.items()}, unit
-    )
+    by_role = {}
+    for role in dict.fromkeys(role_of.tolist()):
+        own = values[:, role_of == role]
+        if role in _NO_LIMIT:
+            own[measures.forms[:, role_of == role] == BLANK] = _NO_LIMIT[role]
+        elif role == "release":
+            own = np.maximum(own, 0)
+        elif role == "weight" and "rank" in table.chosen:
+            own = own.max() + 1 - own
+        by_role[role] = own if role in roles.SEVERAL_COLUMNS else own[:, 0]
+    return by_role, unit
 
 
 def _read(table: ColumnRoles, columns: list[int], role_of: Array) -> Measures:
     sheet, blanks = table.sheet, np.isin(role_of, _MAY_BE_BLANK).tolist()
     moments = np.flatnonzero(np.isin(role_of, MOMENTS)).tolist()
-    if not any(blanks) and not any(
-        _is_padded(c) for m in moments for c in sheet.filled(columns[m])
-    ):
+    has_padded = any(_is_padded(cell) for m in moments for cell in sheet.filled(columns[m]))
+    if not any(blanks) and not has_padded:
         return measured(sheet, columns, TIMES)
     cells = sheet.cells(columns)
     texts, width = cells.texts(), len(columns)
     for index in range(0, len(texts), width) if "window" in table.taken else ():
-        texts[index : index + 2] = _window_ends(cells, index, texts[index])
+        if len(ends := window_in(cell := texts[index])) != 2:
+            several = _ONE_WINDOW * (len(ends) > 2)
+            raise cells.fault(index, f"{shown(cell)} is not a window such as 08:00-12:00{several}")
+        texts[index : index + 2] = ends
     headings = [sheet.headings[column] for column in columns]
     unitless = [m for m in moments if roles.unit_in(headings[m]) not in TIMES]
     indices = [i for m in unitless for i in range(m, len(texts), width) if not is_blank(texts[i])]
@@ -298,8 +279,7 @@ def _checked(measures: Measures, role_of: Array) -> Measures:
     refuse(np.isnan(values), "is not a number")
     refuse((values < 0) & (role_of != "due"), "is negative")
     misplaced = ((forms == DATE) & ~np.isin(role_of, MOMENTS)) | ((forms >= CLOCK) & is_weight)
-    if misplaced.any():
-        raise measures.numbers.fault(int(misplaced.argmax()), "a date or time makes no sense here")
+    refuse(misplaced, "a date or time makes no sense here", start="")
     return replace(measures, sizes=measures.sizes * ~is_weight, forms=forms)
 
 
@@ -334,8 +314,7 @@ def _warn_of_unformatted_times(
     table: ColumnRoles, measures: Measures, role_of: Array, has_unit: bool
 ) -> None:
     """Programs store times and dates as numbers, which is all that is left without their format."""
-    is_plain = np.isin(role_of, MOMENTS) & (measures.sizes == 0)
-    is_plain = is_plain & np.isfinite(measures.values) & (measures.values != 0)
+    is_plain = np.isin(role_of, MOMENTS) & measures.without_unit()
     if not len(times := measures.values[is_plain].astype(float)):
         return
     work = measures.values[:, ~np.isin(role_of, (*MOMENTS, "weight"))].sum(dtype=float)
@@ -345,10 +324,7 @@ def _warn_of_unformatted_times(
     for name, (first, last) in _DATES_AS_NUMBERS.items():
         if is_far_off and first <= times.min() <= times.max() <= last and not may_be_seconds:
             table.sheet.source.warn(f"the times look like {name}; if they are, write them as dates")
-    minutes = times * DAY / MINUTE
-    are_fractions = (
-        times.max() < 2 and (times % 1).any() and abs(minutes - minutes.round()).max() < 0.1
-    )
+    are_fractions = times.max() < 2 and _may_be_days(times, seconds_off=6)
     if are_fractions and table.options.unit is None and (has_unit or "due" not in role_of):
         table.sheet.source.warn(
             "the times look like fractions of a day, but are read as plain numbers; write them "
@@ -356,21 +332,13 @@ def _warn_of_unformatted_times(
         )
 
 
-def _window_ends(cells: TextCells, index: int, cell: str) -> list[str]:
-    if len(ends := [cell, cell] if cell == UNSAVED_FORMULA else window_in(cell)) == 2:
-        return ends
-    cure = "; a stop has one window. For several, see examples/several_windows.py in eafix's source"
-    several = cure if len(ends) > 2 else ""
-    raise cells.fault(index, f"{shown(cell)} is not a window such as 08:00-12:00{several}")
-
-
 def window_in(cell: str) -> list[str]:
     """The ends of 08:00-12:00, [480, 720], an ISO interval or a JSON record.
 
     Any other cell gives more or fewer than two.
     """
-    if is_blank(cell):
-        return ["", ""]
+    if is_blank(cell) or cell == UNSAVED_FORMULA:
+        return [cell, cell]
     if "{" in cell:
         return [end for record in cell.split("{")[1:] for end in _ends_in_record(record)]
     if pair := re.fullmatch(r"[(\[]+(.*?)[)\]]+", cell):
@@ -393,19 +361,23 @@ def _ends_in_record(record: str) -> list[str]:
     return [ends.get(True, ""), ends.get(False, "")] if ends else []
 
 
-def _unit(
-    table: ColumnRoles,
-    measures: Measures,
-    columns: list[int],
-    role_of: Array,
-    beside: Sequence[Measures],
-) -> float | None:
-    """The problem's unit of time: `unit=`, else the table's smallest, else one that suits."""
-    sheet, every = table.sheet, [measures, *beside]
-    unit = TIMES.get(table.options.unit or "") or smallest_unit(TIMES, sheet.source, *every)
-    is_bare = [(m.sizes == 0) & (m.values != 0) & np.isfinite(m.values) for m in every]
-    is_bare[0] &= role_of != "weight"
-    bare = np.concatenate([m.values[mask] for m, mask in zip(every, is_bare, strict=True)])
+def _may_be_days(values: Array, seconds_off: float) -> bool:
+    """Whether these have fractions, which would all be whole minutes if they were of a day."""
+    minutes = values % 1 * DAY / MINUTE
+    return bool(minutes.any() and abs(minutes - minutes.round()).max() * MINUTE < seconds_off)
+
+
+def _unit(table: ColumnRoles, own: Measures, columns: list[int], role_of: Array) -> float | None:
+    """The problem's unit of time: `unit=`, else the smallest that is named, else one that suits.
+
+    Changeovers in a table of their own count as well.
+    """
+    sheet, chart, given = table.sheet, table.options.chart, table.options.unit
+    every = [own, chart.measures] if chart and "due" in role_of else [own]
+    unit = TIMES[given] if given else smallest_unit(TIMES, sheet.source, *every)
+    is_bare = own.without_unit() & (role_of != "weight")
+    bare = [sheet.name_of(columns[at]) for at in np.flatnonzero(is_bare.any(axis=0))]
+    bare += ["the changeovers" for other in every[1:] if other.without_unit().any()]
     times = [time for some in every for time in some.times.values()]
     if times and unit is None:
         whole = [size for size in (DAY, HOUR, MINUTE) if not any(t.seconds % size for t in times)]
@@ -414,21 +386,16 @@ def _unit(
         elif np.isin(role_of, ("open", "close", "service")).any():
             unit = MINUTE
         else:
-            unit = HOUR if len(bare) or HOUR in whole else whole[-1] if whole else 1
+            unit = HOUR if bare or HOUR in whole else whole[-1] if whole else 1
     # pandas saves 5 hours in a workbook as 0.208333..., without saying that it is a time.
-    fractions = bare[bare % 1 != 0] * DAY
-    may_be_days = (
-        unit != DAY and len(fractions) and np.allclose(fractions, fractions.round(), 0, 1e-3)
-    )
+    plain = own.values[is_bare]
+    may_be_days = unit != DAY and _may_be_days(plain, seconds_off=0.001)
     has_several = len({size for some in every for size in some.stated_sizes()}) > 1
-    is_in_doubt = times or has_several or (may_be_days and (bare != bare.round(4)).any())
-    if unit and is_in_doubt and len(bare) and table.options.unit is None:
-        names = [sheet.name_of(c) for c in np.array(columns)[is_bare[0].any(axis=0)].tolist()]
-        names += ["the changeovers" for mask in is_bare[1:] if mask.any()]
-        days = ", such as --unit days for fractions of a day" * bool(may_be_days)
+    is_in_doubt = times or has_several or (may_be_days and (plain != plain.round(4)).any())
+    if unit and is_in_doubt and bare and not given:
         sheet.source.warn(
-            f"the plain numbers in {listed(names, ' and')} are taken as {name_of(unit, TIMES)}; "
-            f"if they are not, give --unit (unit= in Python){days}"
+            f"the plain numbers in {listed(bare, ' and')} are taken as {name_of(unit, TIMES)}; if "
+            f"they are not, give --unit{', such as days for fractions of a day' * may_be_days}"
         )
     if unit is not None:
         table.remarks.append(f"times in {name_of(unit, TIMES)}")

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from eafix.core.errors import InputError
-from eafix.formats.building import matrix_route
 from eafix.jit.arrays import Array
 from eafix.tables.numerals import Numbers
 from eafix.tables.source import MOST_ELEMENTS, MOST_MATRIX_ROWS, Text, shown
 from eafix.tables.text.rows import Stream
 from eafix.tsp import TSP
+from eafix.tsp.model.inputs import checked_matrix
 from eafix.tsp.model.metric import FORMULAS
+from eafix.tsp.problem import RouteOptions
 
 _KEYWORD = re.compile(
     r'\n[ \t"]*(?=[a-z])(?:(?P<section>[a-z_]{1,40}_SECTION|EOF)\b[ \t]*:?'
@@ -33,6 +34,11 @@ _METRICS = tuple(name for name in FORMULAS if name.isupper())
 # A triangle by columns lists the same numbers as the other triangle by rows.
 _UPPER = ("UPPER_ROW", "UPPER_DIAG_ROW", "LOWER_COL", "LOWER_DIAG_COL")
 _LOWER = ("LOWER_ROW", "LOWER_DIAG_ROW", "UPPER_COL", "UPPER_DIAG_COL")
+
+
+def matrix_route(costs: Array, **keywords: Any) -> TSP:
+    """`TSP.from_matrix` without its warnings, since each reader gives its own."""
+    return TSP("matrix", checked_matrix(costs), cast(RouteOptions, keywords))
 
 
 def sequential_ordering(numbers: Numbers, size: int | None = None, **keywords: Any) -> TSP:

@@ -15,17 +15,17 @@ from eafix.core.errors import InputError
 from eafix.jit.arrays import Array
 from eafix.problem import Problem
 from eafix.scheduling import FlowShop, WeightedTardiness
-from eafix.tables.numerals import Numbers
+from eafix.tables.numerals import Numbers, is_repeated
 from eafix.tables.source import MOST_ELEMENTS, MOST_MATRIX_ROWS, Text
 from eafix.tables.text.rows import Stream, line_pattern
 
-TAILLARD_HEADING = line_pattern(r"number of jobs[ \t,;]+number of machines.*")
+_TAILLARD_HEADING = line_pattern(r"number of jobs[ \t,;]+number of machines.*")
 _TAILLARD_TIMES = line_pattern(r"processing times[ \t]*:?")
-OR_LIBRARY_HEADING = line_pattern(r'instance \S+[\s"]*\n[ \t"]*\+{3,}')
+_OR_LIBRARY_HEADING = line_pattern(r'instance \S+[\s"]*\n[ \t"]*\+{3,}')
 _OR_LIBRARY_SIZES = line_pattern(r'\d+[ \t,;]+\d+[ \t,;"]*$')
 _OR_LIBRARY_END = line_pattern(r"(?:\+{3}|instance|end of)")
 
-SETUPS_HEADING = line_pattern(r"(?:problem size[ \t]*:|begin problem specification)")
+_SETUPS_HEADING = line_pattern(r"(?:problem size[ \t]*:|begin problem specification)")
 _SETUPS_PART = line_pattern(
     r"(problem size|process times|weights|due[ \t]*dates|setup times|begin|end)\b[ \t]*:?"
 )
@@ -44,10 +44,10 @@ def read_taillard(text: Text) -> list[Callable[[], Problem]]:
         return FlowShop(times.times().reshape(machines, jobs).T)
 
     first_times = _TAILLARD_TIMES.search(text.content)
-    if first_times and not TAILLARD_HEADING.search(text.content, 0, first_times.start()):
+    if first_times and not _TAILLARD_HEADING.search(text.content, 0, first_times.start()):
         cause = "the heading 'number of jobs, number of machines' should have come before this"
         raise text.error(cause, text.line_at(first_times.start()))
-    return _between(TAILLARD_HEADING, text, instance)
+    return _between(_TAILLARD_HEADING, text, instance)
 
 
 def read_or_library(text: Text) -> list[Callable[[], Problem]]:
@@ -59,7 +59,7 @@ def read_or_library(text: Text) -> list[Callable[[], Problem]]:
         rule = _OR_LIBRARY_END.search(text.content, sizes.end(), end)
         return read_shop(Stream(text, sizes.start(), rule.start() if rule else end))
 
-    return _between(OR_LIBRARY_HEADING, text, instance)
+    return _between(_OR_LIBRARY_HEADING, text, instance)
 
 
 def is_shop(sizes: list[int], widths: list[int]) -> bool:
@@ -105,10 +105,8 @@ def _between(
 def _shop_sizes(numbers: Numbers) -> tuple[int, int]:
     if len(numbers) < 2:
         numbers.expect(2, "the line with the numbers of jobs and machines")
-    return (
-        numbers.count(0, "the number of jobs", MOST_ELEMENTS),
-        numbers.count(1, "the number of machines", MOST_ELEMENTS),
-    )
+    jobs = numbers.count(0, "the number of jobs", MOST_ELEMENTS)
+    return jobs, numbers.count(1, "the number of machines", MOST_ELEMENTS)
 
 
 def _shop(jobs: int, machines: int) -> str:
@@ -174,9 +172,16 @@ def _setups(numbers: Numbers, jobs: int) -> Array:
     column = functools.partial(numbers.column, width=3)
     before = (column(0).indices(-1, jobs + 1) - 1) % (jobs + 1)
     after = column(1).indices(0, jobs)
-    repeated = np.ones(len(after), bool)
-    repeated[np.unique(before * jobs + after, return_index=True)[1]] = False
+    repeated = is_repeated(before * jobs + after)
     column(1).refuse(repeated | (before == after), "follows itself, or the same job as before")
     setups = np.zeros((jobs + 1, jobs), numbers.values.dtype)
     setups[before, after] = column(2).times()
     return setups
+
+
+HEADED_LAYOUTS = {
+    "Taillard's": ("flowshop", _TAILLARD_HEADING, read_taillard),
+    "OR-Library's": ("flowshop", _OR_LIBRARY_HEADING, read_or_library),
+    "the wt_sds": ("tardiness", _SETUPS_HEADING, lambda text: [lambda: read_wt_sds(text)]),
+}
+"""For each layout that is known by a heading: its kind, that heading, and its reader."""

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from eafix.formats.documents.parsing import Records, with_place
+from eafix.formats.documents.parsing import Records, with_place, xml_of
 from eafix.tables.source import Text, shown
 
 # EPSG numbers most geographic systems from 4000 to 4999, and most projected ones in these ranges.
@@ -130,7 +130,8 @@ def read_gpx(text: Text, root: Element, counts: Counter[str]) -> Records:
     return Records(text, _POINTS[tag], _points(root, tag))
 
 
-def names_along_route(text: Text, root: Element) -> list[str]:
+def names_along_route(text: Text) -> list[str]:
+    root = xml_of(text)[0]
     points = _points(root, "rtept") or _points(root, "wpt")
     if not points or not all("name" in point for point in points):
         raise text.error("a solution in XML must be a GPX route whose points have names")

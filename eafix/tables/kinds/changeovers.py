@@ -12,7 +12,6 @@ from eafix.tables.column_roles import ColumnRoles
 from eafix.tables.numerals import whole_if_possible
 from eafix.tables.sheet import is_blank
 from eafix.tables.source import MOST_MATRIX_ROWS
-from eafix.tables.timetable import Timetable
 
 _PREFIX = re.compile(r"(?:(?:set-?up|changeover)(?:[ _]time)?[ _:]+)?(?:to[ _:]+)?", re.I)
 _MISSING = "is missing; write 0 if it takes no time"
@@ -29,12 +28,9 @@ def take_matrix(table: ColumnRoles) -> list[int] | None:
     matches = {}
     for naming in names.naming_columns(table):
         others = [column for column in chosen or table.unassigned() if column != naming]
-        # The sample is tried first, to spare a pass over the file.
-        if _columns_named(table, others, sheet.filled(naming)) and (
-            columns := _columns_named(table, others, sheet.words(naming))
-        ):
-            matches[naming] = columns
-    if matches:
+        if _columns_named(table, others, sheet.filled(naming)):  # spares reading the whole column
+            matches[naming] = _columns_named(table, others, sheet.words(naming))
+    if matches := {naming: columns for naming, columns in matches.items() if columns}:
         columns = names.only_naming(table, matches)
     elif not (columns := chosen or []):
         return None
@@ -55,23 +51,25 @@ def _columns_named(table: ColumnRoles, columns: list[int], cells: list[str]) -> 
     return named if -1 not in named and len(set(named)) == len(set(cells)) > 1 else []
 
 
-def setups(table: ColumnRoles, times: Timetable, column_of_job: list[int] | None) -> Array | None:
+def setups(
+    table: ColumnRoles, times: dict[str, Array], unit: float | None, column_of_job: list[int] | None
+) -> Array | None:
     """The `setups` of `WeightedTardiness`, or None if they do not depend on the order."""
     sheet, chart = table.sheet, table.options.chart
     if column_of_job is None and "family" not in table.taken:
         return None
-    sheet.source.check_size(len(times.of["due"]), MOST_MATRIX_ROWS)
+    sheet.source.check_size(len(times["due"]), MOST_MATRIX_ROWS)
     if column_of_job is None:
         families = [name.casefold() for name in sheet.names(table.taken["family"][0])]
         spellings, family = np.unique(families, return_inverse=True)
         names.warn_of_misspelling(spellings.tolist(), sheet.source, "families")
         table.remarks.append("a job is set up only if it comes first, or after another family")
-        return np.where(np.append(family, -1)[:, None] == family, 0, times.of["setup"])
+        return np.where(np.append(family, -1)[:, None] == family, 0, times["setup"])
     table.remarks.append("changeovers go from the row to the column, with none at the start")
     # Only the changeover from a job to itself, or to its own family, may be blank.
     if chart is not None:
         chart.measures.numbers.times()
-        values, given = chart.entries(times.unit)
+        values, given = chart.entries(unit)
         used = np.isin(np.arange(chart.size), column_of_job)
         gaps = np.outer(used, used) & ~given & ~np.eye(chart.size, dtype=bool)
         chart.refuse(gaps, f"the changeover from {{start}} to {{end}} {_MISSING}")
@@ -84,4 +82,4 @@ def setups(table: ColumnRoles, times: Timetable, column_of_job: list[int] | None
         raise sheet.error(
             f"the changeover to {sheet.name_of(columns[at])} {_MISSING}", row, columns[at]
         )
-    return times.of["setups"][:, column_of_job]
+    return times["setups"][:, column_of_job]

@@ -25,7 +25,7 @@ _READERS: dict[str, Callable[[ColumnRoles], ProblemArguments]] = {
     "points": functools.partial(places.places, kind="points"),
     "latlon": functools.partial(places.places, kind="latlon"),
     "matrix": matrices.matrix,
-    "edges": functools.partial(matrices.matrix, as_list=True),
+    "edges": matrices.edges,
     "tardiness": jobs.tardiness,
     "flowshop": flow_shop,
 }

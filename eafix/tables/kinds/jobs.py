@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -13,24 +14,14 @@ from eafix.tables import names, roles
 from eafix.tables.column_roles import ColumnRoles, ProblemArguments, counted
 from eafix.tables.kinds import changeovers
 from eafix.tables.numerals import is_counting
-from eafix.tables.sheet import SAMPLE_ROWS, Sheet, as_text, is_amount, is_value
+from eafix.tables.sheet import Sheet, is_amount, is_value
 from eafix.tables.source import listed, shown
 from eafix.tables.source_table import SourceTable
 from eafix.tables.times import is_clock
 from eafix.tables.timetable import timetable
 
 _KEYWORDS = {"release": "release", "due": "due", "weight": "weights"}
-_NOT_MACHINES = (
-    "name",
-    "id",
-    "job",
-    "total",
-    "ignore",
-    "setup",
-    "family",
-    *_KEYWORDS,
-    *names.PRECEDENCE,
-)
+_NOT_MACHINES = ("name", "id", "job", "total", "ignore", "setup", "family", "after", "before")
 
 _JOB_HEADINGS = [  # the likeliest first
     re.compile(rf"(?:{job})(?:id|no|nr|number|name|index)?")
@@ -39,9 +30,6 @@ _JOB_HEADINGS = [  # the likeliest first
 _NOT_JOBS = re.compile(
     r"cust|client|kunde|sales|supplier|account|operator|employee|machine|family|site|city"
 )
-
-Shop = tuple[Array, Sequence[Hashable] | None, dict[str, Any], SourceTable]
-"""The times, the labels, the other keywords, and what is kept of the table."""
 
 
 def tardiness(table: ColumnRoles) -> ProblemArguments:
@@ -54,27 +42,28 @@ def tardiness(table: ColumnRoles) -> ProblemArguments:
     names.take_precedence(table)
     _take_main_columns(table)
     names.take_names(table)
-    wanted = ("processing", "weight", "due", "release", "setup", "setups")
-    beside = [] if table.options.chart is None else [table.options.chart.measures]
-    read = timetable(table, wanted, None, *beside)
-    times, setups = read.of, changeovers.setups(table, read, changeover_columns)
+    times, unit = timetable(table, ("processing", "weight", "due", "release", "setup", "setups"))
+    setups = changeovers.setups(table, times, unit, changeover_columns)
     processing, due = times["processing"], times["due"]
     if "setup" in times and ("family" not in table.taken or changeover_columns is not None):
         processing = processing + times["setup"]
         table.remarks.append("each set-up is part of its job's time")
     if "weight" not in times:
         table.advice = "all weights are 1: if a column has them, give --column weight=HEADING"
-    labels = names.labels_of(table)
-    weights = times.get("weight", np.ones(len(due), np.int64))
-    keywords = {"labels": labels, "weights": weights, "due": due, "setups": setups}
-    keywords |= names.precedence(table, labels)
-    if "release" in times:
-        keywords["release"] = times["release"]
+    keywords = {"weights": np.ones(len(due), np.int64), "setups": setups}
+    keywords |= _job_keywords(table, times, names.labels_of(table))
     could_use = ["weight", "machine", "release"]
     if changeover_columns is None:
         could_use.append("family" if "setup" in times else "setup")
     table.report(f"{counted(len(due), 'job')} on one machine", could_use)
     return ProblemArguments("tardiness", processing, keywords, table.source_table())
+
+
+def _job_keywords(
+    table: ColumnRoles, times: dict[str, Array], labels: Sequence[Hashable] | None
+) -> dict[str, Any]:
+    keywords = {keyword: times[role] for role, keyword in _KEYWORDS.items() if role in times}
+    return {"labels": labels, **keywords, **names.precedence(table, labels)}
 
 
 def take_weights(table: ColumnRoles) -> None:
@@ -118,13 +107,11 @@ def _take_main_columns(table: ColumnRoles) -> None:
         leading = names.leading_names(table)
         if len(columns) > 3 or (leading is not None and table.sheet.has_header):
             columns = [column for column in columns if column != leading]
-        in_order = {3: ("processing", "weight", "due"), 2: ("processing", "due")}.get(len(columns))
-        if in_order and all(
-            role == "weight" or not roles.fits(table.sheet.headings[column], "weight", "ignore")
-            for role, column in zip(in_order, columns, strict=True)
-        ):
-            for role, column in zip(in_order, columns, strict=True):
-                table.take(role, column)
+        order = {3: ("processing", "weight", "due"), 2: ("processing", "due")}.get(len(columns), ())
+        found = dict(zip(order, columns, strict=False))
+        headings = [table.sheet.headings[c] for role, c in found.items() if role != "weight"]
+        if found and not any(roles.fits(heading, "weight", "ignore") for heading in headings):
+            table.taken |= {role: [column] for role, column in found.items()}
             return
     take_weights(table)
     table.needed("processing", "due")
@@ -162,55 +149,48 @@ def is_long(table: ColumnRoles) -> bool:
 
 def flow_shop(table: ColumnRoles) -> ProblemArguments:
     objective = table.options.objective or "makespan"
-    if is_long(table):
-        times, labels, keywords, kept = _from_long(table, objective)
-    elif _has_machine_rows(table):
-        times, labels, keywords, kept = _from_machine_rows(table)
-    else:
-        if table.fitting("processing"):
-            refuse_several_machines(table)
-        times, labels, keywords, kept = _from_job_rows(table, objective)
+    read = _from_machine_rows if _has_machine_rows(table) else _from_job_rows
+    shop = (_from_long if is_long(table) else read)(table)
     if objective == "makespan" and (table.fitting("due") or table.fitting("weight")):
         table.advice = "due dates and weights count with --objective tardiness or flowtime"
+    jobs, machines = shop.values.shape
     could_use = ["release", "setup"] + ["weight"] * (objective != "makespan")
-    table.report(f"{counted(len(times), 'job')} on {counted(times.shape[1], 'machine')}", could_use)
-    return ProblemArguments("flowshop", times, {"labels": labels} | keywords, kept)
+    table.report(f"{counted(jobs, 'job')} on {counted(machines, 'machine')}", could_use)
+    return shop
 
 
-def _take_job_data(table: ColumnRoles, objective: str) -> None:
+def _take_job_data(table: ColumnRoles) -> None:
     """A one-letter heading such as D is a machine, unless other columns are headed as machines."""
-    wanted = {"flowtime": ("weight",), "tardiness": ("due", "weight")}.get(objective, ())
-    are_machines_known = names_machines(table) or bool(
-        table.chosen.keys() & {"machines", "processing"} or "machine" in table.taken
-    )
-    for role in ("release", *wanted):
-        lettered = any(len(table.sheet.headings[c]) == 1 for c in table.fitting(role))
-        if role == "due" and "due" not in table.options.given:
-            table.needed(role)
-        elif not lettered or role in table.chosen or are_machines_known:
-            if role == "weight":
-                take_weights(table)
-            else:
-                table.optional(role)
+    are_chosen = table.chosen.keys() & {"machines", "processing"} or "machine" in table.taken
+    are_machines_known = bool(are_chosen) or names_machines(table)
+
+    def may_be(role: str) -> bool:
+        is_letter = any(len(table.sheet.headings[c]) == 1 for c in table.fitting(role))
+        return not is_letter or role in table.chosen or are_machines_known
+
+    if may_be("release"):
+        table.optional("release")
+    if table.options.objective == "tardiness" and "due" not in table.options.given:
+        table.needed("due")
+    elif table.options.objective == "tardiness" and may_be("due"):
+        table.optional("due")
+    if table.options.objective in ("flowtime", "tardiness") and may_be("weight"):
+        take_weights(table)
     names.take_precedence(table)
 
 
-def _from_job_rows(table: ColumnRoles, objective: str) -> Shop:
-    _take_job_data(table, objective)
+def _from_job_rows(table: ColumnRoles) -> ProblemArguments:
+    if table.fitting("processing"):
+        refuse_several_machines(table)
+    _take_job_data(table)
     table.take("machines", *_machines(table))
     names.take_names(table)
-    data = timetable(table, ("machines", *_KEYWORDS)).of
-    labels = names.labels_of(table)
-    keywords = {keyword: data[role] for role, keyword in _KEYWORDS.items() if role in data}
-    keywords |= names.precedence(table, labels)
+    times = timetable(table, ("machines", *_KEYWORDS))[0]
+    keywords = _job_keywords(table, times, names.labels_of(table))
     machines = [table.sheet.headings[column] for column in table.taken["machines"]]
     is_named = len(machines) > 1 and all(machines) and not is_counting(machines)
-    return (
-        data["machines"],
-        labels,
-        keywords,
-        table.source_table(machines=machines if is_named else None),
-    )
+    kept = table.source_table(machines=machines if is_named else None)
+    return ProblemArguments("flowshop", times["machines"], keywords, kept)
 
 
 def _time_columns(table: ColumnRoles) -> list[int]:
@@ -219,31 +199,23 @@ def _time_columns(table: ColumnRoles) -> list[int]:
     # Without a header, a first machine that takes 1, 2, 3... is still a machine.
     has_names = sheet.has_header or not sheet.holds(sheet.columns[0])
     leading = names.leading_names(table) if has_names else None
-    return [
-        column
-        for column in table.with_numbers(lambda cell: is_amount(cell) or is_clock(cell))
-        if column != leading
-        and not (
-            len(sheet.headings[column]) > 1 and roles.fits(sheet.headings[column], *_NOT_MACHINES)
-        )
-    ]
+    numeric = table.with_numbers(lambda cell: is_amount(cell) or is_clock(cell))
+    headed = [c for c in numeric if roles.fits(sheet.headings[c], *_NOT_MACHINES, *_KEYWORDS)]
+    return [c for c in numeric if c != leading and (c not in headed or len(sheet.headings[c]) == 1)]
 
 
 def _machines(table: ColumnRoles) -> list[int]:
     sheet = table.sheet
     if chosen := table.chosen.get("machines") or table.chosen.get("processing"):
         return chosen
-    if named := [
-        column for column in table.unassigned() if roles.is_machine(sheet.headings[column])
-    ]:
+    if named := [c for c in table.unassigned() if roles.is_machine(sheet.headings[c])]:
         table.advice = "to add a machine, list them all in --column machines=HEADING,HEADING"
         return named
     if not (columns := _time_columns(table)):
         raise sheet.error(f"there is no column of times; {table.hint({'machines': None})}")
     headings = [sheet.headings[column] for column in columns]
-    if not (
-        table.kind_is_given or is_counting(headings) or all(map(roles.sounds_like_work, headings))
-    ):
+    are_plain = is_counting(headings) or all(map(roles.sounds_like_work, headings))
+    if not table.kind_is_given and not are_plain:
         sheet.source.warn(
             f"the machines are taken to be {listed([*map(sheet.name_of, columns)], ' and')}; "
             "to choose, give --column machines=HEADING,HEADING (columns= in Python)"
@@ -253,36 +225,34 @@ def _machines(table: ColumnRoles) -> list[int]:
 
 def _has_machine_rows(table: ColumnRoles) -> bool:
     sheet, first = table.sheet, table.sheet.columns[0]
-    rows = (
-        sheet.sample(first) if sheet.index is None else [*map(as_text, sheet.index[:SAMPLE_ROWS])]
-    )
+    rows = sheet.sample(first if sheet.index is None else None)
     if "machines" in table.chosen or len(set(rows)) < max(len(rows), 2):
         return False
     headings = [sheet.headings[column] for column in sheet.columns[sheet.index is None :]]
-    if any(map(roles.sounds_like_work, headings)) or any(
-        roles.fits(heading, "processing", "due") for heading in headings if len(heading) > 1
-    ):
+    is_of_jobs = any(roles.fits(h, "processing", "due") for h in headings if len(h) > 1)
+    if is_of_jobs or any(map(roles.sounds_like_work, headings)):
         return False
     is_headed = sheet.index is None and roles.words_of(sheet.headings[first]) == ("machine",)
     # Jobs, too, may be called op1 or stage 2.
     return is_headed or all(roles.is_machine(row) and row[0] in "Mm" for row in rows)
 
 
-def _from_machine_rows(table: ColumnRoles) -> Shop:
+def _from_machine_rows(table: ColumnRoles) -> ProblemArguments:
     sheet = table.sheet
-    if sheet.index is None:
-        table.take("machine", sheet.columns[0])
+    names_at = sheet.columns[0] if sheet.index is None else None
+    if names_at is not None:
+        table.take("machine", names_at)
     if not (columns := _time_columns(table)):
         raise sheet.error("there is no column of times")
-    names.refuse_totals(sheet, sheet.columns[0] if sheet.index is None else None)
+    names.refuse_totals(sheet, names_at)
     table.take("machines", *columns)
-    times = timetable(table, ["machines"]).of["machines"].T
+    times = timetable(table, ["machines"])[0]["machines"].T
     table.taken["jobs"] = table.taken.pop("machines")
     table.remarks.append("the rows are machines")
     jobs = [sheet.headings[column] for column in columns]
     labels = names.made_unique(jobs, sheet.source, lambda _: "top") if all(jobs) else None
-    machines = sheet.words(sheet.columns[0]) if sheet.index is None else map(as_text, sheet.index)
-    return times, labels, {}, SourceTable(machines=[*machines])
+    kept = SourceTable(machines=sheet.words(names_at))
+    return ProblemArguments("flowshop", times, {"labels": labels}, kept)
 
 
 def _job_column(table: ColumnRoles) -> int | None:
@@ -298,57 +268,48 @@ def _job_column(table: ColumnRoles) -> int | None:
     return next(iter(orders + headed + named), None)
 
 
-def _from_long(table: ColumnRoles, objective: str) -> Shop:
+def _from_long(table: ColumnRoles) -> ProblemArguments:
     sheet, job_column = table.sheet, _job_column(table)
     assert job_column is not None
     table.take("job", job_column)
-    (machine_column,) = table.needed("machine")
+    cells = sheet.names(job_column), sheet.names(*table.needed("machine"))
     step_column = table.optional("step")
-    _take_job_data(table, objective)
-    if not table.fitting("processing") and len(spare := _time_columns(table)) == 1:
-        table.take("processing", *spare)
-    else:
-        table.needed("processing")
-    data = timetable(table, ("processing", *_KEYWORDS)).of
-    (jobs, job), (machines, machine) = (_numbered(sheet, c) for c in (job_column, machine_column))
-    rows = _rows_by_job_and_machine(sheet, jobs, job, machines, machine)
-    steps = np.arange(len(job)) if step_column is None else sheet.numbers([step_column]).finite()
-    route = _route(sheet, steps[rows], machines, stated=step_column is not None)
+    _take_job_data(table)
+    table.needed_or_only("processing", _time_columns(table))
+    data = timetable(table, ("processing", *_KEYWORDS))[0]
+    jobs, machines = (list(dict.fromkeys(column)) for column in cells)
+    rows = _rows_by_job_and_machine(sheet, list(zip(*cells, strict=True)), jobs, machines)
+    steps = rows if step_column is None else sheet.numbers([step_column]).finite()[rows]
+    route = _route(sheet, steps, machines, stated=step_column is not None)
     table.remarks.append(f"machines in the order {listed([shown(machines[m]) for m in route])}")
-    labels = names.made_unique(jobs, sheet.source, sheet.place)
-    keywords = names.precedence(table, labels, job.tolist())
+    labels, job = (
+        names.made_unique(jobs, sheet.source, sheet.place),
+        rows.argsort(None) // len(route),
+    )
+    keywords = {"labels": labels} | names.precedence(table, labels, job.tolist())
     for role in (role for role in _KEYWORDS if role in data):
         values = keywords[_KEYWORDS[role]] = data[role][rows].max(axis=1)
         if len(odd := np.flatnonzero((data[role] != values[job]) & (data[role] != 0))):
             cause = f"the job has another {role} on another row"
             raise sheet.error(cause, int(odd[0]), table.taken[role][0])
     kept = table.source_table(machines=[machines[m] for m in route], rows=rows[:, route])
-    return data["processing"][rows[:, route]], labels, keywords, kept
-
-
-def _numbered(sheet: Sheet, column: int) -> tuple[list[str], Array]:
-    """The different names in a column, and the number of each row's."""
-    cells = sheet.names(column)
-    numbers = {name: number for number, name in enumerate(dict.fromkeys(cells))}
-    return list(numbers), np.array([numbers[cell] for cell in cells])
+    return ProblemArguments("flowshop", data["processing"][rows[:, route]], keywords, kept)
 
 
 def _rows_by_job_and_machine(
-    sheet: Sheet, jobs: list[str], job: Array, machines: list[str], machine: Array
+    sheet: Sheet, pairs: list[tuple[str, str]], jobs: list[str], machines: list[str]
 ) -> Array:
-    keys = job * len(machines) + machine
-    rows = np.argsort(keys, kind="stable")
-    odd = np.append(keys[rows] != np.arange(len(rows)), len(rows) < len(jobs) * len(machines))
-    if odd.any():
-        key = int(odd.argmax())
-        twice = key < len(rows) and keys[rows[key]] < key
-        one, other = divmod(key - bool(twice), len(machines))
-        pair = f"job {shown(jobs[one])} on machine {shown(machines[other])}"
-        if twice:
-            raise sheet.error(f"there is a second row for {pair}", int(rows[key]))
-        cause = f"there is no row for {pair}; in a flow shop each job has a time on each, if only 0"
-        raise sheet.error(cause, int((job == one).argmax()))
-    return rows.reshape(len(jobs), len(machines))
+    row_of: dict[tuple[str, str], int] = {}
+    operation = "job {!r:.40} on machine {!r:.40}".format
+    for row, pair in enumerate(pairs):
+        if row_of.setdefault(pair, row) != row:
+            raise sheet.error(f"there is a second row for {operation(*pair)}", row)
+    for pair in (pair for pair in itertools.product(jobs, machines) if pair not in row_of):
+        cause = (
+            f"there is no row for {operation(*pair)}; in a flow shop each job has a time on each"
+        )
+        raise sheet.error(f"{cause}, if only 0", [job for job, _ in pairs].index(pair[0]))
+    return np.array([[row_of[job, machine] for machine in machines] for job in jobs])
 
 
 def _route(sheet: Sheet, steps: Array, machines: list[str], stated: bool) -> list[int]:

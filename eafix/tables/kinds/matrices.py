@@ -5,6 +5,7 @@ In a grid, rows are from and columns are to, and named columns may come in any o
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Hashable, Sequence
 
@@ -16,7 +17,7 @@ from eafix.tables.column_roles import ColumnRoles, ProblemArguments, counted
 from eafix.tables.kinds.places import CONSTRAINTS, could_use, route_keywords, take_constraints
 from eafix.tables.measures import measured, rough_numbers
 from eafix.tables.numerals import TIMES, is_counting, is_numeral, name_of
-from eafix.tables.sheet import SAMPLE_ROWS, Sheet, as_text, is_value
+from eafix.tables.sheet import SAMPLE_ROWS, Sheet, is_value
 from eafix.tables.source import MOST_MATRIX_ROWS, shown
 from eafix.tables.squares import AS_FLOWS, Square, units_of
 from eafix.tables.times import is_clock
@@ -30,67 +31,112 @@ CONTENTS = {
 }
 """What a square table may hold besides a route's "costs", and the titles that say so."""
 
-_BESIDE = ("id", "total", "ignore", "latitude", "longitude")
+_TIMED = re.compile(
+    r"(?<![a-z])(?:time|duration|min(?:ute)?s?|sec(?:ond)?s?|hours?|h)(?![a-z])", re.I
+)
+_BESIDE = ("id", "total", "ignore", "latitude", "longitude", *CONSTRAINTS)
 _NO_COST = re.compile(r"\D*|[-+]?[0.,:]+(?:e[-+]?\d+)? ?[a-z]*", re.I)
 
 
-def matrix(table: ColumnRoles, as_list: bool = False) -> ProblemArguments:
+def matrix(table: ColumnRoles) -> ProblemArguments:
     """A route whose costs are in the table itself, or in a chart that names the table's stops."""
-    sheet, square = table.sheet, table.options.chart
-    if square is None:
-        square = read_square(table, "costs", as_list)
-        corner = sheet.columns[0]
-        if not (as_list or table.kind_is_given) and CONTENTS["flows"].search(
-            sheet.headings[corner]
-        ):
-            sheet.source.warn(
-                f"{sheet.name_of(corner)} is read as the costs of a route; {AS_FLOWS}, "
-                "or confirm with --kind matrix"
-            )
-    values, unit = square.costs(table.options.kind or ("matrix" if table.kind_is_given else None))
-    if unit:
-        table.remarks.append(f"costs in {name_of(unit, square.units)}")
-    if as_list:  # its rows are not stops, so they have no windows and are not given back
-        table.report(f"{counted(square.size, 'place')} and {counted(sheet.size, 'edge')}")
-        return ProblemArguments(
-            "matrix", values, {"labels": square.names, "speed": table.options.speed}
-        )
+    sheet, chart = table.sheet, table.options.chart
+    square = chart or read_grid(table, "costs")
+    corner = sheet.columns[0]
+    if not table.kind_is_given and CONTENTS["flows"].search(sheet.headings[corner]):
+        doubt = f"{sheet.name_of(corner)} is read as the costs of a route"
+        sheet.source.warn(f"{doubt}; {AS_FLOWS}, or confirm with --kind matrix")
+    values, unit = _costs(table, square)
     take_constraints(table)
     labels = square.names
-    if table.options.chart is not None:
+    if chart:
         names.take_names(table)
-        labels = names.labels_of(table)
-        rows = names.rows_in(square, table, "the table of distances")
+        labels, rows = names.labels_of(table), names.rows_in(chart, table, "the table of distances")
         values = values[np.ix_(rows, rows)]
     keywords = route_keywords(table, labels, "matrix", unit if square.units is TIMES else None)
     table.report(f"a matrix of {counted(len(values), 'place')}", could_use(table))
     return ProblemArguments("matrix", values, keywords, table.source_table())
 
 
-def read_square(table: ColumnRoles, content: str, as_list: bool) -> Square:
-    """Read a square table that holds "costs", or one of the other `CONTENTS`."""
+def edges(table: ColumnRoles) -> ProblemArguments:
+    """Its rows are not stops, so they have no windows and are not given back."""
+    values, _ = _costs(table, square := read_list(table, "costs"))
+    table.report(f"{counted(square.size, 'place')} and {counted(table.sheet.size, 'edge')}")
+    return ProblemArguments(
+        "matrix", values, {"labels": square.names, "speed": table.options.speed}
+    )
+
+
+def _costs(table: ColumnRoles, square: Square) -> tuple[Array, float | None]:
+    values, unit = square.costs(table.options.kind or ("matrix" if table.kind_is_given else None))
+    if unit:
+        table.remarks.append(f"costs in {name_of(unit, square.units)}")
+    return values, unit
+
+
+def read_grid(table: ColumnRoles, content: str) -> Square:
+    """Read a matrix of "costs", or of one of the other `CONTENTS`. Its corner may have a unit."""
     sheet = table.sheet
-    labels: Sequence[Hashable] | None
-    if as_list:
-        *ends, column = _take_list(table, content)
-        (labels, pairs), columns, diagonal = _pairs(sheet, ends), [column], None
-        heading = sheet.headings[column]
-    else:
-        (columns, labels), pairs = _take_grid(table), None
-        diagonal = rough_numbers(_diagonal(sheet, columns))
-        heading = sheet.headings[sheet.columns[0]] if sheet.columns[0] not in columns else ""
+    if (names_at := _names_column(table)) is not None:
+        table.take("name", names_at)
+    names.refuse_totals(sheet, names_at)
+    sheet.source.check_size(sheet.size, MOST_MATRIX_ROWS)
+    down = sheet.words(None) if names_at is None else sheet.names(names_at)
+    columns = _cost_columns(table, down)
+    if down and sheet.has_header:
+        columns = _in_order_of_rows(sheet, columns, down, names_at)
+    table.take("matrix", *columns)
+    labels = _labels(sheet, columns, names_at)
+    corner = "" if sheet.columns[0] in columns else sheet.headings[sheet.columns[0]]
     cells = [cell for column in columns[:9] for cell in sheet.filled(column)]
-    if not as_list and content != "changeovers" and any(map(is_clock, cells)):
-        heading = ""  # a drive of 1:30 is in hours, whatever the corner says
-    units = TIMES if content == "changeovers" else units_of([*cells, f"0 {roles.unit_in(heading)}"])
-    skips_diagonal = content == "costs" and not as_list
-    measures = measured(sheet, columns, units, heading, blanks=True, diagonal=skips_diagonal)
-    size = len(labels or columns)
-    if pairs is not None:
-        _refuse_repeats(
-            sheet, ends, column, pairs[0] * size + pairs[1], measures.in_unit(1).values, content
-        )
-    return Square(sheet.source, size, labels, measures, units, pairs, as_list, diagonal)
+    if content != "changeovers" and any(map(is_clock, cells)):
+        corner = ""  # a drive of 1:30 is in hours, whatever the corner says
+    units = units_of(content, cells, corner)
+    measures = measured(sheet, columns, units, corner, blanks=True, diagonal=content == "costs")
+    diagonal = rough_numbers(_diagonal(sheet, columns))
+    return Square(sheet.source, sheet.size, labels, measures, units, diagonal=diagonal)
+
+
+def read_list(table: ColumnRoles, content: str) -> Square:
+    """Read rows of from, to and a value; without such headings, in that order."""
+    sheet, headed = table.sheet, _headed_ends(table)
+    ends = headed or table.unassigned()[:2]
+    if len(ends) < 2 or len(table.chosen.keys() & {"from", "to"}) > len(headed):
+        ends = table.needed("from", "to")
+    table.taken |= {"from": ends[:1], "to": ends[1:]}
+    column = _value_column(table, content)
+    names.refuse_totals(sheet, ends[0])
+    pairs = list(zip(*map(sheet.names, ends), strict=True))
+    places = list(dict.fromkeys(itertools.chain(*pairs)))
+    if all(name.isdecimal() and len(name) < 19 for name in places):
+        places.sort(key=int)
+    sheet.source.check_size(len(places), MOST_MATRIX_ROWS)
+    names.warn_of_misspelling(places, sheet.source, "places")
+    units = units_of(content, sheet.filled(column), sheet.headings[column])
+    measures = measured(sheet, [column], units, blanks=True)
+    values, first_row = measures.in_unit(1).values, dict[tuple[str, str], int]()
+    for row, (a, b) in enumerate(pairs):
+        # A pair may come again with the same value, but not as a flow, which might be added.
+        if (first := first_row.setdefault((a, b), row)) != row and (
+            content == "flows" or (values[row] != values[first] and (a != b or content != "costs"))
+        ):
+            cause = f"the step from {shown(a)} to {shown(b)} has another {content[:-1]}"
+            raise sheet.error(f"{cause} on {sheet.place(row)}", first, column)
+    index = {name: place for place, name in enumerate(places)}
+    tails, heads = np.array([(index[a], index[b]) for a, b in pairs]).T
+    labels = names.made_unique(places, sheet.source, sheet.place)
+    return Square(sheet.source, len(places), labels, measures, units, (tails, heads), is_list=True)
+
+
+def _value_column(table: ColumnRoles, content: str) -> int:
+    """Of several columns of numbers, the one that is headed as what the list should hold."""
+    table.advice = "to go by one of them, give --column cost=HEADING"
+    spare, headings = table.with_numbers(is_value), table.sheet.headings
+    titled = [c for c in spare if content in CONTENTS and CONTENTS[content].search(headings[c])]
+    timed = [c for c in spare if table.options.wants_times and _TIMED.search(headings[c])]
+    if titled or timed:
+        table.chosen.setdefault("cost", (titled + timed)[:1])
+    return table.needed_or_only("cost", spare)
 
 
 def is_list(table: ColumnRoles) -> bool:
@@ -126,54 +172,6 @@ def could_be_ends(sheet: Sheet, first: int, second: int) -> bool:
     return len(pairs) == len(tails) > 1 and enough and not set(tails).isdisjoint(heads)
 
 
-def _take_list(table: ColumnRoles, content: str) -> list[int]:
-    """The columns of from, to and the value; without such headings, in that order."""
-    ends = _headed_ends(table) or table.unassigned()[:2]
-    if len(ends) < 2 or len(table.chosen.keys() & {"from", "to"}) > len(_headed_ends(table)):
-        ends = table.needed("from", "to")
-    table.take("from", ends[0])
-    table.take("to", ends[1])
-    table.advice = "to go by one of them, give --column cost=HEADING"
-    spare = table.with_numbers(is_value)
-    if content in CONTENTS and "cost" not in table.chosen:
-        titled = [c for c in spare if CONTENTS[content].search(table.sheet.headings[c])]
-        timed = [c for c in spare if roles.unit_in(table.sheet.headings[c]) in TIMES]
-        table.chosen["cost"] = (
-            titled or timed * (content == "changeovers") or table.fitting("cost")
-        )[:1]
-    if not table.fitting("cost") and len(spare) == 1:
-        table.chosen["cost"] = spare
-    return ends + table.needed("cost")
-
-
-def _pairs(sheet: Sheet, ends: list[int]) -> tuple[list[str], tuple[Array, Array]]:
-    """The names in a list of pairs, and the numbers of each row's two."""
-    tails, heads = map(sheet.names, ends)
-    places = list(dict.fromkeys(name for pair in zip(tails, heads, strict=True) for name in pair))
-    if all(name.isdecimal() and len(name) < 19 for name in places):
-        places.sort(key=int)
-    sheet.source.check_size(len(places), MOST_MATRIX_ROWS)
-    names.warn_of_misspelling(places, sheet.source, "places")
-    names.refuse_totals(sheet, ends[0])
-    index = {name: place for place, name in enumerate(places)}
-    a, b = (np.fromiter(map(index.get, cells), np.int64, len(cells)) for cells in (tails, heads))
-    return names.made_unique(places, sheet.source, sheet.place), (a, b)
-
-
-def _refuse_repeats(
-    sheet: Sheet, ends: list[int], column: int, keys: Array, values: Array, content: str
-) -> None:
-    """A pair may come again only with the same value, and not as a flow, which might be added."""
-    _, firsts, pair = np.unique(keys, return_index=True, return_inverse=True)
-    firsts = firsts[pair]
-    for row in np.flatnonzero(firsts < np.arange(len(keys))).tolist():
-        tail, head = (sheet.words(end)[row] for end in ends)
-        differs = values[row] != values[firsts[row]] and (tail != head or content == "changeovers")
-        if differs or content == "flows":
-            cause = f"the step from {shown(tail)} to {shown(head)} has another {content[:-1]}"
-            raise sheet.error(f"{cause} on {sheet.place(row)}", int(firsts[row]), column)
-
-
 def _diagonal(sheet: Sheet, columns: Sequence[int]) -> list[str]:
     """The sampled cells on the diagonal of these columns."""
     return [sheet.sample(c)[row] for row, c in enumerate(columns[: min(sheet.size, SAMPLE_ROWS)])]
@@ -188,7 +186,7 @@ def are_the_same_names(along: Sequence[str], down: Sequence[str]) -> bool:
 def lists_its_rows(sheet: Sheet) -> bool:
     if sheet.index is None:
         return _listed_names(sheet) is not None
-    return are_the_same_names(sheet.headings, [*map(as_text, sheet.index[:SAMPLE_ROWS])])
+    return are_the_same_names(sheet.headings, sheet.sample(None))
 
 
 def has_filler_diagonal(table: ColumnRoles) -> bool:
@@ -197,9 +195,10 @@ def has_filler_diagonal(table: ColumnRoles) -> bool:
     columns = [column for column in table.unassigned() if column != names_at]
     rows = min(sheet.size, SAMPLE_ROWS)
     if lists_its_rows(sheet):
-        down = sheet.index or sheet.sample(sheet.columns[0] if names_at is None else names_at)
         named = {sheet.headings[column].casefold(): column for column in columns}
-        own = [named.get(as_text(name).casefold()) for name in down[:rows]]
+        own = [
+            named.get(name.casefold()) for name in sheet.sample(None if sheet.index else names_at)
+        ]
         return _is_filler({sheet.sample(c)[r] for r, c in enumerate(own) if c is not None}, rows)
     if rows < len(columns) and sheet.size == rows:
         columns = [column for column in columns if sheet.has_any(column)]
@@ -212,30 +211,11 @@ def _is_filler(diagonal: set[str], rows: int) -> bool:
     return all(map(_NO_COST.fullmatch, diagonal)) or len(diagonal) == 1 < rows - 2
 
 
-def _take_grid(table: ColumnRoles) -> tuple[list[int], Sequence[Hashable] | None]:
-    """The columns of a square matrix, in the order of its rows, and the names of those."""
-    sheet = table.sheet
-    if (names_at := _names_column(table)) is not None:
-        table.take("name", names_at)
-    names.refuse_totals(sheet, names_at)
-    down = sheet.index if names_at is None else sheet.names(names_at)
-    sheet.source.check_size(size := sheet.size, MOST_MATRIX_ROWS)
-    columns = _cost_columns(table, size, down)
-    if down is not None and sheet.has_header:
-        columns = _in_order_of_rows(sheet, columns, [*map(as_text, down)], names_at)
-    table.take("matrix", *columns)
-    return columns, _labels(sheet, columns, down, names_at)
-
-
 def _listed_names(sheet: Sheet) -> int | None:
     """The first or last column, if it has the names that the header lists."""
-    for column in (sheet.columns[0], sheet.columns[-1]) if sheet.has_header else ():
-        if is_numeral(sheet.headings[column]):
-            continue
-        along = [sheet.headings[other] for other in sheet.columns]
-        if are_the_same_names(along, sheet.sample(column)):
-            return column
-    return None
+    along = [sheet.headings[column] for column in sheet.columns]
+    ends = (c for c in (sheet.columns[0], sheet.columns[-1]) if not is_numeral(sheet.headings[c]))
+    return next((c for c in ends if are_the_same_names(along, sheet.sample(c))), None)
 
 
 def _names_column(table: ColumnRoles) -> int | None:
@@ -249,17 +229,13 @@ def _names_column(table: ColumnRoles) -> int | None:
     return first if is_side and sheet.index is None else None
 
 
-def _cost_columns(table: ColumnRoles, size: int, down: Sequence[Hashable] | None) -> list[int]:
+def _cost_columns(table: ColumnRoles, down: list[str]) -> list[int]:
     """The matrix's own columns, without remarks or numbers whose heading gives another role."""
-    sheet, columns = table.sheet, table.unassigned()
+    sheet, columns, size = table.sheet, table.unassigned(), table.sheet.size
     if len(columns) > size:
-        known = {as_text(name).casefold() for name in down or ()}
-        columns = [
-            column
-            for column in columns
-            if (heading := sheet.headings[column]).casefold() in known
-            or (sheet.holds(column) and not roles.fits(heading, *CONSTRAINTS, *_BESIDE))
-        ]
+        known, headings = {name.casefold() for name in down}, sheet.headings
+        spare = {c for c in columns if not sheet.holds(c) or roles.fits(headings[c], *_BESIDE)}
+        columns = [c for c in columns if c not in spare or headings[c].casefold() in known]
     if len(columns) != size:
         cause = f"a matrix must be square, but this has {size} rows of {len(columns)} numbers"
         if len(columns) > size and sheet.has_header:
@@ -276,7 +252,7 @@ def _in_order_of_rows(
         return columns
     form = str if sorted(down) == sorted(along) else str.casefold
     unused = dict(zip(map(form, along), columns, strict=True))
-    if unused.keys() != set(map(form, down)) and (is_counting(along) or _are_default(along)):
+    if unused.keys() != set(map(form, down)) and _are_default(along):
         return columns
     if unused.keys().isdisjoint(map(form, down)):
         sheet.source.warn(
@@ -294,22 +270,24 @@ def _in_order_of_rows(
 
 
 def _are_default(headings: list[str]) -> bool:
-    """Such as polars' column_0, column_1..."""
+    """Whether they only count the columns, as 0, 1... or polars' column_0, column_1... do."""
     return is_counting([heading.removeprefix("column_") for heading in headings])
 
 
-def _labels(
-    sheet: Sheet, columns: list[int], down: Sequence[Hashable] | None, names_at: int | None
-) -> Sequence[Hashable] | None:
-    if names_at is None and (down is not None or not sheet.has_header):
-        return down
-    texts = [sheet.headings[column] for column in columns] if down is None else [*map(str, down)]
-    if down is None and _are_default(texts) and not sheet.needs_every_name:
-        return None
+def _labels(sheet: Sheet, columns: list[int], names_at: int | None) -> Sequence[Hashable] | None:
+    """The names down the side, or else those along the top."""
+    if names_at is not None:
+        texts = sheet.words(names_at)
+        if all(map(is_numeral, texts)) and not is_counting(texts):
+            sheet.source.warn(
+                "the numbers in the first row and column are read as names, not costs"
+            )
+        return names.made_unique(texts, sheet.source, sheet.place)
+    texts = [sheet.headings[column] for column in columns]
+    if sheet.index or not sheet.has_header or (_are_default(texts) and not sheet.needs_every_name):
+        return sheet.index
     if "" in texts:
         raise sheet.error("the cell is empty", None, columns[texts.index("")])
-    if down is None and names.is_total(texts[-1]):
+    if names.is_total(texts[-1]):
         raise sheet.error("this is a row of totals; remove it", len(texts) - 1)
-    if names_at is not None and all(map(is_numeral, texts)) and not is_counting(texts):
-        sheet.source.warn("the numbers in the first row and column are read as names, not as costs")
     return names.made_unique(texts, sheet.source, sheet.place)

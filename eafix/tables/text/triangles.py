@@ -18,7 +18,7 @@ import numpy as np
 from eafix.core.errors import InputError
 from eafix.tables import names
 from eafix.tables.measures import measured_by_cell
-from eafix.tables.numerals import SEPARATOR, TextCells, Units
+from eafix.tables.numerals import SEPARATOR, TextCells
 from eafix.tables.sheet import is_amount, is_no_value
 from eafix.tables.source import MOST_MATRIX_ROWS, shown
 from eafix.tables.squares import Square, units_of
@@ -60,7 +60,7 @@ def is_triangle(layout: Layout) -> bool:
     return faults <= (len(lengths) > _FEWEST_ROWS)  # so that a gap is reported as what it is
 
 
-def read_triangle(layout: Layout, units: Units | None = None) -> Square:
+def read_triangle(layout: Layout, content: str) -> Square:
     text = layout.text
     rows = split_rows(text, layout.delimiter, layout.rows[0].line, strict=True)
     chart = _chart_rows(layout, (Row.of(*row) for row in rows))
@@ -79,7 +79,7 @@ def read_triangle(layout: Layout, units: Units | None = None) -> Square:
         return text.error(cause, *next(itertools.islice(places, index, None)))
 
     blocks, middle = [SEPARATOR.join(e.numbers) for e in body], body[len(body) // 2].numbers
-    cells, units = TextCells(text, blocks, fault, layout.delimiter), units or units_of(middle)
+    cells, units = TextCells(text, blocks, fault, layout.delimiter), units_of(content, middle)
     measures = measured_by_cell(cells, [""], units, [False])
     half = np.tri(longest, dtype=bool)
     tails, heads = np.nonzero(half if is_lower else half.T)
