@@ -35,24 +35,22 @@ _OR_SERIAL = "If each rank has a task of its own, give --topology serial (topolo
 
 class Launch(NamedTuple):
     rank: int = 0
-    ranks: int | None = 1  # None under PMIx, which tells only the MPI library
+    ranks: int | None = 1  # None if the launcher tells only the MPI library
     by_srun: bool = False
 
     @property
     def least_ranks(self) -> int:
-        return max(self.ranks or 1, self.rank + 1)
+        return max(self.ranks or self.local_ranks, self.rank + 1)
 
     @property
     def local_ranks(self) -> int:
         """On this host, if MPICH's launcher started them; else 0."""
         return _number("MPI_LOCALNRANKS") or 0
 
-    @property
-    def local_open_mpi_ranks(self) -> int:
-        return _number("OMPI_COMM_WORLD_LOCAL_SIZE") or 0
-
 
 def launch() -> Launch:
+    if "PMI_PORT" in os.environ and "PMI_SIZE" not in os.environ and _number("PMI_ID") is not None:
+        return Launch(_number("PMI_ID") or 0, None)
     pmix_rank = _number("PMIX_RANK")
     for size, rank in _SIZES_AND_RANKS.items():
         if (ranks := _number(size)) and (pmix_rank or 0) < ranks:
@@ -63,7 +61,7 @@ def launch() -> Launch:
 def launched_ranks() -> int:
     """How many ranks the launcher says that it started. Does not start MPI.
 
-    A launcher that speaks only PMIx does not say, and counts as at least two.
+    A launcher that speaks only PMIx, or PMI over a port, does not say, and counts as at least two.
 
     Returns
     -------
@@ -216,19 +214,13 @@ def _mismatch_message(library: str) -> str:
 @contextlib.contextmanager
 def _startup_watchdog() -> Iterator[None]:
     """Watch for a rank that exits before MPI has started, which a launcher may not act on."""
-    pmi_socket = os.environ.get("PMI_FD", "")
-    local_ranks = launch().local_ranks if pmi_socket else launch().local_open_mpi_ranks
+    local_ranks = launch().local_ranks or _number("OMPI_COMM_WORLD_LOCAL_SIZE") or 0
     child = None
     if sys.platform == "linux" and local_ranks > 1 and "mpi4py.MPI" not in sys.modules:
         script = Path(__file__).with_name("startup_watchdog.py")
-        arguments = map(str, (script, os.getpid(), pmi_socket or -1, local_ranks))
-        with contextlib.suppress(OSError, ValueError):
-            child = subprocess.Popen(
-                [sys.executable, "-I", "-S", *arguments],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                pass_fds=[int(pmi_socket)] if pmi_socket else [],
-            )
+        command = [sys.executable, "-I", "-S", str(script), str(os.getpid()), str(local_ranks)]
+        with contextlib.suppress(OSError):
+            child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
     try:
         yield
     finally:

@@ -6,26 +6,19 @@ It is a process and not a thread, because the rank holds the GIL for as long as 
 import contextlib
 import os
 import signal
-import socket
-import struct
 import sys
 import time
 from pathlib import Path
 
 _POLL_SECONDS = 2.0
 _OPEN_MPI = ("prte", "prted", "prterun", "orted", "orterun", "mpirun", "mpiexec")
+_HYDRA = ("hydra_pmi_proxy", "pmi_proxy")
 
 
-def _hydra_launcher(pmi_socket: int) -> int:
-    """The process that started this host's ranks: the other end of their PMI socket."""
-    with socket.socket(fileno=pmi_socket) as connection:
-        peer = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, struct.calcsize("3i"))
-    return int(struct.unpack("3i", peer)[0])
-
-
-def _open_mpi_launcher(process: int) -> int:
-    """The nearest ancestor with a name of Open MPI's. Raises OSError if there is none."""
-    while Path(f"/proc/{process}/comm").read_text().strip() not in _OPEN_MPI:
+def _launcher(process: int) -> int:
+    """The ancestor that started this host's ranks, by its name. Raises OSError if there is none."""
+    names = _HYDRA if "MPI_LOCALNRANKS" in os.environ else _OPEN_MPI
+    while Path(f"/proc/{process}/comm").read_text().strip() not in names:
         process = int(Path(f"/proc/{process}/stat").read_bytes().rpartition(b")")[2].split()[1])
     return process
 
@@ -39,10 +32,10 @@ def _living_children(parent: int) -> int:
     return count
 
 
-def _watch(rank: int, pmi_socket: int, local_ranks: int) -> None:
+def _watch(rank: int, local_ranks: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     with contextlib.suppress(OSError):
-        launcher = _hydra_launcher(pmi_socket) if pmi_socket >= 0 else _open_mpi_launcher(rank)
+        launcher = _launcher(rank)
         while True:
             time.sleep(_POLL_SECONDS)
             if os.getppid() != rank:

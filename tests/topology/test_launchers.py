@@ -12,13 +12,16 @@ from eafix.cli import main
 from eafix.topology import launched_ranks
 from launching import command, ended, script, wait_until
 
-RANK = "${PMI_RANK:-$OMPI_COMM_WORLD_RANK}"
+RANK = "${PMI_RANK:-${PMI_ID:-$OMPI_COMM_WORLD_RANK}}"
 EAFIX = f"{sys.executable} -m eafix"
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 
-def in_a_shell(line):
-    return [*command(2)[:-1], "sh", "-c", line]
+def in_a_shell(line, *options):
+    mpiexec, *usual = command(2)[:-1]
+    if options and "--oversubscribe" in usual:
+        pytest.skip("the options are those of MPICH's launcher")
+    return [mpiexec, *options, *usual, "sh", "-c", line]
 
 
 @pytest.fixture
@@ -39,6 +42,9 @@ def farm(tmp_path, monkeypatch):
         ("SLURM_STEP_NUM_TASKS=2 PMI_SIZE=64", 64),
         ("PMIX_RANK=0", 2),
         ("PMIX_RANK=7", 8),
+        ("PMI_PORT=localhost:1 PMI_ID=0 MPI_LOCALNRANKS=4", 4),
+        ("PMI_PORT=localhost:1 PMI_ID=7 SLURM_STEP_NUM_TASKS=1", 8),  # srun starts only a helper
+        ("PMI_ID=7", 1),
     ],
 )
 def test_launchers_are_recognised(monkeypatch, variables, ranks):
@@ -73,6 +79,11 @@ def test_ranks_with_different_arguments_are_refused(farm):
     assert done.returncode == 2
     assert done.stderr.count("different arguments (file)") == 1
     assert not list(Path().glob("out*"))
+
+
+def test_ranks_that_reach_their_launcher_over_a_port_work_together(farm):
+    done = ended(in_a_shell(f"{EAFIX} solve in0.csv --json", "-pmi-port"))
+    assert (done.returncode, done.stdout.count('"permutation"')) == (0, 1)
 
 
 def test_serial_ranks_each_do_their_own_task(farm):
@@ -121,8 +132,9 @@ def test_a_rank_may_finish_long_before_another_and_an_exit_may_be_caught(tmp_pat
 
 
 @linux_only
-def test_a_rank_that_leaves_before_mpi_has_started_ends_the_job():
-    assert ended(in_a_shell(f"[ {RANK} = 1 ] || exec {EAFIX} demo")).returncode != 0
+@pytest.mark.parametrize("options", [[], ["-pmi-port"]])
+def test_a_rank_that_leaves_before_mpi_has_started_ends_the_job(options):
+    assert ended(in_a_shell(f"[ {RANK} = 1 ] || exec {EAFIX} demo", *options)).returncode != 0
 
 
 @linux_only
