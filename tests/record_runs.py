@@ -13,6 +13,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from eafix import (
@@ -162,6 +163,17 @@ def jobs_used():
     return {Job.of(*use) for use in ours}
 
 
+def bytecode_size(kernel):
+    """Of a kernel and all that it calls: a measure of the time that it takes to compile."""
+    reached = [kernel]
+    for function in reached:
+        named = []
+        cache._describe_function(function, named)
+        jitted = filter(numba.extending.is_jitted, dict.fromkeys(named))
+        reached += [other for other in jitted if other not in reached]
+    return sum(len(function.py_func.__code__.co_code) for function in reached)
+
+
 def _count(kind):
     return len(list(KINDS[kind]()))
 
@@ -177,9 +189,7 @@ def main(kinds):
     for kind in kinds:
         for number in range(_in_a_fork(_count, kind)):
             runs.append(ahead.RecordedRun(kind, facts := _in_a_fork(facts_of, kind, number)))
-            sizes |= {
-                job: cache.bytecode_size(job.resolve()[0]) for job in facts if type(job) is Job
-            }
+            sizes |= {job: bytecode_size(job.resolve()[0]) for job in facts if type(job) is Job}
     jobs = sorted({fact for run in runs for fact in run.facts if type(fact) is Job})
     job_rows = [[job.kernel, sizes[job], json.loads(job.signature)] for job in jobs]
     run_rows = sorted(

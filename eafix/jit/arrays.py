@@ -15,6 +15,9 @@ Features: TypeAlias = NDArray[np.int64]
 
 Cuts: TypeAlias = tuple[int, int, int, int]  # where two blocks begin and end
 
+NEVER_STOP = np.zeros(1, np.uint8)
+"""A stop flag for work that is always finished."""
+
 
 @inline
 def larger(first: Any, second: Any) -> Any:

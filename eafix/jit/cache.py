@@ -80,17 +80,6 @@ def source_digest(kernel: Any) -> str | None:
     return digest(facts)
 
 
-def bytecode_size(kernel: Any) -> int:
-    """Of a kernel and all that it calls: a measure of the time that it takes to compile."""
-    reached = [kernel]
-    for function in reached:
-        named: list[Any] = []
-        _describe_function(function, named)
-        jitted = filter(numba.extending.is_jitted, dict.fromkeys(named))
-        reached += [other for other in jitted if other not in reached]
-    return sum(len(function.py_func.__code__.co_code) for function in reached)
-
-
 def _describe_function(function: Any, named: list[Any]) -> Any:
     """One function as plain data. The functions that it uses are added to `named`."""
     plain = inspect.unwrap(function)

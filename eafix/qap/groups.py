@@ -208,7 +208,7 @@ def _likeness(run: Run, problem: QAPData) -> Array:
 
 
 def _ranks(matrix: Array, stop: Array) -> Array:
-    """By the squared difference of two rows, without the two entries that join them."""
+    """Rank the other rows by their squared difference from each, less the entries between them."""
     rows = matrix / magnitude(matrix)
     overlaps = product(compressed(rows), rows.T, stop)
     differences = overlaps.diagonal() - 2 * overlaps - 2 * rows**2

@@ -1,6 +1,7 @@
 """Relaxations of a QAP to linear assignments, which give a lower bound and a start.
 
-scipy's solver cannot be stopped, and does not return the dual values that prove a bound.
+They have a solver of their own, since scipy's cannot be stopped and does not return the dual values
+that prove a bound.
 """
 
 from __future__ import annotations

@@ -201,7 +201,7 @@ def density(matrix: Array) -> float:
 def grouping(matrix: Array) -> float:
     """How much a row differs from the most alike other, as a share of its mean difference.
 
-    Near 1 for noise, and near 0 where rows come in groups. SparseRepeated rows are left out.
+    Near 1 for noise, and near 0 where rows come in groups. Repeated rows are left out.
     """
     rows = matrix / magnitude(matrix)
     ratios = []

@@ -81,7 +81,10 @@ def _dispatch(
     random: Array,
     stop: Array,
 ) -> None:
-    """The order keeps the precedences throughout, so the first job left waits for no other."""
+    """Move the most urgent job that is ready to each place in turn.
+
+    The order keeps the precedences throughout, so the first job left is always ready.
+    """
     line, (bounds, members), waits_for, state, weights = work
     noise = min(1.0, _JOBS_FOR_FULL_NOISE / len(order))
     for job in range(len(order)):

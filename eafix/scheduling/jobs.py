@@ -42,7 +42,11 @@ class Line(NamedTuple):
 
 
 class LineSteps(Steps):
-    """`exact` is in integers if all the data are. Walks are in floats: one kernel serves all."""
+    """A line's cost as a sum of steps, one for each job.
+
+    Costs come from `exact`, which is in integers if all the data are. The searches use floats, so
+    that one kernel serves all data.
+    """
 
     least_cost = 0
 
@@ -78,7 +82,7 @@ class LineSteps(Steps):
         return StepLoop(go, self.first_state.astype(np.float64), is_compiled=True, threaded=True)
 
     def starts_and_ends(self, order: Array) -> tuple[Array, Array]:
-        """They are integers if the times are, whatever the weights and due dates."""
+        """When each job starts and ends: in integers if the times are, whatever the due dates."""
         line = _converted(self._given, np.result_type(*self._given[:3]))
         start = np.empty_like(line.times)
         _earliest_starts(line, order, self.first_state.astype(start.dtype), start)
@@ -91,7 +95,7 @@ class LineSteps(Steps):
 
 
 def _converted(line: Line, dtype: Any) -> Line:
-    """Always read-only: to numba a writable array is another type, to be compiled for again."""
+    """The line in read-only arrays of one type. numba would compile again for writable ones."""
     arrays = [array.astype(dtype, copy=False).view() for array in line[:-1]]
     for array in arrays:
         array.flags.writeable = False

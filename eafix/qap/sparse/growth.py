@@ -1,11 +1,6 @@
 """Building a layout node by node: greedily by regret or, for a small graph, by backtracking.
 
 Where nodes and sites match exactly, as a mesh does its grid, one right first pair settles the rest.
-
-Laying out a small graph so that linked nodes lie on close sites, by backtracking.
-
-This is subgraph isomorphism, which is NP-complete, so each search has a budget. Sets of sites are
-bit masks.
 """
 
 from __future__ import annotations
@@ -245,7 +240,11 @@ def links_that_fit(network: SparseNetwork, links: Sequence[Link]) -> Array:
 
 
 def lay_out(network: SparseNetwork, links: Sequence[Link], order: Sequence[int]) -> Array | None:
-    """The site of each node, or None if the links and pins allow none. Tries sites in `order`."""
+    """The site of each node, or None if the links and pins allow none. Tries sites in `order`.
+
+    Linked nodes must lie on close sites. This is subgraph isomorphism, which is NP-complete, so the
+    search has a budget of steps. Sets of sites are bit masks.
+    """
     close, pins, steps = _close_sites(network), network.pins.tolist(), iter(range(_MOST_STEPS))
     partners: list[set[int]] = [set() for _ in pins]
     for one, other in links:

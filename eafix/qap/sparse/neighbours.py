@@ -13,7 +13,7 @@ from eafix.core.inputs import checked_share, number_in_range
 from eafix.core.protocols import Sampler, Trait
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes, pack, unpack
-from eafix.jit.arrays import Array, Features, Population
+from eafix.jit.arrays import NEVER_STOP, Array, Features, Population
 from eafix.jit.decorators import kernel
 from eafix.parts.samplers import SharedWithMate
 from eafix.parts.traits import checked_pairs
@@ -98,7 +98,6 @@ class Neighbours(Trait):
         links = graph_of(features, size)
         offsets, linear = np.zeros_like(links.columns), network.linear[:0]
         network = network._replace(links=links, offsets=offsets, linear=linear)
-        never = np.zeros(1, np.uint8)
 
         def layout(seed: Array) -> Array:
             if size <= _MOST_TO_BACKTRACK:
@@ -106,7 +105,7 @@ class Neighbours(Trait):
                 with contextlib.suppress(OutOfStepsError):
                     if (sites := lay_out(network, _links(features), order)) is not None:
                         return sites
-            return grow(network, network.pins, 0, seed[None], never)
+            return grow(network, network.pins, 0, seed[None], NEVER_STOP)
 
         return self.view.converted(np.array([layout(seed) for seed in seeds]))
 

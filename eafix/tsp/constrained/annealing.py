@@ -94,7 +94,7 @@ class RouteAnnealer:
         self._guess_temperature_and_price()
 
     def forget(self) -> None:
-        """Let `best` be the best from here on."""
+        """Forget the best order so far, so that `best` comes from the tries after this."""
         self._status["best_cost"], self._status["best_warp"] = 2**62, math.inf
 
     def discount_lateness(self) -> None:

@@ -11,7 +11,7 @@ from eafix.core.run import Run
 from eafix.core.stopping import Limits
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.evolver import Evolver
-from eafix.jit.arrays import Array, Population
+from eafix.jit.arrays import NEVER_STOP, Array, Population
 from eafix.jit.decorators import inline, kernel, unsigned
 from eafix.tsp.constrained.instance import ConstrainedInstance
 from eafix.tsp.constrained.moves import TimedRoute, refresh, timed_route
@@ -78,7 +78,7 @@ def _narrow_first(instance: ConstrainedInstance, stops: Array, rng: np.random.Ge
 
 
 def _culprits(data: TimedCosts, timed: TimedRoute, rng: np.random.Generator) -> Array:
-    """A late stop with those that open too late to come before it, or a stretch of the way."""
+    """Choose stops to take out: a late one with those that delay it, or a stretch before it."""
     late = rng.choice(np.flatnonzero(timed.warp))
     before = timed.order[: late + 1]
     if rng.random() < 0.5:
@@ -95,9 +95,9 @@ def _culprits(data: TimedCosts, timed: TimedRoute, rng: np.random.Generator) -> 
 
 
 def _timed(instance: ConstrainedInstance, order: Array) -> TimedRoute:
-    """With nothing left to insert, the kernel only works out the times."""
+    """Work out the times of an order, by running the insertion kernel with nothing to insert."""
     timed = timed_route(order, np.full(len(order), -1, np.int32))
-    _insert_all(instance.data, instance.lists, timed, len(order), 1, 1, 0.0, np.zeros(1, np.uint8))
+    _insert_all(instance.data, instance.lists, timed, len(order), 1, 1, 0.0, NEVER_STOP)
     return timed
 
 

@@ -34,12 +34,12 @@ _SHARE_OF_TIME = 0.8  # a guess: on so few cities the search needs little
 
 
 class _Path(NamedTuple):
-    """A path that begins as early as it can. Under "duration", a delay of that is still open."""
+    """A partial route that starts as early as it can. For "duration", it may yet be postponed."""
 
     cost: int  # without the time objective, which is known only at the end
     time: int  # when service begins at its last stop
     busy: int  # the time so far without waiting, under a time objective
-    most_delay: int
+    most_delay: int  # by how much its start may be postponed
     slacks: tuple[tuple[int, int], ...]  # ascending delays that make a stop late, with its price
     visited: int  # as bits
     stops: tuple[int, ...]
@@ -139,7 +139,7 @@ class Labelling:
             yield self._delayed(longer) if most_delay else longer
 
     def _delayed(self, path: _Path) -> _Path:
-        """With the limit that its last stop puts on a delay. See `timing.best_delay`."""
+        """Limit the path's delay to what its last stop allows. See `timing.best_delay`."""
         _, latest, _, price = self._windows[path.stops[-1]]
         if latest == math.inf or not price:
             return path

@@ -177,10 +177,11 @@ class RouteScore(NamedTuple):
 
 
 class ConstrainedInstance:
-    """Kernels work on orders of all stops, with the `anchor` at both ends.
+    """A route with precedences or times, in the form that its searches work on.
 
-    That is the first city of a round trip, or the outside of a path. An order always keeps the
-    precedences and a path's ends. Windows and edges are a matter of penalties.
+    An *order* lists all stops, with the `anchor` at both ends: the first city of a round trip, or
+    the outside of a path. It always keeps the precedences and a path's ends. Breaking a window, or
+    a rule on edges, is allowed at a penalty.
 
     Attributes
     ----------
@@ -214,7 +215,7 @@ class ConstrainedInstance:
         return float(cost), float(np.median(times[times > 0]) if times.any() else 1)
 
     def with_hard_windows(self) -> ConstrainedInstance:
-        """The same, but for soft windows that have a price: they are hard."""
+        """A copy in which every soft window that has a price is hard."""
         strict, data = copy.copy(self), self.data
         strict.data = data._replace(deadline=_punctual_deadlines(data), priced=False)
         return strict

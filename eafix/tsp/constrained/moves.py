@@ -10,10 +10,9 @@ Cut p lies between positions p and p + 1. There is one move, of three cuts i <= 
 
 Either part may be turned round, and with an empty A that is a 2-opt move.
 
-The moves at one cut that add less cost than a given slack.
-
-As in Lin and Kernighan (1973), a move is built step by step and dropped once its gain so far is
-gone. Each function writes rows (i, j, k, turn, added cost) to `moves`, and returns how many.
+`exchanges`, `scans`, `turns` and `shifts` propose moves at one cut. Each writes rows (i, j, k,
+turn, added cost) to `moves`, and returns how many. As in Lin and Kernighan (1973), a move is built
+step by step, and dropped once it has added more cost than a given slack.
 """
 
 from __future__ import annotations

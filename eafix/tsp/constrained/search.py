@@ -164,7 +164,7 @@ def _made_punctual(
 
 
 def _fixed_steps(run: Run, instance: ConstrainedInstance, fixed: FixedSet) -> Array:
-    """Features of other traits shape the starts, but are not held."""
+    """The fixed steps for the annealing to hold. There are none unless the trait is the edges."""
     route = instance.route
     if run.trait != Edges(True, route.closed):
         return NO_STEPS

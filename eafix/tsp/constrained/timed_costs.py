@@ -12,9 +12,9 @@ from eafix.jit.arrays import Array, find_sorted
 from eafix.jit.decorators import inline, subroutine, unsigned, widen
 from eafix.tsp.constrained.timing import Timing
 from eafix.tsp.model.graph import integer_table
-from eafix.tsp.model.metric import TOUR_BUDGET, length, longest_possible
+from eafix.tsp.model.metric import TOUR_BUDGET, length, lengths_between, longest_possible
 from eafix.tsp.model.route import Route
-from eafix.tsp.model.step_costs import StepCosts, lengths
+from eafix.tsp.model.step_costs import StepCosts
 from eafix.tsp.rules import RouteRules
 
 _LARGEST_TABLE = 1000  # in cities: beyond that, coordinates take memory in proportion to n
@@ -133,7 +133,7 @@ def _cost_table(
 ) -> tuple[Array, int, float]:
     """Whole costs, the penalty and, if times have prices, the factor by which costs have grown."""
     if not priced:  # so any costs will do that rank routes in the same way
-        costs, penalty = integer_table(matrix, route)
+        costs, penalty, _ = integer_table(matrix, route)
         if costs.max() < penalty:  # it left no room for a penalty
             costs >>= route.stops.bit_length()
         return costs, penalty, 1.0
@@ -165,9 +165,8 @@ def steps_between(data: TimedCosts, tails: Array, heads: Array) -> tuple[Array, 
         costs, times = data.costs[tails, heads], np.zeros(())
     else:
         last = data.points.shape[1] - 1
-        distances = lengths(
-            data.formula, data.points, *(ends.clip(max=last) for ends in (tails, heads))
-        )
+        cities = tails.clip(max=last), heads.clip(max=last)
+        distances = lengths_between(data.formula, data.points, *cities)
         distances *= np.maximum(tails, heads) <= last
         costs = (distances * data.scale).astype(np.int64)
         times = distances / data.speed + data.service[tails]

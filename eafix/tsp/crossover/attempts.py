@@ -24,6 +24,7 @@ from eafix.tsp.crossover.breeding import Breeding, can_breed
 from eafix.tsp.model.graph import graph_of
 from eafix.tsp.search.candidates import fit_lists_to, search_data
 from eafix.tsp.search.greedy import GreedySampler
+from eafix.tsp.search.lin_kernighan import LinKernighan
 
 PILOT_MEMBERS = 6
 """Drawn ahead of the rest, to show how long a member takes and how much members differ."""
@@ -49,6 +50,7 @@ _TIMED_GROWTH = 3
 _MANY_EARLY_MEMBERS, _FEW_EARLY_MEMBERS, _LEAST_EARLY_SECONDS = 48, 12, 2.0
 _MOST_STAGES, _LEAST_ROUNDS_IN_A_STAGE = 3, 12
 _MEMBERS_PER_SURVIVOR = 8
+_DEPTH_OF_FIRST_TOUR, _SECONDS_A_CITY_FOR_FIRST_TOUR = 10, 1.2e-5
 _OVERRUN = 0.1  # a population that is overdue is taken to need this share of its rounds again
 _LEAST_SHARE_KEPT = 0.7  # so that one slow moment does not cost many members
 
@@ -78,7 +80,7 @@ def timed_population(last: int, affordable: float, seconds: float, most: int, ra
 
 
 def _first_population(members: float, seconds: float, ranks: int) -> float:
-    """All the members, or 1/4, 1/16, ...: while that is many, or a few that take a long time."""
+    """Quarter the affordable members for as long as the result is worth an attempt of its own."""
     while True:
         fewer, seconds = members / (1 + _TIMED_GROWTH), seconds / (1 + _TIMED_GROWTH)
         least = _FEW_EARLY_MEMBERS if seconds >= _LEAST_EARLY_SECONDS else _MANY_EARLY_MEMBERS
@@ -121,7 +123,7 @@ def members_when_converged(members: int) -> int:
 def members_to_keep(
     members: int, rounds: float, rounds_done: int, seconds_per_round: float, seconds_left: float
 ) -> int:
-    """As many as can finish their `rounds` in the time left."""
+    """How many members can finish their `rounds` in the time left."""
     rounds_left = max(rounds - rounds_done, _OVERRUN * rounds)
     share = seconds_left / (rounds_left * max(seconds_per_round, 1e-9))
     return max(math.ceil(min(max(share, _LEAST_SHARE_KEPT), 1) * members), FEWEST_MEMBERS)
@@ -145,8 +147,21 @@ class _Attempt(NamedTuple):
         run.state.update({f"attempts.{name}": value for name, value in self._asdict().items()})
 
 
+def _repays_a_first_tour(run: Run) -> bool:
+    """A deep search that is cut short ends on a worse tour than a shallow one."""
+    seconds = run.seconds_left if run.timed else math.inf
+    return LARGE_TOUR < run.problem.size < seconds / _SECONDS_A_CITY_FOR_FIRST_TOUR
+
+
+def _first_tour(run: Run) -> Minima:
+    """One tour that is searched deeply. Breeding takes five times as long to get as far."""
+    with run.showing(population=1, step="first tour"):
+        start = GreedySampler(noise=0).sample(run, FixedSet(), run.votes, run.minima)
+        return LinKernighan(_DEPTH_OF_FIRST_TOUR).improve(run, start, FixedSet())
+
+
 def all_ranks_timed(run: Run) -> bool:
-    """Collective. `run.timed`, agreed among cooperating ranks, whose limits may differ."""
+    """Whether `run.timed` holds on every cooperating rank. All of them must call it."""
     return run.share(run.timed, min)
 
 
@@ -158,6 +173,8 @@ class GrowingEAX(Sampler):
     until few members can be improved. It swaps in short cycles of edges first, and longer ones as
     those run out. Attempts have 24, 48, 96, 120, 150, ... members (16, 32, 64, 80, ... above 6,000
     cities), up to the Evolver's `population`. Each takes two generations: to draw, and to breed.
+    Above 6,000 cities the very first member is a greedy tour that is searched deeply, so that the
+    run has a good tour early.
 
     Under a time limit without `generations=`, six pilot members are drawn first. The time that
     they take sizes the attempts, so that the last converges at the limit. Where there is time for
@@ -199,9 +216,12 @@ class GrowingEAX(Sampler):
         else:
             self.choose_lists(run, members)
             search_data(run)  # for the whole population, and before the members are timed
-            run.scratch[_Attempt] = run.seconds  # when it began
             leads = run.topology.rank == 0 or not run.topology.cooperative
             kept = run.best.permutation[None] if run.best is not None and leads else kept[:0]
+            if run.best is None and leads and members > 1 and _repays_a_first_tour(run):
+                kept, costs = _first_tour(run)
+                members = 1 if run.limits.reached(0, 0, costs[0]) else members
+            run.scratch[_Attempt] = run.seconds  # when it began
         _Attempt(_PILOTS_DRAWN if only_pilots else _ALL_DRAWN, members).save(run)
         if not (missing := members - len(kept)):
             return kept
@@ -240,7 +260,7 @@ class GrowingEAX(Sampler):
         """Internal: called when an attempt ends."""
 
     def _breed(self, run: Run, attempt: _Attempt, votes: Votes, members: Population) -> Population:
-        """Until the population converges, or the end of a stage."""
+        """Breed until the population converges, or until it is time to end the generation."""
         rounds, done, deadline = attempt.rounds, attempt.rounds_done, self.deadline(run)
         if attempt.phase == _ALL_DRAWN:
             rounds, done = rounds_to_converge(votes, votes.voters), 0

@@ -21,7 +21,7 @@ from eafix.tsp.model.graph import graph_of
 
 
 def is_the_same_on_all_ranks(run: Run, *values: object) -> bool:
-    """Collective, among cooperating ranks."""
+    """Whether all cooperating ranks have these values. All of them must call it."""
     return run.share(digest(*values), lambda a, b: a if a == b else "") != ""
 
 

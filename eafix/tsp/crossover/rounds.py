@@ -1,9 +1,8 @@
 """Edge assembly crossover (Nagata and Kobayashi 2013): AB-cycles, votes on edges and matings.
 
-Swapping a cycle's A-edges for its B-edges leaves every node with two edges.
-
-Edge assembly crossover (Nagata and Kobayashi 2013): a child is parent A with the best
-AB-cycles swapped in, one after another. Where no single cycle gains, a small block of them may.
+An AB-cycle alternates between the edges of two parents, A and B. Swapping its A-edges for its
+B-edges leaves every node with two edges. A child is A with the best cycles swapped in, one after
+another. Where no single cycle gains, a small block of them may.
 """
 
 from __future__ import annotations
@@ -200,8 +199,8 @@ def entropy_lost(votes: EdgeVotes, changes: Array) -> float:
     """How much less diverse the population is with these changes to one member."""
     entropy, lost = votes.entropy, 0.0
     for change in range(len(changes)):
-        went = votes.slots[_slot(votes, changes[change, 0], changes[change, 1]), 1]
-        came = votes.slots[_slot(votes, changes[change, 2], changes[change, 3]), 1]
+        went = votes.slots[_slot(votes, widen(changes[change, 0]), widen(changes[change, 1])), 1]
+        came = votes.slots[_slot(votes, widen(changes[change, 2]), widen(changes[change, 3])), 1]
         went, came = min(max(went, 1), len(entropy) - 2), min(max(came, 0), len(entropy) - 2)
         lost += entropy[went] - entropy[went - 1] + entropy[came] - entropy[came + 1]
     return lost
@@ -358,9 +357,9 @@ def _best_partner(a: Parent, workspace: EAXWorkspace, count: int, leader: int, s
         changes = cycles.changes[rows_of(cycles, cycle)]
         fits = workspace.block[cycle] != leader and swapped + len(changes) <= cycles.longest
         if fits and (partner < 0 or gains[cycle] > gains[partner]):
-            first = subtour_of(a, child, swapped, changes[0, 0])
+            first = subtour_of(a, child, swapped, widen(changes[0, 0]))
             for change in range(1, len(changes)):
-                if subtour_of(a, child, swapped, changes[change, 0]) != first:
+                if subtour_of(a, child, swapped, widen(changes[change, 0])) != first:
                     partner = cycle
                     break
     return partner

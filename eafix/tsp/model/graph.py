@@ -28,10 +28,10 @@ from eafix.tsp.model.metric import (
     FRACTIONAL,
     TOUR_BUDGET,
     Metric,
+    edge_lengths,
     fastest,
     general_metric,
     longest_possible,
-    measure_tours,
 )
 from eafix.tsp.model.route import Route
 
@@ -41,13 +41,11 @@ _WORTH_AN_ASSIGNMENT = range(17, 1501)  # stops: fewer are solved exactly, and i
 Lists = TypeVar("Lists")
 
 
-def integer_table(matrix: Array, route: Route) -> tuple[Array, int]:
-    """A table over the route's stops with no negative entry, and the cost of a missing edge."""
-    return scaled_table(matrix, route)[:2]
+def integer_table(matrix: Array, route: Route) -> tuple[Array, int, float]:
+    """A table over the route's stops with no negative entry, and the cost of a missing edge.
 
-
-def scaled_table(matrix: Array, route: Route) -> tuple[Array, int, float]:
-    """`integer_table`, and the factor by which it has multiplied differences in tour length."""
+    The third value is the factor by which it has multiplied differences in tour length.
+    """
     stops = route.stops
     costs = np.zeros((stops, stops))
     costs[: route.size, : route.size] = matrix
@@ -106,18 +104,20 @@ def _subtract_potentials(costs: Array, cities: int) -> None:
         least[np.isinf(least)] = 0
         costs[np.s_[:cities, :] if axis else np.s_[:, :cities]] -= least
     if len(costs) in _WORTH_AN_ASSIGNMENT:
-        _subtract_assignment_duals(costs)
+        leaving, entering = assignment_duals(costs)
+        costs -= leaving[:, None]
+        costs -= entering
     costs -= costs.min()
 
 
-def _subtract_assignment_duals(costs: Array) -> None:
-    """The best potentials: those under which a cheapest choice of successors costs nothing."""
+def assignment_duals(costs: Array) -> tuple[Array, Array]:
+    """The costs of leaving and entering each stop that make the cheapest successors cost 0."""
     with preparation:
         from scipy.optimize import linear_sum_assignment
     try:
         successor = linear_sum_assignment(costs)[1]
     except ValueError:  # no tour exists, which the run will report
-        return
+        return np.zeros(len(costs)), np.zeros(len(costs))
     own = costs[np.arange(len(costs)), successor]
     entering, changed = np.zeros(len(costs)), np.arange(len(costs))
     for _ in range(100):  # Bellman-Ford. Any potentials are valid, so it need not finish.
@@ -126,8 +126,7 @@ def _subtract_assignment_duals(costs: Array) -> None:
         changed, entering = np.flatnonzero((lowered < entering)[successor]), lowered
         if not len(changed):
             break
-    costs -= (own - entering[successor])[:, None]
-    costs -= entering
+    return own - entering[successor], entering
 
 
 @dataclass(eq=False)
@@ -217,9 +216,7 @@ class Graph:
         return np.column_stack([self.nodes_of_stops[-1][tails], self.nodes_of_stops[0][heads]])
 
     def lengths(self, tours: Population) -> Array:
-        lengths = np.empty(len(tours), np.int64)
-        measure_tours(self.metric, tours, lengths)
-        return lengths
+        return np.array([edge_lengths(self.metric, tour, np.roll(tour, 1)).sum() for tour in tours])
 
     def tours(self, permutations: Population) -> Population:
         """Permutations as cycles of nodes, with every forced edge. May share memory."""
@@ -265,7 +262,7 @@ def graph_of(run: Run, part: object = None) -> Graph:
 
 
 def matrix_graph(matrix: Array, route: Route) -> Graph:
-    table, penalty, scale = scaled_table(matrix, route)
+    table, penalty, scale = integer_table(matrix, route)
     place = first_equal_row(matrix)
     duplicates = duplicate_rows(matrix, place, route)
     stop = _stops(duplicates.leaders if duplicates else np.arange(route.size), route)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eafix.core.votes import unpack
-from eafix.jit.arrays import Array, Features, Population, find_sorted
+from eafix.jit.arrays import Array, Features, find_sorted
 from eafix.jit.decorators import inline, kernel, subroutine, unsigned, widen
 
 EUCLIDEAN, ROUNDED, CEILING, PSEUDO_EUCLIDEAN, MANHATTAN, MAXIMUM, GREAT_CIRCLE, GEO = range(8)
@@ -108,11 +108,6 @@ def lengths_between(formula: int, points: Array, a: Any, b: Any) -> Array:
     return length.py_func(formula, points, a, b)  # type: ignore[attr-defined, no-any-return]
 
 
-def lengths_along(formula: int, points: Array) -> Array:
-    """From each point to the next along the last axis."""
-    return lengths_between(formula, points, np.s_[..., :-1], np.s_[..., 1:])
-
-
 def longest_possible(formula: int, points: Array) -> float:
     """A bound on the length of any edge."""
     if formula in ON_A_SPHERE:
@@ -197,7 +192,8 @@ def restricted(general: Metric, nodes: Array) -> Metric:
 
 @inline
 def distance(metric: Metric, a: int, b: int) -> int:
-    return _length(metric, a, b) + metric.potentials[unsigned(a)] + metric.potentials[unsigned(b)]  # type: ignore[no-any-return]
+    potentials = metric.potentials[unsigned(a)] + metric.potentials[unsigned(b)]
+    return _length(metric, widen(a), widen(b)) + potentials  # type: ignore[no-any-return]
 
 
 @inline
@@ -213,7 +209,7 @@ def _length(metric: Metric, a: int, b: int) -> int:
             square = _arc_square(square + dz * dz)
         if not math.isnan(square):
             return int(math.sqrt(square) * metric.factor + metric.offset)
-    return _general_distance(metric, widen(a), widen(b))
+    return _general_distance(metric, a, b)
 
 
 @subroutine
@@ -281,13 +277,3 @@ def edge_lengths(metric: Metric, tails: Array, heads: Array) -> Array:
     lengths = np.empty(tails.shape, np.int64)
     _measure_edges(metric, tails.ravel(), heads.ravel(), lengths.reshape(-1))
     return lengths
-
-
-@kernel
-def measure_tours(metric: Metric, tours: Population, lengths: Array) -> None:
-    for member in range(len(tours)):
-        total, last = 0, tours[member, -1]
-        for node in tours[member]:
-            total += distance(metric, last, node)
-            last = node
-        lengths[member] = total

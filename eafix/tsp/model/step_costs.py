@@ -10,7 +10,7 @@ import numpy as np
 
 from eafix.core.inputs import EXACT_IN_FLOATS, exact_sum
 from eafix.jit.arrays import Array
-from eafix.tsp.model.metric import FORMULAS, FRACTIONAL, as_points, length, lengths_along
+from eafix.tsp.model.metric import FORMULAS, FRACTIONAL, as_points, lengths_between
 from eafix.tsp.model.route import Route
 
 _MOST_CANCELLATION = 64  # a float sum this many times smaller than its terms has lost six bits
@@ -26,7 +26,7 @@ class StepCosts:
     matrix
         For kernels: as int64 or float64, and so perhaps rounded. None for coordinates.
     formula
-        One of `formulas`, or -1 for a matrix.
+        A value of `metric.FORMULAS`, or -1 for a matrix.
     """
 
     def __init__(self, metric: str, values: Array) -> None:
@@ -59,7 +59,8 @@ class StepCosts:
         """From each city to the next along the last axis."""
         if self.matrix is not None:
             return self.values[visits[..., :-1], visits[..., 1:]]
-        legs = lengths_along(self.formula, self.points.take(visits, axis=1))
+        points = self.points.take(visits, axis=1)
+        legs = lengths_between(self.formula, points, np.s_[..., :-1], np.s_[..., 1:])
         return legs.astype(np.int64) if self.are_integers else legs
 
     def between_all(self) -> Array:
@@ -67,7 +68,7 @@ class StepCosts:
         if self.matrix is not None:
             return self.values
         cities = np.arange(len(self.values))
-        return lengths(self.formula, self.points, cities[:, None], cities)
+        return lengths_between(self.formula, self.points, cities[:, None], cities)
 
     def table(self, route: Route) -> tuple[Array, Array]:
         """The cost of each step between a route's stops, or 0, and whether the step is allowed."""
@@ -79,11 +80,6 @@ class StepCosts:
         if not route.directed:
             allowed &= allowed.T
         return np.where(allowed, costs, 0), allowed
-
-
-def lengths(formula: int, points: Array, tails: Array, heads: Array) -> Array:
-    """Between the points of two index arrays that broadcast, without compiling anything."""
-    return length.py_func(formula, points, tails, heads)  # type: ignore[attr-defined, no-any-return]
 
 
 def total(terms: Array) -> float:

@@ -7,7 +7,6 @@ that were lacking. Only those 1-trees count.
 
 from __future__ import annotations
 
-import contextlib
 import math
 import operator
 from collections.abc import Callable
@@ -18,15 +17,16 @@ import numpy as np
 from eafix.core.inputs import EXACT_IN_FLOATS
 from eafix.core.run import Run
 from eafix.core.votes import pack, unpack
-from eafix.jit.arrays import Array, Features
-from eafix.jit.clock import preparation
+from eafix.jit.arrays import NEVER_STOP, Array, Features
 from eafix.jit.decorators import kernel, unsigned
 from eafix.tsp.constrained.timing import Timing
+from eafix.tsp.model.graph import assignment_duals
 from eafix.tsp.model.route import Route
 from eafix.tsp.model.step_costs import StepCosts
 from eafix.tsp.proof.branching import TOLERANCE, proof_of
-from eafix.tsp.proof.one_tree import BoruvkaForest, EdgeCosts, merge
+from eafix.tsp.proof.one_tree import EdgeCosts
 from eafix.tsp.route_problem import RouteProblem
+from eafix.tsp.search.spanning import Forest, shortest_forest
 
 # Tuned on fl1577 and rl5915, whose clusters make them slow to converge.
 _STAGES = 40
@@ -36,11 +36,12 @@ _SETBACK = 0.003  # a stage that loses more than this share, for want of edges, 
 _ASCENT_FOR_EACH_CHECK = 2.5  # in time, at least
 _FEWEST_STEPS, _MOST_STEPS, _MOST_NODE_STEPS = 300, 4000, 2e7  # later gains are too small
 _ROUNDING = 2.0**-46  # of all that was added: a hundred times what a float can lose
+_ABOVE_FORCED = 1e-300
 
 MOST_STOPS_BY_CUTS = 200
 """Up to here cutting planes are as quick as 1-trees, stronger, and need no compiling."""
 
-_MOST_ROUNDS_OF_CUTS, _MOST_DETOURS = 60, 50  # guesses
+_MOST_ROUNDS_OF_CUTS = 60  # a guess
 # Cautious speeds of work that is left out where there is no time to finish it.
 _EDGES_A_SECOND = 4e4  # of cutting planes, to their end
 _STOPS_A_SECOND = 5e5  # of building a k-d tree
@@ -113,23 +114,31 @@ class _OneTrees:
 
     def estimate(self, potentials: Array) -> tuple[float, Array]:
         """The bound if there were no other edges, and by how much each node's degree exceeds 2."""
-        _weigh(self._ends, self._ranked_costs, potentials, self._weights)
-        chosen = self._forest.lightest(self._weights)
+        chosen = self._forest(self._lengths(potentials)).edges()
         self._used[chosen] = self.stage
         ends, costs = self._ends.take(chosen, axis=1), self._costs.take(chosen)
         costs, excess = self._one_tree(ends, costs, potentials)
         return costs.sum() + excess @ potentials, excess
 
-    def tree_edges(self, potentials: Array) -> tuple[Array, Array, float]:
-        """The tree's ends and lengths, ascending from 0, and the length of a typical short edge."""
-        _weigh(self._ends, self._ranked_costs, potentials, self._weights)
-        tree = self._forest.lightest(self._weights)
-        tree = tree[np.argsort(self._weights[tree], kind="stable")]
-        least = self._weights.min(where=self._weights > -math.inf, initial=np.finfo(float).max)
-        lengths = np.maximum(self._weights - least, 0)
+    def clusters(self, potentials: Array) -> tuple[Array, Array, float]:
+        """The tree's dendrogram, its lengths ascending from 0, and that of a typical short edge."""
+        forest = self._forest(lengths := self._lengths(potentials), traced=True)
         short, median = np.quantile(lengths[lengths > 0], [0.1, 0.5]) if lengths.any() else (0, 0)
         typical = min(median, 100 * short)  # the median may be a stand-in for "no road"
-        return self._ends[:, tree], lengths[tree], typical
+        return forest.dendrogram(), lengths[forest.edges()], typical
+
+    def _lengths(self, potentials: Array) -> Array:
+        """With the potentials, and less the shortest. A forced edge has 0 too."""
+        lengths: Array = self._costs + potentials.take(self._ends[0])
+        lengths += potentials.take(self._ends[1])
+        lengths -= lengths.min(initial=np.finfo(float).max)
+        lengths[self._forced] = 0
+        return lengths
+
+    def _forest(self, lengths: Array, traced: bool = False) -> Forest:
+        keys = (lengths + _ABOVE_FORCED).view(np.int64)  # positive floats sort as their bits
+        keys[self._forced] = 0
+        return shortest_forest(self._graph.nodes, self._ends, keys, NEVER_STOP, traced)
 
     def _one_tree(self, ends: Array, costs: Array, potentials: Array) -> tuple[Array, Array]:
         weights, partners = self._home_choices + potentials, list(self._forced_at_home)
@@ -149,12 +158,9 @@ class _OneTrees:
         if len(self._edges):
             before = np.searchsorted(self._edges, edges).clip(max=len(self._edges) - 1)
             used = np.where(self._edges[before] == edges, self._used[before], used)
-        self._edges, self._used, self._ends = edges, used, np.array(unpack(edges))
-        self._costs, self._weights = self._graph.costs(edges), np.empty(len(edges))
-        self._ranked_costs = np.where(
-            np.isin(edges, self._graph.forced_edges), -math.inf, self._costs
-        )
-        self._forest = BoruvkaForest(self._graph.nodes, self._ends)
+        self._edges, self._used, self._ends = edges, used, np.array(unpack(edges), np.int32)
+        self._costs = self._graph.costs(edges)
+        self._forced = np.flatnonzero(np.isin(edges, self._graph.forced_edges))
 
 
 class _ClusterAscent:
@@ -166,8 +172,7 @@ class _ClusterAscent:
 
     def __init__(self, trees: _OneTrees, start: Array) -> None:
         self._trees, self.potentials = trees, start.copy()
-        ends, lengths, typical = trees.tree_edges(start)
-        self._parents = merge(len(start), ends)[2]
+        self._parents, lengths, typical = trees.clusters(start)
         heights = np.append(np.zeros(len(start)), lengths)
         self._gaps = heights[self._parents] - heights
         self._gaps[: len(start)] += typical / 2  # or else cities in one place could never part
@@ -181,13 +186,6 @@ class _ClusterAscent:
 
     def return_to(self, potentials: Array) -> None:
         self.potentials[:], self._memory[1] = potentials, 0
-
-
-@kernel
-def _weigh(ends: Array, costs: Array, potentials: Array, weights: Array) -> None:
-    for edge in range(len(costs)):
-        tail, head = unsigned(ends[0, edge]), unsigned(ends[1, edge])
-        weights[edge] = costs[edge] + potentials[tail] + potentials[head]
 
 
 @kernel
@@ -232,7 +230,7 @@ def route_bound(problem: RouteProblem, run: Run, seconds: float) -> float | None
 def _time_bound(
     route: Route, costs: StepCosts, timing: Timing, run: Run, seconds: float
 ) -> Fraction:
-    """All service and the least travel. A makespan also ends after every city's first departure."""
+    """Add all service to the least travel. Nor can a makespan end before any city is served."""
     if (travel := timing.travel) is not None:
         costs = StepCosts("matrix", travel if route.directed else np.minimum(travel, travel.T))
     earliest, service = ([*map(Fraction, t.tolist())] for t in (timing.earliest, timing.service))
@@ -261,7 +259,7 @@ def _length_bound(route: Route, costs: StepCosts, run: Run, seconds: float) -> F
 
 
 def _first_potentials(route: Route, stated: StepCosts, seconds: float) -> Array:
-    """If directed: minus what it costs anyway to leave, and to enter, each stop.
+    """Zeros or, for a directed route, minus the unavoidable cost to leave and enter each stop.
 
     With the duals of the cheapest choice of successors, the first bound is that choice's cost.
     """
@@ -271,15 +269,7 @@ def _first_potentials(route: Route, stated: StepCosts, seconds: float) -> Array:
     table, allowed = stated.table(route)
     costs, entering = np.where(allowed, table.astype(float), math.inf), np.zeros(stops)
     if stops**3 < min(seconds, 3) * _ASSIGNMENT_STEPS_A_SECOND:
-        with preparation:
-            from scipy.optimize import linear_sum_assignment
-        with contextlib.suppress(ValueError):  # there is no such choice, and so no route
-            before = np.argsort(linear_sum_assignment(costs)[1])
-            detours = costs[before] - costs[before, np.arange(stops), None]
-            lowered = np.ones(stops, np.bool_)
-            for _ in range(_MOST_DETOURS):  # shortest paths; any potentials are valid, though
-                reached = (detours[lowered] + entering[lowered, None]).min(axis=0, initial=0)
-                lowered, entering = reached < entering, np.minimum(entering, reached)
+        entering = assignment_duals(costs)[1]
     leaving = (costs - entering).min(axis=1)
     potentials = -np.append(leaving, (costs - leaving[:, None]).min(axis=0))
     return np.where(np.isfinite(potentials), potentials, 0)

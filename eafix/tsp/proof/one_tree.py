@@ -1,6 +1,4 @@
-"""The shortest 1-tree, over a sparse graph or over all edges.
-
-The shortest 1-tree over all edges, by Borůvka's algorithm in a k-d tree: O(n) memory.
+"""The shortest 1-tree over all edges, by Borůvka's algorithm in a k-d tree: O(n) memory.
 
 A 1-tree spans all nodes but one, home, and ties home to it with two edges. Every tour is one. An
 asymmetric route has two nodes for stop s: s to leave by, and `stops + s` to enter by, with a forced
@@ -16,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.core.votes import pack
-from eafix.jit.arrays import Array, Features, find_root, find_sorted
-from eafix.jit.decorators import inline, kernel, unsigned, widen
+from eafix.jit.arrays import NEVER_STOP, Array, Features, find_sorted
+from eafix.jit.decorators import inline, kernel, unsigned
 from eafix.tsp.model.metric import (
     EARTH_RADIUS_KM,
     GEO,
@@ -30,6 +28,7 @@ from eafix.tsp.model.metric import (
 )
 from eafix.tsp.model.route import Route
 from eafix.tsp.model.step_costs import StepCosts
+from eafix.tsp.search.spanning import shortest_forest
 
 # These decide only the speed, and are guesses.
 _LEAF = 8
@@ -44,82 +43,6 @@ _STRAIGHT_LINES = {  # `stretch` and `rounding`, where they are not 1 and 0
     GREAT_CIRCLE: (EARTH_RADIUS_KM, 0.0),
     GEO: (EARTH_RADIUS_KM, 0.0),  # TSPLIB's globe is larger
 }
-
-
-def merge(nodes: int, ends: Array) -> tuple[Array, Array, Array]:
-    """Add each edge in turn unless it closes a cycle.
-
-    Returns which were added, the number of each node's tree, and the dendrogram: the k-th edge
-    added makes the cluster `nodes + k`, and entry c is the cluster that c went into, or else c.
-    """
-    added, labels = np.zeros(ends.shape[1], np.bool_), np.empty(nodes, np.int32)
-    parents = np.arange(2 * nodes, dtype=np.int32)
-    _merge(np.ascontiguousarray(ends, np.int32), parents.copy(), parents, added, labels)
-    used = np.zeros(len(parents), np.bool_)
-    used[labels] = True
-    return added, used.cumsum()[labels] - 1, parents[: nodes + added.sum()]
-
-
-class BoruvkaForest:
-    """Finds the lightest forest of one graph under changing weights."""
-
-    def __init__(self, nodes: int, ends: Array) -> None:
-        self._start = np.column_stack([*ends, np.arange(ends.shape[1])]).astype(np.int32)
-        self._live, self._work = np.empty_like(self._start), np.empty((3, nodes), np.int32)
-        self._least, self._chosen = np.empty(nodes), np.empty(nodes, np.int64)
-
-    def lightest(self, weights: Array) -> Array:
-        """The numbers of its edges. The next call overwrites them."""
-        self._live[:] = self._start
-        return self._chosen[: _lightest(self._live, weights, self._work, self._least, self._chosen)]
-
-
-@kernel
-def _merge(ends: Array, leader: Array, parents: Array, added: Array, labels: Array) -> None:
-    cluster = len(labels)
-    for edge in range(len(added)):
-        a, b = find_root(leader, widen(ends[0, edge])), find_root(leader, widen(ends[1, edge]))
-        if a != b:
-            leader[a] = leader[b] = parents[a] = parents[b] = cluster
-            added[edge] = True
-            cluster += 1
-    for node in range(len(labels)):
-        labels[node] = find_root(leader, node)
-
-
-@kernel
-def _lightest(live: Array, weights: Array, work: Array, least: Array, chosen: Array) -> int:
-    """Borůvka's algorithm. A row of `live` holds two components and the edge between them."""
-    leader, cheapest, renamed = work[0], work[1], work[2]
-    count, components, edges = 0, len(least), len(live)
-    while edges:
-        for component in range(components):
-            least[component], leader[component], cheapest[component] = math.inf, component, 0
-        for row in range(edges):
-            weight = weights[unsigned(live[row, 2])]
-            for side in range(2):  # without branches, which would be mispredicted
-                end = unsigned(live[row, side])
-                cheapest[end] += (row - cheapest[end]) & -widen(weight < least[end])
-                least[end] = min(least[end], weight)
-        for component in range(components):
-            row = cheapest[component]
-            a, b = find_root(leader, widen(live[row, 0])), find_root(leader, widen(live[row, 1]))
-            if a != b and least[component] < math.inf:
-                leader[max(a, b)], chosen[count] = min(a, b), live[row, 2]
-                count += 1
-        merged = kept = 0
-        for component in range(components):  # a leader comes before its followers
-            leads = leader[component] == component
-            renamed[component] = merged if leads else renamed[unsigned(leader[component])]
-            merged += leads
-        for row in range(edges):
-            a, b = renamed[unsigned(live[row, 0])], renamed[unsigned(live[row, 1])]
-            live[kept, 0], live[kept, 1], live[kept, 2] = a, b, live[row, 2]
-            kept += a != b
-        if merged == components:
-            break
-        components, edges = merged, kept
-    return count
 
 
 class _CostData(NamedTuple):
@@ -194,9 +117,10 @@ class EdgeCosts:
     def span(
         self, potentials: Array, out_of_time: Callable[[], bool]
     ) -> tuple[Features, Features, bool]:
-        """The lightest tree with the forced edges and without home, other cheap edges, and success.
+        """Return the lightest tree, some other cheap edges, and whether the tree was finished.
 
-        An edge weighs its cost and the potentials of its ends. An unfinished tree is part of one.
+        The tree has the forced edges, and leaves out home. An edge weighs its cost plus the
+        potentials of its ends. If time runs out, the edges so far belong to the lightest tree.
         """
         tree = best = self.forced_edges[
             (self.forced_edges >> 32 != self.home) & (self.forced_edges % 2**32 != self.home)
@@ -207,8 +131,8 @@ class EdgeCosts:
         tree = tree[:0]
         while True:
             ends = component[np.array([best >> 32, best % 2**32])]
-            chosen, labels, _ = merge(int(component.max()) + 1, ends)
-            tree, component = np.append(tree, best[chosen]), labels[component]
+            forest = shortest_forest(component.max() + 1, ends, np.zeros_like(best), NEVER_STOP)
+            tree, component = np.append(tree, best[forest.edges()]), forest.trees()[component]
             if len(tree) == self.nodes - 2:
                 return tree, np.concatenate(runners_up), True
             lowest, highest = (_by_cell(component[leaves], f) for f in (np.minimum, np.maximum))

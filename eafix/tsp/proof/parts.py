@@ -15,11 +15,12 @@ from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.jit.ahead import compile_in_background
 from eafix.jit.arrays import Array, Population
+from eafix.jit.decorators import is_cached
+from eafix.tsp.crossover.rounds import mate
 from eafix.tsp.model.route import MOST_CITIES_TO_PROVE
 from eafix.tsp.proof.branching import BranchAndCut, proof_of
 from eafix.tsp.route_problem import RouteProblem, plain_route_problem
 from eafix.tsp.search.lin_kernighan import optimise
-from eafix.tsp.strategy import search_is_compiled
 
 # From `examples/benchmarks/proofs.py`: at 150 cities most proofs on TSPLIB still end, and the
 # search has its last gain well within the patience. The powers of the size are guesses.
@@ -34,6 +35,11 @@ _SECONDS_FOR_60_CITIES = 0.06  # ample for the search
 _MOST_CITIES_WITHOUT_COMPILING, _MOST_CITIES_BEFORE_SEARCH = 60, 120
 _MOST_STEPS_BEFORE_SEARCH = 500  # linear programmes, of 5 to 20 ms each
 _FIRST_STARTS = 24  # as many as `GrowingEAX` begins with
+
+
+def search_is_compiled() -> bool:
+    """Whether the search of a small tour can start without a long wait for the compiler."""
+    return is_cached(mate) and is_cached(optimise)
 
 
 def seconds_before_search(cities: int, seconds_left: float) -> float:

@@ -1,9 +1,8 @@
 """The linear programme of a route, and the subtour and blossom cuts that tighten it.
 
-They ignore directions, so they hold for asymmetric routes too. A set of stops is a bit mask.
+The cuts ignore directions, so they hold for asymmetric routes too. A set of stops is a bit mask.
 
-The linear programme of a route. HiGHS proposes its dual values; integers turn them into bounds.
-
+HiGHS proposes the dual values, and integer arithmetic turns them into a bound.
 Any dual values of the right sign give a valid bound, so no tolerance of HiGHS, and no mistake,
 can make one wrong (Neumaier and Shcherbina 2004).
 """

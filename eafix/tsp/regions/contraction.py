@@ -112,7 +112,7 @@ def reinsert(data: SearchData, tour: Array, regions: Sequence[Array]) -> Array:
     """The tour with the changes of all regions, or of those that are worth their repairs. O(n).
 
     Each region's changes keep the tour whole, but together they may split it into subtours,
-    which are then merged: that is the repair.
+    which are then merged: that is the repair. If it is dear, the regions are also tried in batches.
     """
     if not regions:
         return tour

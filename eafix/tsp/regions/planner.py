@@ -77,7 +77,7 @@ def work_of_region(cities: float, population: int) -> float:
 
 
 def work_of_polish(cities: int) -> float:
-    """For the search of the whole tour, after regions with so many cities in all."""
+    """The work of searching the whole tour, after regions with so many cities in all."""
     return _POLISH_IN_MEMBERS * cities
 
 
@@ -115,7 +115,7 @@ def _next_population(last: int) -> int:
 
 @dataclass
 class _TimedSweep:
-    """The sweep under way, on this rank. Its threads share it."""
+    """The sweep that this rank is making. All its threads use the one object."""
 
     plan: SweepPlan
     cities_each: float
@@ -130,7 +130,11 @@ class _TimedSweep:
         return sum(done) / threads / max(run.seconds - self.began, 1e-6) or self.earlier_speed
 
     def begin_region(self, run: Run) -> tuple[int, float]:
-        """Its population and its deadline. Once a region is timed, the time left sizes the rest."""
+        """The next region's population and deadline.
+
+        Once a region has been timed, later populations are sized to the time left. Without that, a
+        machine three times slower than assumed left 1.07% on ch71009 in 2 s, and not 0.75%.
+        """
         left, population = self.own_regions - len(self.work_begun), self.plan.population
         polishing = work_of_polish(int((run.fixed.regions >= 0).sum()))
         seconds_left = run.seconds_left - polishing / self.earlier_speed

@@ -1,11 +1,8 @@
 """Lin and Kernighan's search (1973), with a full 3-opt move as its step.
 
-A row is the exchange's four nodes, and then the first and last of the places that it reverses. A
-place is read by applying these reversals to it, in time proportional to their number.
-
-Lists among the ends of a tour's longest edges.
-
-Those edges decide the order of clusters, but their ends seldom have each other as candidates.
+A chain of moves is not made until it is known to gain. Meanwhile it is kept in a *journal* of
+2-exchanges: each row has the exchange's four nodes, and the first and last place that it reverses.
+A node's place is found by applying those reversals in turn.
 """
 
 from __future__ import annotations
@@ -110,7 +107,10 @@ def carry_out(tour: Tour, journal: Array) -> None:
 
 
 def among_long_edges(metric: Metric, held: Array, tour: Array) -> SearchData | None:
-    """None if the tour has too few long edges to rearrange."""
+    """Candidate lists among the ends of a tour's longest edges, or None if it has too few.
+
+    Those edges decide the order of clusters, but their ends seldom have each other as candidates.
+    """
     if len(tour) not in _SIZES or metric.directed:
         return None
     onward = np.roll(tour, -1)

@@ -1,9 +1,4 @@
-"""Short sorted lists of each node's nearest nodes.
-
-Copies of a hub: equal rows of a matrix that are not merged, because each visit may pay.
-
-All their edges tie. So the same few copies would take all edges of a tree, and fill every list.
-"""
+"""Short sorted lists of each node's nearest nodes."""
 
 from __future__ import annotations
 
@@ -202,7 +197,11 @@ def mean_over_copies(values: Array, hubs: list[Array]) -> Array:
 
 
 def spread_over_copies(lists: CandidateLists, hubs: list[Array], metric: Metric) -> None:
-    """Give each list other copies of a hub than the lists before it. `metric` has potentials."""
+    """Give each list other copies of a hub than the lists before it. `metric` has potentials.
+
+    The copies of a hub are equal rows of a matrix that are not merged, because each visit may pay.
+    All their edges tie, so the same few copies would otherwise fill every list.
+    """
     nodes, distances = lists
     for copies in hubs:
         is_listed = np.isin(nodes, copies) & (distances < UNUSED)

@@ -3,14 +3,17 @@
 import numpy as np
 import pytest
 from hypothesis import given
+from scipy.cluster.hierarchy import linkage
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import ConvexHull, Delaunay
 
 import eafix
+from eafix.jit.arrays import NEVER_STOP
 from eafix.tsp.model import metric
 from eafix.tsp.search.candidates import alphas, fit_lists_to, pool_from_coordinates, search_data
 from eafix.tsp.search.delaunay import delaunay_edges, flattened
 from eafix.tsp.search.nearest import UNUSED, nearest
+from eafix.tsp.search.spanning import shortest_forest
 from tours import (
     awkward_points,
     awkward_problems,
@@ -87,6 +90,19 @@ def test_alpha_is_what_an_edge_adds_to_the_shortest_tree():
         forced[a, b] = forced[b, a] = 1e-6
         with_edge = minimum_spanning_tree(forced).sum() - 1e-6 + matrix[a, b]
         assert alpha == pytest.approx(with_edge - minimum_spanning_tree(matrix).sum(), abs=1e-9)
+
+
+@pytest.mark.parametrize("size", [2, 3, 40])
+def test_a_forest_has_the_clusters_of_single_linkage(size):
+    lengths, ends = np.random.default_rng(0).permutation(size**2) + 1, np.triu_indices(size, 1)
+    lengths = lengths[: len(ends[0])]
+    forest = shortest_forest(size + 1, ends, lengths.copy(), NEVER_STOP, traced=True)
+    merges = linkage(lengths, "single")
+    assert lengths[forest.edges()].tolist() == merges[:, 2].tolist()
+    assert forest.trees().tolist() == [0] * size + [1]  # the last node has no edge
+    pairs = merges[:, :2].astype(int)
+    parents = forest.dendrogram()[pairs + (pairs >= size)]
+    assert (parents == size + 1 + np.arange(size - 1)[:, None]).all()
 
 
 def test_a_far_outlier_does_not_blind_the_lists():
