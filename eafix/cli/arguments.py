@@ -19,13 +19,14 @@ examples:
   eafix solve cities.csv --start Paris --output route.geojson
   eafix solve drive_times.csv --start Depot --open --time-limit 5
   eafix solve day.xlsx --speed 25 --objective duration --lateness 2 --output plan.xlsx
+  eafix solve sites.csv --distance travel_times.csv
   eafix solve flows.csv --distance distances.csv
   eafix solve pr1002.tsp --time-limit 10 --seed 1 --json
   eafix solve tai50_20.txt --instance 3 --output schedule.csv --plot gantt.png
   mpiexec -n 8 eafix solve d18512.tsp --time-limit 3600 --checkpoint run.ckpt
 
 exit status:
-  0 solved, 1 no feasible solution found, 2 bad input or usage,
+  0 solved, 1 no feasible solution found, 2 bad input or usage, or another failure,
   130 or 143 stopped by Ctrl-C or SIGTERM, with the best so far printed and written
 """
 
@@ -59,8 +60,8 @@ def add_input_flags(command: argparse.ArgumentParser) -> None:
     add("--speed", type=float, metavar="V", help="for stops with times: km, or distance, an hour")
     add("--unit", metavar="U", help="of times given as plain numbers: s, min, h, days or weeks")
     add("--origin", metavar="WHEN", help="the date or clock time at which work starts")
-    add("--distance", metavar="PATH", help="a chart of distances, for a QAP whose flows are FILE")
-    add("--setups", metavar="PATH", help="a changeover matrix for the jobs in FILE")
+    add("--distance", metavar="PATH", help="distances or times for the stops or flows in FILE")
+    add("--setups", metavar="PATH", help="changeover times for the jobs in FILE")
     add("--header", type=int, metavar="LINE", help="the line of the headings, from 1; 0 for none")
     add("--delimiter", metavar="D", help="the mark between cells, such as ';', tab or space")
 

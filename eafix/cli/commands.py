@@ -7,6 +7,7 @@ import gc
 import os
 import socket
 import sys
+import traceback
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -14,7 +15,7 @@ from typing import Any
 from eafix import plot
 from eafix.cli import arguments
 from eafix.cli.summary import summary
-from eafix.cli.task import Task, prepare
+from eafix.cli.task import prepare
 from eafix.cli.terminal import Signals, notices, on_a_terminal, say, show
 from eafix.cli.warmup import warm_up
 from eafix.core.errors import InfeasibleError, InputError
@@ -29,6 +30,7 @@ SOLVED, INFEASIBLE, BAD_INPUT, INTERRUPTED, TERMINATED = 0, 1, 2, 130, 143
 _STOP_STATUS = {"interrupted": INTERRUPTED, "terminated": TERMINATED}
 _RUN_FLAGS = ("time_limit", "generations", "target", "stagnation", "seed", "threads", "checkpoint")
 
+_NO_MEMORY = "error: there is not enough memory for this problem"
 _MAY_DIFFER = {"threads"}
 
 
@@ -52,10 +54,6 @@ def main(argv: Sequence[str] | None = None) -> int:
                     status = _solve(flags, topology, signals)
         except InputError as error:
             status, complaint = BAD_INPUT, f"error: {error}"
-        except MemoryError:  # Python would exit with 1, which means that nothing is feasible
-            if topology.size > 1:
-                raise  # the other ranks may be waiting for this one, so the job must abort
-            status, complaint = BAD_INPUT, "error: there is not enough memory for this problem"
         except InfeasibleError as error:
             status, complaint = INFEASIBLE, str(error)
         except KeyboardInterrupt:
@@ -65,13 +63,19 @@ def main(argv: Sequence[str] | None = None) -> int:
                 raise
         except OtherRankError:
             pass  # that rank has the status, or is about to abort the job
-        status, complaint = topology.combine(
-            (max(status, signals.status), complaint), _worst_outcome
-        )
+        except Exception as error:  # Python would exit with 1, which means that nothing is feasible
+            if argv is not None and not isinstance(error, MemoryError):
+                raise
+            status = BAD_INPUT
+            complaint = _NO_MEMORY if isinstance(error, MemoryError) else traceback.format_exc()
+            if topology.size > 1:  # the other ranks may be waiting, and this exit ends them all
+                say(complaint)
+                sys.exit(status)
+        complaint = topology.combine(complaint, lambda first, second: first or second)
         if complaint and topology.rank == 0:
             say(complaint)
         # A launcher kills the job when a rank exits with a failure, so all wait for rank 0.
-        return topology.combine(status, max)
+        return topology.combine(max(status, signals.status), max)
 
 
 def _parsed(words: Sequence[str]) -> Namespace | InputError:
@@ -82,41 +86,25 @@ def _parsed(words: Sequence[str]) -> Namespace | InputError:
         return error
 
 
-def _worst_outcome(first: tuple[int, str], second: tuple[int, str]) -> tuple[int, str]:
-    return max(first[0], second[0]), first[1] or second[1]
-
-
 def _solve(flags: Namespace, topology: Topology, signals: Signals) -> int:
     task = topology.once(lambda: signals.unless_signalled(lambda: prepare(flags)))
     if task is None:
         return signals.status
+    options = {name: vars(flags)[name] for name in _RUN_FLAGS}
+    options |= {"preset": flags.preset, "bound": flags.bound, "progress": on_a_terminal()}
     with signals.passed_to_the_run():
-        result = _run(task, flags, topology)
+        result = solve(task.problem, topology=topology, initial=task.initial, **options)
     delivered = topology.rank > 0 or _deliver(task.problem, result, flags)
     return _STOP_STATUS.get(result.stop_reason, SOLVED if delivered else BAD_INPUT)
-
-
-def _run(task: Task, flags: Namespace, topology: Topology) -> Result:
-    return solve(
-        task.problem,
-        preset=flags.preset,
-        topology=topology,
-        initial=task.initial,
-        bound=flags.bound,
-        progress=on_a_terminal(),
-        **{name: vars(flags)[name] for name in _RUN_FLAGS},
-    )
 
 
 def _deliver(problem: Problem, result: Result, flags: Namespace) -> bool:
     """Save, print and draw, even if one of them fails. Returns whether all succeeded."""
     saved = not flags.output or _attempt(flags.output, lambda: write(flags.output, problem, result))
     in_file = saved and bool(flags.output)
-    content = result_as_json(result) if flags.json else summary(problem, result, in_file)
+    content = result_as_json(problem, result) if flags.json else summary(problem, result, in_file)
     printed = _attempt("standard output", lambda: show(content))
-    if not flags.plot:
-        return saved and printed
-    drawn = _attempt(flags.plot, lambda: plot.save(problem, result, flags.plot))
+    drawn = not flags.plot or _attempt(flags.plot, lambda: plot.save(problem, result, flags.plot))
     return saved and printed and drawn
 
 

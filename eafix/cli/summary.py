@@ -129,7 +129,10 @@ def timeline(problem: Problem, order: Array) -> tuple[dict[str, str], str]:
     if (jobs := views.job_times(problem, order)) is not None:
         start, end, late = jobs.first_start, jobs.last_end, jobs.tardiness
         totals = {"end": write.moment(end.max().item())}
-        if idle := np.fmax(jobs.start[1:, -1] - jobs.end[:-1, -1], 0).sum().item():
+        idle = np.fmax(jobs.start[1:, -1] - jobs.end[:-1, -1], 0).sum().item()
+        if (changeovers := views.changeover_time(problem, order)) is not None:
+            totals["set-ups"] = f"{write.span(changeovers)} of changeovers"
+        if idle and not math.isclose(idle, changeovers or 0):
             machine = "on the last machine" if jobs.end.shape[1] > 1 else "with any set-ups"
             totals["waiting"] = f"{write.span(idle)} between jobs, {machine}"
         columns: Columns = {"job": views.names_in_files(problem, order), "start": start, "end": end}

@@ -96,9 +96,8 @@ def _city(names: NameFinder, name: str | None, flag: str) -> int | None:
         return index
     close = [] if name.isdigit() else difflib.get_close_matches(name, names.names[:10_000], n=1)
     known = f"the cities are {names.names[0]!r} to {names.names[-1]!r}"
-    raise InputError(
-        f"{flag}: there is no city {name!r}; {f'did you mean {close[0]!r}?' if close else known}"
-    )
+    hint = f"did you mean {close[0]!r}?" if close else known
+    raise InputError(f"{flag}: there is no city {name!r}; {hint}")
 
 
 def _initial(problem: Problem, flags: Namespace) -> Array:

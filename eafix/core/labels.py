@@ -48,11 +48,8 @@ class Labels:
         """The index that a name or index stands for. `what` tells an error where it came from."""
         if isinstance(name, Hashable) and name in self._indices:
             return self._indices[name]
-        if (
-            self._takes_indices
-            and isinstance(name, numbers.Integral)
-            and not isinstance(name, bool)
-        ):
+        is_index = isinstance(name, numbers.Integral) and not isinstance(name, bool)
+        if is_index and self._takes_indices:
             if 0 <= int(name) < self.size:
                 return int(name)
             raise InputError(f"{what}: {name} is not an index from 0 to {self.size - 1}")

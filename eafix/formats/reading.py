@@ -32,9 +32,7 @@ KINDS = (*_PLAIN_ROUTES, "edges", "sop", "tsptw", "qap", "flowshop", "tardiness"
 OBJECTIVES = ("makespan", "flowtime", "tardiness", "cost", "duration")
 
 _ONLY_NUMBERS = ("sop", "tsptw", "qap")
-_QAP_CURE = (
-    "for a QAP from a chart of flows, give the distances with --distance (distance= in Python)"
-)
+_QAP_CURE = "for a QAP from a chart of flows, give the distances with --distance"
 _SHEETS_CURE = (
     ", or give --kind qap if they are flows and distances; a matrix for the jobs or stops of "
     "another sheet needs the title 'Changeovers' or 'Distances'"
@@ -213,10 +211,7 @@ def _instances(text: Text | Sheet, options: ReadOptions) -> Instances:
 def _from_table(sheet: DelimitedSheet, options: ReadOptions) -> Problem:
     is_square = sheet.stated_rows and len(sheet.columns) == sheet.size
     if is_square and options.kind is None and sheet.holds(sheet.columns[0]):
-        raise sheet.error(
-            "a size and one matrix could also be half of a QAP; "
-            "give --kind matrix or qap (kind= in Python)"
-        )
+        raise sheet.error("a size and one matrix could be half of a QAP; give --kind matrix or qap")
     return _built(problem_arguments(sheet, options), options)
 
 
@@ -282,8 +277,7 @@ def _built(arguments: ProblemArguments, options: ReadOptions) -> Problem:
 
 
 def _route_aims(options: ReadOptions) -> dict[str, Any]:
-    """The keywords `objective` and `lateness` of a route, where they are given."""
+    """The keywords `objective` and `lateness` of a route."""
     if options.objective in ("flowtime", "tardiness"):
         raise InputError(f"the objective {options.objective} is for jobs, and this is a route")
-    aims = {"objective": options.objective, "lateness": options.lateness}
-    return {name: value for name, value in aims.items() if value is not None}
+    return {"objective": options.objective, "lateness": options.lateness}

@@ -136,6 +136,12 @@ def machine_names(problem: Problem, count: int) -> list[str] | None:
     return names if names and len(names) == count else None
 
 
+def changeover_time(problem: Any, order: Array) -> float | None:
+    """None unless the problem has set-ups that depend on the order."""
+    has_them = getattr(problem, "setups", None) is not None and _offers(problem, "changeover_time")
+    return problem.changeover_time(order) if has_them else None
+
+
 def stop_times(problem: Problem, order: Array) -> StopTimes | None:
     """None unless it is a route with times."""
     if not (is_route(problem) and getattr(problem, "has_times", False)):

@@ -172,7 +172,7 @@ class ColumnRoles:
         )
         known = listed([self.sheet.name_of(column) for column in self.sheet.columns], most=12)
         among = f"; the headings are {known}" if self.sheet.has_header else ""
-        return f"say which is which, as in {flags} (columns= in Python){among}"
+        return f"say which is which, as in {flags}{among}"
 
     def report(self, what: str, could_use: Collection[str] = ()) -> None:
         """Note which columns were used, and warn of those that were not, if they may matter.

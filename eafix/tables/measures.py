@@ -11,23 +11,13 @@ import numpy as np
 
 from eafix.core.errors import InputError
 from eafix.jit.arrays import Array
-from eafix.tables import roles
-from eafix.tables.numerals import (
-    TIMES,
-    Numbers,
-    TextCells,
-    Units,
-    is_numeral,
-    name_of,
-    split_unit,
-    whole_if_possible,
-)
+from eafix.tables import numerals, roles
+from eafix.tables.numerals import TIMES, Numbers, TextCells, Units, split_unit, whole_if_possible
 from eafix.tables.sheet import Sheet, is_blank
 from eafix.tables.source import Source, listed
-from eafix.tables.times import Time, parse_time
+from eafix.tables.times import MINUTE, Time, parse_time
 
 PLAIN, BLANK, CLOCK, DATE = range(4)
-MINUTE, HOUR = TIMES["minutes"], TIMES["hours"]
 
 MOMENTS = ("open", "close", "release", "due")
 
@@ -54,6 +44,14 @@ class Measures:
         """The units that headings and suffixes name, the smallest first."""
         sizes = np.where(self.forms == PLAIN, self.sizes, 0)
         return [size for size in np.unique(sizes).tolist() if size]
+
+    def smallest_unit(self, units: Units, source: Source, *others: Measures) -> float | None:
+        """The smallest unit that these or the others name, with a warning if there are several."""
+        sizes = sorted({size for some in (self, *others) for size in some.stated_sizes()})
+        if len(sizes) > 1:
+            names = [numerals.name_of(size, units) for size in sizes]
+            source.warn(f"the units differ ({listed(names)}); all are converted to {names[0]}")
+        return sizes[0] if sizes else None
 
     def without_unit(self) -> Array:
         """A mask of the numbers that have no unit and would need one, unlike 0 and infinity."""
@@ -113,7 +111,7 @@ def measured_by_cell(
             texts[index], sizes[index] = numeral, units[unit]
         elif blanks[index % width] and is_blank(cell):
             texts[index], forms[index] = "0", BLANK
-        elif units is TIMES and not is_numeral(cell) and (time := parse_time(cell)):
+        elif units is TIMES and not numerals.is_numeral(cell) and (time := parse_time(cell)):
             if not time.date and cell.count(":") == 1 and counts_minutes(headings[index % width]):
                 time = time._replace(seconds=time.seconds / 60)
             texts[index], sizes[index], forms[index] = "0", 1, DATE if time.date else CLOCK
@@ -139,15 +137,6 @@ def counts_minutes(heading: str) -> bool:
     if re.search(r"(?<![h:])\bm+(?:in)?:s", heading, re.I):
         return True
     return TIMES.get(roles.unit_in(heading)) == MINUTE and not roles.fits(heading, *MOMENTS)
-
-
-def smallest_unit(units: Units, source: Source, *measures: Measures) -> float | None:
-    """The smallest unit that headings or cells name, with a warning if there are several."""
-    sizes = sorted({size for some in measures for size in some.stated_sizes()})
-    if len(sizes) > 1:
-        names = [name_of(size, units) for size in sizes]
-        source.warn(f"the units differ ({listed(names)}); all are converted to {names[0]}")
-    return sizes[0] if sizes else None
 
 
 def rough_numbers(cells: Sequence[str]) -> Array:

@@ -21,10 +21,8 @@ from eafix.tables.squares import Square
 
 PRECEDENCE = ("after", "before")
 
-_TOTAL = re.compile(
-    r"\b(?:(?:sub|grand ?)?totals?|totaal|totale|sum|summe|suma|gesamt\w*|razem)\b|^all$",
-    re.I | re.M,
-)
+_TOTAL = re.compile(r"\b(?:(?:sub|grand)?totaa?l[se]?|sum|summe|suma|gesamt\w*)\b|^all$", re.I)
+_TOTAL_STEMS = ("tota", "sum", "gesamt", "\nall")
 _COLUMNS_SUMMED = 8
 _LIST_MARKS = (r"[;|\n]", r"[,;|\n]", r"[,;|+&\s]")
 
@@ -72,7 +70,7 @@ def labels_of(table: ColumnRoles) -> Sequence[Hashable] | None:
 
 
 def is_total(name: str) -> bool:
-    return bool(_TOTAL.fullmatch(name))
+    return bool(_TOTAL.fullmatch(name.lower().removeprefix("grand ")))
 
 
 def refuse_totals(sheet: Sheet, column: int | None) -> None:
@@ -81,12 +79,12 @@ def refuse_totals(sheet: Sheet, column: int | None) -> None:
     Its name says so, or it is a last row without a name, and its numbers are sums of other rows.
     A stop may be called Total too.
     """
-    names = sheet.words(column)
-    if len(names) < 2 or (names[-1] and not _TOTAL.search("\n".join(names))):
+    names, last = sheet.words(column), sheet.size - 1
+    text = "\n".join(names).lower()  # searching this for a few stems is much quicker than `_TOTAL`
+    if len(names) < 2 or (names[-1] and not any(stem in text for stem in _TOTAL_STEMS)):
         return
-    last = len(names) - 1
     marked = [r for r, name in enumerate(names) if _TOTAL.search(name) or (r == last and not name)]
-    numeric = (c for c in sheet.columns if c != column and sheet.holds(c))
+    numeric = (c for c in sheet.columns if marked and c != column and sheet.holds(c))
     columns = [rough_numbers(sheet.words(c)) for c in itertools.islice(numeric, _COLUMNS_SUMMED)]
     values = np.nan_to_num(np.reshape(columns, (-1, len(names))).T, posinf=0, neginf=0)
     of_all = np.delete(values, marked, axis=0).sum(axis=0)
@@ -137,11 +135,10 @@ def only_naming(table: ColumnRoles, matches: dict[int, list[int]]) -> list[int]:
     is_family = column in table.fitting("family") or column not in naming_columns(table)
     for other in (other for other, theirs in others if is_family and theirs != places):
         both = " and ".join(map(table.sheet.name_of, (column, other)))
-        raise table.sheet.error(
-            f"the names in the square table could be those in {both}; say which with "
-            "--column family=HEADING, or leave one out with --column ignore=HEADING "
-            "(columns= in Python)"
+        cure = (
+            "say which with --column family=HEADING, or leave one out with --column ignore=HEADING"
         )
+        raise table.sheet.error(f"the names in the square table could be those in {both}; {cure}")
     if is_family:
         table.take("family", column)
     return places

@@ -24,6 +24,7 @@ _NUMERAL = re.compile(
     re.I,
 )
 _GROUPS = r"[-+−]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+"
+_SMALL_WHOLE = re.compile(r"(?:^|\0) *[-+]?[1-9]\d{0,2} *(?:\0|$)")
 _HEMISPHERES = {"N": 1, "S": -1, "E": 1, "W": -1}
 _ANGLE = re.compile(
     r"([NSEW-]?) ?([\d.]+) ?[°º]? ?(?:(?<![\d.])([\d.]+) ?['′’] ?)?"
@@ -208,16 +209,11 @@ class TextCells:
         if used == [","] and self.delimiter == ";":  # the reason that semicolons are used
             return ","
         index, cell = next(self._cells_with(used[-1]))
-        if used == ["."] and not any(
-            re.search(r"(?:^|\0) *[-+]?[1-9]\d{0,2} *(?:\0|$)", block) for block in self.blocks
-        ):
+        if used == ["."] and not any(map(_SMALL_WHOLE.search, self.blocks)):
             self.source.warn(f"{cell} is read with a decimal point; if not, give --decimal ,")
             return "."
-        raise self.fault(
-            index,
-            f"{shown(cell)} is ambiguous: it may have decimals or thousands. Say which is the "
-            "decimal mark with --decimal . or --decimal , (decimal= in Python)",
-        )
+        cause = f"{shown(cell)} is ambiguous: it may have decimals or thousands"
+        raise self.fault(index, f"{cause}; give the decimal mark as --decimal . or --decimal ,")
 
     def _cells_with(self, mark: str) -> Iterator[tuple[int, str]]:
         cells = (cell for block in self.blocks for cell in block.split(SEPARATOR))

@@ -6,7 +6,7 @@ import datetime
 import json
 import math
 import re
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,8 @@ from eafix.core.inputs import EXACT_IN_FLOATS
 from eafix.jit.arrays import Array
 from eafix.tables import numerals, roles
 from eafix.tables.numerals import SEPARATOR, UNSAVED_FORMULA, Numbers, TextCells, is_numeral
-from eafix.tables.source import Fault, Source, shown
-from eafix.tables.times import parse_time
+from eafix.tables.source import Fault, Source, shown, with_keywords
+from eafix.tables.times import interval_ends, parse_time
 
 _NO_VALUE = re.compile(r"[-–—x*?]?|n/?a|none|null|#\S+", re.I)
 _NUMBER = r"[-+−]?\d{1,20}(?:\.\d{1,40})?(?:e[-+]?\d{1,3})?"
@@ -34,6 +34,9 @@ _PAIRS = (
     re.compile(r"([-+−]?\d{1,20},\d{1,40})[,;]? ([-+−]?\d{1,20},\d{1,40})"),
     re.compile(rf"(?=.*°.*°)({_ANGLE}(?:(?<=[NS])|(?=[,;])))[,;]? ?({_ANGLE})"),
 )
+
+_BEHIND_UTC = re.compile(r"(\d\d?):\d\d(:\d\d(?:\.\d+)?)?-((?:0\d|1[0-2])(?::?[03]0)?)")
+_FIELD = re.compile(r"""["'](\w{1,40})["']: *["']?([^"',}]*)""")
 
 SAMPLE_ROWS = 60
 
@@ -74,6 +77,45 @@ def point_in(cell: str) -> tuple[str, str] | None:
     """The two numerals of POINT (18.9 69.6), or of "69.6, 18.9", as they come."""
     matches = (pattern.fullmatch(cell) for pattern in (_WKT_POINT, *_PAIRS) if len(cell) < 200)
     return next(((match[1], match[2]) for match in matches if match), None)
+
+
+def window_in(cell: str) -> list[str]:
+    """The ends of 08:00-12:00, [480, 720], an ISO interval or a JSON record.
+
+    Any other cell gives more or fewer than two.
+    """
+    if is_blank(cell) or cell == UNSAVED_FORMULA:
+        return [cell, cell]
+    if "{" in cell:
+        return [end for record in cell.split("{")[1:] for end in _ends_in_record(record)]
+    if pair := re.fullmatch(r"[(\[]+(.*?)[)\]]+", cell):
+        return [end.strip(" '\"") for end in pair[1].split(",")]
+    if len(ends := interval_ends(cell) or re.split(r" (?:[-–—]|to) |/(?=\d{4}-)", cell)) > 1:
+        return ends
+    listed_ends = cell.split(", ")  # a list in JSON or in a frame
+    if len(listed_ends) > 1 and all(map(is_value, listed_ends)):
+        return listed_ends
+    return [end.strip() for end in re.split(r"[-–—]", cell)]
+
+
+def _ends_in_record(record: str) -> list[str]:
+    """Of {"start": "08:00", "end": "12:00"}. One may be missing. With other fields, none."""
+    ends = {}
+    for name, value in _FIELD.findall(record):
+        if not roles.fits(name, "open", "from", "close", "to"):
+            return []
+        ends[roles.fits(name, "open", "from")] = value.strip()
+    return [ends.get(True, ""), ends.get(False, "")] if ends else []
+
+
+def are_behind_utc(cells: Iterable[str]) -> bool:
+    """Whether cells such as 09:00-05:00 are times with an offset, rather than windows."""
+    if not all(matches := [_BEHIND_UTC.fullmatch(cell) for cell in cells]):
+        return False
+    parts = [match.groups("") for match in matches if match]
+    is_backward = any(int(hour) >= int(offset[:2]) for hour, _, offset in parts)
+    has_seconds = all(seconds for _, seconds, _ in parts)
+    return bool(parts) and (has_seconds or (is_backward and len({part[2] for part in parts}) == 1))
 
 
 class Sheet:
@@ -124,9 +166,8 @@ class Sheet:
         texts = [cell for row in zip(*map(self.words, columns), strict=True) for cell in row]
         if diagonal:
             texts[:: len(columns) + 1] = ["0"] * len(columns)
-        return TextCells(
-            self.source, [SEPARATOR.join(texts)], self.fault_in(columns), self.delimiter
-        )
+        block = SEPARATOR.join(texts)
+        return TextCells(self.source, [block], self.fault_in(columns), self.delimiter)
 
     def numbers(
         self, columns: Sequence[int], diagonal: bool = False, degrees: bool = False
@@ -186,7 +227,7 @@ class Sheet:
         if column is not None:
             heading = f" ({self.name_of(column)})" if self.headings[column] else ""
             place.append(f"column {column + 1}{heading if row is not None else ''}")
-        return InputError(f"{', '.join(filter(None, place))}: {cause}")
+        return InputError(f"{', '.join(filter(None, place))}: {with_keywords(cause)}")
 
     def fault_in(self, columns: Sequence[int]) -> Fault:
         width = len(columns)
@@ -219,9 +260,8 @@ def sheet_of(frame: Any, decimal: str | None = None) -> Sheet:
             first = next((cell for cell in column[:SAMPLE_ROWS] if isinstance(cell, dict)), {})
             for key in (key for key in first if roles.fits(str(key), *roles.AXES, "z")):
                 headings.append(f"{heading}.{key}")
-                data.append(
-                    _as_array([c.get(key) if isinstance(c, dict) else None for c in column])
-                )
+                cells = [cell.get(key) if isinstance(cell, dict) else None for cell in column]
+                data.append(_as_array(cells))
     index = [] if index == list(range(len(index))) else index
     top, below = ([as_text(c[at]) if at < len(c) else "" for c in data] for at in (0, 1))
     if units := roles.with_units(headings, top, below):
@@ -252,18 +292,18 @@ def as_text(value: Any) -> str:
     return str(int(value)) if isinstance(value, bool | np.bool_) else str(value)
 
 
-def as_json(value: Any) -> Any:
+def as_json(value: Any, infinity: Callable[[float], Any] = str) -> Any:
     """A value that JSON can hold. It has no NaN or infinity, and only text as keys."""
     if isinstance(value, np.ndarray | np.number | np.bool_):
         value = value.tolist()
     if isinstance(value, dict):
-        return {str(key): as_json(inner) for key, inner in value.items()}
+        return {str(key): as_json(inner, infinity) for key, inner in value.items()}
     if isinstance(value, list | tuple):
-        return [as_json(inner) for inner in value]
-    if is_missing(value):
-        return None
-    is_plain = isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
-    return value if is_plain else str(value)
+        return [as_json(inner, infinity) for inner in value]
+    if isinstance(value, float) and math.isinf(value):
+        return infinity(value)
+    is_plain = isinstance(value, str | int | float)
+    return None if is_missing(value) else value if is_plain else str(value)
 
 
 def is_missing(value: Any) -> bool:

@@ -69,6 +69,7 @@ XML_ROOTS = {
     "workbook": "an Excel 2003 XML workbook; save the sheet as CSV or .xlsx",
     "graphml": "GraphML; save its edges as from, to, cost",
 }
+_ADVICE = re.compile(r" --([a-z]+).*?(?=, or |; |\. [A-Z]|$)")
 _HEAD_CHARACTERS = 2**12
 
 
@@ -102,10 +103,10 @@ class Source:
 
     def error(self, cause: str, line: int | None = None, column: object = None) -> InputError:
         place = [f"{word} {at}" for word, at in (("line", line), ("column", column)) if at]
-        return InputError(f"{', '.join([self.name, *place])}: {cause}")
+        return InputError(f"{', '.join([self.name, *place])}: {with_keywords(cause)}")
 
     def warn(self, message: str) -> None:
-        warnings.warn(f"{self.name}: {message}", InputWarning, stacklevel=2)
+        warnings.warn(f"{self.name}: {with_keywords(message)}", InputWarning, stacklevel=2)
 
     def check_size(self, size: int, most: int, line: int | None = None) -> None:
         """Refuse a number of elements before anything is allocated for it."""
@@ -132,6 +133,13 @@ class Text(Source):
 
     def line_at(self, offset: int) -> int:
         return self.content.count("\n", 0, offset) + 1
+
+
+def with_keywords(message: str) -> str:
+    """Add what the flags that a message advises are called in Python."""
+    return _ADVICE.sub(
+        lambda it: f"{it[0]} ({it[1]}{'s' * (it[1] == 'column')}= in Python)", message
+    )
 
 
 def shown(value: object) -> str:

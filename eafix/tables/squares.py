@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.jit.arrays import Array
-from eafix.tables.measures import BLANK, DATE, MINUTE, Measures, smallest_unit
+from eafix.tables.measures import BLANK, DATE, Measures
 from eafix.tables.numerals import LENGTHS, TIMES, Units, split_unit, whole_if_possible
 from eafix.tables.roles import unit_in
 from eafix.tables.source import Source, shown
-from eafix.tables.times import is_clock
+from eafix.tables.times import MINUTE, is_clock
 
-AS_FLOWS = "if it is a chart of flows, give the distances with --distance (distance= in Python)"
+AS_FLOWS = "if it is a chart of flows, give the distances with --distance"
 
 _CURE = "if that means no road, write inf"
 _ZEROS_EXAMINED = 200
@@ -42,7 +42,7 @@ class Square(NamedTuple):
 
     def unit(self) -> float | None:
         """The smallest unit that it names, with a warning if there are several."""
-        unit = smallest_unit(self.units, self.source, self.measures)
+        unit = self.measures.smallest_unit(self.units, self.source)
         return MINUTE if unit is None and self.measures.times else unit
 
     def entries(self, unit: float | None) -> tuple[Array, Array]:
@@ -105,7 +105,7 @@ class Square(NamedTuple):
                 self.measures.numbers.as_floats()
             values = with_gaps_filled(whole_if_possible(values), given, both_ways=True)
         elif kind != "atsp" and not self.is_list:
-            cure = "; if the zeros are costs, give --kind atsp (kind= in eafix.read)"
+            cure = "; if the zeros are costs, give --kind atsp"
             values = self._without_zero_half(values, cure)
         if not warn_of_similarities(values, diagonal, self.source) and not empty_half(values):
             may_be_flows = kind is None and self.pairs is None
@@ -115,9 +115,8 @@ class Square(NamedTuple):
     def _without_zero_half(self, values: Array, cure: str) -> Array:
         if not (side := empty_half(values)):
             return values
-        self.source.warn(
-            f"all values {side} the diagonal are 0, so the others are taken to go both ways{cure}"
-        )
+        doubt = f"all values {side} the diagonal are 0, so the others are taken to go both ways"
+        self.source.warn(doubt + cure)
         lower = np.tril(values if side == "above" else values.T, -1)
         return np.asarray(lower + lower.T)
 
@@ -178,13 +177,11 @@ def warn_of_no_roads(
 ) -> None:
     """Warn of a cost of -1, or of 0 between two places. Unnamed ones count from `first`."""
 
-    def step(a: int, b: int) -> str:
-        start, end = (
-            shown(int(city) + first if labels is None else labels[city]) for city in (a, b)
-        )
+    def step(*ends: int) -> str:
+        start, end = (shown(int(at) + first if labels is None else labels[at]) for at in ends)
         return f"the cost from {start} to {end}"
 
-    size = len(matrix)
+    size, cure = len(matrix), _CURE + f"; {AS_FLOWS}" * may_be_flows
     if matrix.min() == -1 and not ((matrix < 0) & (matrix > -1)).any():
         source.warn(f"{step(*divmod(int(matrix.argmin()), size))} is taken to be -1; {_CURE}")
     if np.count_nonzero(matrix) >= size * (size - 1) or size < 3:
@@ -195,9 +192,7 @@ def warn_of_no_roads(
     for a in np.flatnonzero(zeros.any(axis=1))[:_ZEROS_EXAMINED]:
         for b in np.flatnonzero(zeros[a])[:_ZEROS_EXAMINED]:
             if not np.array_equal(matrix[a], matrix[b]):  # or else it is one place, listed twice
-                source.warn(
-                    f"{step(a, b)} is taken to be 0; {_CURE}" + f"; {AS_FLOWS}" * may_be_flows
-                )
+                source.warn(f"{step(a, b)} is taken to be 0; {cure}")
                 return
 
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from eafix.tables.source import shown
 
-DAY = 86_400
-ISO_DATE = "{date.year}-{date.month:02}-{date.day:02} "
+MINUTE, HOUR, DAY = 60, 3600, 86_400
+_ISO_DATE = "{date.year}-{date.month:02}-{date.day:02} "
 MONTHS = [
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
@@ -22,19 +22,17 @@ MONTHS = [
 _MONTHS = [month[:3].lower() for month in MONTHS]
 
 _OFFSET = r"(?:[01]\d|2[0-3])(?::?[0-5]\d){0,2}"
-_ZONE = (
-    r"(?P<zone>Z| ?(?:UTC|GMT)(?:[-+−]\d\d?(?::?\d\d)?)?| ?[{}]" + _OFFSET + r")(?:\[[\w/+-]+\])?"
-)
+_UTC = r"Z| ?(?:UTC|GMT)(?:[-+−]\d\d?(?::?\d\d)?)?"
+_ZONE = rf"(?:(?P<zone>{_UTC}| ?[+−]{_OFFSET})(?:\[[\w/+-]+\])?)?"
 _CLOCK = re.compile(
     r"(?P<hours>\d{1,7})(?:(?::| ?h ?)(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:[.,]\d+)?))?"
     r" ?(?:h|min|m|uhr)?|(?= ?[ap]))(?: ?(?P<half>[ap])\.?m\.?)?"
-    rf"(?:{_ZONE.replace('{}', '+−')})?",  # without a hyphen, since 08:00-12:00 is a window
+    + _ZONE,  # without a hyphen, since 08:00-12:00 is a window
     re.I,
 )
-_BEHIND_UTC = re.compile(r"(\d\d?):\d\d(:\d\d(?:\.\d+)?)?-((?:0\d|1[0-2])(?::?[03]0)?)")
 _MONTH = rf"(?P<month>(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}\.?)"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
-_TIME_OF_DAY = rf"(?:T|,? )(?P<clock>\d[\d:. apm]+?(?:,\d+)?)(?:{_ZONE.replace('{}', '-+−')})?"
+_TIME_OF_DAY = rf"(?:T|,? )(?P<clock>\d[\d:. apm]+?(?:,\d+)?){_ZONE.replace('[+−]', '[-+−]')}"
 _DATES = [
     re.compile(rf"(?P<weekday>[a-z]{{3,9}},? )?{date}(?:{_TIME_OF_DAY})?", re.I)
     for date in (
@@ -60,7 +58,7 @@ _SPANS = [  # each has groups for weeks, days, hours, minutes and seconds
         r"(?:# ?m(?:inutes?|ins?)?,? ?)?(?:# ?s(?:econds?|ecs?)?)?",  # two parts or more
     )
 ]
-_SPAN_SIZES = (7 * DAY, DAY, 3600, 60, 1)
+_SPAN_SIZES = (7 * DAY, DAY, HOUR, MINUTE, 1)
 _LAST_SECOND = datetime.date.max.toordinal() * DAY
 
 
@@ -81,7 +79,7 @@ class Time(NamedTuple):
     def offset(self) -> int:
         """How many seconds its zone is ahead of UTC."""
         parts = re.findall(r"\d\d?", self.zone)
-        ahead = sum(int(part) * size for part, size in zip(parts, (3600, 60, 1), strict=False))
+        ahead = sum(int(part) * size for part, size in zip(parts, (HOUR, MINUTE, 1), strict=False))
         return -ahead if "-" in self.zone else ahead
 
     def day(self, day_first: bool | None, error: Callable[[str], Exception]) -> int:
@@ -122,9 +120,8 @@ def parse_time(cell: str) -> Time | None:
             hours = hours % 12 + 12 * (half.lower() == "p")
         if not half or 1 <= int(clock["hours"]) <= 12:
             seconds = _seconds(["", "", str(hours), clock["minutes"], clock["seconds"]])
-            return Time(
-                cell, seconds, ((date or clock)["zone"] or "").replace("−", "-"), clock, date
-            )
+            zone = ((date or clock)["zone"] or "").replace("−", "-")
+            return Time(cell, seconds, zone, clock, date)
     if date:
         return Time(cell, math.inf, date=date)
     span = next(filter(None, (pattern.fullmatch(cell) for pattern in _SPANS)), None)
@@ -195,16 +192,6 @@ def day_comes_first(*groups: Iterable[Time]) -> bool | None:
     return None
 
 
-def are_behind_utc(cells: Iterable[str]) -> bool:
-    """Whether cells such as 09:00-05:00 are times with an offset, rather than windows."""
-    if not all(matches := [_BEHIND_UTC.fullmatch(cell) for cell in cells]):
-        return False
-    parts = [match.groups("") for match in matches if match]
-    is_backward = any(int(hour) >= int(offset[:2]) for hour, _, offset in parts)
-    has_seconds = all(seconds for _, seconds, _ in parts)
-    return bool(parts) and (has_seconds or (is_backward and len({part[2] for part in parts}) == 1))
-
-
 @dataclass(frozen=True)
 class TimeFormat:
     """Called with one of the problem's times, it gives text such as "08:13".
@@ -233,6 +220,11 @@ class TimeFormat:
         has_whole_days = any(not date["clock"] for date in dates)
         date_pattern = _date_pattern(dates, day_first) if dates else ""
         return cls(unit, origin, pattern, date_pattern, past_24, has_whole_days, zone)
+
+    @classmethod
+    def plain(cls, day: int) -> TimeFormat:
+        """For messages: seconds since a day began, as 2026-03-31 08:00, or for day 0 as 26:00."""
+        return cls(1, day * DAY, date_pattern=_ISO_DATE if day else "", counts_past_24=not day)
 
     def __call__(self, time: float) -> str:
         if not (DAY if self.date_pattern else 0) <= (seconds := self.seconds(time)) < _LAST_SECOND:
@@ -299,7 +291,7 @@ def _date_pattern(dates: list[re.Match[str]], day_first: bool | None) -> str:
     day, month = "day", "month"
     if "first" in example.groupdict():
         if day_first is None:
-            return ISO_DATE
+            return _ISO_DATE
         day, month = ("first", "second") if day_first else ("second", "first")
     numbers = [date[part] for date in alike for part in (day, month) if date[part].isdecimal()]
     by_name = "{month_name:.3}" if len(example[month].rstrip(".")) == 3 else "{month_name}"

@@ -14,44 +14,17 @@ from eafix.core.errors import InputError
 from eafix.jit.arrays import Array
 from eafix.tables import roles
 from eafix.tables.column_roles import ColumnRoles
-from eafix.tables.measures import (
-    BLANK,
-    CLOCK,
-    DATE,
-    HOUR,
-    MINUTE,
-    MOMENTS,
-    Measures,
-    measured,
-    measured_by_cell,
-    smallest_unit,
-)
-from eafix.tables.numerals import (
-    TIMES,
-    UNSAVED_FORMULA,
-    Numbers,
-    name_of,
-    whole_if_possible,
-)
-from eafix.tables.sheet import is_blank, is_value
+from eafix.tables.measures import BLANK, CLOCK, DATE, MOMENTS, Measures, measured, measured_by_cell
+from eafix.tables.numerals import TIMES, Numbers, name_of, whole_if_possible
+from eafix.tables.sheet import are_behind_utc, is_blank, window_in
 from eafix.tables.source import listed, shown
-from eafix.tables.times import (
-    DAY,
-    ISO_DATE,
-    Time,
-    TimeFormat,
-    are_behind_utc,
-    day_comes_first,
-    interval_ends,
-    parse_time,
-)
+from eafix.tables.times import DAY, HOUR, MINUTE, Time, TimeFormat, day_comes_first, parse_time
 
 _OPENINGS, _DEADLINES = ("open", "release"), ("close", "due")
 _MIDNIGHT_STAMP = re.compile(r"[T ]0?0:00:00(?:\.0+)?$")
 
 _MAY_BE_BLANK = ("open", "close", "service", "release", "setup", "setups")
 _NO_LIMIT = {"open": -math.inf, "close": math.inf}
-_FIELD = re.compile(r"""["'](\w{1,40})["']: *["']?([^"',}]*)""")
 _HHMM = re.compile(r"([01]?\d|2[0-4])([0-5]\d)")
 _DATES_AS_NUMBERS = {  # the years 2000 to 2100
     "a spreadsheet's day numbers": (36_526, 73_051),
@@ -104,9 +77,9 @@ class ClockTimes:
 
     def written(self, seconds: float) -> str:
         """A moment for messages, such as 2026-03-31 08:00."""
-        date = ISO_DATE if self._dated else ""
-        form = TimeFormat(1, self._first_day * DAY, date_pattern=date, counts_past_24=not date)
-        return form(seconds) + (self._zoned.zone if self._zoned else "")
+        return TimeFormat.plain(self._first_day)(seconds) + (
+            self._zoned.zone if self._zoned else ""
+        )
 
     def _since_first_day(self, day: int, time: Time) -> float:
         """A time without a zone is in the table's."""
@@ -135,15 +108,12 @@ class ClockTimes:
             return float(releases.min())
         midnight = min(float(np.nanmin(self.seconds) // DAY * DAY), 0) if self._dated else 0.0
         if first_row is None:
-            self._sheet.source.warn(
-                f"work is taken to start at {self.written(midnight)}; "
-                "if it does not, give --origin (origin= in Python)"
-            )
+            start = f"work is taken to start at {self.written(midnight)}"
+            self._sheet.source.warn(f"{start}; if it does not, give --origin")
         elif (forms[first_row, self._role_of == "open"] == BLANK).all():
             self._sheet.source.warn(
                 f"the route leaves at midnight ({self.written(midnight)}), since its first stop, "
-                f"on {self._sheet.place(first_row)}, has no opening time; give it one, or give "
-                "the time of leaving with --origin (origin= in Python)"
+                f"on {self._sheet.place(first_row)}, has no opening time; give it one, or --origin"
             )
         return midnight
 
@@ -271,18 +241,6 @@ def _read(table: ColumnRoles, columns: list[int], role_of: Array) -> Measures:
     return measured_by_cell(cells.holding(texts), headings, TIMES, blanks)
 
 
-def _checked(measures: Measures, role_of: Array) -> Measures:
-    """With a form for every cell, and no unit for weights."""
-    values, refuse = measures.values, measures.numbers.refuse
-    forms, is_weight = np.broadcast_to(measures.forms, values.shape), role_of == "weight"
-    refuse(~np.isfinite(values) & (role_of != "close"), "is not a finite number")
-    refuse(np.isnan(values), "is not a number")
-    refuse((values < 0) & (role_of != "due"), "is negative")
-    misplaced = ((forms == DATE) & ~np.isin(role_of, MOMENTS)) | ((forms >= CLOCK) & is_weight)
-    refuse(misplaced, "a date or time makes no sense here", start="")
-    return replace(measures, sizes=measures.sizes * ~is_weight, forms=forms)
-
-
 def _is_padded(cell: str) -> bool:
     return len(cell) == 4 and cell.startswith("0") and cell.isdecimal()
 
@@ -306,8 +264,20 @@ def _read_digits_as_clock(
         if is_daytime or (with_minutes and all(map(_H_DOT_MM.fullmatch, cells))):
             warn(
                 f"times such as {(with_minutes or cells)[0]} are read as plain numbers; "
-                "write clock times as 08:30, or else confirm with --unit (unit= in Python)"
+                "write clock times as 08:30, or else confirm with --unit"
             )
+
+
+def _checked(measures: Measures, role_of: Array) -> Measures:
+    """With a form for every cell, and no unit for weights."""
+    values, refuse = measures.values, measures.numbers.refuse
+    forms, is_weight = np.broadcast_to(measures.forms, values.shape), role_of == "weight"
+    refuse(~np.isfinite(values) & (role_of != "close"), "is not a finite number")
+    refuse(np.isnan(values), "is not a number")
+    refuse((values < 0) & (role_of != "due"), "is negative")
+    misplaced = ((forms == DATE) & ~np.isin(role_of, MOMENTS)) | ((forms >= CLOCK) & is_weight)
+    refuse(misplaced, "a date or time makes no sense here", start="")
+    return replace(measures, sizes=measures.sizes * ~is_weight, forms=forms)
 
 
 def _warn_of_unformatted_times(
@@ -328,37 +298,8 @@ def _warn_of_unformatted_times(
     if are_fractions and table.options.unit is None and (has_unit or "due" not in role_of):
         table.sheet.source.warn(
             "the times look like fractions of a day, but are read as plain numbers; write them "
-            "as clock times, or give their unit, as in --unit days (unit= in Python)"
+            "as clock times, or give their unit, as in --unit days"
         )
-
-
-def window_in(cell: str) -> list[str]:
-    """The ends of 08:00-12:00, [480, 720], an ISO interval or a JSON record.
-
-    Any other cell gives more or fewer than two.
-    """
-    if is_blank(cell) or cell == UNSAVED_FORMULA:
-        return [cell, cell]
-    if "{" in cell:
-        return [end for record in cell.split("{")[1:] for end in _ends_in_record(record)]
-    if pair := re.fullmatch(r"[(\[]+(.*?)[)\]]+", cell):
-        return [end.strip(" '\"") for end in pair[1].split(",")]
-    if len(ends := interval_ends(cell) or re.split(r" (?:[-–—]|to) |/(?=\d{4}-)", cell)) > 1:
-        return ends
-    listed_ends = cell.split(", ")  # a list in JSON or in a frame
-    if len(listed_ends) > 1 and all(map(is_value, listed_ends)):
-        return listed_ends
-    return [end.strip() for end in re.split(r"[-–—]", cell)]
-
-
-def _ends_in_record(record: str) -> list[str]:
-    """Of {"start": "08:00", "end": "12:00"}. One may be missing. With other fields, none."""
-    ends = {}
-    for name, value in _FIELD.findall(record):
-        if not roles.fits(name, "open", "from", "close", "to"):
-            return []
-        ends[roles.fits(name, "open", "from")] = value.strip()
-    return [ends.get(True, ""), ends.get(False, "")] if ends else []
 
 
 def _may_be_days(values: Array, seconds_off: float) -> bool:
@@ -374,7 +315,7 @@ def _unit(table: ColumnRoles, own: Measures, columns: list[int], role_of: Array)
     """
     sheet, chart, given = table.sheet, table.options.chart, table.options.unit
     every = [own, chart.measures] if chart and "due" in role_of else [own]
-    unit = TIMES[given] if given else smallest_unit(TIMES, sheet.source, *every)
+    unit = TIMES[given] if given else own.smallest_unit(TIMES, sheet.source, *every[1:])
     is_bare = own.without_unit() & (role_of != "weight")
     bare = [sheet.name_of(columns[at]) for at in np.flatnonzero(is_bare.any(axis=0))]
     bare += ["the changeovers" for other in every[1:] if other.without_unit().any()]

@@ -279,3 +279,10 @@ def test_a_closed_pipe_and_an_ascii_terminal_give_no_traceback(tmp_path):
     assert done.returncode == 0
     assert b"Error" not in done.stderr
     assert "Length = 14" in (tmp_path / "route.tour").read_text()
+
+
+def test_the_time_on_changeovers_is_shown(run, tmp_path):
+    (tmp_path / "j.csv").write_text("job,family,p,due\nA,Red,1,99\nB,Blue,1,99\nC,Red,1,99\n")
+    (tmp_path / "c.csv").write_text("from,to,minutes\nRed,Blue,7\nBlue,Red,9\n")
+    assert "set-ups   7 of changeovers\n" in run("solve j.csv --setups c.csv")[1]
+    assert solved(run, "j.csv --setups c.csv")["changeover_time"] == 7

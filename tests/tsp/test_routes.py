@@ -96,7 +96,7 @@ def test_nan_is_ignored_on_the_diagonal_and_refused_off_it(solve):
     np.fill_diagonal(matrix, np.nan)
     assert solve(TSP.from_matrix(matrix)).cost == pytest.approx(expected)
     matrix[1, 4] = np.nan
-    with pytest.raises(eafix.InputError, match="row 1, column 4 is nan"):
+    with pytest.raises(eafix.InputError, match=r"costs\[1, 4\] is nan"):
         TSP.from_matrix(matrix)
 
 
@@ -286,11 +286,11 @@ def test_great_circles_cross_the_date_line_and_the_poles():
         (TSP.from_latlon, [(0, 400)], "400 is not a longitude"),
         (TSP.from_coordinates, [], "a row for each city"),
         (TSP.from_coordinates, np.zeros((2, 9)), "transpose"),
-        (TSP.from_coordinates, [(0, 0), (1, np.inf)], "row 1, column 1"),
+        (TSP.from_coordinates, [(0, 0), (1, np.inf)], r"coordinates\[1, 1\] is inf"),
         (TSP.from_coordinates, [(0, 0), (1,)], "different lengths"),
-        (TSP.from_coordinates, [(0, 0), (1, None)], "row 1, column 1 is nan"),
+        (TSP.from_coordinates, [(0, 0), (1, None)], r"coordinates\[1, 1\] is nan"),
         (TSP.from_matrix, np.zeros((2, 3)), "square"),
-        (TSP.from_matrix, [[0, -np.inf], [1, 0]], "row 0, column 1"),
+        (TSP.from_matrix, [[0, -np.inf], [1, 0]], r"costs\[0, 1\] is -inf"),
     ],
 )
 def test_bad_data_is_refused_with_its_place(make, values, message):

@@ -98,7 +98,7 @@ def _is_plane(text: Text, crs: Any, records: list[dict[str, Any]]) -> bool:
         called = re.findall(r"'name': '([^']*)'", name) or [name]
         text.warn(
             f"the crs {shown(called[-1])} is taken as degrees, since all points fit the globe; "
-            "give --kind latlon to confirm, or --kind points for a plane (kind= in Python)"
+            "give --kind latlon to confirm, or --kind points for a plane"
         )
     return False
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import csv
 import datetime
+import importlib.util
 import io
 import itertools
 import numbers
@@ -38,8 +40,7 @@ _LONGEST_CELL = 32_767
 # A locale that splits at semicolons disregards our quotes, so a cell may begin inside a label.
 _CELL_START = r"(?:^|(?<=[;,\t\n\r]))"
 _BEFORE_A_FORMULA = re.compile(_CELL_START + r"""(?=[\s"]*[-=+@－＝＋＠']|[\t\r])""")
-_FORMULA_MARKS = "-=+@－＝＋＠'\t\r"
-_NEEDS_QUOTES = re.compile('[,"\r\n]')
+_FORMULA_MARK = re.compile("[-=+@－＝＋＠'\t\r]")
 _GUARD = re.compile(_CELL_START + "'")
 _SIGNED_NUMBER = re.compile(r"[-+]\d*(?:[.,]\d+)*(?:[eE][-+]?\d+)?")
 _NAME_COLUMNS = ("label", "job", "facility", "location")
@@ -99,61 +100,46 @@ def _cell(seconds: float, written: TimeFormat, with_clock: bool = True) -> TimeC
 def _excel_codes(pattern: str) -> str:
     """A pattern of `TimeFormat` as a number format, in which letters need quotes."""
     pattern = re.sub(r"(?<=\{half\})\.?m\.?", "", pattern, flags=re.I)
-    return re.sub(
-        r"\{.*?\}|[A-Za-z.,]+", lambda part: _EXCEL_CODES.get(part[0], f'"{part[0]}"'), pattern
-    )
-
-
-def guarded(label: str) -> str:
-    """With an apostrophe wherever a spreadsheet could see a formula begin."""
-    return _BEFORE_A_FORMULA.sub("'", label)
+    parts = re.compile(r"\{.*?\}|[A-Za-z.,]+")
+    return parts.sub(lambda part: _EXCEL_CODES.get(part[0], f'"{part[0]}"'), pattern)
 
 
 def unguarded(text: str) -> str:
-    """The way back from `guarded`."""
+    """Without the apostrophes that `_guarded_cells` put in."""
     return _GUARD.sub("", text)
 
 
 def as_csv(problem: Problem, order: Array) -> bytes:
-    """Written in blocks of rows, so that a large table is never held as text twice."""
+    """Written in blocks of rows, so that a large table is never held as a string for each cell."""
     own = own_columns(problem, order)
     columns = own | users_columns(problem, order, own, as_written=True)[0]
     names = own.keys() & _NAME_COLUMNS
-    blocks = [_csv_lines([_csv_cells([name], are_names=True) for name in columns])]
+    file = io.TextIOWrapper(io.BytesIO(), "utf-8", "backslashreplace", newline="")
+    csv.writer(file).writerow(_guarded_cells([*columns], are_names=True))
     for start in range(0, len(next(iter(columns.values()))), _BLOCK_ROWS):
         rows = slice(start, start + _BLOCK_ROWS)
-        cells = [_csv_cells(as_list(c[rows]), name in names) for name, c in columns.items()]
-        blocks.append(_csv_lines(cells))
-    del columns, own  # before the blocks are copied
-    mark = b"" if all(map(bytes.isascii, blocks)) else codecs.BOM_UTF8  # or Excel takes a code page
-    return b"".join([mark, *blocks])
+        cells = [_guarded_cells(as_list(c[rows]), name in names) for name, c in columns.items()]
+        csv.writer(file).writerows(zip(*cells, strict=True))
+    content: bytes = file.detach().getvalue()
+    return content if content.isascii() else codecs.BOM_UTF8 + content  # or Excel takes a code page
 
 
-def _csv_lines(columns: list[list[str]]) -> bytes:
-    lines = map(",".join, zip(*columns, strict=True))
-    return "\r\n".join([*lines, ""]).encode(errors="backslashreplace")
-
-
-def _csv_cells(values: list[Any], are_names: bool) -> list[str]:
-    """Guarded and quoted, which most blocks need not be. The user's -10 stays, unless a name."""
-    cells = ["" if value is None else str(value) for value in values]
-    joined = "".join(cells)
-    if any(mark in joined for mark in _FORMULA_MARKS):
-        for at, value in enumerate(values):
-            if isinstance(value, str) and (are_names or not _SIGNED_NUMBER.fullmatch(value)):
-                cells[at] = guarded(value)
-    if any(mark in joined for mark in ',"\r\n'):
-        return ['"' + c.replace('"', '""') + '"' if _NEEDS_QUOTES.search(c) else c for c in cells]
-    return cells
+def _guarded_cells(cells: list[Any], are_names: bool) -> list[Any]:
+    """Put an apostrophe wherever a formula could begin. The user's -10 stays, unless a name."""
+    texts = {cell for cell in cells if isinstance(cell, str) and _FORMULA_MARK.search(cell)}
+    safe = {
+        text: _BEFORE_A_FORMULA.sub("'", text)
+        for text in texts
+        if are_names or not _SIGNED_NUMBER.fullmatch(text)
+    }
+    return [safe.get(cell, cell) for cell in cells] if safe else cells
 
 
 def check_workbook(path: object, problem: Problem) -> None:
     """Raise InputError now if `as_workbook` would fail after solving."""
-    try:
-        import openpyxl  # noqa: F401
-    except ImportError:
+    if not importlib.util.find_spec("openpyxl"):
         cure = "install eafix[xlsx], or use .csv"
-        raise InputError(f"cannot write {path}: a workbook needs openpyxl; {cure}") from None
+        raise InputError(f"cannot write {path}: a workbook needs openpyxl; {cure}")
     machines = getattr(problem, "machines", 1)
     if problem.size * (machines if isinstance(machines, int) else 1) >= MOST_ROWS:
         raise InputError(f"cannot write {path}: a sheet has only {MOST_ROWS:,} rows; use .csv")
@@ -196,10 +182,8 @@ def _workbook_cell(sheet: Any, value: Any) -> Any:
     text = value if isinstance(value, str) else as_text(value)
     text = _NEEDS_ESCAPE.sub(lambda match: f"_x{ord(match[0]):04X}_", text)
     if len(text) > _LONGEST_CELL:
-        Source("the workbook").warn(
-            f"the cell {shown(text)} is cut to the limit of {_LONGEST_CELL:,} characters; "
-            "a .csv file would keep it whole"
-        )
+        loss = f"the cell {shown(text)} is cut to the limit of {_LONGEST_CELL:,} characters"
+        Source("the workbook").warn(f"{loss}; a .csv file would keep it whole")
     cell = WriteOnlyCell(sheet, text)
     cell.data_type, cell.number_format = "s", "@"
     return cell

@@ -9,9 +9,9 @@ import itertools
 import json
 import math
 import os
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,7 @@ _MAPS = {".geojson": "GeoJSON", ".gpx": "GPX"}
 
 _GPX_ROOT = '<gpx version="1.1" creator="eafix" xmlns="http://www.topografix.com/GPX/1/1">'
 _TIMES_SHOWN = ("arrival", "departure", "start", "end")
+_WAY_BACK = {"arrival": "return", "arrival_time": "return_time", "lateness": "return_lateness"}
 
 Row = dict[str, Any]
 
@@ -89,32 +90,21 @@ def extension(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
-def result_as_json(result: Result) -> str:
+def result_as_json(problem: Problem, result: Result) -> str:
     """One object with the result's fields. JSON has no infinity, so that becomes null."""
     fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-    fields["gap"] = result.gap
-    fields["history"] = [_finite(record._asdict()) for record in result.history]
+    fields |= {"gap": result.gap, "history": [record._asdict() for record in result.history]}
+    if (changeovers := views.changeover_time(problem, result.permutation)) is not None:
+        fields["changeover_time"] = changeovers
     if result.labels is not None:
         fields["labels"] = [n if isinstance(n, str | int) else str(n) for n in result.labels]
-    return json.dumps(_finite(fields), allow_nan=False, default=lambda array: array.tolist()) + "\n"
-
-
-def _finite(fields: dict[str, Any]) -> dict[str, Any]:
-    return {
-        name: None if isinstance(value, float) and not math.isfinite(value) else value
-        for name, value in fields.items()
-    }
+    return json.dumps(as_json(fields, infinity=lambda _: None), allow_nan=False) + "\n"
 
 
 def _tour(problem: Problem, result: Result) -> str:
-    header = [
-        "NAME : eafix.tour",
-        f"COMMENT : Length = {result.cost}",
-        "TYPE : TOUR",
-        f"DIMENSION : {problem.size}",
-        "TOUR_SECTION",
-    ]
-    return "\n".join([*header, *map(str, (result.permutation + 1).tolist()), "-1", "EOF", ""])
+    cities = "\n".join(map(str, (result.permutation + 1).tolist()))
+    header = f"NAME : eafix.tour\nCOMMENT : Length = {result.cost}\nTYPE : TOUR"
+    return f"{header}\nDIMENSION : {problem.size}\nTOUR_SECTION\n{cities}\n-1\nEOF\n"
 
 
 def _sln(problem: Problem, result: Result) -> str:
@@ -122,79 +112,66 @@ def _sln(problem: Problem, result: Result) -> str:
     return f"{problem.size} {result.cost}\n{locations}\n"
 
 
-def _stops(problem: Problem, result: Result) -> tuple[views.RouteLike, list[list[float]]]:
-    """The problem as a route, and the longitude and latitude of each stop in turn."""
-    places = views.coordinates(problem)
-    assert views.is_route(problem)
-    assert places is not None
-    latitudes, longitudes = places[result.permutation].T
-    longitudes = np.where(np.abs(longitudes) > 180, (longitudes + 180) % 360 - 180, longitudes)
-    return problem, np.column_stack([longitudes, latitudes]).tolist()
+class _Stop(NamedTuple):
+    """A row of the solution: its longitude and latitude, our other cells, and the user's."""
+
+    place: list[float]
+    ours: Row
+    theirs: Row
 
 
-def _rows(problem: Problem, result: Result, for_gpx: bool) -> list[tuple[Row, Row]]:
-    """For each stop our cells and the user's, without those of its place on the map."""
+def _stops(problem: Problem, result: Result, for_gpx: bool) -> list[_Stop]:
     own = own_columns(problem, result.permutation)
     theirs, origins = users_columns(problem, result.permutation, own, as_written=for_gpx)
     shown = (*roles.AXES, "point", *["name"] * for_gpx)
-    ours = {name: as_list(cells) for name, cells in own.items() if name not in roles.AXES}
     theirs = {name: cells for name, cells in theirs.items() if origins[name].role not in shown}
+    lat, lon = own.pop("latitude"), own.pop("longitude")
+    places = np.column_stack([np.where(abs(lon) > 180, (lon + 180) % 360 - 180, lon), lat]).tolist()
+    own = {name: as_list(cells) for name, cells in own.items()}
     return [
-        ({name: cells[at] for name, cells in ours.items()}, {n: c[at] for n, c in theirs.items()})
-        for at in range(problem.size)
+        _Stop(place, *({name: cells[at] for name, cells in c.items()} for c in (own, theirs)))
+        for at, place in enumerate(places)
     ]
 
 
-def as_gpx(problem: Problem, result: Result) -> str:
+def as_gpx(problem: Any, result: Result) -> str:
     """A GPX 1.1 route. A closed tour has its first stop again at the end."""
-    problem, stops = _stops(problem, result)
-    rows, points = _rows(problem, result, for_gpx=True), []
+    stops = _stops(problem, result, for_gpx=True)
     if problem.closed and problem.size > 1:
-        last = rows[-1][0]
-        back = {"arrival": last.get("return"), "arrival_time": last.get("return_time")}
-        rows.append(
-            (back | {"label": rows[0][0]["label"], "lateness": last.get("return_lateness")}, {})
-        )
-    for stop, (ours, theirs) in zip(stops + stops[:1], rows, strict=False):
-        points.append(_route_point(stop, ours["label"], _description(ours, theirs)))
+        back = {name: stops[-1].ours.get(column) for name, column in _WAY_BACK.items()}
+        stops.append(_Stop(stops[0].place, back | {"label": stops[0].ours["label"]}, {}))
     opening = ['<?xml version="1.0" encoding="UTF-8"?>', _GPX_ROOT, "  <rte>"]
-    return "\n".join([*opening, *points, "  </rte>", "</gpx>", ""])
+    return "\n".join([*opening, *map(_route_point, stops), "  </rte>", "</gpx>", ""])
 
 
-def _description(ours: Row, theirs: Row) -> str:
-    """Such as "arrival: 08:13; departure: 08:28; phone: 555-0150"."""
+def _route_point(stop: _Stop) -> str:
+    """Its description is such as "arrival: 08:13; departure: 08:28; phone: 555-0150"."""
+
+    def element(tag: str, text: str) -> str:
+        return f"<{tag}>{html.escape(NOT_XML.sub(' ', text), quote=False)}</{tag}>" if text else ""
+
+    (lon, lat), ours, theirs = stop
     times = {name: ours.get(f"{name}_time") or ours.get(name) for name in _TIMES_SHOWN}
     fields = [*times.items(), ("lateness", ours.get("lateness") or None), *theirs.items()]
-    return "; ".join(
-        f"{name}: {f'{value:.7g}' if isinstance(value, float) else value}"
-        for name, value in fields
-        if value is not None
+    words = [
+        f"{n}: {v:.7g}" if isinstance(v, float) else f"{n}: {v}" for n, v in fields if v is not None
+    ]
+    content = element("name", str(ours["label"])) + element("desc", "; ".join(words))
+    # GPX allows no exponent, and no longitude of 180.
+    axes = (
+        np.format_float_positional(axis, trim="-") for axis in (lat, -180 if lon == 180 else lon)
     )
+    return '    <rtept lat="{}" lon="{}">{}</rtept>'.format(*axes, content)
 
 
-def _route_point(stop: list[float], name: Hashable, description: str) -> str:
-    def element(tag: str, text: str) -> str:
-        return f"<{tag}>{html.escape(NOT_XML.sub(' ', text), quote=False)}</{tag}>"
-
-    lon, lat = stop
-    content = element("name", str(name)) + (description and element("desc", description))
-    place = f'lat="{_decimal(lat)}" lon="{_decimal(-180 if lon == 180 else lon)}"'
-    return f"    <rtept {place}>{content}</rtept>"
-
-
-def _decimal(degrees: float) -> str:
-    """GPX allows no exponent."""
-    return np.format_float_positional(degrees, trim="-")
-
-
-def as_geojson(problem: Problem, result: Result) -> str:
+def as_geojson(problem: Any, result: Result) -> str:
     """The route's line, and a point for each stop (RFC 7946)."""
-    problem, stops = _stops(problem, result)
-    lines = _cut_at_date_line(stops + stops[:1] if problem.closed or len(stops) == 1 else stops)
+    stops = _stops(problem, result, for_gpx=False)
+    path = [stop.place for stop in stops]
+    lines = _cut_at_date_line(path + path[:1] if problem.closed or len(path) == 1 else path)
     shape = ("LineString", lines[0]) if len(lines) == 1 else ("MultiLineString", lines)
     features = [_feature(shape[0], shape[1], {"cost": result.cost})]
-    for stop, (ours, theirs) in zip(stops, _rows(problem, result, for_gpx=False), strict=True):
-        features.append(_feature("Point", stop, ours | theirs))
+    features += [_feature("Point", stop.place, stop.ours | stop.theirs) for stop in stops]
     return json.dumps({"type": "FeatureCollection", "features": features}, allow_nan=False) + "\n"
 
 
@@ -218,7 +195,7 @@ def _cut_at_date_line(stops: list[list[float]]) -> list[list[list[float]]]:
 
 
 _WRITERS: dict[str, Callable[[Problem, Result], str | bytes]] = {
-    ".json": lambda _, result: result_as_json(result),
+    ".json": result_as_json,
     ".csv": lambda problem, result: spreadsheet.as_csv(problem, result.permutation),
     ".xlsx": lambda problem, result: spreadsheet.as_workbook(problem, result.permutation),
     ".tour": _tour,

@@ -37,12 +37,10 @@ def problem_arguments(
 ) -> ProblemArguments:
     """Read a sheet as a problem's arguments. A constructor passes the `kind` that it makes."""
     kind = kind or options.kind
-    if options.chart is None and not any(
-        sheet.has_any(c, is_value) or sheet.is_numeric(c) for c in sheet.columns
-    ):
-        raise sheet.error("there are no rows of numbers")
     if options.chart is not None:
         kind = "matrix" if options.setups is None else "tardiness"
+    elif not any(sheet.has_any(c, is_value) or sheet.is_numeric(c) for c in sheet.columns):
+        raise sheet.error("there are no rows of numbers")
     try:
         return _read(ColumnRoles(sheet, options, kind_is_given=kind not in (None, "tsp")), kind)
     except InputError:
@@ -97,11 +95,7 @@ def arguments_of(
     arguments = problem_arguments(sheet_of(frame), options, kind)
     if constrained:
         given.pop("speed", None)  # it has been converted to the table's unit of time
-    keywords: dict[str, Any] = {
-        **arguments.keywords,
-        "source_table": arguments.source_table,
-        **given,
-    }
+    keywords = arguments.keywords | {"source_table": arguments.source_table} | given
     if "before" in arguments.keywords.keys() - given.keys():
         keywords["labels"] = None if keywords["labels"] is None else list(keywords["labels"])
         keywords = names.by_label(keywords)
@@ -123,7 +117,7 @@ def _kind_of(table: ColumnRoles) -> str:
         return "flowshop"
     named = [kind for kind in _named(table) if for_jobs or kind not in _FOR_JOBS]
     if len(named) > 1:
-        raise _ambiguity(table, "the headings fit more than one kind of problem", named)
+        return _one_of(table, "the headings fit more than one kind of problem", named)
     has_ties = any(len(table.fitting(role)) > 1 for kind in named for role in roles.NEEDS[kind])
     if not has_jobs and (not named or has_ties) and matrices.is_list(table):
         return "edges"
@@ -176,12 +170,9 @@ def _chosen_kinds(table: ColumnRoles) -> list[str]:
     if chosen & {"from", "to", "cost"}:
         return ["edges"]
     told = [kind for kind, needs in roles.NEEDS.items() if chosen & set(needs)]
-    # A flow shop has these too.
-    return [kind for kind in told if kind != "tardiness" or _is_one_machine(table)]
-
-
-def _is_one_machine(table: ColumnRoles) -> bool:
-    return table.fits("processing", "due") and not is_long(table)
+    # A flow shop has processing times and due dates too.
+    is_one_machine = "tardiness" in told and table.fits("processing", "due") and not is_long(table)
+    return [kind for kind in told if kind != "tardiness" or is_one_machine]
 
 
 def _named(table: ColumnRoles) -> list[str]:
@@ -192,16 +183,15 @@ def _kind_of_points(table: ColumnRoles, column: int) -> str:
     """Whether a column with a whole point in each cell is "latlon" or "points"."""
     cells = table.sheet.filled(column)
     heading = "".join(roles.words_of(table.sheet.headings[column]))
-    points = np.nan_to_num(
-        rough_numbers([number for cell in cells for number in point_in(cell) or ()])
-    ).reshape(-1, 2)
+    numerals = [number for cell in cells for number in point_in(cell) or ()]
+    points = np.nan_to_num(rough_numbers(numerals)).reshape(-1, 2)
     if re.search("lat|gps", heading) or any("°" in cell for cell in cells):
         return "latlon"
     if heading == "xy" or not _fit_the_globe(*points.T):
         return "points"
     if (points % 1).any() and not (is_wkt(cells[0]) and np.abs(points[:, 1]).max() > 90):
         return "latlon"
-    cure = "give --kind points or latlon (kind= in Python)"
+    cure = "give --kind points or latlon"
     raise table.sheet.error(f"{table.sheet.name_of(column)} may be in degrees, or not; {cure}")
 
 
@@ -244,21 +234,16 @@ def _fit_the_globe(*axes: Array) -> bool:
 
 
 def _one_of(table: ColumnRoles, doubt: str, kinds: list[str], likeliest: str = "") -> str:
+    """Ask the user to choose, unless a route is asked for and only one of these kinds is one."""
     if table.options.kind == "tsp":
         kinds = [kind for kind in kinds if kind not in _FOR_JOBS]
         if len(kinds) == 1:
             return kinds[0]
-    raise _ambiguity(table, doubt, kinds, likeliest)
-
-
-def _ambiguity(table: ColumnRoles, doubt: str, kinds: list[str], likeliest: str = "") -> InputError:
     leading = names.leading_names(table)
     columns = [c for c in table.with_numbers(is_value) if c != leading]
     shown = [kind for kind in (likeliest, *kinds) if kind in kinds and kind in roles.NEEDS]
     needs = roles.NEEDS[shown[0] if shown else "points"]
-    example = {
-        role: next(iter(table.fitting(role)), column)
-        for role, column in zip(needs, [*columns, None, None], strict=False)
-    }
-    by_kind = f"give --kind {listed(kinds, ' or')} (kind= in Python), or " if kinds else ""
-    return table.sheet.error(f"{doubt}; {by_kind}{table.hint(example)}")
+    guesses = zip(needs, [*columns, None, None], strict=False)
+    example = {role: next(iter(table.fitting(role)), column) for role, column in guesses}
+    by_kind = f"give --kind {listed(kinds, ' or')}, or " if kinds else ""
+    raise table.sheet.error(f"{doubt}; {by_kind}{table.hint(example)}")

@@ -78,8 +78,7 @@ def take_weights(table: ColumnRoles) -> None:
     if "priority" in roles.words_of(sheet.headings[column]):
         sheet.source.warn(
             f"{sheet.name_of(column)} is taken as a weight, so its largest number is the most "
-            "urgent; if 1 is, give --column rank=HEADING, or else confirm with "
-            "--column weight=HEADING (columns= in Python)"
+            "urgent; if 1 is, give --column rank=HEADING, or confirm with --column weight=HEADING"
         )
 
 
@@ -93,9 +92,9 @@ def refuse_several_machines(table: ColumnRoles) -> None:
             raise sheet.error(
                 f"the jobs are on different machines ({listed([*map(shown, machines)], most=4)}), "
                 "but one sequence is solved at a time; give each machine's jobs a table of their "
-                "own, or put all on one with --column ignore=HEADING (columns= in Python). If a "
-                "job has a row for each machine, give --column job=HEADING. To have the machines "
-                "chosen too, see examples/parallel_machines.py in eafix's source",
+                "own, or put all on one with --column ignore=HEADING. If a job has a row for each "
+                "machine, give --column job=HEADING. To have the machines chosen too, see "
+                "examples/parallel_machines.py in eafix's source",
                 column=column,
             )
 
@@ -216,10 +215,8 @@ def _machines(table: ColumnRoles) -> list[int]:
     headings = [sheet.headings[column] for column in columns]
     are_plain = is_counting(headings) or all(map(roles.sounds_like_work, headings))
     if not table.kind_is_given and not are_plain:
-        sheet.source.warn(
-            f"the machines are taken to be {listed([*map(sheet.name_of, columns)], ' and')}; "
-            "to choose, give --column machines=HEADING,HEADING (columns= in Python)"
-        )
+        found = f"the machines are taken to be {listed([*map(sheet.name_of, columns)], ' and')}"
+        sheet.source.warn(f"{found}; to choose, give --column machines=HEADING,HEADING")
     return columns
 
 

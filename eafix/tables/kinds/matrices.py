@@ -106,24 +106,23 @@ def read_list(table: ColumnRoles, content: str) -> Square:
     table.taken |= {"from": ends[:1], "to": ends[1:]}
     column = _value_column(table, content)
     names.refuse_totals(sheet, ends[0])
-    pairs = list(zip(*map(sheet.names, ends), strict=True))
-    places = list(dict.fromkeys(itertools.chain(*pairs)))
+    froms, tos = map(sheet.names, ends)
+    places = list(dict.fromkeys(itertools.chain.from_iterable(zip(froms, tos, strict=True))))
     if all(name.isdecimal() and len(name) < 19 for name in places):
         places.sort(key=int)
     sheet.source.check_size(len(places), MOST_MATRIX_ROWS)
     names.warn_of_misspelling(places, sheet.source, "places")
     units = units_of(content, sheet.filled(column), sheet.headings[column])
     measures = measured(sheet, [column], units, blanks=True)
-    values, first_row = measures.in_unit(1).values, dict[tuple[str, str], int]()
-    for row, (a, b) in enumerate(pairs):
-        # A pair may come again with the same value, but not as a flow, which might be added.
-        if (first := first_row.setdefault((a, b), row)) != row and (
-            content == "flows" or (values[row] != values[first] and (a != b or content != "costs"))
-        ):
-            cause = f"the step from {shown(a)} to {shown(b)} has another {content[:-1]}"
-            raise sheet.error(f"{cause} on {sheet.place(row)}", first, column)
     index = {name: place for place, name in enumerate(places)}
-    tails, heads = np.array([(index[a], index[b]) for a, b in pairs]).T
+    tails, heads = (np.fromiter(map(index.get, cells), np.int64) for cells in (froms, tos))
+    _, firsts, pair = np.unique(tails * len(places) + heads, return_index=True, return_inverse=True)
+    firsts, values = firsts[pair], measures.in_unit(1).values
+    differs = (values != values[firsts]) & ((tails != heads) | (content != "costs"))
+    # A pair may come again with the same value, but not as a flow, which might be added.
+    for row in np.flatnonzero(firsts < np.arange(sheet.size) if content == "flows" else differs):
+        cause = f"the step from {shown(froms[row])} to {shown(tos[row])} has another {content[:-1]}"
+        raise sheet.error(f"{cause} on {sheet.place(int(row))}", firsts[row], column)
     labels = names.made_unique(places, sheet.source, sheet.place)
     return Square(sheet.source, len(places), labels, measures, units, (tails, heads), is_list=True)
 
@@ -239,7 +238,7 @@ def _cost_columns(table: ColumnRoles, down: list[str]) -> list[int]:
     if len(columns) != size:
         cause = f"a matrix must be square, but this has {size} rows of {len(columns)} numbers"
         if len(columns) > size and sheet.has_header:
-            cause += "; leave a column out with --column ignore=HEADING (columns= in Python)"
+            cause += "; leave a column out with --column ignore=HEADING"
         raise sheet.error(cause, min(len(columns), size - 1))
     return columns
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -12,12 +11,20 @@ import numpy as np
 from eafix.jit.arrays import Array
 from eafix.tables import names, roles
 from eafix.tables.column_roles import ColumnRoles, ProblemArguments, counted
-from eafix.tables.measures import HOUR, measured, smallest_unit
+from eafix.tables.measures import measured
 from eafix.tables.numerals import LENGTHS, TIMES, UNSAVED_FORMULA, Numbers, name_of
-from eafix.tables.sheet import is_blank, is_time, is_value, is_wkt, point_in
+from eafix.tables.sheet import (
+    are_behind_utc,
+    is_blank,
+    is_time,
+    is_value,
+    is_wkt,
+    point_in,
+    window_in,
+)
 from eafix.tables.source import shown
-from eafix.tables.times import are_behind_utc
-from eafix.tables.timetable import timetable, window_in
+from eafix.tables.times import HOUR
+from eafix.tables.timetable import timetable
 
 CONSTRAINTS = ("window", "open", "close", "service", *names.PRECEDENCE)
 
@@ -98,35 +105,24 @@ def route_keywords(
 ) -> dict[str, Any]:
     """The keywords of a route. `cost_unit` is in seconds, if the costs are known to be times."""
     keywords = {"labels": labels} | names.precedence(table, labels)
-    unit = None
-    if table.taken.keys() & CONSTRAINTS[:4]:
-        times, unit = timetable(table, CONSTRAINTS[:4], first := _first_row(table, labels))
-        if times.keys() & {"open", "close"}:
-            opens, closes = np.broadcast_arrays(
-                times.get("open", -math.inf), times.get("close", math.inf)
-            )
-            if len(empty := np.flatnonzero(opens > closes)):
-                cause = "the window is empty: it closes before it opens (2:00 next day is 26:00)"
-                raise table.sheet.error(cause, int(empty[0]))
-            if closes[first] < 0:
-                raise table.sheet.error(
-                    "the route starts here, but this closes before --origin", first
-                )
-            if (closes < 0).any():  # a route that could start at such a stop would be there in time
-                keywords["start"] = first if labels is None else labels[first]
-            keywords["windows"] = np.column_stack(
-                [np.minimum(np.maximum(opens, 0), closes), closes]
-            )
-        if "service" in times:
-            keywords["service"] = times["service"]
-        if unit and table.options.lateness is not None:
-            table.remarks.append(f"lateness is priced by the {name_of(unit, TIMES)[:-1]}")
-        if table.time_format is not None:
-            keywords["time_format"] = table.time_format
-    timed = bool(keywords.keys() & {"windows", "service"})
-    if (speed := _speed(table, kind, unit, cost_unit, timed)) is not None:
-        keywords["speed"] = speed
-    return keywords
+    if not table.taken.keys() & CONSTRAINTS[:4]:
+        return keywords | {"speed": _speed(table, kind, None, None, timed=False)}
+    first = _first_row(table, labels)
+    times, unit = timetable(table, CONSTRAINTS[:4], first)
+    if times.keys() & {"open", "close"}:
+        opens, closes = np.broadcast_arrays(times.get("open", -np.inf), times.get("close", np.inf))
+        if len(empty := np.flatnonzero(opens > closes)):
+            cause = "the window is empty: it closes before it opens (2:00 next day is 26:00)"
+            raise table.sheet.error(cause, int(empty[0]))
+        if closes[first] < 0:
+            raise table.sheet.error("the route starts here, but this closes before --origin", first)
+        if (closes < 0).any():  # a route that could start at such a stop would be there in time
+            keywords["start"] = first if labels is None else labels[first]
+        keywords["windows"] = np.column_stack([np.minimum(np.maximum(opens, 0), closes), closes])
+    if unit and table.options.lateness is not None:
+        table.remarks.append(f"lateness is priced by the {name_of(unit, TIMES)[:-1]}")
+    keywords |= {"service": times.get("service"), "time_format": table.time_format}
+    return keywords | {"speed": _speed(table, kind, unit, cost_unit, timed=True)}
 
 
 def could_use(table: ColumnRoles) -> list[str]:
@@ -135,11 +131,8 @@ def could_use(table: ColumnRoles) -> list[str]:
     if not table.options.use_constraints:
         return [] if "before" in table.options.given else ["after"]
     windows = [] if "window" in taken else ["open", "close"] + ["window"] * ("open" not in taken)
-    return (
-        windows
-        + ["service"] * bool(taken & {*CONSTRAINTS[:3]})
-        + ["after"] * ("before" not in taken)
-    )
+    has_windows = not taken.isdisjoint(CONSTRAINTS[:3])
+    return windows + ["service"] * has_windows + ["after"] * ("before" not in taken)
 
 
 def _first_row(table: ColumnRoles, labels: Sequence[Hashable] | None) -> int:
@@ -162,7 +155,7 @@ def _speed(
         if timed and not unit and kind == "latlon" and not table.options.given:
             sheet.source.warn(
                 f"the times have no unit, so the speed is {speed:g} km for each 1 of them; "
-                "for km an hour, say what they are in, as in --unit min (unit= in Python)"
+                "for km an hour, say what they are in, as in --unit min"
             )
         return speed * unit / HOUR if unit else speed
     if not timed or "travel_times" in table.options.given:
@@ -173,15 +166,13 @@ def _speed(
         column = next(table.taken[role][0] for role in CONSTRAINTS if role in table.taken)
         raise sheet.error(
             f"the times in {sheet.name_of(column)} need a speed: give --speed in {length} "
-            f"{time} (speed= in Python), or leave them out with --column ignore=HEADING"
+            f"{time}, or leave them out with --column ignore=HEADING"
         )
     if unit and cost_unit:
         return None if unit == cost_unit else unit / cost_unit
     if unit:
-        sheet.source.warn(
-            f"the costs are taken as {name_of(unit, TIMES)} of travel; "
-            "if they are distances, give --speed (speed= in Python)"
-        )
+        doubt = f"the costs are taken as {name_of(unit, TIMES)} of travel"
+        sheet.source.warn(f"{doubt}; if they are distances, give --speed")
     table.remarks.append("travel takes as long as it costs")
     return None
 
@@ -198,7 +189,7 @@ def places(table: ColumnRoles, kind: str) -> ProblemArguments:
         numbers = sheet.numbers(columns, degrees=True)
     else:
         measures = measured(sheet, columns, LENGTHS)
-        numbers = measures.in_unit(unit := smallest_unit(LENGTHS, sheet.source, measures))
+        numbers = measures.in_unit(unit := measures.smallest_unit(LENGTHS, sheet.source))
     numbers.finite()
     points = numbers.as_floats().reshape(-1, max(len(columns), 2))
     _warn_of_placeholder(table, points[:, :2], on_globe)
@@ -208,7 +199,7 @@ def places(table: ColumnRoles, kind: str) -> ProblemArguments:
         sheet.source.warn(
             f"{' and '.join(map(sheet.name_of, columns[:2]))} look like degrees, but are taken as "
             "points in a plane; give --kind latlon for places on the globe, or --kind points to "
-            "confirm (in Python: from_latlon, or kind= or columns=)"
+            "confirm; `TSP.from_latlon` takes a frame of degrees"
         )
     keywords = route_keywords(table, names.labels_of(table), kind)
     table.report(counted(len(points), "place" if on_globe else "point"), could_use(table))
@@ -293,13 +284,10 @@ def _take_in_order(table: ColumnRoles, axes: tuple[str, ...]) -> list[int]:
         if headed:
             table.needed(*axes[:2])  # says which is missing
         cure = table.hint(dict(zip(axes[:2], [*spare, None, None], strict=False)))
-        raise table.sheet.error(
-            f"there are {count} columns of numbers, and none is {axes[0]} or {axes[1]}; {cure}"
-        )
-    for axis in [axis for axis in axes if axis not in headed][: len(spare)]:
-        headed[axis] = spare.pop(0)
-    for axis in (axis for axis in axes if axis in headed):
-        table.take(axis, headed[axis])
+        cause = f"there are {count} columns of numbers, and none is {axes[0]} or {axes[1]}"
+        raise table.sheet.error(f"{cause}; {cure}")
+    headed |= zip([axis for axis in axes if axis not in headed], spare, strict=False)
+    table.taken |= {axis: [headed[axis]] for axis in axes if axis in headed}
     return [headed[axis] for axis in axes if axis in headed]
 
 
@@ -310,9 +298,8 @@ def _from_one_column(table: ColumnRoles, column: int, on_globe: bool) -> Numbers
     texts = cells.texts()
     for index in range(0, len(texts), 2):
         if (pair := point_in(cell := texts[index])) is None:
-            raise cells.fault(
-                index, f"{shown(cell)} is not a point" if cell else "the cell is empty"
-            )
+            cause = f"{shown(cell)} is not a point" if cell else "the cell is empty"
+            raise cells.fault(index, cause)
         turned = is_wkt(cell) or heading.startswith(("lon", "lng", "xy")) or pair[1][-1] in "NS"
         texts[index : index + 2] = pair[::-1] if on_globe and turned else pair
     return cells.holding(texts).numbers(degrees=True)

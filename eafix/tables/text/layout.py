@@ -87,9 +87,7 @@ class Layout:
     def _rejoin_headings(self) -> None:
         """In columns that are lined up, wider gaps part headings such as "DUE DATE"."""
         lines = self.text.content[:_HEAD_CHARACTERS].split("\n")
-        for row in itertools.takewhile(
-            lambda row: row.line <= len(lines), self.rows[:_MOST_TITLES]
-        ):
+        for row in (row for row in self.rows[:_MOST_TITLES] if row.line <= len(lines)):
             if len(row.cells) > self.width and not row.count_of(is_numeral):
                 headings = re.split(r"\s{2,}|\t", lines[row.line - 1].strip())
                 if len(headings) == self.width:
@@ -97,18 +95,13 @@ class Layout:
 
     def _take_row_of_units(self) -> None:
         """Join a row such as ",min,h" to the headings above it."""
-        for at, (above, row, below) in enumerate(
-            zip(self.rows[:_MOST_TITLES], self.rows[1:], self.rows[2:], strict=False)
-        ):
+        for at in range(1, min(_MOST_TITLES, len(self.rows) - 1)):
+            above, row, below = self.rows[at - 1 : at + 2]
             is_lined_up = self.delimiter != " " or len(above.cells) == len(row.cells)
-            if (
-                is_lined_up
-                and not self._is_data(above)
-                and not roles.are_known(row.cells)
-                and (headings := roles.with_units(above.cells, row.cells, below.cells))
-            ):
+            headings = is_lined_up and roles.with_units(above.cells, row.cells, below.cells)
+            if headings and not self._is_data(above) and not roles.are_known(row.cells):
                 above.cells[:] = headings
-                del self.rows[at + 1]
+                del self.rows[at]
                 return
 
     @cached_property
@@ -119,18 +112,16 @@ class Layout:
         """
         if self.listing is None or self.delimiter == " ":
             return False
-        rows = [
-            row.cells for row in self.rows[self.listing + 1 :] if not row.cells[0].startswith("# ")
-        ]
-        margin = min(row.margin for row in self.rows[self.listing + 1 :])
-        along = [cell.casefold() for cell in self.rows[self.listing].cells[margin + 1 :]]
+        header, *body = self.rows[self.listing :]
+        rows = [row.cells for row in body if not row.cells[0].startswith("# ")]
+        margin = min(row.margin for row in body)
+        along = [cell.casefold() for cell in header.cells[margin + 1 :]]
         down = [cells[margin].casefold() for cells in rows]
         diagonal = {"".join(cells[at : at + 1]) for at, cells in enumerate(rows, margin + 1)}
         is_filler = len(diagonal) == 1 or all(is_no_value(c.strip("0.,:")) for c in diagonal)
         has_times = any(roles.fits(heading, *CONSTRAINTS) for heading in along[len(down) :])
-        return is_filler and down == (
-            along[: len(down)] if self.is_partial and not has_times else along
-        )
+        is_start = self.is_partial and not has_times and down == along[: len(down)]
+        return is_filler and (is_start or down == along)
 
     def header_and_start(self) -> tuple[int | None, int]:
         """The index of the header, and that of the first row that is no title.
@@ -243,9 +234,8 @@ def _delimiter_and_rows(text: Text, line: int, given: str | None) -> tuple[str, 
     if stated := stated if given is None else _checked_delimiter(text, given):
         return stated, _first_rows(text, stated, line)
     head = text.content[:_HEAD_CHARACTERS]
-    samples = {
-        mark: _first_rows(text, mark, line) for mark in "\t;|, " if mark in head or mark == ","
-    }
+    marks = [mark for mark in "\t;|, " if mark in head or mark == ","]
+    samples = {mark: _first_rows(text, mark, line) for mark in marks}
 
     def rank(delimiter: str) -> tuple[bool, bool, bool]:
         rows = [row for row in samples[delimiter] if row.cells != ["EOF"]]

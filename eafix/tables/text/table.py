@@ -53,10 +53,8 @@ class DelimitedSheet(Sheet):
         if not header and self._counts_columns(body, width):
             data = self._split(body[1].line, width)
         super().__init__(text, headings, data)
-        self.columns = (
-            self.columns[min(row.margin for row in [*body, header or body[0]]) :]
-            or self.columns[-1:]
-        )
+        margin = min(row.margin for row in [*body, header or body[0]])
+        self.columns = self.columns[min(margin, len(data) - 1) :]
         if self.stated_rows and self.stated_rows.cells[0] != str(self.size):
             cause = f"{shown(self.stated_rows.cells[0])} stands alone, like a count of the rows"
             raise text.error(f"{cause}, but there are {self.size}", self.stated_rows.line)
@@ -78,7 +76,7 @@ class DelimitedSheet(Sheet):
             raise self.source.error(
                 f"there are {len(header.cells)} headings over {usual_width(body)} columns, all "
                 "parted by spaces; put quotes around headings of several words, or give --header 0 "
-                "and number the columns, as in --column x=2 (header= and columns= in Python)",
+                "and number the columns, as in --column x=2",
                 header.line,
             )
 
@@ -107,13 +105,9 @@ class DelimitedSheet(Sheet):
                 and rows[-1][0] not in ("EOF", "999")
             )
             if not is_plain:
-                kept = {
-                    at: c for at, c in zip(lines, rows, strict=True) if self._is_data(at, c, width)
-                }
-                lines, rows = (
-                    [*kept],
-                    [cells + [""] * (width - len(cells)) for cells in kept.values()],
-                )
+                is_data = [self._is_data(*row, width) for row in zip(lines, rows, strict=True)]
+                lines = list(itertools.compress(lines, is_data))
+                rows = [cells + [""] * width for cells in itertools.compress(rows, is_data)]
             self._lines.extend(lines)
             text.check_size(len(self._lines) or 1, MOST_ELEMENTS, lines[-1] if lines else None)
             for column, cells in zip(pieces, zip(*rows, strict=False), strict=False):
@@ -159,9 +153,7 @@ class DelimitedSheet(Sheet):
             )
         is_bare = not self.has_header and self.delimiter == " " and len(self.columns) == 2
         if is_bare and self.size > 3 and self.sample(0)[0] == str(self.size - 1):
-            self.source.warn(
-                f"{self.place(0)} is taken as data; remove it if it counts the rows below"
-            )
+            self.source.warn(f"{self.place(0)} is taken as data; remove it if it counts the rows")
 
 
 def _has_numbers(row: Row) -> bool:

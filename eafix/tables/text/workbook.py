@@ -15,6 +15,7 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
+from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 
 from eafix.core.errors import InputError
@@ -32,8 +33,12 @@ _TRUE = ("1", "true")
 _HEAD = 2**16
 _SPACE = re.compile(r"\r\n|\s")
 _NOT_FORMAT_CODES = re.compile(r'"[^"]*"|\[[^\]]*\]|\\.')
+_ELAPSED = re.compile(r"\[(?:hh?|mm?|ss?)\]", re.I)
+_FIRST_DAY, _LAST_DAY = -693_000, 2_957_000  # the years 1 to 9999
 _HEADING_ROWS = 12
 _MOST_DAYS = 731  # a larger number in a format for times is a date
+_UNSAVED = f"formulas have no saved value, in {{}}; {UNSAVED_CURE}"
+_HIDDEN = "that are hidden or filtered out ({}) are read too; delete any that should not count"
 
 
 def sheets(raw: bytes, name: str, most_bytes: int) -> list[Text]:
@@ -43,15 +48,12 @@ def sheets(raw: bytes, name: str, most_bytes: int) -> list[Text]:
         raise InputError(f"{name} is an Excel workbook, which needs openpyxl: {cure}")
     with unpacking(raw, name, "workbook") as archive:
         book = _Workbook(archive, name, most_bytes)
-        filled = [text for title in book.visible if (text := book.sheet(title)).content.strip()]
+        filled = [text for title in book.parts if (text := book.sheet(title)).content.strip()]
     if not filled:
         raise InputError(f"{name}: it is empty")
     found = [sheet for sheet in filled if _has_data(sheet)] or filled[:1]
-    hidden = [shown(t) for t in book.parts if t not in book.visible and _is_chart(t)]
-    for sheet in found if hidden else ():
-        sheet.cautions.append(
-            f"hidden sheets are not read ({listed(hidden)}); unhide any that count"
-        )
+    if hidden := listed([shown(title) for title in book.hidden if _is_chart(title)]):
+        found[0].warn(f"hidden sheets are not read ({hidden}); unhide any that count")
     return found
 
 
@@ -68,10 +70,10 @@ def _has_data(sheet: Text) -> bool:
 
 
 class _Workbook:
-    """`parts` has the XML file of each sheet, by its title."""
+    """`parts` has the file of each visible sheet by its title, and `hidden` the other titles."""
 
     def __init__(self, archive: zipfile.ZipFile, name: str, most_bytes: int) -> None:
-        from openpyxl.styles.numbers import BUILTIN_FORMATS
+        from openpyxl.styles.numbers import BUILTIN_FORMATS, is_date_format
 
         self._archive, self._name, self._room = archive, name, most_bytes
         limits = f"{most_bytes >> 20} MiB or {MOST_ROWS:,} rows"
@@ -84,27 +86,21 @@ class _Workbook:
             for link in self._elements("xl/_rels/workbook.xml.rels", "Relationship")
             for key in (link.get("Id"), link.get("Type", "").rpartition("/")[2])
         }
-        entries = {entry.get("name", ""): entry for entry in book.iterfind("{*}sheets/{*}sheet")}
-        self.parts = {
-            t: links[v]
-            for t, e in entries.items()
-            for k, v in e.items()
-            if k.endswith("}id") and v in links
-        }
-        self.visible = [t for t in self.parts if entries[t].get("state", "visible") == "visible"]
-        self._is_from_1904 = any(e.get("date1904") in _TRUE for e in book.iterfind("{*}workbookPr"))
-        self._recalculates = any(
-            e.get("fullCalcOnLoad") in _TRUE for e in book.iterfind("{*}calcPr")
-        )
+        self.parts: dict[str, str] = {}
+        self.hidden: list[str] = []
+        for entry in book.iterfind("{*}sheets/{*}sheet"):
+            link = next((value for key, value in entry.items() if key.endswith("}id")), None)
+            if entry.get("state", "visible") != "visible":
+                self.hidden.append(entry.attrib["name"])
+            elif link in links:
+                self.parts[entry.attrib["name"]] = links[link]
+        self._switches = {key for part in book for key, value in part.items() if value in _TRUE}
         self._strings = [*map(_string, self._elements(links.get("sharedStrings"), "si"))]
         styles = next(self._elements(links.get("styles"), "styleSheet"), Element(""))
-        codes = {str(number): code for number, code in BUILTIN_FORMATS.items()}
-        codes |= {
-            e.attrib["numFmtId"]: e.get("formatCode") for e in styles.iterfind("{*}numFmts/*")
-        }
-        self._formats = [
-            codes.get(e.get("numFmtId", ""), "") for e in styles.iterfind("{*}cellXfs/*")
-        ] or [""]
+        own = {e.get("numFmtId"): e.get("formatCode", "") for e in styles.iterfind("{*}numFmts/*")}
+        numbers = [e.get("numFmtId", "0") for e in styles.iterfind("{*}cellXfs/*")] or ["0"]
+        patterns = [own.get(n) or BUILTIN_FORMATS.get(int(n), "") for n in numbers]
+        self._formats = [(pattern, is_date_format(pattern)) for pattern in patterns]
 
     def _elements(self, part: str | None, *tags: str) -> Iterator[Element]:
         """The elements with these tags. Each is emptied when the next is asked for."""
@@ -124,50 +120,45 @@ class _Workbook:
 
         rows: list[list[str]] = []
         kinds: dict[str, set[int]] = {"text": set(), "time": set(), "": set()}
-        formulas: dict[tuple[int, int], str] = {}
+        formulas: dict[tuple[int, int], str] = {}  # their saved values, by row and column
         merged, hidden_rows, hidden_columns = [], [], set[int]()
         for element in self._elements(self.parts[title], "row", "col", "mergeCell"):
             is_hidden = element.get("hidden") in _TRUE
             if element.tag.endswith("mergeCell"):
                 merged.append([at - 1 for at in range_boundaries(element.attrib["ref"])])
-            elif element.tag.endswith("col"):
-                last = min(int(element.attrib["max"]), _HEAD) * is_hidden
-                hidden_columns.update(range(int(element.attrib["min"]) - 1, last))
-            else:
+            elif element.tag.endswith("col") and is_hidden:
+                first, last = (min(int(element.attrib[end]), _HEAD) for end in ("min", "max"))
+                hidden_columns.update(range(first - 1, last))
+            elif element.tag.endswith("row"):
                 number, column, cells = int(float(element.get("r", len(rows) + 1))), -1, {}
                 for cell in element.iterfind("{*}c"):
                     letters = cell.get("r", "").rstrip("0123456789").strip("$")
                     column = column_index_from_string(letters) - 1 if letters else column + 1
                     cells[column], kind = self._cell(cell, column, rows)
                     kinds[kind].add(column)
-                    if cell.find("{*}f") is not None:
+                    if len(cell) and cell[0].tag.endswith("f"):
                         is_text = cell.get("t") in ("str", "inlineStr") and len(cell) > 1
                         formulas[number - 1, column] = "text" if is_text else cells[column]
-                        cells[column] = (
-                            cells[column] if formulas[number - 1, column] else UNSAVED_FORMULA
-                        )
-                width = max((column + 1 for column, text in cells.items() if text), default=0)
+                filled = (
+                    c for c, text in cells.items() if text or formulas.get((number - 1, c)) == ""
+                )
+                width = max(filled, default=-1) + 1
                 self._use(width + sum(map(len, cells.values())) + self._room * (number > MOST_ROWS))
                 rows += [[] for _ in range(number - len(rows))]
                 rows[number - 1] = [cells.get(column, "") for column in range(width)]
                 hidden_rows += [number] * (is_hidden and width > 0)
         # XlsxWriter, which pandas uses, saves 0 for every formula and asks for a recalculation.
-        are_stand_ins = self._recalculates and set(formulas.values()) <= {"", "0"}
+        are_stand_ins = "fullCalcOnLoad" in self._switches and set(formulas.values()) <= {"", "0"}
         unsaved = [place for place, saved in formulas.items() if are_stand_ins or not saved]
         for row, column in unsaved:
             rows[row][column] = UNSAVED_FORMULA
-        used = self._fill_up(rows, merged)
-        cautions = [
-            f"{what} that are hidden or filtered out ({listed(found, most=8)}) are read like the "
-            "others; to leave them out, copy the visible cells to a new sheet"
-            for what, found in (
-                ("rows", hidden_rows),
-                ("columns", [get_column_letter(c + 1) for c in sorted(used & hidden_columns)]),
-            )
-            if found
-        ]
-        if names := listed([f"{get_column_letter(c + 1)}{r + 1}" for r, c in unsaved], most=3):
-            cautions.insert(0, f"formulas have no saved value, in {names}; {UNSAVED_CURE}")
+        hidden_columns &= self._fill_up(rows, merged)
+        places: dict[str, list[Any]] = {
+            _UNSAVED: [f"{get_column_letter(column + 1)}{row + 1}" for row, column in unsaved],
+            f"rows {_HIDDEN}": hidden_rows,
+            f"columns {_HIDDEN}": [get_column_letter(at + 1) for at in sorted(hidden_columns)],
+        }
+        cautions = [caution.format(listed(at, most=8)) for caution, at in places.items() if at]
         csv.writer(content := io.StringIO(), lineterminator="\n").writerows(rows)
         marked = kinds["text"], kinds["time"], cautions
         return Text(self._name, content.getvalue(), title, *marked, notes=[f"sheet {title!r}"])
@@ -177,22 +168,21 @@ class _Workbook:
 
         Its number format tells 0830 from 830, and dates from times.
         """
-        from openpyxl.styles.numbers import is_date_format, is_timedelta_format
+        stored, written = cell.get("t", "n"), _string(cell)
+        if stored not in ("n", "d") or not written:
+            text = self._strings[int(written)] if stored == "s" and written else written
+            return text, "text" * (stored != "b" and is_numeral(text))
+        pattern, is_time = self._formats[min(int(cell.get("s", 0)), len(self._formats) - 1)]
+        days = 0 if stored == "d" else float(written)
+        if stored == "n" and not (is_time and _FIRST_DAY < days < _LAST_DAY):
+            text = written if written.lstrip("-").isdecimal() else as_text(days)
+            return text.zfill(len(pattern) if set(pattern) == {"0"} and text.isdecimal() else 0), ""
         from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel, from_ISO8601
 
-        stored, written = cell.get("t", "n"), (cell.findtext("{*}v") or "").strip()
-        if stored not in ("n", "d") or not written:
-            text = self._strings[int(written)] if stored == "s" and written else _string(cell)
-            return text, "text" * (stored != "b" and is_numeral(text))
-        pattern = self._formats[min(int(cell.get("s", 0)), len(self._formats) - 1)]
         codes = _NOT_FORMAT_CODES.sub("", pattern).lower()
-        days = 0 if stored == "d" else float(written)
-        if stored == "n" and not (is_date_format(pattern) and -693_000 < days < 2_957_000):
-            text = written if written.lstrip("-").isdecimal() else as_text(days)
-            return text.zfill(len(codes) if set(codes) == {"0"} and text.isdecimal() else 0), ""
         is_date = "y" in codes and (days >= 2 or "h" not in codes)
-        is_span = is_timedelta_format(pattern) or (1 <= days <= _MOST_DAYS and not is_date)
-        epoch = MAC_EPOCH if self._is_from_1904 else WINDOWS_EPOCH
+        is_span = bool(_ELAPSED.search(pattern)) or (1 <= days <= _MOST_DAYS and not is_date)
+        epoch = MAC_EPOCH if "date1904" in self._switches else WINDOWS_EPOCH
         value = from_ISO8601(written) if stored == "d" else from_excel(days, epoch, is_span)
         text = as_text(value)
         if isinstance(value, datetime.datetime) and "h" not in codes:
@@ -231,6 +221,6 @@ class _Workbook:
 
 def _string(holder: Element) -> str:
     """The text of a cell or of a shared string, on one line and without phonetic hints."""
-    paths = ("{*}v", "{*}t", "{*}r/{*}t", "{*}is/{*}t", "{*}is/{*}r/{*}t")
-    text = "".join(part.text or "" for path in paths for part in holder.iterfind(path))
+    parts = itertools.takewhile(lambda part: not part.tag.endswith("rPh"), holder.iter())
+    text = "".join([part.text or "" for part in parts if part.tag.endswith(("}t", "}v"))])
     return _SPACE.sub(" ", as_text(ESCAPE.sub(lambda code: chr(int(code[1], 16)), text)))

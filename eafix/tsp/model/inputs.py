@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from eafix.core.errors import InputError
-from eafix.core.inputs import EXACT_IN_FLOATS, as_reals
+from eafix.core.inputs import EXACT_IN_FLOATS, as_reals, refuse
 from eafix.core.labels import Labels
 from eafix.jit.arrays import Array
 from eafix.tables import roles, squares
@@ -72,11 +72,7 @@ def checked_matrix(table: Any) -> Array:
     if matrix.dtype.kind != "f" and matrix.max() < 2**63:
         return matrix.astype(np.int64, copy=False)
     matrix = matrix.astype(np.float64, copy=False)
-    if len(bad := np.argwhere(~(matrix > -np.inf))):
-        raise InputError(
-            f"the cost in row {bad[0, 0]}, column {bad[0, 1]} is {matrix[tuple(bad[0])]}; "
-            "use +inf where there is no edge"
-        )
+    refuse(~(matrix > -np.inf), matrix, "costs", "use +inf where there is no edge")
     given_as_floats = isinstance(table, np.ndarray) and table.dtype.kind == "f"
     if not given_as_floats and _may_round(matrix, len(matrix)) and are_whole(matrix):
         given = np.array(table, object)
@@ -111,11 +107,16 @@ def _may_round(costs: Array, steps: int) -> bool:
 
 
 def _as_square(matrix: Array) -> Array:
-    """A copy with a zero diagonal."""
-    if matrix.ndim == 1 and len(matrix):
-        return _from_condensed(matrix)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not len(matrix):
-        raise InputError(f"costs must be a square matrix, but have shape {matrix.shape}")
+    """A copy with a zero diagonal. A vector is the half above it, row by row, as from pdist."""
+    size = (1 + math.isqrt(1 + 8 * matrix.size)) // 2
+    if matrix.ndim == 1 and size * (size - 1) // 2 == len(matrix) > 0:
+        half, matrix, above = (
+            matrix,
+            np.zeros((size, size), matrix.dtype),
+            ~np.tri(size, dtype=bool),
+        )
+        matrix[above] = matrix.T[above] = half
+    _check_square(matrix.shape)
     matrix = matrix.copy()
     np.fill_diagonal(matrix, 0)
     return matrix
@@ -145,33 +146,26 @@ def _checked_points(table: Any, on_globe: bool) -> Array:
             f"coordinates need a row for each city, with 2{'' if on_globe else ' or 3'} numbers, "
             f"but have shape {points.shape}{'; transpose them?' if turned else ''}"
         )
-    if len(bad := np.argwhere(~(np.abs(points) <= _LARGEST_COORDINATE))):
-        raise InputError(
-            f"coordinates must be finite and at most {_LARGEST_COORDINATE:g}, "
-            f"but row {bad[0, 0]}, column {bad[0, 1]} is {points[tuple(bad[0])]}"
-        )
+    is_too_large = ~(np.abs(points) <= _LARGEST_COORDINATE)
+    refuse(
+        is_too_large,
+        points,
+        "coordinates",
+        f"it must be finite, and at most {_LARGEST_COORDINATE:g}",
+    )
     if 0 < np.ptp(points, axis=0).max() < _SMALLEST_EXTENT:
         raise InputError(f"all coordinates lie within {_SMALLEST_EXTENT:g}; scale them up")
     return points
 
 
-def _from_condensed(vector: Array) -> Array:
-    """The half above the diagonal, row by row, as scipy's pdist gives it."""
-    size = (1 + math.isqrt(1 + 8 * len(vector))) // 2
-    if size * (size - 1) // 2 != len(vector):
-        raise InputError(
-            f"costs must be a square matrix or a condensed one, but have shape {vector.shape}"
-        )
-    matrix = np.zeros((size, size), vector.dtype)
-    above = ~np.tri(size, dtype=bool)
-    matrix[above] = matrix.T[above] = vector
-    return matrix
+def _check_square(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
+        raise InputError(f"costs must be a square matrix or a condensed one, not of shape {shape}")
 
 
 def _from_sparse(sparse: Any) -> Array:
     """Only stored entries are edges. If all are on one side of the diagonal, they go both ways."""
-    if len(sparse.shape) != 2 or sparse.shape[0] != sparse.shape[1]:
-        raise InputError(f"costs must be a square matrix, but have shape {sparse.shape}")
+    _check_square(sparse.shape)
     _COSTS.check_size(sparse.shape[0], MOST_MATRIX_ROWS)
     entries = sparse.tocoo(copy=True)
     entries.sum_duplicates()
@@ -211,12 +205,10 @@ def windows(given: Any, labels: Labels, write: Callable[[float], str]) -> tuple[
     if (empty := (earliest > latest) | (earliest == math.inf) | (latest == -math.inf)).any():
         city = int(empty.argmax())
         opens, closes = (
-            write(time) if math.isfinite(time) else time for time in (earliest[city], latest[city])
+            write(t) if abs(t) < math.inf else t for t in (earliest[city], latest[city])
         )
-        raise InputError(
-            f"the window of {labels.name(city)!r} is empty: "
-            f"it opens at {opens} and closes at {closes}"
-        )
+        cause = f"it opens at {opens} and closes at {closes}"
+        raise InputError(f"the window of {labels.name(city)!r} is empty: {cause}")
     unstated = earliest == -math.inf
     earliest[unstated] = min(0.0, *earliest[~unstated], *latest)
     return earliest, latest
@@ -266,11 +258,8 @@ def _by_city(given: Any, labels: Labels, what: str, blank: Any) -> Array:
             raise InputError(
                 f"{what}: {labels.name(city)!r} needs {wanted}, not {entry!r} (None leaves one out)"
             )
-        for side, cell in enumerate(cells):
-            if cell is not None:
-                by_city[city, side] = (
-                    int(cell) if isinstance(cell, numbers.Integral) else float(cell)
-                )
+        for side, cell in ((side, cell) for side, cell in enumerate(cells) if cell is not None):
+            by_city[city, side] = int(cell) if isinstance(cell, numbers.Integral) else float(cell)
     return values
 
 
