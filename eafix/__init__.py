@@ -24,12 +24,14 @@ from eafix.core.result import Progress, Record, Result
 from eafix.core.run import Run
 from eafix.core.stopping import Limits
 from eafix.core.topology import Topology
+from eafix.core.trials import Trials
 from eafix.core.votes import FixedSet, Minima, Votes, pack, unpack
 from eafix.evolver import Evolver
 from eafix.formats import read, read_solution, tabulate, write
 from eafix.function import OrderSplicing, StepAnnealing, StepDescent, StepEnumeration, StepProblem
 from eafix.function.problem import FunctionProblem
 from eafix.parts.policies import AdaptiveFixing, NoFixing, ThresholdFixing
+from eafix.parts.pricing import PriceStarts
 from eafix.parts.samplers import BestSoFar, SharedWithMate, SizedToTime, UniformSampler
 from eafix.parts.survival import EliteSurvival
 from eafix.parts.traits import Edges, Positions, RelativeOrder
@@ -125,6 +127,7 @@ __all__ = [
     "PartSearch",
     "Parts",
     "Positions",
+    "PriceStarts",
     "Problem",
     "Progress",
     "ProofFirst",
@@ -156,6 +159,7 @@ __all__ = [
     "ThresholdFixing",
     "Topology",
     "Trait",
+    "Trials",
     "TwoOpt",
     "UniformSampler",
     "Votes",

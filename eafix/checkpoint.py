@@ -2,48 +2,57 @@
 
 Rank 0 writes the file itself. Every other rank first writes its own part, under a name that is new
 for each save, into a folder beside it. The file names that save, so replacing it commits them all.
+Between two saves, each dear call of the cost goes to a `CallLog`.
 """
 
 from __future__ import annotations
 
 import contextlib
-import copy
-import io
-import json
+import itertools
 import math
 import operator
 import os
 import secrets
 import warnings
-import zipfile
-from dataclasses import fields
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from eafix.core.atomic import check_writable, remove_drafts, write_atomically
+from eafix.core import archive
+from eafix.core.archive import Archive, damaged
+from eafix.core.atomic import FileLock, check_writable, remove_drafts, write_atomically
+from eafix.core.call_log import CallLog
 from eafix.core.errors import InputError
-from eafix.core.inputs import as_permutation, as_population
-from eafix.core.ledger import Solution, better
+from eafix.core.evaluator import Winner
+from eafix.core.inputs import as_permutation
+from eafix.core.ledger import Solution, better, same_cost
 from eafix.core.monitors import Monitor
+from eafix.core.outcome import NOISE_HINT
 from eafix.core.run import Run
-from eafix.core.votes import FixedSet, Minima, Votes
-from eafix.identity import Identity, checking_deadline, fingerprint_without_probes, same_cost
+from eafix.core.trials import Trial, TrialTable
+from eafix.identity import Identity, checking_deadline, fingerprint_without_probes
 from eafix.jit.arrays import Array
 
 _LEAST_INTERVAL_SECONDS = 1.0
 _MOST_SHARE_OF_TIME = 0.02
 ROLES = ("local_search", "fixing", "sampler", "survival", "trait")
 
-FORMAT, VERSION = "eafix checkpoint", 1
-
 _TOLERANCE = 1e-6  # searches add up their costs in an order of their own
 _MOST_REPRICED = 3  # at each save, so few: the cost may be slow
 
 
 class Checkpoint(Monitor):
-    """Resumes from a file if it exists, and saves there at intervals and at the end."""
+    """Resumes from a file if it exists, and saves there at intervals and at the end.
+
+    Attributes
+    ----------
+    pending
+        The orders that a `Study` had handed out when the file was last written.
+    is_open
+        False once it is closed, as it is when this process opens the same file again.
+    """
 
     def __init__(
         self, path: str | os.PathLike[str], parts: dict[str, object], seed_given: bool
@@ -54,88 +63,231 @@ class Checkpoint(Monitor):
         self._folder = self._path.with_name(self._path.name + ".ranks")
         self._parts, self._seed_given = parts, seed_given
         self._last_whole = Archive({}, {})  # the run after its last complete generation
-        self._next_save = 0.0
+        self._earlier_calls = Archive({}, {})  # kept as they are by a run that counts no calls
+        self._found: Archive | None = None
+        self._logged_best: Solution | None = None
         self._own_part: Path | None = None
+        self._lock: FileLock | None = None
+        self._next_save, self._has_begun = 0.0, False
+        self.pending: list[Array] = []
+        self.is_open = False
+
+    def open(self, run: Run) -> None:
+        self._run, self._topology, evaluator = run, run.topology, run.evaluator
+        self._setup, self.log = _setup_of(run, self._parts), CallLog(self._path, run.topology.rank)
+        whole: list[Archive] = []  # on rank 0 alone, since the minima can be large
+        found = self._topology.once(lambda: self._find(whole))
+        if found is not None and not self._restore_calls(found) and "best" not in found.arrays:
+            found = None  # that run ended before its first call did
+        self._identity = Identity.of(run)
+        if found is not None:
+            header = self._topology.once(lambda: self._vetted(whole[0]))
+            self._found, self.log.save = Archive(header, found.arrays), header.get("save", "")
+            if self._identity.matches(saved := _identity_in(header)) and not self._identity.costs:
+                self._identity = self._identity._replace(costs=saved.costs)
+        self.is_open = True
+        if evaluator is not None:
+            if found is None:
+                self._last_whole = archive.snapshot(run)
+                self._save()  # which gives the log its name
+            else:
+                self.log.begin(self.log.save, evaluator.saved()[2])
+            evaluator.log = self.log.append
 
     def begin(self, run: Run) -> None:
-        self._topology, self._identity = run.topology, Identity.of(run)
-        self._setup = _setup_of(run, self._parts)
-        if (found := self._topology.once(lambda: self._find(run))) is not None:
-            self._resume(run, found)
+        if self._found is not None:
+            self._resume(run, self._found)
+            if run.evaluator is not None and run.evaluator.settle():
+                run.stop("evaluations")
             run.ledger.agree_on_stopping(run.generation)
-        self._last_whole = snapshot(run)
+        self._last_whole, self._has_begun = archive.snapshot(run), True
+
+    def between_calls(self, run: Run) -> None:
+        if self._topology.size == 1 and run.seconds >= self._next_save:
+            self._save(is_midway=True)
 
     def after_generation(self, run: Run) -> None:
         # With a count of generations to meet, one that was cut short must be run again.
         unfinished = run.ledger.cut_short and run.limits.generations is not None
-        # So must one that gave a proof, if only a sample of costs says what problem it was for.
-        unsafe_proof = run.ledger.stop_reason == "optimal" and self._identity.costs
-        if not unfinished and not unsafe_proof:
-            self._last_whole = snapshot(run)
+        # So must one that gave a proof, if a later run could not be sure of the cost it was for.
+        is_unsure = self._identity.is_sampled or run.evaluator is not None
+        if not unfinished and not (run.ledger.stop_reason == "optimal" and is_unsure):
+            self._last_whole = archive.snapshot(run)
         due = run.seconds >= self._next_save
         if not run.ledger.cut_short and self._topology.combine(due, operator.and_):
-            self._save(run)
+            self._save()
 
     def end(self, run: Run) -> None:
-        if (token := self._save(run)) and self._topology.rank == 0:
+        if (token := self._save()) and self._topology.rank == 0:
             with contextlib.suppress(OSError):  # parts that killed jobs left behind
                 for part in self._folder.iterdir():
                     if not part.name.startswith(token):
                         part.unlink(missing_ok=True)  # its own rank may be quicker
                 self._folder.rmdir()
+        self._has_begun = False
 
-    def _find(self, run: Run) -> Archive | None:
-        """The file's header and best solution, if there is a file and it is for this problem."""
-        found = None
+    def close(self) -> None:
+        """After an exception, one process saves once more. Ranks have only their logs."""
+        can_save = self._has_begun and self._topology.size == 1 and self._path.exists()
+        try:
+            if can_save and self._run.evaluator is not None:
+                self._save(is_midway=True)
+        finally:
+            self._has_begun = self.is_open = False
+            if self._lock is not None:
+                self._lock.release()
+
+    def _find(self, whole: list[Archive]) -> Archive | None:
+        """What all ranks need of the file, if there is one."""
+        if not self._path.is_file():
+            check_writable(self._path)
+        if self._run.evaluator is not None and self._run.evaluator.keeps_all:
+            self._lock = FileLock(self._path, self.close)
         if self._path.is_file():
-            header, arrays = vetted(load(self._path), self._path, run, self._identity)
-            found = Archive(header, {name: arrays[name] for name in arrays.keys() & {"best"}})
-        check_writable(self._path)
+            whole.append(archive.load(self._path))
+            check_writable(self._path)
         remove_drafts(self._path)
-        return found
+        if not whole:
+            return None
+        header, arrays = whole[0]
+        shared = [name for name in arrays if name.split("/")[0] in ("best", "shortlist", "calls")]
+        if "best" in arrays and len(arrays["best"]) != self._run.problem.size:
+            raise InputError(f"checkpoint {self._path} belongs to another problem")
+        return Archive(header, {name: arrays[name] for name in shared})
+
+    def _restore_calls(self, found: Archive) -> int:
+        """Hand the evaluator those of the file and of all ranks' logs. Says how many there are."""
+        (header, arrays), evaluator, size = found, self._run.evaluator, self._run.problem.size
+        if header.get("size", size) != size:
+            raise InputError(f"checkpoint {self._path} belongs to another problem")
+        logs = self._topology.combine(self.log.read(header.get("save", ""), size), operator.or_)
+        try:
+            trials, logged = archive.trials_in(found, size), list[Trial]()
+            self.pending = [as_permutation(row, size) for row in arrays.get("calls/pending", ())]
+        except (KeyError, TypeError, ValueError) as error:
+            raise damaged(self._path, error) from None
+        for entry in itertools.chain(*(logs[name] for name in sorted(logs))):
+            if isinstance(entry, Trial):
+                logged.append(entry)
+                is_told = [np.array_equal(order, entry.order) for order in self.pending]
+                if any(is_told):
+                    del self.pending[is_told.index(True)]
+            else:
+                self.pending.append(entry)
+        count = int(header.get("calls", 0)) + len(logged)
+        finite = [Solution(t.order, float(t.cost)) for t in logged if t.cost == t.cost]
+        self._logged_best = min(finite, key=operator.attrgetter("cost"), default=None)
+        if evaluator is not None:
+            evaluator.add_settled(trials + logged, count)
+            evaluator.settle()
+            if "calls/winner" in arrays:
+                evaluator.winner = Winner(arrays["calls/winner"], header["winner_chosen_after"])
+        elif count:
+            table = TrialTable(size)
+            for trial in trials + logged:
+                table.append(trial)
+            self._earlier_calls = archive.calls_of(table.trials(), table.exact_costs, count)
+        return count + len(self.pending)
+
+    def _vetted(self, saved: Archive) -> dict[str, Any]:
+        """The header, without what cannot be trusted. Raises if it is for another problem."""
+        header, run, identity = dict(saved.header), self._run, self._identity
+        has_probes = "probes" in header
+        try:
+            if has_probes:
+                ours = identity.matches(_identity_in(header))
+            else:
+                ours = header["problem"] == identity.fingerprint or (
+                    header["problem"] == fingerprint_without_probes(run.problem)
+                )
+            stored = _stored_costs(saved) or ([self._logged_best] if self._logged_best else [])
+        except (KeyError, TypeError, ValueError) as error:
+            raise damaged(self._path, error) from None
+        discrepancy = _first_discrepancy(stored, run) if ours else ""
+        if not ours or (discrepancy and has_probes):
+            hint = f"; {NOISE_HINT}" if run.evaluator and identity.is_sampled else ""
+            message = f"checkpoint {self._path} belongs to another problem{discrepancy}{hint}"
+            raise InputError(message)
+        if discrepancy:  # it may be this problem's, priced by a parent's kernel
+            warnings.warn(
+                f"checkpoint {self._path} has other costs{discrepancy}; only its best solution is "
+                "kept",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+            header |= {"cost": _cost(run, saved.arrays["best"]), "optimal": False, "history": []}
+            header |= {"setup": {}, "generation": 0, "last_gain": 0}
+        if identity.is_sampled:  # a sample of costs cannot vouch for a proof
+            header["optimal"] = False
+        return header
 
     def _resume(self, run: Run, found: Archive) -> None:
         """Go on exactly if possible; on other ranks from rank 0's search; else from the best."""
         path, own, refusal, same_ranks = self._path, None, "", False
         try:
-            restore_record(run, found)
+            archive.restore_record(run, found)
             saved, setup = _migrated(found.header["setup"], self._setup), self._setup
             same_seed = run.seed == found.header["seed"] or not self._seed_given
             same_ranks = saved == setup
             if same_seed and all(saved.get(name) == setup[name] for name in (*ROLES, "population")):
                 path = self._part(found.header["save"]) if same_ranks else path
                 self._own_part = path if same_ranks else None  # rank 0 may not see this host
-                own = load(path) if path.exists() else None
+                own = archive.load(path) if path.exists() else None
         except (KeyError, TypeError, ValueError) as error:
             refusal = str(error if str(path) in str(error) else damaged(path, error))
         if refusal := self._topology.combine(refusal, lambda first, second: first or second):
             raise InputError(refusal)
+        has_budget = run.evaluator is not None and run.evaluator.keeps_all
+        run.ledger.offer(run.evaluator.best if run.evaluator and has_budget else self._logged_best)
+        best = run.ledger.best if run.ledger.has_best else None
         if self._topology.combine(own is not None, operator.and_) and own is not None:
             try:
-                restore_search(run, own)
+                archive.restore_search(run, own)
             except (KeyError, TypeError, ValueError) as error:
                 raise damaged(path, error) from None
-            run.best = run.best if same_ranks else run.ledger.best
+            # A generation that was broken off is made again only if there is a count to meet.
+            builds_on_best = run.evaluator is not None and run.limits.generations is None
+            run.best = run.best if same_ranks and not builds_on_best else best
         else:
-            run.best = run.ledger.best
+            run.best = best
             run.ledger.start_afresh(run.generation)
             run.seed = run.seed if self._seed_given else found.header["seed"]
 
-    def _save(self, run: Run) -> str | None:
+    def _contents(self, is_midway: bool) -> tuple[Archive, list[Trial]]:
+        """What to write, and the calls that it lacks because only this rank knows of them."""
+        run, evaluator, identity = self._run, self._run.evaluator, self._identity
+        best = run.ledger.best if run.ledger.has_best else None
+        calls, later = self._earlier_calls, list[Trial]()
+        if evaluator is not None:
+            exact_costs, count, later = evaluator.saved()
+            calls = archive.calls_of(evaluator.trials, exact_costs, count)
+            if evaluator.queue.pool is None:
+                calls.arrays["calls/pending"] = evaluator.pending
+            if evaluator.winner is not None:
+                calls.arrays["calls/winner"], calls.header["winner_chosen_after"] = evaluator.winner
+            if is_midway and evaluator.best is not None:
+                best = better(best, evaluator.best)
+        header, arrays = archive.with_best(self._last_whole, best, run.ledger.shortlist.solutions())
+        header = header | calls.header | {"setup": self._setup, "size": run.problem.size}
+        header |= {"problem": identity.fingerprint, "probes": identity.costs}
+        header |= {"sampled": identity.is_sampled}
+        if best is not None and (evaluator or not identity.is_sampled):
+            header["repriced"] = _repriced(run, arrays)
+        return Archive(header, arrays | calls.arrays), later
+
+    def _save(self, is_midway: bool = False) -> str | None:
         """Returns the name of the save. After a failure, the previous one stays whole."""
-        began, rank = run.seconds, self._topology.rank
+        began, rank = self._run.seconds, self._topology.rank
         token = self._topology.once(lambda: secrets.token_hex(6))
-        header, arrays = with_best(self._last_whole, run)
-        header |= {"problem": self._identity.fingerprint, "probes": self._identity.costs}
-        if not self._identity.costs:
-            header |= {"repriced": repriced(run, arrays)}
-        header |= {"setup": self._setup, "save": token}
-        saved, part = Archive(header, arrays), self._part(token)
+        saved, later = self._contents(is_midway)
+        saved.header["save"], part = token, self._part(token)
+        self.log.begin(token, later)
         failure = ""
         for my_turn in (rank > 0, rank == 0):
             if my_turn and not failure:
                 failure = _try_writing(part, saved)
             failure = self._topology.combine(failure, lambda first, second: first or second)
+        self.log.keep_only(self.log.save if failure else token)
         if rank > 0:
             obsolete, self._own_part = (part, self._own_part) if failure else (self._own_part, part)
             if obsolete is not None:
@@ -144,8 +296,8 @@ class Checkpoint(Monitor):
         if failure and rank == 0:
             message = f"checkpoint {self._path} was not saved, and the run goes on: {failure}"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
-        pause = max(_LEAST_INTERVAL_SECONDS, (run.seconds - began) / _MOST_SHARE_OF_TIME)
-        self._next_save = run.seconds + pause
+        pause = max(_LEAST_INTERVAL_SECONDS, (self._run.seconds - began) / _MOST_SHARE_OF_TIME)
+        self._next_save = self._run.seconds + pause
         return None if failure else token
 
     def _part(self, token: str) -> Path:
@@ -157,7 +309,7 @@ def _try_writing(path: Path, saved: Archive) -> str:
     """Returns what went wrong, if anything."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, encode(saved))
+        write_atomically(path, archive.encode(saved))
     except (OSError, TypeError, ValueError) as error:
         return str(error)
     return ""
@@ -183,141 +335,9 @@ def _migrated(saved: dict[str, Any], setup: dict[str, Any]) -> dict[str, Any]:
     return saved | today if was_preset and today.items() <= setup.items() else saved
 
 
-class Archive(NamedTuple):
-    header: dict[str, Any]
-    arrays: dict[str, Array]
-
-
-def encode(archive: Archive) -> bytes:
-    """Raises TypeError or ValueError for what only pickle could store."""
-    content = io.BytesIO()
-    header = {"format": FORMAT, "version": VERSION, "arrays": list(archive.arrays)}
-    with zipfile.ZipFile(content, "w") as bundle:
-        bundle.writestr("header.json", json.dumps(header | archive.header, default=_plain))
-        for name, array in archive.arrays.items():
-            with bundle.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
-    return content.getvalue()
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, np.generic):
-        return value.item()
-    raise TypeError(
-        f"run.state holds a {type(value).__name__}; keep to arrays, numbers and strings"
-    )
-
-
-def load(path: Path) -> Archive:
-    """Every member is read whole, so that its checksum is tested."""
-    try:
-        with zipfile.ZipFile(path) as bundle:
-            header = json.loads(bundle.read("header.json"))
-            if header["format"] != FORMAT:
-                raise ValueError("another program wrote it")
-            if header["version"] > VERSION:
-                raise InputError(
-                    f"checkpoint {path} has format version {header['version']}, but this eafix "
-                    f"reads up to {VERSION}; upgrade eafix"
-                )
-            members = {name: io.BytesIO(bundle.read(f"{name}.npy")) for name in header["arrays"]}
-        return Archive(header, {k: np.load(v, allow_pickle=False) for k, v in members.items()})
-    except InputError:
-        raise
-    except PermissionError as error:
-        raise InputError(f"cannot read checkpoint {path}: {error.strerror}") from None
-    except Exception as error:  # zipfile, json and numpy each have several for damaged input
-        raise damaged(path, error) from None
-
-
-def damaged(path: Path, cause: Exception) -> InputError:
-    return InputError(
-        f"checkpoint {path} is damaged or is not a checkpoint ({type(cause).__name__}: {cause}); "
-        "move it away to start afresh"
-    )
-
-
-def snapshot(run: Run) -> Archive:
-    """One rank's run between two generations. Later generations do not change it."""
-    state = copy.deepcopy(run.state)
-    arrays = {
-        "minima/permutations": run.minima.permutations.copy(),
-        "minima/costs": run.minima.costs.copy(),
-        "votes/features": run.votes.features,
-        "votes/counts": run.votes.counts,
-        **{f"fixed/{f.name}": np.array(getattr(run.fixed, f.name)) for f in fields(FixedSet)},
-        **{f"state/{key}": value for key, value in state.items() if isinstance(value, np.ndarray)},
-    }
-    if run.best is not None:
-        arrays["own_best"] = run.best.permutation
-    header = {
-        "seed": run.seed,
-        "generation": run.generation,
-        **run.ledger.saved(),
-        "voters": run.votes.voters,
-        "own_best_cost": None if run.best is None else run.best.cost,
-        "state": {key: value for key, value in state.items() if f"state/{key}" not in arrays},
-    }
-    return Archive(header, arrays)
-
-
-def with_best(saved: Archive, run: Run) -> Archive:
-    """Add the best solution so far, which may come from a generation that was cut short."""
-    best = run.ledger.best
-    return Archive(saved.header | {"cost": best.cost}, saved.arrays | {"best": best.permutation})
-
-
-def restore_record(run: Run, saved: Archive) -> None:
-    """The best solution, the count of generations and the history: what holds for any parts."""
-    header = saved.header
-    best = Solution(as_permutation(saved.arrays["best"], run.problem.size), float(header["cost"]))
-    run.generation = int(header["generation"])
-    run.ledger.restore(header, better(run.best, best))
-
-
-def restore_search(run: Run, saved: Archive) -> None:
-    """All the rest, for the same parts on the same rank."""
-    (header, arrays), size = saved, run.problem.size
-    run.seed = int(header["seed"])
-    run.ledger.restore_history(header)  # with this rank's own shares
-    if "own_best" in arrays:
-        own_best = Solution(as_permutation(arrays["own_best"], size), header["own_best_cost"])
-        run.best = better(run.best, own_best)
-    if len(costs := arrays["minima/costs"]):
-        run.minima = Minima(as_population(arrays["minima/permutations"], size, "it"), costs)
-    run.votes = Votes(arrays["votes/features"], arrays["votes/counts"], int(header["voters"]))
-    run.fixed = FixedSet(*(arrays[f"fixed/{f.name}"] for f in fields(FixedSet)))
-    kept_arrays = {k.removeprefix("state/"): v for k, v in arrays.items() if k.startswith("state/")}
-    run.state = header["state"] | kept_arrays
-
-
-def vetted(saved: Archive, path: Path, run: Run, identity: Identity) -> Archive:
-    """The checkpoint, without what cannot be trusted. Raises if it is for another problem."""
-    header, has_probes = dict(saved.header), "probes" in saved.header
-    try:
-        if has_probes:
-            ours = identity.matches(Identity(header["problem"], tuple(header["probes"])))
-        else:
-            ours = header["problem"] == identity.fingerprint or (
-                header["problem"] == fingerprint_without_probes(run.problem)
-            )
-        discrepancy = ours and _first_discrepancy(saved, run)
-    except (KeyError, TypeError, ValueError) as error:
-        raise damaged(path, error) from None
-    if not ours or (discrepancy and has_probes):
-        raise InputError(f"checkpoint {path} belongs to another problem{discrepancy or ''}")
-    if discrepancy:  # it may be this problem's, priced by a parent's kernel
-        warnings.warn(
-            f"checkpoint {path} has other costs{discrepancy}; only its best solution is kept",
-            RuntimeWarning,
-            stacklevel=2,
-        )
-        cost = _cost(run, saved.arrays["best"])
-        header |= {"cost": cost, "optimal": False, "history": [], "setup": {}}
-        header |= {"generation": 0, "last_gain": 0}
-    if identity.costs:  # a sample of costs cannot vouch for a proof
-        header["optimal"] = False
-    return Archive(header, saved.arrays)
+def _identity_in(header: dict[str, Any]) -> Identity:
+    costs = tuple(header.get("probes", ()))
+    return Identity(header["problem"], costs, header.get("sampled", bool(costs)))
 
 
 def _cost(run: Run, stored: Array) -> float:
@@ -326,25 +346,42 @@ def _cost(run: Run, stored: Array) -> float:
     return float(run.problem.cost(permutation)) if allowed else math.inf
 
 
-def repriced(run: Run, arrays: dict[str, Array]) -> list[float]:
-    """What the problem says that the best solution and the first minima cost.
+def _repriced(run: Run, arrays: dict[str, Array]) -> list[float]:
+    """What the problem says that the best solution and the first minima cost, with no new call.
 
     A search's own sums will not do for comparing: where large terms cancel, they can be far off.
     """
-    return [_cost(run, stored) for stored in _solutions(arrays)[:_MOST_REPRICED]]
+    orders = [arrays["best"], *arrays["minima/permutations"]][:_MOST_REPRICED]
+    if run.evaluator is not None:
+        known = itertools.takewhile(run.evaluator.is_priced, orders)
+        return [float(run.evaluator.price(order)) for order in known]
+    return [_cost(run, order) for order in orders]
 
 
-def _solutions(arrays: dict[str, Array]) -> list[Array]:
-    return [arrays["best"], *arrays["minima/permutations"]]
-
-
-def _first_discrepancy(saved: Archive, run: Run) -> str:
-    """Reprices the best solution and, as far as time allows, the minima."""
-    (header, arrays), deadline = saved, checking_deadline(run)
+def _stored_costs(saved: Archive) -> list[Solution]:
+    """The best solution and the minima, with what they cost when they were saved."""
+    header, arrays = saved
+    if "best" not in arrays:
+        return []
+    orders = [arrays["best"], *arrays["minima/permutations"]]
     costs = header.get("repriced", [header["cost"], *arrays["minima/costs"]])
-    for permutation, stored in zip(_solutions(arrays), costs, strict=False):
-        if not same_cost(cost := _cost(run, permutation), stored, _TOLERANCE):
-            return f": a solution saved at {stored:.10g} now costs {cost:.10g}"
-        if run.seconds > deadline:
+    size = len(orders[0])
+    return [
+        Solution(as_permutation(o, size), float(c)) for o, c in zip(orders, costs, strict=False)
+    ]
+
+
+def _first_discrepancy(stored: list[Solution], run: Run) -> str:
+    """Prices the best solution again and, as far as time and calls allow, the minima."""
+    evaluator, deadline = run.evaluator, checking_deadline(run)
+    for order, cost in stored:
+        if evaluator is None or not run.problem.keeps_constraints(order):
+            values: Iterable[float] = [_cost(run, order)]
+        else:  # an infinite cost may have been a failure
+            values = () if evaluator.noisy or cost == math.inf else evaluator.priced_again(order)
+        now = cost
+        if not any(same_cost(now := value, cost, _TOLERANCE) for value in values) and now != cost:
+            return f": a solution saved at {cost:.10g} now costs {float(now):.10g}"
+        if run.seconds > deadline or (evaluator is not None and not evaluator.may_check):
             break
     return ""

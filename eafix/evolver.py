@@ -11,15 +11,16 @@ import signal
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from eafix.checkpoint import ROLES, Checkpoint
-from eafix.core import guards
+from eafix.core import guards, opening
 from eafix.core.errors import InputError
+from eafix.core.evaluator import SHARE_FOR_THE_WINNER
 from eafix.core.inputs import whole_number
 from eafix.core.ledger import Solution
 from eafix.core.monitors import BoundMonitor, CallbackMonitor, Monitor, ProgressBar
-from eafix.core.outcome import result_of
+from eafix.core.outcome import final_answer, result_of
 from eafix.core.policy import FixingPolicy, with_rank_thresholds
 from eafix.core.protocols import KernelSearch, LocalSearch, Sampler, Survival, Trait
 from eafix.core.result import Progress, Result
@@ -27,11 +28,13 @@ from eafix.core.run import Run
 from eafix.core.stopping import Alarm, Limits
 from eafix.core.topology import Serial, Topology
 from eafix.core.votes import FixedSet, Minima, Votes
+from eafix.core.worker_pool import WorkersOption
 from eafix.identity import check_same_task
 from eafix.jit.ahead import CompilePool, CompilingAbandoned
 from eafix.jit.arrays import Array, Population
 from eafix.jit.threads import Workers
 from eafix.parts.policies import ThresholdFixing
+from eafix.parts.pricing import PriceStarts
 from eafix.parts.samplers import UniformSampler
 from eafix.problem import Problem
 
@@ -39,8 +42,7 @@ DEFAULT_LIMITS = Limits(stagnation=30)
 
 # Giving up loses the search since the last generation. That more is worth the wait is a guess.
 _MOST_SECONDS_TO_LOSE = 1.0
-
-
+_MOST_IDLE_GENERATIONS = 30
 _WRAP_UP_SECONDS_PER_ELEMENT = 5e-7  # reading out, checking and pricing the result
 
 
@@ -80,6 +82,16 @@ class Evolver:
     >>> evolver.run(generations=3, seed=1).cost
     4.0
     """
+
+    problem: Problem
+    local_search: LocalSearch
+    fixing: FixingPolicy
+    sampler: Sampler
+    survival: Survival | None
+    trait: Trait
+    topology: Topology
+    population: int
+    default_limits: Limits
 
     def __init__(
         self,
@@ -133,6 +145,9 @@ class Evolver:
         progress: bool = False,
         checkpoint: str | os.PathLike[str] | None = None,
         bound: bool = False,
+        evaluations: int | None = None,
+        workers: WorkersOption | None = None,
+        on_error: Literal["raise", "skip"] = "raise",
     ) -> Result:
         """Search until the first limit is met, and return the best permutation.
 
@@ -147,15 +162,25 @@ class Evolver:
         threads
             By default the cores this process may use, divided among the ranks on its host.
         initial
-            A permutation to start from. The result is never worse.
+            A permutation to start from, or a list of them. The result is never worse than any.
         callback
-            Called with a `Progress` after each generation. Return True to stop.
+            Called with a `Progress` after each generation, and with `evaluations` after each call.
+            Return True to stop.
         progress
             Show a bar on standard error.
         checkpoint
             A file to save the run in as it goes, and to resume from if it exists.
         bound
             Spend up to 30% of the time on a lower bound, for the result's `lower_bound` and `gap`.
+        evaluations
+            The most orders that your cost prices, over all ranks and all runs of the checkpoint.
+            The checks that eafix makes count too.
+        workers
+            Call your cost in so many processes, or through a `concurrent.futures.Executor`. That
+            is taken to have eight workers, unless you pass a pair such as `(executor, 64)`.
+        on_error
+            With "skip", a call that raises, returns NaN or kills its worker is counted and passed
+            over. With "raise" it ends the run, after the checkpoint is saved.
 
         Returns
         -------
@@ -169,34 +194,60 @@ class Evolver:
         InfeasibleError
             If every permutation tried had infinite cost.
         """
+        limits = Limits(time_limit, generations, target, stagnation, evaluations)
         with self.topology.session(), contextlib.ExitStack() as stack:
             self.problem.check_before_run()
-            limits = Limits(time_limit, generations, target, stagnation)
-            reserve = self.problem.size * _WRAP_UP_SECONDS_PER_ELEMENT
-            alarm = Alarm(None if time_limit is None else time_limit - reserve)
-            stack.enter_context(alarm.armed())
-            threads = self.topology.default_threads() if threads is None else threads
-            workers = Workers(whole_number(threads, "threads", least=1))
-            stack.callback(workers.close)
-            stack.callback(alarm.ring, None)  # after an exception, kernels must let go
-            start = None if initial is None else self.problem.warm_start(initial)
-            run = self.new_run(limits, self._agreed_seed(seed), alarm, workers, start)
+            run = self._armed_run(stack, limits, seed, threads, workers)
+            starts = opening.checked_starts(self.problem, initial)
+            stack.enter_context(opening.evaluating(run, workers, on_error))
+            self._warn_of_idle_threads(run, threads)
             check_same_task(run)
             monitors = self._monitors(callback, progress, checkpoint, seed_given=seed is not None)
             bounding = BoundMonitor()
-            if bound:
-                monitors.append(bounding)
+            monitors += [bounding] if bound else []
             with _compiling_for(self, run):
-                for monitor in monitors:
-                    stack.callback(monitor.close)
-                    monitor.begin(run)
+                _begin(run, starts, monitors, stack)
                 self.evolve(run, monitors)
+            answer = final_answer(run)
             for monitor in monitors:
                 monitor.end(run)
-        result = result_of(run, bound, bounding.bound)
+        is_proved = bound and run.ledger.stop_reason == "optimal"
+        result = result_of(run, answer, answer.solutions[0].cost if is_proved else bounding.bound)
         if self.topology.rank == 0:
             self.problem.review_result(result.permutation)
         return result
+
+    def _armed_run(
+        self,
+        stack: contextlib.ExitStack,
+        limits: Limits,
+        seed: int | None,
+        threads: int | None,
+        workers: WorkersOption | None,
+    ) -> Run:
+        """A run whose alarm and threads last until the stack closes."""
+        seconds = limits.time_limit
+        if seconds is not None:
+            seconds *= 1 - SHARE_FOR_THE_WINNER * self.problem.cost_calls().noisy
+            seconds -= self.problem.size * _WRAP_UP_SECONDS_PER_ELEMENT
+        stack.enter_context((alarm := Alarm(seconds)).armed())
+        threads = self.topology.default_threads() if threads is None else threads
+        threads = whole_number(threads, "threads", least=1)
+        # Threads would race for the calls, and the run would not repeat.
+        pool = Workers(threads if limits.evaluations is None and workers is None else 1)
+        stack.callback(pool.close)
+        stack.callback(alarm.ring, None)  # after an exception, kernels must let go
+        return self.new_run(limits, self._agreed_seed(seed), alarm, pool, None)
+
+    def _warn_of_idle_threads(self, run: Run, threads: int | None) -> None:
+        is_ours = type(self.local_search).__module__.startswith("eafix.")
+        calls_in_turn = is_ours and not isinstance(self.local_search, KernelSearch)
+        if run.evaluator and (threads or 1) > 1 and (calls_in_turn or run.threads == 1):
+            warnings.warn(
+                f"threads={threads} does not speed up a cost in plain Python, or one with a "
+                f"budget, which is called on one thread; pass workers={threads} to use processes",
+                stacklevel=3,
+            )
 
     def _agreed_seed(self, seed: int | None) -> int:
         """Rank 0's seed."""
@@ -225,25 +276,35 @@ class Evolver:
     def evolve(self, run: Run, monitors: Sequence[Monitor] = ()) -> None:
         """Internal: Algorithm 1."""
         while run.ledger.stop_reason is None:
-            starts = self._new_pop(run)  # P ← NewPop(FS)
+            starts = self.new_pop(run)  # P ← NewPop(FS)
             minima = self._local_opt(run, starts)  # LM ← LocalOpt(π) for π in P
-            run.best = run.ledger.keep_best(run.best, minima)  # π* ← the best so far
-            earlier, offered = run.minima, minima
-            if run.ledger.goes_on:
-                run.minima = minima = self._survivors(run, minima)
-            if run.ledger.needs_vote:
-                run.votes = self._count_votes(run)  # nr(a, l), summed over cooperating ranks
-                run.fixed = self._fix_set(run, earlier, offered)  # FS ← FixSet(LM, FS)
-            self._end_generation(run, minima, monitors)  # i ← i + 1; the stop criterion
+            self.learn_from(run, minima, monitors)
 
-    def _new_pop(self, run: Run) -> Population:
+    def learn_from(self, run: Run, minima: Minima, monitors: Sequence[Monitor]) -> None:
+        """Internal: the rest of a generation, once its minima are known."""
+        run.best = run.ledger.keep_best(run.best, minima)  # π* ← the best so far
+        _settle_calls(run)
+        earlier, offered = run.minima, minima
+        if run.ledger.goes_on:
+            run.minima = minima = self._survivors(run, minima)
+        if run.ledger.needs_vote:
+            run.votes = self._count_votes(run)  # nr(a, l), summed over cooperating ranks
+            run.fixed = self._fix_set(run, earlier, offered)  # FS ← FixSet(LM, FS)
+        self._end_generation(run, minima, monitors)  # i ← i + 1; the stop criterion
+
+    def new_pop(self, run: Run) -> Population:
+        """Internal: a generation's starts. In the first, the caller's own take the lead."""
+        only_prices = isinstance(self.local_search, PriceStarts)
+        if isinstance(self.local_search, PriceStarts):
+            run.population = self.local_search.starts_wanted(run, self.population)
         run.step = "sample"
         starts = self.sampler.sample(run, run.fixed, run.votes, run.minima)
         starts = guards.checked_starts(run, starts, self.sampler)
         starts = _repaired_in_time(run, starts)
         leads_population = run.topology.rank == 0 or not run.topology.cooperative
-        if run.best is not None and not len(run.minima.costs) and leads_population:
-            starts[0] = run.best.permutation  # a warm start
+        if run.best and not len(run.minima.costs) and leads_population and not only_prices:
+            given = [run.best, *run.ledger.warm_starts[1:]][: len(starts)]
+            starts[: len(given)] = [solution.permutation for solution in given]
         return starts
 
     def _local_opt(self, run: Run, starts: Population) -> Minima:
@@ -284,7 +345,8 @@ class Evolver:
     ) -> Run:
         """Internal: a run at generation 0. `initial` is a permutation that has been checked."""
         run = Run(self.problem, seed=seed, alarm=alarm, workers=workers, **self._setup(limits))
-        return _started_from(run, initial)
+        opening.start_from(run, [] if initial is None else [initial])
+        return run
 
     def evolve_within(
         self,
@@ -302,7 +364,8 @@ class Evolver:
         alarm = outer.alarm if seconds is None else Alarm(seconds)
         with contextlib.nullcontext() if seconds is None else alarm.armed():
             run = outer.child(self.problem, seed, threaded, alarm=alarm, **setup)
-            self.evolve(_started_from(run, initial), monitors)
+            opening.start_from(run, [] if initial is None else [initial])
+            self.evolve(run, monitors)
         return run.ledger.best
 
     def _setup(self, limits: Limits) -> dict[str, Any]:
@@ -313,11 +376,37 @@ class Evolver:
         return {"limits": limits} | {role: getattr(self, role) for role in roles}
 
 
-def _started_from(run: Run, initial: Array | None) -> Run:
-    if initial is not None:
-        run.ledger.warm_start = Solution(initial, run.problem.cost(initial))
-        run.best = Solution(initial, float(run.ledger.warm_start.cost))
-    return run
+def _begin(
+    run: Run, starts: list[Array], monitors: Sequence[Monitor], stack: contextlib.ExitStack
+) -> None:
+    """A checkpoint opens before any order is priced, so that none is lost or paid for again."""
+
+    def report() -> None:
+        for monitor in monitors:
+            monitor.between_calls(run)
+
+    for monitor in monitors:
+        stack.callback(monitor.close)
+        monitor.open(run)
+    opening.start_from(run, starts)
+    opening.require_a_success(run)
+    for monitor in monitors:
+        monitor.begin(run)
+    if run.evaluator is not None:
+        run.evaluator.settle()
+        run.evaluator.report = report if monitors else None
+
+
+def _settle_calls(run: Run) -> None:
+    """Share the ranks' calls, and stop if the budget is spent or the parts make no use of it."""
+    if (evaluator := run.evaluator) is None:
+        return
+    if evaluator.settle():
+        run.stop("evaluations")
+    if evaluator.budget is not None:
+        run.ledger.offer(evaluator.best)
+        if evaluator.idle_rounds > _MOST_IDLE_GENERATIONS:
+            run.stop("stagnation")
 
 
 def _repaired_in_time(run: Run, starts: Population) -> Population:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import copy
 import itertools
-import math
 from typing import NamedTuple
 
 from eafix.core.errors import InputError
 from eafix.core.inputs import digest
+from eafix.core.ledger import same_cost
 from eafix.core.run import Run
 from eafix.problem import Problem, probes
 
@@ -19,31 +19,35 @@ _MOST_SECONDS, _MOST_SHARE_OF_TIME = 0.25, 0.03
 class Identity(NamedTuple):
     """A problem's fingerprint and, where that does not cover its cost, the costs of `probes`.
 
-    A slow cost affords few probes, so two lists are compared as far as both go.
+    A slow cost affords few probes and a budget none, so two lists are compared as far as both go.
+    The fingerprint is empty if the problem has only the default one, which would price many more.
     """
 
     fingerprint: str
     costs: tuple[float, ...] = ()
+    is_sampled: bool = False
 
     @classmethod
     def of(cls, run: Run) -> Identity:
-        problem = run.problem
+        problem, evaluator = run.problem, run.evaluator
         by_default = getattr(problem.fingerprint, "__func__", None) is Problem.fingerprint
         if not by_default and not problem.cost_is_overridden():
             return cls(problem.fingerprint())
-        deadline, costs = checking_deadline(run), []
+        deadline, costs = checking_deadline(run), list[float]()
         for probe in probes(problem):
-            costs.append(problem.cost(probe))
-            if len(costs) >= _FIRST_PROBES and run.seconds > deadline:
+            is_late = len(costs) >= _FIRST_PROBES and run.seconds > deadline
+            if is_late or (evaluator is not None and not evaluator.may_check):
                 break
-        fingerprint = _short_digest(problem.size, costs) if by_default else problem.fingerprint()
-        return cls(fingerprint, tuple(map(float, costs)))
+            now = evaluator.priced_again(probe) if evaluator else iter([problem.cost(probe)])
+            costs.append(float(next(now, "nan")))
+        return cls("" if by_default else problem.fingerprint(), tuple(costs), is_sampled=True)
 
     def matches(self, other: Identity) -> bool:
+        both = zip(self.costs, other.costs, strict=False)
         return (
-            self.fingerprint == other.fingerprint
-            and bool(self.costs) == bool(other.costs)
-            and all(map(same_cost, self.costs, other.costs))
+            self.fingerprint in ("", other.fingerprint)
+            and self.is_sampled == other.is_sampled
+            and all(same_cost(a, b) for a, b in both if a == a and b == b)  # NaN: the call failed
         )
 
 
@@ -52,27 +56,20 @@ def checking_deadline(run: Run) -> float:
     return run.seconds + min(_MOST_SECONDS, _MOST_SHARE_OF_TIME * run.seconds_left)
 
 
-def same_cost(first: float, second: float, tolerance: float = 1e-12) -> bool:
-    return math.isclose(first, second, rel_tol=tolerance, abs_tol=1e-9 * tolerance)
-
-
-def _short_digest(size: int, costs: list[float]) -> str:
-    return digest(size, [f"{cost:.9g}" for cost in costs[:_FIRST_PROBES]])
-
-
 class _ThreeProbes(Problem):
     def fingerprint(self) -> str:
         first = itertools.islice(probes(self), _FIRST_PROBES)
-        return _short_digest(self.size, [self.cost(probe) for probe in first])
+        return digest(self.size, [f"{self.cost(probe):.9g}" for probe in first])
 
 
 def fingerprint_without_probes(problem: Problem) -> str:
-    """As in checkpoints that list no probes, where an override that called `super()` got three."""
+    """As in checkpoints that list no probes, where the default fingerprint priced three."""
     try:
         clone = copy.copy(problem)
-        clone.__class__ = type(type(problem).__name__, (type(problem), _ThreeProbes), {})
+        clone.__class__ = type(type(clone).__name__, (type(clone), _ThreeProbes), {})
+        vars(clone)["cost"] = problem.cost  # which may count the calls
     except TypeError:  # its class cannot be extended, or its data not copied
-        return problem.fingerprint()
+        return _ThreeProbes.fingerprint(problem)  # type: ignore[arg-type]
     return clone.fingerprint()
 
 
@@ -80,11 +77,11 @@ def check_same_task(run: Run) -> None:
     """Raise unless every rank has the same problem and population. All ranks must call it."""
     if run.topology.size == 1:
         return
-    own = Identity.of(run)
-    first, population = run.topology.combine((own, run.population), lambda first, _: first)
-    odd = [] if own.matches(first) and population == run.population else [run.topology.rank]
+    own, sizes = Identity.of(run), (run.problem.size, run.population, run.limits.evaluations)
+    first, first_sizes = run.topology.combine((own, sizes), lambda first, _: first)
+    odd = [] if own.matches(first) and sizes == first_sizes else [run.topology.rank]
     if odd := run.topology.combine(odd, lambda first, second: first or second):
         raise InputError(
-            f"ranks 0 and {odd[0]} were given different problems or population sizes; "
+            f"ranks 0 and {odd[0]} were given different problems or population sizes, or budgets; "
             "build the same problem on every rank (seed any random data)"
         )

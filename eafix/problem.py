@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.annealing.searches import Enumeration, MoveAnnealing, MoveDescent
+from eafix.core.calls import CostCalls
 from eafix.core.errors import InputError
 from eafix.core.inputs import as_permutation, digest
 from eafix.core.labels import Labels
@@ -19,6 +20,7 @@ from eafix.core.run import Run
 from eafix.core.stopping import Limits
 from eafix.jit.arrays import Array, Population
 from eafix.jit.random import member_seeds
+from eafix.jit.user_code import is_compiled
 from eafix.parts.policies import AdaptiveFixing
 from eafix.parts.samplers import OrderSplicing, SharedWithMate, SizedToTime
 from eafix.parts.survival import EliteSurvival
@@ -88,7 +90,7 @@ class Problem(Protocol):
         """
 
     def costs(self, population: Population) -> Array:
-        """Price many permutations. Override it where that is quicker than `cost` for each.
+        """Price many permutations. Override it if that is quicker: searches then hand it many.
 
         Parameters
         ----------
@@ -127,6 +129,18 @@ class Problem(Protocol):
     def bare_cost(self) -> Callable[[Array], Any]:
         """Internal: what a search calls to price an int64 permutation that needs no checking."""
         return self.cost
+
+    def cost_calls(self) -> CostCalls:
+        """Internal: how the evaluator is to call the cost."""
+        return CostCalls(self.cost, _own_costs(self), compiled=is_compiled(self.cost))
+
+    def all_orders(self) -> Iterator[Array]:
+        """Internal: each order that keeps the precedences, and that the cost can tell apart."""
+        return self.stated_precedences().orders()
+
+    def items_of(self, permutation: Array) -> list[Any] | None:
+        """Internal: the user's own objects in this order, for `Result.items`."""
+        return None
 
     def cost_is_overridden(self) -> bool:
         """Internal: whether `cost` is no longer the one that the kernels were written for."""
@@ -286,6 +300,18 @@ class Problem(Protocol):
             of some permutations.
         """
         return digest(self.size, [f"{self.cost(probe):.9g}" for probe in probes(self)])
+
+
+def _own_costs(problem: Problem) -> Callable[[Array], Any] | None:
+    """The problem's `costs`, if it is an override that was written for its present `cost`."""
+    for owner in (problem, *type(problem).__mro__):
+        # The class with the kernels gives each subclass an entry that only looks further.
+        if (written := vars(owner).get("costs")) and getattr(written, "method", written):
+            is_default = getattr(problem.costs, "__func__", None) is Problem.costs
+            return None if is_default else lambda rows: problem.costs(rows.astype(np.int32))
+        if "cost" in vars(owner):
+            break
+    return None
 
 
 def probes(problem: Problem) -> Iterator[Array]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict
 
 from typing_extensions import Unpack
 
@@ -13,6 +13,7 @@ from eafix.core.protocols import Parts
 from eafix.core.result import Progress, Result
 from eafix.core.stopping import Limits
 from eafix.core.topology import Topology
+from eafix.core.worker_pool import WorkersOption
 from eafix.evolver import Evolver
 from eafix.problem import Problem
 from eafix.topology import topology_named
@@ -32,6 +33,9 @@ class RunOptions(TypedDict, total=False):
     progress: bool
     checkpoint: str | os.PathLike[str] | None
     bound: bool
+    evaluations: int | None
+    workers: WorkersOption | None
+    on_error: Literal["raise", "skip"]
 
 
 class SolveOptions(Parts, RunOptions, total=False):
@@ -58,9 +62,9 @@ def solve(
         "cooperative", "independent" or a `Topology`, to run on all ranks under `mpiexec`.
         "serial" is for ranks that each have a task of their own.
     **options
-        `time_limit`, `generations`, `target`, `stagnation`, `seed`, `threads`, `initial`,
-        `callback`, `progress`, `checkpoint` and `bound`, as for `Evolver.run`. Without a limit,
-        the run ends when it stagnates.
+        `time_limit`, `evaluations`, `generations`, `target`, `stagnation`, `seed`, `threads`,
+        `workers`, `on_error`, `initial`, `callback`, `progress`, `checkpoint` and `bound`, as for
+        `Evolver.run`. Without a limit, the run ends when it stagnates.
 
         `local_search`, `fixing`, `sampler`, `survival`, `trait`, `population` and
         `default_limits`, as for `Evolver`. Each takes the place of the preset's, and nothing else
@@ -88,6 +92,7 @@ def solve(
         options.get("generations"),
         options.get("target"),
         options.get("stagnation"),
+        options.get("evaluations"),
     )
     topology = topology_named(topology) if isinstance(topology, str) else topology
     keywords: dict[str, Any] = dict(options)

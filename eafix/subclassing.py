@@ -5,12 +5,12 @@ from __future__ import annotations
 import itertools
 import math
 from abc import abstractmethod
-from collections.abc import Callable
 from types import MethodType
 from typing import Any, ClassVar
 
 import numpy as np
 
+from eafix.core.calls import CostCalls
 from eafix.core.errors import InputError
 from eafix.core.protocols import LocalSearch, Parts, Sampler
 from eafix.core.run import Run
@@ -90,10 +90,10 @@ class KernelProblem(Problem):
     def cost_is_overridden(self) -> bool:
         return not _is_method(self.cost, self, self._kernel_cost.__func__)
 
-    def bare_cost(self) -> Callable[[Array], Any]:
-        if not self.cost_is_overridden():
-            return self.cost
-        return lambda order: self.cost(order) if self.keeps_constraints(order) else math.inf
+    def cost_calls(self) -> CostCalls:
+        if self.cost_is_overridden():
+            return super().cost_calls()._replace(compiled=False)
+        return CostCalls(self.cost, bypassed_by="compiled code of its own, or by its steps")
 
     def check_before_run(self) -> None:
         # Searches and results go by `cost`, so `costs` alone must not say anything else.

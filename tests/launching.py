@@ -51,7 +51,13 @@ def command(ranks, *arguments):
 
 
 def environment(**variables):
-    return os.environ | {"PYTHONPATH": str(TESTS)} | YIELDING | variables
+    inherited = filter(None, [os.environ.get("PYTHONPATH")])
+    return (
+        os.environ
+        | {"PYTHONPATH": os.pathsep.join([str(TESTS), *inherited])}
+        | YIELDING
+        | variables
+    )
 
 
 def launch(ranks, *arguments, **variables):

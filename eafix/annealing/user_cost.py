@@ -23,8 +23,8 @@ from eafix.annealing.pricing import (
     loop_by_delta,
 )
 from eafix.annealing.state import CURRENT, Walk
+from eafix.core.calls import check_cost, shown_permutation
 from eafix.core.errors import InputError
-from eafix.core.guards import check_cost, shown_permutation
 from eafix.core.run import Run
 from eafix.jit.arrays import Array
 from eafix.jit.decorators import inline

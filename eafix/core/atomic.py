@@ -1,4 +1,4 @@
-"""Writing a file so that it is either the old one or the new one, whatever happens."""
+"""Writing a file safely: it is either the old one or the new one, and has one writer."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ import hashlib
 import os
 import secrets
 import shutil
+import sys
+from collections.abc import Callable
 from pathlib import Path
 
 from eafix.core.errors import InputError
@@ -62,6 +64,54 @@ def remove_drafts(path: Path) -> None:
     with contextlib.suppress(OSError):
         for draft in target.parent.glob(f".{_draft_stem(target)}.*.tmp"):
             draft.unlink()
+
+
+class FileLock:
+    """Keeps other processes from a file. Within this process, the latest to ask for it has it.
+
+    That is so that a notebook cell can be run again. The earlier holder is told to `let_go`.
+    """
+
+    def __init__(self, path: Path, let_go: Callable[[], object]) -> None:
+        target = Path(os.path.realpath(path))
+        self._path, self._process = target.with_name(f".{_draft_stem(target)}.lock"), os.getpid()
+        self._descriptor: int | None = None
+        if earlier := _lock_holders.get((self._path, self._process)):
+            earlier()
+        while sys.platform != "win32" and self._descriptor is None:
+            self._descriptor = self._locked(path)
+        _lock_holders[self._path, self._process] = let_go
+
+    def release(self) -> None:
+        if self._descriptor is not None and self._process == os.getpid():
+            del _lock_holders[self._path, self._process]
+            self._path.unlink(missing_ok=True)
+            os.close(self._descriptor)
+            self._descriptor = None
+
+    def _locked(self, path: Path) -> int | None:
+        """None if the holder removed the lock file just as it was opened."""
+        try:
+            descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
+        try:
+            os.lockf(descriptor, os.F_TLOCK, 0)
+        except (BlockingIOError, PermissionError):
+            os.close(descriptor)
+            raise InputError(
+                f"checkpoint {path} is in use by another process; wait for that to end, or give "
+                "each its own file"
+            ) from None
+        except OSError:  # this file system has no locks
+            return descriptor
+        if os.fstat(descriptor).st_nlink:
+            return descriptor
+        os.close(descriptor)
+        return None
+
+
+_lock_holders: dict[tuple[Path, int], Callable[[], object]] = {}
 
 
 def _draft_stem(target: Path) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -13,7 +12,7 @@ from eafix.core.inputs import as_population
 from eafix.core.run import Run
 from eafix.core.settings import warn_of_misspelling
 from eafix.core.votes import FixedSet, Minima
-from eafix.jit.arrays import Array, Features, Population
+from eafix.jit.arrays import Features, Population
 
 Kind = TypeVar("Kind")
 Part = TypeVar("Part")
@@ -65,12 +64,18 @@ def claim_optimum(run: Run) -> None:
 
 
 def repriced(run: Run, minima: Minima) -> Minima:
-    """The minima with their costs from `cost`, if a subclass overrides it: kernels would not."""
-    if not run.problem.cost_is_overridden():
+    """The minima with their costs from `cost`, if a subclass overrides it or calls are budgeted.
+
+    A kernel would not follow the override, and a budgeted result must be one of the calls.
+    """
+    evaluator = run.evaluator
+    if evaluator is None or evaluator.noisy:
         return minima
-    cost = run.problem.bare_cost()
-    costs = [check_cost(cost(row.astype(np.int64)), row) for row in minima.permutations]
-    return Minima(minima.permutations, np.array(costs))
+    if evaluator.budget is None and not run.problem.cost_is_overridden():
+        return minima
+    if evaluator.queue.calls:  # they are calls already, and pricing would wait for the others
+        return minima
+    return Minima(minima.permutations, evaluator.price_all(minima.permutations))
 
 
 def checked_starts(run: Run, starts: Any, sampler: object) -> Population:
@@ -123,22 +128,3 @@ def checked_fixed(run: Run, fixed: Any, policy: object) -> FixedSet:
     if len(fixed) and not np.all(run.trait.compatible(fixed.features, run.problem.size)):
         raise InputError(f"{source} fixed features that no permutation has together")
     return fixed
-
-
-def check_cost(value: Any, permutation: Array) -> float:
-    """What a cost function returned, as a float."""
-    try:
-        if value > -math.inf and not getattr(value, "ndim", 0):
-            return float(value)
-    except (TypeError, ValueError, ArithmeticError):
-        pass
-    is_nan = isinstance(value, float | np.floating) and math.isnan(value)
-    raise InputError(
-        f"the cost function returned {'NaN' if is_nan else repr(value)} for the permutation "
-        f"{shown_permutation(permutation)}; it must return one number, or infinity (math.inf) if "
-        "the permutation is infeasible"
-    )
-
-
-def shown_permutation(permutation: Array) -> str:
-    return np.array2string(permutation, separator=", ", threshold=200, max_line_width=9999)

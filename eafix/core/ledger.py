@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import math
+import operator
+from collections.abc import Callable
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from eafix.core.result import Record, StopReason, extend_history
 from eafix.core.stopping import Alarm, Limits, weightier
@@ -19,9 +23,35 @@ class Solution(NamedTuple):
     cost: float
 
 
+def same_cost(first: float, second: float, tolerance: float = 1e-12) -> bool:
+    return math.isclose(first, second, rel_tol=tolerance, abs_tol=1e-9 * tolerance)
+
+
 def better(first: Solution | None, second: Solution) -> Solution:
     """The second wins a tie, so that a search can drift along a plateau."""
     return first if first is not None and first.cost < second.cost else second
+
+
+class Shortlist:
+    """The cheapest distinct solutions that were offered. Equal ones have the same `form`."""
+
+    LENGTH = 10
+
+    def __init__(self, form: Callable[[Array], Array]) -> None:
+        self._form, self._by_form = form, dict[bytes, Solution]()
+        self.threshold = math.inf  # the cost to beat for a place
+
+    def offer(self, permutation: Array, cost: float) -> None:
+        if cost < self.threshold:
+            own = permutation.astype(np.int32)
+            key = np.asarray(self._form(own.copy()), np.int32).tobytes()
+            self._by_form.setdefault(key, Solution(own, cost))
+            if len(self._by_form) > self.LENGTH:
+                del self._by_form[max(reversed(self._by_form), key=lambda k: self._by_form[k].cost)]
+                self.threshold = max(solution.cost for solution in self._by_form.values())
+
+    def solutions(self) -> list[Solution]:
+        return sorted(self._by_form.values(), key=lambda solution: solution.cost)
 
 
 def _unless_clearly_beaten(proven: Solution, rival: Solution) -> Solution:
@@ -42,7 +72,7 @@ class _RankBest(NamedTuple):
 
 
 class Ledger:
-    """The record of one run. Methods that say so are collective: all ranks must call them.
+    """The record of one run. All ranks must call the methods that say so, and equally often.
 
     Attributes
     ----------
@@ -52,11 +82,15 @@ class Ledger:
         Whether the alarm rang on any rank before this generation's search had ended.
     stop_reason
         What this rank has been asked for or, after `agree_on_stopping`, what all agree on.
-    warm_start
-        The caller's `initial=`, with its exact cost.
+    warm_starts
+        The caller's `initial=`, with exact costs, the cheapest first.
+    shortlist
+        The best minima of this rank, for `Result.alternatives`.
     """
 
-    def __init__(self, topology: Topology, limits: Limits, alarm: Alarm) -> None:
+    def __init__(
+        self, topology: Topology, limits: Limits, alarm: Alarm, shortlist: Shortlist
+    ) -> None:
         self._topology, self._limits, self._alarm = topology, limits, alarm
         self._best: Solution | None = None
         self._last_gain = 0
@@ -65,13 +99,18 @@ class Ledger:
         self.history: list[Record] = []
         self.cut_short = False
         self.stop_reason: StopReason | None = None
-        self.warm_start: Solution | None = None
+        self.warm_starts: list[Solution] = []
+        self.shortlist = shortlist
 
     @property
     def best(self) -> Solution:
         """The best of all ranks, even independent ones."""
         assert self._best is not None
         return self._best
+
+    @property
+    def has_best(self) -> bool:
+        return self._best is not None
 
     @property
     def goes_on(self) -> bool:
@@ -99,7 +138,12 @@ class Ledger:
         self._inner_population = float(mean_cost), float(fixed_share)
 
     def keep_best(self, so_far: Solution | None, minima: Minima) -> Solution:
-        """Collective. Returns the best solution that this rank may build on."""
+        """Returns the best solution that this rank may build on.
+
+        All ranks must call it.
+        """
+        for row in np.argsort(minima.costs, kind="stable")[: Shortlist.LENGTH]:
+            self.shortlist.offer(minima.permutations[row], float(minima.costs[row]))
         winner = int(minima.costs.argmin())
         own = Solution(minima.permutations[winner].copy(), float(minima.costs[winner]))
         own_best = _RankBest(own, self._alarm.ringing, self.stop_reason == "optimal")
@@ -110,8 +154,20 @@ class Ledger:
             self._best = _unless_clearly_beaten(best, self._best)
         return better(so_far, best if self._topology.cooperative else own)
 
+    def offer(self, own: Solution | None) -> None:
+        """Take a solution from outside the search, if it beats the best.
+
+        All ranks must call it.
+        """
+        for solution in self._topology.combine([own] if own else [], operator.add):
+            if self._best is None or float(solution.cost) < self._best.cost:
+                self._best = Solution(solution.permutation, float(solution.cost))
+
     def record(self, generation: int, costs: Array, fixed_share: float) -> None:
-        """Collective. Add a generation to the history, given the costs of its population."""
+        """Add a generation to the history, given the costs of its population.
+
+        All ranks must call it.
+        """
         own = (float(costs.sum()), len(costs))
         if self._inner_population is not None:
             own, fixed_share = (self._inner_population[0], 1), self._inner_population[1]
@@ -124,12 +180,17 @@ class Ledger:
         extend_history(self.history, record)
 
     def agree_on_stopping(self, generation: int) -> None:
-        """Collective. Set the stop reason, the same on every rank, if any of them has one."""
+        """Set the stop reason, the same on every rank, if any of them has one.
+
+        All ranks must call it.
+        """
         stagnant = self.stagnant_generations(generation)
-        reason = self._limits.reached(generation, stagnant, self.best.cost)
+        reason = self._limits.reached(generation, stagnant, self.best.cost) if self._best else None
         if self.cut_short and reason != "target":
             reason = None  # an unfinished generation fulfils no count
-        reason = weightier(reason, self._alarm.reason if self._alarm.ringing else None)
+        reason = weightier(
+            reason, self._alarm.reason if self._best and self._alarm.ringing else None
+        )
         self.stop_reason = self._topology.combine(weightier(reason, self.stop_reason), weightier)
 
     def saved(self) -> dict[str, Any]:
@@ -137,7 +198,7 @@ class Ledger:
         optimal = self.stop_reason == "optimal"
         return {"last_gain": self._last_gain, "optimal": optimal, "history": list(self.history)}
 
-    def restore(self, header: dict[str, Any], best: Solution) -> None:
+    def restore(self, header: dict[str, Any], best: Solution | None) -> None:
         """The way back from `saved`."""
         self._best, self._last_gain = best, int(header["last_gain"])
         self.stop_reason = "optimal" if header["optimal"] else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
@@ -84,6 +84,29 @@ class Precedences:
                 if not waits_for[follower]:
                     heapq.heappush(ready, position[follower])
         return np.array(placed, np.int32)
+
+    def orders(self) -> Iterator[Array]:
+        """Every permutation that keeps the pairs, once."""
+        bounds, members = (array.tolist() for array in self.successors)
+        waits_for, placed = np.diff(self.predecessors.bounds).tolist(), list[int]()
+
+        def mark(element: int, change: int) -> None:
+            for other in (element, *members[bounds[element] : bounds[element + 1]]):
+                waits_for[other] += change  # a placed element has -1
+
+        candidate = 0
+        while placed or candidate < self.size:
+            if candidate == self.size:
+                mark(candidate := placed.pop(), 1)
+                candidate += 1
+            elif waits_for[candidate]:
+                candidate += 1
+            else:
+                placed.append(candidate)
+                mark(candidate, -1)
+                candidate = 0
+                if len(placed) == self.size:
+                    yield np.array(placed, np.int32)
 
     def _cycle(self, placed: Array) -> str:
         """Whatever could not be placed waits for another such, so going back finds a cycle."""

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
-from eafix.core.votes import FixedSet
+from eafix.core.trials import Trials
+from eafix.core.votes import FixedSet, Minima
 from eafix.jit.arrays import Array
 
 StopReason: TypeAlias = Literal[
@@ -16,6 +17,7 @@ StopReason: TypeAlias = Literal[
     "optimal",
     "target",
     "callback",
+    "evaluations",
     "generations",
     "stagnation",
     "time_limit",
@@ -57,7 +59,7 @@ class Record(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Progress:
-    """What a `callback=` is given after each generation.
+    """What a `callback=` is given after each generation, and between the calls of a dear cost.
 
     Attributes
     ----------
@@ -67,6 +69,8 @@ class Progress:
         The best so far.
     fixed
         The `FixedSet` for the next generation.
+    evaluations
+        The calls of your cost so far, as in `Result`.
 
     Examples
     --------
@@ -88,6 +92,7 @@ class Progress:
     fixed_share: float
     permutation: Array = field(repr=False)
     fixed: FixedSet = field(repr=False)
+    evaluations: int | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,8 +106,8 @@ class Result:
     cost
         Recomputed by the problem from the numbers it was given.
     stop_reason
-        "time_limit", "generations", "target", "stagnation", "callback", "optimal" (proven),
-        "interrupted" (Ctrl-C) or "terminated" (SIGTERM).
+        "time_limit", "evaluations", "generations", "target", "stagnation", "callback", "optimal"
+        (proven), "interrupted" (Ctrl-C) or "terminated" (SIGTERM).
     seconds, compile_seconds
         The time of this call: searching, and apart from it, compiling or loading kernels.
     generations
@@ -115,6 +120,18 @@ class Result:
         The permutation in the problem's labels, if it has any.
     lower_bound
         With `bound=True`, a cost that no permutation beats. None where there is no bound.
+    evaluations
+        How many orders your cost priced, on all ranks and in all runs of the checkpoint. None
+        where a shipped or a compiled search did the pricing.
+    trials
+        With `evaluations=`, the `Trials`: every call in order.
+    alternatives
+        Up to ten distinct feasible solutions that the run met, as `permutations` and `costs`. They
+        are sorted by cost, and the first is the result.
+    standard_error
+        Of `cost`, if the cost is noisy. NaN if too few calls were left to estimate it.
+    items
+        For a problem that was made from items, your own objects in order.
 
     Examples
     --------
@@ -137,6 +154,11 @@ class Result:
     history: tuple[Record, ...]
     labels: list[Hashable] | None = None
     lower_bound: float | None = None
+    evaluations: int | None = None
+    trials: Trials | None = None
+    alternatives: Minima | None = None
+    standard_error: float | None = None
+    items: list[Any] | None = None
 
     @property
     def gap(self) -> float | None:

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from eafix.core.ledger import Ledger, Solution
+from eafix.core.evaluator import Evaluator
+from eafix.core.ledger import Ledger, Shortlist, Solution
 from eafix.core.policy import FixingPolicy
 from eafix.core.protocols import LocalSearch, Trait
 from eafix.core.result import StopReason
@@ -38,7 +39,8 @@ class Run:
     Attributes
     ----------
     problem, trait, fixing, local_search, topology, limits, seed
-        As the run was set up.
+        As the run was set up. Price orders through this `problem`, and not through a reference of
+        your own: it counts the calls, keeps to the budget, and prices no order twice.
     population
         η: the number of starts that this rank draws in each generation.
     generation
@@ -52,7 +54,7 @@ class Run:
         of their choice. Checkpoints keep it.
     scratch
         A dict for what parts can rebuild, such as work arrays. Checkpoints leave it out.
-    alarm, workers, step, ledger
+    alarm, workers, step, ledger, evaluator
         The loop's own.
 
     Examples
@@ -90,11 +92,14 @@ class Run:
     step: str = ""  # which part is at work: each has its own random numbers
     fixing: FixingPolicy | None = None
     local_search: LocalSearch | None = None
+    evaluator: Evaluator | None = None
     ledger: Ledger = field(init=False)
 
     def __post_init__(self) -> None:
         self.minima = Minima(np.empty((0, self.problem.size), np.int32), np.empty(0))
-        self.ledger = Ledger(self.topology, self.limits, self.alarm)
+        self.ledger = Ledger(
+            self.topology, self.limits, self.alarm, Shortlist(self.problem.canonical)
+        )
 
     def child(self, problem: Problem, seed: int, threaded: bool = False, **setup: Any) -> Run:
         """Internal: a new run inside this one, with its own state, history and best solution.
@@ -152,8 +157,8 @@ class Run:
 
     @property
     def should_stop(self) -> bool:
-        """Whether time is up or a signal came. A part that works for long must ask often."""
-        return self.alarm.ringing
+        """Whether time is up, a signal came or the calls are spent. A part must ask often."""
+        return self.alarm.ringing or (self.evaluator is not None and self.evaluator.is_spent)
 
     @property
     def stop_flag(self) -> Array:
@@ -175,7 +180,7 @@ class Run:
 
     @property
     def timed(self) -> bool:
-        """Whether a part may plan by the clock: there is a time limit, and no `generations=`.
+        """Whether a part may plan by the clock: there is a time limit, and no count to meet.
 
         Otherwise the run has to repeat, so the clock may end it but must decide nothing else.
         """

@@ -41,6 +41,8 @@ class Limits:
         A cost to reach or beat.
     stagnation
         The most generations in a row without a better cost.
+    evaluations
+        The most orders that your cost prices, over all ranks and all runs of a checkpoint.
 
     Examples
     --------
@@ -55,6 +57,7 @@ class Limits:
     generations: int | None = None
     target: float | None = None
     stagnation: int | None = None
+    evaluations: int | None = None
 
     def __post_init__(self) -> None:
         seconds, target = self.time_limit, self.target
@@ -62,22 +65,24 @@ class Limits:
             raise InputError(f"time_limit must be 0 or more seconds, not {seconds!r}")
         if target is not None and not (isinstance(target, numbers.Real) and target == target):
             raise InputError(f"target must be a number, not {target!r}")
-        for name in ("generations", "stagnation"):
+        for name in ("generations", "stagnation", "evaluations"):
             if getattr(self, name) is not None:
                 whole_number(getattr(self, name), name, least=1)
 
     @property
     def bounded(self) -> bool:
         """Whether these alone will end a run. A target may never be reached."""
-        return (self.time_limit, self.generations, self.stagnation) != (None, None, None)
+        limits = (self.time_limit, self.generations, self.stagnation, self.evaluations)
+        return any(limit is not None for limit in limits)
 
     @property
     def timed(self) -> bool:
         """Whether work may be sized to the time limit.
 
-        Not beside a count of generations: such a run has to repeat, on a machine of any speed.
+        Not beside a count of generations or of calls: such a run has to repeat on any machine.
         """
-        return self.generations is None and self.time_limit not in (None, math.inf)
+        is_counted = self.generations is not None or self.evaluations is not None
+        return not is_counted and self.time_limit not in (None, math.inf)
 
     def reached(self, generations: int, stagnant: int, cost: float) -> StopReason | None:
         """Internal: the limit that is met, if any. The alarm watches the time."""
@@ -126,6 +131,15 @@ class Alarm:
         if not self.flag[0] and self.seconds_left <= 0:
             self.ring("time_limit")
         return bool(self.flag[0])
+
+    @property
+    def is_signalled(self) -> bool:
+        return self.reason in _SIGNALS.values()
+
+    @property
+    def is_urgent(self) -> bool:
+        """Whether calls that are under way must be given up: time is up, or a signal came."""
+        return self.ringing and (self.is_signalled or self.seconds_left <= 0)
 
     def ring(self, reason: StopReason | None) -> None:
         self.reason = weightier(self.reason, reason)

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from eafix.core.calls import shown_permutation
 from eafix.core.errors import InputError
-from eafix.core.guards import shown_permutation
-from eafix.identity import same_cost
+from eafix.core.ledger import same_cost
 from eafix.jit.cache import digest
 from eafix.jit.clock import preparation
 from eafix.jit.user_code import (

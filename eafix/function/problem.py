@@ -7,9 +7,11 @@ from collections.abc import Hashable, Iterable
 from types import MethodType
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.annealing.user_cost import UserCost
+from eafix.core.calls import CostCalls, exact_cost, one_for_each_row
 from eafix.core.errors import InputError
 from eafix.core.guards import conforming
 from eafix.core.inputs import as_permutation, whole_number
@@ -18,7 +20,7 @@ from eafix.core.precedence import Pairs, Precedences
 from eafix.core.protocols import Trait
 from eafix.function.checks import check_function, checked_data, refuse_stale
 from eafix.function.ordered import OrderedElements
-from eafix.jit.user_code import CostFunction
+from eafix.jit.user_code import CostFunction, is_compiled
 from eafix.parts.traits import Edges, Positions, RelativeOrder
 
 
@@ -48,6 +50,11 @@ class FunctionProblem(OrderedElements):
         matters only to a policy of your own.
     labels
         Names for the elements, for `before=`, `initial=` and `Result.labels`.
+    batch
+        If True, `cost(orders)` takes an int64 array with a permutation in each row, and returns a
+        cost for each row. It is given many rows at once.
+    noisy
+        If True, the cost varies from call to call, and its mean is minimised.
 
     Examples
     --------
@@ -69,7 +76,14 @@ class FunctionProblem(OrderedElements):
         delta: CostFunction | None = None,
         trait: Trait | Literal["positions", "edges", "order"] | None = None,
         labels: Iterable[Hashable] | None = None,
+        batch: bool = False,
+        noisy: bool = False,
     ) -> None:
+        if delta is not None and (batch or noisy):
+            raise InputError(
+                "a cost with a delta can be neither a batch nor noisy: leave out delta"
+            )
+        self._is_batch, self._is_noisy = bool(batch), bool(noisy)
         self.size = whole_number(size, "size", least=1)
         check_function(cost, "cost", ["order"], data)
         if delta is not None:
@@ -98,7 +112,20 @@ class FunctionProblem(OrderedElements):
             What it returns, as a Python number; infinity if the order breaks `before`.
         """
         order = as_permutation(permutation, self.size)
-        return self._user.exact(order) if self._precedences.kept_by(order) else math.inf
+        if not self._precedences.kept_by(order):
+            return math.inf
+        if not self._is_batch:
+            return exact_cost(self._user(order.astype(np.int64)), order)
+        return exact_cost(one_for_each_row(self._user(order[None].astype(np.int64)), 1)[0], order)
+
+    def cost_calls(self) -> CostCalls:
+        if self.cost != MethodType(_OWN_COST, self):
+            return super().cost_calls()._replace(noisy=self._is_noisy)
+        function, bypassed_by = self.bare_cost(), "its delta" if self._user.delta else ""
+        calls = CostCalls(None, function) if self._is_batch else super().cost_calls()
+        calls = calls if self._is_batch else calls._replace(one=function)
+        compiled = is_compiled(self._user.cost)
+        return calls._replace(noisy=self._is_noisy, compiled=compiled, bypassed_by=bypassed_by)
 
     def bare_cost(self) -> CostFunction:
         if self.cost != MethodType(_OWN_COST, self):
@@ -116,9 +143,10 @@ class FunctionProblem(OrderedElements):
 
     def _refuse_stale(self) -> None:
         data = self._user.data
-        refuse_stale(
-            self, [self._user.cost], lambda order, f: UserCost(f, data).exact(order), "cost"
-        )
+        if not self._is_batch and not self._is_noisy:
+            refuse_stale(
+                self, [self._user.cost], lambda order, f: UserCost(f, data).exact(order), "cost"
+            )
 
 
 _OWN_COST = FunctionProblem.cost  # as it is before anyone assigns another

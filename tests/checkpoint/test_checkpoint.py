@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import eafix
-from eafix import checkpoint
+from eafix.core import archive
 from launching import answers, command, environment, script
 from tours import random_tsp
 
@@ -135,18 +135,18 @@ def test_a_damaged_checkpoint_is_refused(saved):
 
 
 def test_a_checkpoint_with_a_bad_permutation_is_refused(saved):
-    header, arrays = checkpoint.load(saved[0])
+    header, arrays = archive.load(saved[0])
     for name in ("best", "minima/permutations"):
         saved[0].write_bytes(
-            checkpoint.encode(checkpoint.Archive(header, arrays | {name: arrays[name] + 9}))
+            archive.encode(archive.Archive(header, arrays | {name: arrays[name] + 9}))
         )
         assert refused(saved[0], "damaged")
 
 
 def test_a_newer_version_is_refused(saved):
     with zipfile.ZipFile(saved[0], "w") as bundle:
-        bundle.writestr("header.json", json.dumps({"format": "eafix checkpoint", "version": 2}))
-    assert refused(saved[0], "version 2")
+        bundle.writestr("header.json", json.dumps({"format": "eafix checkpoint", "version": 3}))
+    assert refused(saved[0], "version 3")
 
 
 def test_an_unwritable_path_is_reported_before_solving(tmp_path):
@@ -203,7 +203,7 @@ def test_another_number_of_ranks_takes_over_the_elite(tmp_path):
     body = f"""
         import pathlib
         from mpi4py import MPI
-        from eafix import checkpoint
+        from eafix.core import archive
         flow, distance = np.random.default_rng(0).integers(0, 99, (2, 30, 30))
         problem, inherited, path = eafix.QAP(flow, distance), [], {str(tmp_path / "run")!r}
         class Noting(eafix.SharedWithMate):
@@ -218,7 +218,7 @@ def test_another_number_of_ranks_takes_over_the_elite(tmp_path):
         if four := world.Split(0 if world.rank < 4 else MPI.UNDEFINED):
             run(four)
         eafix.Cooperative().combine(0, max)  # a barrier
-        elite = checkpoint.load(pathlib.Path(path)).arrays["minima/costs"].tolist()
+        elite = archive.load(pathlib.Path(path)).arrays["minima/costs"].tolist()
         run(world)
         answer = [elite, inherited]
     """
@@ -232,8 +232,8 @@ def test_kill_9_at_random_moments_loses_no_save(ranks, tmp_path):
     path, chance = tmp_path / "run", random.Random(ranks)
     body = f"""
         import os, pathlib
-        from eafix import checkpoint as monitor
-        monitor._LEAST_INTERVAL_SECONDS, monitor._MOST_SHARE_OF_TIME = 0, 1e9  # always saving
+        from eafix import checkpoint
+        checkpoint._LEAST_INTERVAL_SECONDS, checkpoint._MOST_SHARE_OF_TIME = 0, 1e9  # always saving
         mark = pathlib.Path({str(tmp_path)!r}, f"{{os.getpid()}}.pid")
         problem = random_tsp(300)
         eafix.Evolver(problem, population=3, topology=eafix.Cooperative() if {ranks} else None).run(
@@ -250,7 +250,7 @@ def test_kill_9_at_random_moments_loses_no_save(ranks, tmp_path):
             os.kill(int(chance.choice(marks).stem), signal.SIGKILL)
         for mark in marks:
             mark.unlink()
-        header = checkpoint.load(path).header
+        header = archive.load(path).header
         assert header["cost"] <= last["cost"]
         assert header["generation"] > last["generation"]
         last = header

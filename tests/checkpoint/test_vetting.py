@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import eafix
-from eafix import checkpoint
+from eafix.core import archive
 from released.stored_problems import Release, numbers
 
 
@@ -47,9 +47,9 @@ def test_a_parents_proof_is_not_taken_for_a_subclass(tmp_path):
     with pytest.raises(eafix.InputError, match="another problem"):
         eafix.solve(shop, checkpoint=path)
 
-    header, arrays = checkpoint.load(path)
+    header, arrays = archive.load(path)
     del header["probes"]  # as a release that solved the subclass for its parent's cost wrote it
-    path.write_bytes(checkpoint.encode(checkpoint.Archive(header, arrays)))
+    path.write_bytes(archive.encode(archive.Archive(header, arrays)))
     with pytest.warns(RuntimeWarning, match="only its best solution is kept"):
         result = eafix.solve(shop, checkpoint=path)
     assert result.cost == min(map(shop.cost, itertools.permutations(range(6))))
