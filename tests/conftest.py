@@ -51,6 +51,39 @@ def fake_clock(monkeypatch):
     return fake
 
 
+# The thresholds at which a solver changes its method. Tests lower them to reach every method on
+# small problems, and only this table knows where they live.
+SWITCHES = {
+    "stops_for_held_karp": "tsp.proof.held_karp.MOST_STOPS",
+    "stops_in_integers": "tsp.proof.held_karp._MOST_STOPS_IN_INTEGERS",
+    "stops_bounded_by_cuts": "tsp.proof.bound.MOST_STOPS_BY_CUTS",
+    "steps_of_ascent": "tsp.proof.bound._MOST_STEPS",
+    "steps_of_early_proof": "tsp.proof.parts._MOST_STEPS_BEFORE_SEARCH",
+    "search_is_compiled": "tsp.proof.parts.search_is_compiled",
+    "cities_of_large_tour": "tsp.crossover.attempts.LARGE_TOUR",
+    "cities_in_one_population": "tsp.presets._MOST_CITIES_IN_ONE_POPULATION",
+    "cities_of_exact_route": "tsp.constrained.exact.MOST_FREE_CITIES",
+    "paths_of_exact_route": "tsp.constrained.exact._MOST_PATHS",
+    "cities_in_table": "tsp.constrained.timed_costs._LARGEST_TABLE",
+    "stops_for_all_pairs": "tsp.constrained.instance._MOST_STOPS_FOR_ALL_PAIRS",
+    "cities_to_anneal": "tsp.constrained.building._MOST_CITIES_TO_ANNEAL",
+    "products_between_stops": "qap.relaxations._PRODUCTS_BETWEEN_STOPS",
+    "entries_between_stops": "qap.relaxations._ENTRIES_BETWEEN_STOPS",
+    "steps_of_backtracking": "qap.sparse.growth._MOST_STEPS",
+}
+
+
+@pytest.fixture
+def switch(monkeypatch):
+    """`switch(name=value, ...)` sets some of the SWITCHES for this test."""
+
+    def set_all(**values):
+        for name, value in values.items():
+            monkeypatch.setattr(f"eafix.{SWITCHES[name]}", value)
+
+    return set_all
+
+
 @pytest.fixture(scope="session")
 def shared_ranks(tmp_path_factory):
     with contextlib.closing(SharedRanks(tmp_path_factory.mktemp("ranks"))) as ranks:

@@ -114,9 +114,9 @@ def test_generations_fix_the_run_whatever_the_clock_and_the_threads(name, preset
 
 
 @every_case
-def test_its_seed_and_generations_repeat_a_run_without_a_limit(name, preset, monkeypatch):
+def test_its_seed_and_generations_repeat_a_run_without_a_limit(name, preset, switch):
     # As with a warm cache. A cold one starts the early proof, the exception in docs/proofs.md.
-    monkeypatch.setattr("eafix.tsp.proof.parts.search_is_compiled", lambda: True)
+    switch(search_is_compiled=lambda: True)
     run = functools.partial(solved, new_problem(name), preset, threads=1)
     first = run(callback=lambda progress: progress.generation >= 3)  # which no part can foresee
     assert run(generations=first[0]) == first

@@ -1,5 +1,7 @@
 """The scripts of examples/ run on their own data, and their functions compile."""
 
+import json
+import re
 import sys
 
 import numpy as np
@@ -28,21 +30,67 @@ def one_start(short_runs, monkeypatch):
     monkeypatch.setattr(eafix, "solve", lambda *a, **options: solve(*a, population=1, **options))
 
 
-@pytest.mark.parametrize(
-    ("name", "shown"),
-    [
-        ("optional_stops", "of 219, from the stops"),
-        ("several_windows", "95.4 km"),  # proved
-        ("vehicles", "of 45:"),
-        ("pen_strokes", "as given, 101.3"),
-        ("parallel_machines", "machine 2, busy for"),
-        ("job_shop", "pulley starts its operations at"),
-        ("ranking", "ranked by wins, 476"),
-    ],
-)
-def test_a_worked_problem_prints_its_answer(example, one_start, capsys, name, shown):
-    example(name, as_main=True)
-    assert shown in capsys.readouterr().out
+@pytest.fixture
+def printed(example, one_start, capsys):
+    """Runs a script, and gives its module and the numbers on each line that it printed."""
+
+    def run(name):
+        module = example(name, as_main=True)
+        lines = capsys.readouterr().out.splitlines()
+        return module, [list(map(json.loads, re.findall(r"-?\d+(?:\.\d+)?", n))) for n in lines]
+
+    return run
+
+
+def round_trip(distance, stops):
+    return distance[[-1, *stops], [*stops, -1]].sum()
+
+
+def test_the_optional_stops_that_are_printed_fit_the_limit(printed):
+    e, [[prize, most, *stops]] = printed("optional_stops")
+    assert (prize, most) == (e.PRIZE[list(set(stops))].sum(), e.PRIZE.sum())
+    assert e.LIMIT / 2 < round_trip(e.DISTANCE, stops) <= e.LIMIT
+
+
+def test_several_windows_print_the_proved_length(example, one_start, capsys):
+    example("several_windows", as_main=True)
+    assert capsys.readouterr().out.startswith("95.4 km")
+
+
+def test_the_trips_that_are_printed_serve_everyone_within_the_capacity(printed):
+    e, [[length], *trips] = printed("vehicles")
+    assert sorted(stop for trip in trips for stop in trip[2:]) == list(range(len(e.DEMAND)))
+    assert all(load == e.DEMAND[stops].sum() <= e.CAPACITY for load, _, *stops in trips)
+    assert length == sum(round_trip(e.DISTANCE, trip[2:]) for trip in trips)
+
+
+def test_the_strokes_that_are_printed_are_those_given_with_less_travel(printed):
+    e, [[travel, as_given], *drawn] = printed("pen_strokes")
+    drawn = np.reshape(drawn, (-1, 2, 2))
+    assert sorted(map(sorted, drawn.tolist())) == sorted(map(sorted, e.STROKES.tolist()))
+    assert travel == round(e.pen_up_travel(drawn), 1) < as_given == 101.3
+
+
+def test_the_queues_that_are_printed_have_the_tardiness_that_is_printed(printed):
+    e, [[cost], *queues] = printed("parallel_machines")
+    assert sorted(job for queue in queues for job in queue[2:]) == list(range(len(e.HOURS)))
+    late = [e.WEIGHT[q] @ (e.HOURS[q, m].cumsum() - e.DUE[q]).clip(0) for m, _, *q in queues]
+    assert cost == sum(late)
+
+
+def test_the_job_shop_that_is_printed_keeps_its_operations_apart(printed):
+    e, [[makespan], *starts] = printed("job_shop")
+    ends = (starts := np.array(starts)) + e.MINUTES
+    assert makespan == ends.max()
+    assert (starts[:, 1:] >= ends[:, :-1]).all()
+    for on in (machine == e.MACHINE for machine in np.unique(e.MACHINE)):
+        assert (np.sort(starts[on])[1:] >= np.sort(ends[on])[:-1]).all()
+
+
+def test_the_ranking_that_is_printed_has_the_upsets_that_are_printed(printed):
+    e, [[upsets, by_wins], ranking] = printed("ranking")
+    assert sorted(ranking) == list(range(len(e.WINS)))
+    assert (upsets, by_wins) == (np.tril(e.WINS[np.ix_(ranking, ranking)], -1).sum(), 476)
 
 
 def test_each_picture_of_the_manual_can_be_drawn(example, one_start, monkeypatch):
@@ -61,7 +109,15 @@ def test_the_parts_for_a_schedule_beat_sorting_by_due_date(example, capsys):
 def test_the_policy_study_runs_on_both_problems_and_draws_its_picture(example, tmp_path):
     study = example("policy_study")
     study.PHIS, study.GAMMAS, study.GENERATIONS = (0.25, 0.6), (0.15,), 8
-    assignment, schedule = study.main(tmp_path / "study.png", seeds=[0]).values()
-    assert assignment.shape == (1, 2)
-    assert schedule.max() > 0
+    gains = study.main(tmp_path / "study.png", seeds=[0])
+    for name, problem in study.problems().items():
+        restarts, ramp = (
+            eafix.Evolver(
+                problem, fixing=policy, survival=eafix.EliteSurvival(8, spacing=0), population=10
+            ).run(generations=8, seed=0)
+            for policy in (eafix.NoFixing(), study.Ramp(0.25, 0.15))
+        )
+        assert gains[name].shape == (1, 2)
+        assert gains[name][0, 0] == pytest.approx(100 * (1 - ramp.cost / restarts.cost))
+        assert ramp.history[-1].fixed_share > 0 == restarts.history[-1].fixed_share
     assert (tmp_path / "study.png").read_bytes().startswith(b"\x89PNG")

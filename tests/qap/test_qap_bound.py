@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
 import eafix
-from eafix.qap import relaxations
 from eafix.qap.relaxations import cheapest_matching
 from layouts import VARIANTS, layout
 
@@ -37,11 +36,11 @@ def least_cost(problem):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_the_bound_is_below_the_optimum_even_when_cut_short(variant, monkeypatch):
+def test_the_bound_is_below_the_optimum_even_when_cut_short(variant, switch):
     problem = layout(variant, 6)
     whole = bound(problem)
-    monkeypatch.setattr(relaxations, "_PRODUCTS_BETWEEN_STOPS", 1)
-    monkeypatch.setattr("eafix.qap.relaxations._ENTRIES_BETWEEN_STOPS", 1)
+    switch(products_between_stops=1)
+    switch(entries_between_stops=1)
     assert bound(problem, looks=0) < whole <= least_cost(problem)
     assert max(bound(problem, looks) for looks in range(20)) <= whole + 1e-9
 

@@ -211,10 +211,10 @@ def test_neighbours_pass_the_authors_checks(problem):
     eafix.testing.check_trait(Neighbours(problem), problem.size)
 
 
-def test_neighbours_that_fit_no_layout_are_dropped_unless_the_search_runs_out(monkeypatch):
+def test_neighbours_that_fit_no_layout_are_dropped_unless_the_search_runs_out(switch):
     trait, triangle = Neighbours(mesh(3, 4)), eafix.pack([0, 1, 0], [1, 2, 2])
     assert trait.compatible(triangle, 12).tolist() == [True, True, False]
-    monkeypatch.setattr("eafix.qap.sparse.growth._MOST_STEPS", 1)
+    switch(steps_of_backtracking=1)
     assert trait.compatible(triangle, 12).all()
     assert sorted(trait.complete(triangle, 12, np.ones(1, np.uint64))[0]) == list(range(12))
 

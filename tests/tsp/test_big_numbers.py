@@ -9,7 +9,6 @@ import scipy.sparse
 
 import eafix
 from eafix import TSP
-from eafix.tsp.proof import bound, held_karp, parts
 from tours import steps
 
 pytestmark = pytest.mark.filterwarnings("ignore::eafix.InputWarning")
@@ -45,12 +44,12 @@ def length(rows, order):
 
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("method", ["HeldKarp", "ExactRoute", "branch and cut"])
-def test_every_exact_method_tells_big_integers_apart(case, method, monkeypatch):
+def test_every_exact_method_tells_big_integers_apart(case, method, switch):
     base, hole, convert = CASES[case]
     rows = big_matrix(base, hole)
     if method == "branch and cut":
-        monkeypatch.setattr(held_karp, "MOST_STOPS", 0)
-        monkeypatch.setattr(parts, "search_is_compiled", lambda: False)
+        switch(stops_for_held_karp=0)
+        switch(search_is_compiled=lambda: False)
     before = [(2, 3)] if method == "ExactRoute" else []
     problem = TSP.from_matrix(convert(rows), before=before or None)
     allowed = [o for o in ORDERS if all(o.index(a) < o.index(b) for a, b in before)]
@@ -63,10 +62,8 @@ def test_every_exact_method_tells_big_integers_apart(case, method, monkeypatch):
 
 @pytest.mark.parametrize("most_stops", [0, 200])
 @pytest.mark.parametrize("floats", [False, True])
-def test_a_bound_never_ends_a_run_on_a_route_that_only_rounds_to_it(
-    most_stops, floats, monkeypatch
-):
-    monkeypatch.setattr(bound, "MOST_STOPS_BY_CUTS", most_stops)
+def test_a_bound_never_ends_a_run_on_a_route_that_only_rounds_to_it(most_stops, floats, switch):
+    switch(stops_bounded_by_cuts=most_stops)
     rows = big_matrix(2**53 - 8, math.inf)
     problem = TSP.from_matrix(np.array(rows, float) if floats else rows)
     best, second = sorted({length(rows, order) for order in ORDERS})[:2]
@@ -134,8 +131,8 @@ def test_a_huge_price_puts_lateness_first_and_still_minimises_the_cost():
     assert (result.cost, result.stop_reason) == (10**18 + 1 + shortest, "optimal")
 
 
-def test_the_dynamic_programme_claims_nothing_where_integers_would_fill_the_memory(monkeypatch):
-    monkeypatch.setattr(held_karp, "_MOST_STOPS_IN_INTEGERS", 5)
+def test_the_dynamic_programme_claims_nothing_where_integers_would_fill_the_memory(switch):
+    switch(stops_in_integers=5)
     rows = big_matrix(0, 1)
     rows[2] = [cost + 10**20 for cost in rows[2]]
     assert eafix.solve(TSP.from_matrix(rows), generations=2).stop_reason == "generations"

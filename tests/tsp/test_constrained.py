@@ -12,7 +12,6 @@ import pytest
 
 import eafix
 from eafix import TSP, testing
-from eafix.tsp.constrained import building, exact, instance, timed_costs
 from eafix.tsp.constrained.building import has_drawn_enough, spliced
 from eafix.tsp.constrained.search import RouteAnnealing
 from planted import FEATURES, SHAPES, combinations, planted, true_cost
@@ -22,9 +21,9 @@ LINE = [(0, 0), (10, 0), (20, 0), (30, 0)]
 
 
 @pytest.fixture(params=["exact", "search"])
-def solve(request, monkeypatch):
+def solve(request, switch):
     if request.param == "search":
-        monkeypatch.setattr(exact, "MOST_FREE_CITIES", 0)
+        switch(cities_of_exact_route=0)
     return lambda problem, **options: eafix.solve(
         problem, **{"generations": 2, "seed": 0, "threads": 1} | options
     )
@@ -52,10 +51,10 @@ def test_every_combination_of_constraints_beside_brute_force():
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_the_search_equals_the_exact_solver_on_12_cities(shape, monkeypatch):
+def test_the_search_equals_the_exact_solver_on_12_cities(shape, switch):
     problem = everything(12, shape, width=40)[0]
     optimum = eafix.solve(problem).cost
-    monkeypatch.setattr(exact, "MOST_FREE_CITIES", 0)
+    switch(cities_of_exact_route=0)
     assert eafix.solve(problem, generations=8, target=optimum, seed=0).cost == optimum
 
 
@@ -68,9 +67,9 @@ def test_every_preset_keeps_tight_constraints(preset):
 
 
 @pytest.mark.parametrize("shape", ["start", "path", "between"])
-def test_long_routes_without_tables_keep_their_constraints(shape, monkeypatch):
-    monkeypatch.setattr(timed_costs, "_LARGEST_TABLE", 0)
-    monkeypatch.setattr(instance, "_MOST_STOPS_FOR_ALL_PAIRS", 0)
+def test_long_routes_without_tables_keep_their_constraints(shape, switch):
+    switch(cities_in_table=0)
+    switch(stops_for_all_pairs=0)
     rules = ("required", "forbidden", "before", "windows", "travel_times")
     _, options, hidden = planted(110, rules, shape, 2, width=150)
     points = random_points(110)
@@ -106,8 +105,8 @@ def test_a_long_route_whose_windows_admit_only_a_short_one_is_found(lateness):
     assert result.cost == pytest.approx(true_cost(result.permutation, distances(points), **rules))
 
 
-def test_windows_that_limit_only_the_length_get_the_plain_routes_solution(monkeypatch):
-    monkeypatch.setattr(building, "_MOST_CITIES_TO_ANNEAL", 0)
+def test_windows_that_limit_only_the_length_get_the_plain_routes_solution(switch):
+    switch(cities_to_anneal=0)
     grid = [(x, y) for x in range(6) for y in range(6)]
     scrambled = np.random.default_rng(0).integers(1, 9, (36, 36))
 
@@ -230,8 +229,8 @@ def tolls(deadline):
     return TSP.from_matrix(1000 - minutes, travel_times=minutes, **ends)
 
 
-def test_the_exact_search_gives_way_to_its_search_when_its_budget_is_spent(monkeypatch):
-    monkeypatch.setattr(exact, "_MOST_PATHS", 500)
+def test_the_exact_search_gives_way_to_its_search_when_its_budget_is_spent(switch):
+    switch(paths_of_exact_route=500)
     calls = []
 
     class Counting:

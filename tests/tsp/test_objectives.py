@@ -9,7 +9,6 @@ import pytest
 
 import eafix
 from eafix import TSP
-from eafix.tsp.constrained import instance, timed_costs
 from planted import FEATURES, SHAPES, planted, true_cost
 from tours import distances, steps
 
@@ -100,21 +99,21 @@ def test_the_search_equals_the_exact_solver_on_11_cities(objective, soft):
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize("closed", [True, False])
-def test_routes_without_tables_minimise_the_same(objective, closed, monkeypatch):
+def test_routes_without_tables_minimise_the_same(objective, closed, switch):
     rng = np.random.default_rng(1)
     points, opens = rng.random((10, 2)) * 100, rng.random(10) * 150
     opens[0] = 0
     day = {"windows": np.column_stack([opens, opens + 20]), "lateness": rng.random(10), "speed": 4}
     day |= {"service": 2, "objective": objective, "closed": closed}
     optimum = eafix.solve(TSP.from_matrix(distances(points), **day)).cost
-    monkeypatch.setattr(timed_costs, "_LARGEST_TABLE", 0)
+    switch(cities_in_table=0)
     problem = TSP.from_coordinates(points, **day)
     assert not len(problem.route_instance.data.costs)
     assert annealed(problem, generations=40, target=optimum + 1e-9).cost == pytest.approx(optimum)
 
 
-def test_a_long_route_with_soft_windows_draws_its_candidates_from_a_pool(monkeypatch):
-    monkeypatch.setattr(instance, "_MOST_STOPS_FOR_ALL_PAIRS", 0)
+def test_a_long_route_with_soft_windows_draws_its_candidates_from_a_pool(switch):
+    switch(stops_for_all_pairs=0)
     matrix, options, hidden = random_day(110, 1, "duration", soft=True)
     problem = TSP.from_matrix(matrix, **options)
     result = annealed(problem, generations=1)

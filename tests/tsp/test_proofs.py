@@ -120,19 +120,19 @@ def lower_bound(problem, seconds=math.inf):
 
 
 @pytest.fixture
-def _few_steps(monkeypatch):
-    monkeypatch.setattr(bound, "_MOST_STEPS", 150)
+def _few_steps(switch):
+    switch(steps_of_ascent=150)
 
 
 @pytest.fixture
-def _cold(monkeypatch):
-    monkeypatch.setattr(parts, "search_is_compiled", lambda: False)
-    monkeypatch.setattr(parts, "_MOST_STEPS_BEFORE_SEARCH", 5000)
+def _cold(switch):
+    switch(search_is_compiled=lambda: False)
+    switch(steps_of_early_proof=5000)
 
 
 @pytest.mark.usefixtures("_few_steps", "_cold")
 @pytest.mark.parametrize("kind", COSTS)
-def test_proofs_and_bounds_beside_brute_force(kind, monkeypatch):
+def test_proofs_and_bounds_beside_brute_force(kind, switch):
     for seed in range(2 * SEEDS):
         problem = awkward_route(kind, seed, size=6 if seed % 5 else 4)
         optimum = optimum_of(problem)
@@ -145,7 +145,7 @@ def test_proofs_and_bounds_beside_brute_force(kind, monkeypatch):
         cost = optimum if isinstance(optimum, int) else float(optimum)
         assert lower_bound(problem, 0) <= cost
         for most_stops in (0, 200):
-            monkeypatch.setattr(bound, "MOST_STOPS_BY_CUTS", most_stops)
+            switch(stops_bounded_by_cuts=most_stops)
             assert (found := lower_bound(problem)) <= cost
             assert isinstance(found, int) == (problem.matrix.dtype.kind == "i")
 
@@ -236,8 +236,8 @@ def test_published_optima_are_proven(data, references, name, fake_clock):
 @pytest.mark.parametrize(
     "name", ["kroA100.tsp", "gr229.tsp", "linhp318.tsp", "rbg323.atsp", "ftv70.atsp"]
 )
-def test_bounds_are_just_below_published_optima(data, references, name, monkeypatch):
-    monkeypatch.setattr(bound, "_MOST_STEPS", 1000)
+def test_bounds_are_just_below_published_optima(data, references, name, switch):
+    switch(steps_of_ascent=1000)
     found = lower_bound(eafix.read(data / "tsplib" / name))
     assert 0.975 * references[name, 1] <= found <= references[name, 1]
     assert isinstance(found, int)
@@ -285,12 +285,12 @@ def test_the_early_proof_survives_a_wrapper_and_another_sampler(sampler):
 
 
 @pytest.mark.parametrize("search", [{}, {"local_search": eafix.LinKernighan()}], ids=str)
-def test_a_run_that_no_proof_ends_repeats_whatever_the_cache_holds(monkeypatch, search):
-    monkeypatch.setattr(parts, "_MOST_STEPS_BEFORE_SEARCH", 1)
+def test_a_run_that_no_proof_ends_repeats_whatever_the_cache_holds(switch, search):
+    switch(steps_of_early_proof=1)
     problem = TSP.from_coordinates(random_points(60, 3))
 
     def run(cached, **limits):
-        monkeypatch.setattr(parts, "search_is_compiled", lambda: cached)
+        switch(search_is_compiled=lambda: cached)
         result = eafix.Evolver(problem, **problem.preset() | search).run(seed=1, **limits)
         return [(record.best_cost, record.mean_cost) for record in result.history]
 
@@ -300,20 +300,20 @@ def test_a_run_that_no_proof_ends_repeats_whatever_the_cache_holds(monkeypatch, 
     assert first == run(cached=False, generations=len(first), time_limit=1e6)
 
 
-def test_a_larger_route_is_proved_only_until_its_search_has_been_compiled(monkeypatch):
+def test_a_larger_route_is_proved_only_until_its_search_has_been_compiled(monkeypatch, switch):
     started, compiled = [], itertools.chain([False] * 3, itertools.repeat(True))
     monkeypatch.setattr(parts, "compile_in_background", started.append)
-    monkeypatch.setattr(parts, "search_is_compiled", lambda: next(compiled))
+    switch(search_is_compiled=lambda: next(compiled))
     assert eafix.solve(random_tsp(100), stagnation=1, seed=1).stop_reason == "stagnation"
-    monkeypatch.setattr(parts, "search_is_compiled", lambda: False)
+    switch(search_is_compiled=lambda: False)
     grid = TSP.from_coordinates(np.argwhere(np.ones((8, 8))))
     result = eafix.solve(grid, seed=1)
     assert (result.cost, result.stop_reason, len(started)) == (64, "optimal", 2)
 
 
-def test_a_route_that_the_proof_finds_in_its_turn_joins_the_minima(monkeypatch, fake_clock):
+def test_a_route_that_the_proof_finds_in_its_turn_joins_the_minima(monkeypatch, switch, fake_clock):
     fake_clock.tick = 1e-3
-    monkeypatch.setattr(parts, "search_is_compiled", lambda: True)
+    switch(search_is_compiled=lambda: True)
     monkeypatch.setattr(parts, "seconds_for_turn", lambda *_: 4e-3)
     problem, idle = random_tsp(50), {"fixing": eafix.NoFixing(), "population": 2}
     evolver = eafix.Evolver(problem, local_search=Proving(Idle()), **idle)
@@ -346,8 +346,8 @@ def test_only_the_searchs_own_seconds_count_as_stalling():
 
 
 @pytest.mark.parametrize("cached", [False, True])
-def test_ctrl_c_ends_a_proof(monkeypatch, cached):
-    monkeypatch.setattr(parts, "search_is_compiled", lambda: cached)
+def test_ctrl_c_ends_a_proof(monkeypatch, switch, cached):
+    switch(search_is_compiled=lambda: cached)
     solve, calls = branching.RouteRelaxation.solve, []
 
     def interrupted(*arguments):

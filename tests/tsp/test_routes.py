@@ -12,14 +12,13 @@ from hypothesis import strategies as st
 
 import eafix
 from eafix import TSP
-from eafix.tsp.proof import held_karp
 from tours import brute_force, distances, edges, length, random_points, random_tsp, steps
 
 
 @pytest.fixture(params=["exact", "engine", "edges"])
-def solve(request, monkeypatch):
+def solve(request, switch):
     if request.param == "engine":
-        monkeypatch.setattr(held_karp, "MOST_STOPS", 0)
+        switch(stops_for_held_karp=0)
     preset = "edges" if request.param == "edges" else "auto"
     return lambda problem, **options: eafix.solve(
         problem, preset=preset, generations=4, threads=1, **{"seed": 0} | options
@@ -141,11 +140,11 @@ def test_the_exact_solver_equals_brute_force(seed, size, symmetric, closed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_engine_equals_the_exact_solver_on_15_cities(seed, monkeypatch):
+def test_the_engine_equals_the_exact_solver_on_15_cities(seed, switch):
     matrix = np.random.default_rng(seed).integers(100, size=(15, 15))
     problems = [TSP.from_matrix(matrix, closed=seed % 2), random_tsp(15, seed, closed=seed % 2)]
     optima = [eafix.solve(problem).cost for problem in problems]
-    monkeypatch.setattr(held_karp, "MOST_STOPS", 0)
+    switch(stops_for_held_karp=0)
     assert [eafix.solve(problem, seed=0).cost for problem in problems] == pytest.approx(optima)
 
 

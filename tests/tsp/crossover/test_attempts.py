@@ -138,13 +138,13 @@ def test_a_run_without_limits_repeats_from_its_seed_and_generations():
     assert [record[2:] for record in free.history] == [record[2:] for record in again.history]
 
 
-def test_a_large_tour_has_one_good_tour_before_it_draws_a_population(monkeypatch):
+def test_a_large_tour_has_one_good_tour_before_it_draws_a_population(switch):
     def first_starts(**limits):
         search = Watched(eafix.LinKernighan(depth=2))
         eafix.solve(PROBLEM, local_search=search, generations=1, seed=1, **limits)
         return PROBLEM.costs(search.calls[0][0])
 
-    monkeypatch.setattr(attempts, "LARGE_TOUR", PROBLEM.size - 1)
+    switch(cities_of_large_tour=PROBLEM.size - 1)
     first, *others = first_starts()
     assert first < 1.02 * eafix.solve(PROBLEM, generations=4, seed=1).cost < min(others)
     assert first_starts(target=first).tolist() == [first]

@@ -8,7 +8,12 @@ import pytest
 import eafix
 from tours import random_tsp, small_evolver
 
-SMALL, LARGE = random_tsp(500), random_tsp(16_001)
+SMALL, LARGE = random_tsp(500), random_tsp(2000)
+
+
+@pytest.fixture(autouse=True)
+def _regions_for_the_large_tour(switch):
+    switch(cities_in_one_population=LARGE.size - 1)
 
 
 def run(problem, generations=3, **parts):
