@@ -60,6 +60,7 @@ from eafix.scheduling import (
     WindowFixing,
 )
 from eafix.solving import solve
+from eafix.study import Study
 from eafix.subclassing import ParentSolution
 from eafix.tables.source import InputWarning
 from eafix.topology import Cooperative, Independent, Serial
@@ -151,6 +152,7 @@ __all__ = [
     "StepDescent",
     "StepEnumeration",
     "StepProblem",
+    "Study",
     "Survival",
     "SwapDescent",
     "SweepPlanner",

@@ -46,6 +46,8 @@ _MOST_REPRICED = 3  # at each save, so few: the cost may be slow
 class Checkpoint(Monitor):
     """Resumes from a file if it exists, and saves there at intervals and at the end.
 
+    A `Study` has no cost to know its file by, so it gives a digest of its problem as `statement`.
+
     Attributes
     ----------
     pending
@@ -55,13 +57,17 @@ class Checkpoint(Monitor):
     """
 
     def __init__(
-        self, path: str | os.PathLike[str], parts: dict[str, object], seed_given: bool
+        self,
+        path: str | os.PathLike[str],
+        parts: dict[str, object],
+        seed_given: bool,
+        statement: str = "",
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"checkpoint must be the path of a file, not {path!r}")
         self._path = Path(path).absolute()
         self._folder = self._path.with_name(self._path.name + ".ranks")
-        self._parts, self._seed_given = parts, seed_given
+        self._parts, self._seed_given, self._statement = parts, seed_given, statement
         self._last_whole = Archive({}, {})  # the run after its last complete generation
         self._earlier_calls = Archive({}, {})  # kept as they are by a run that counts no calls
         self._found: Archive | None = None
@@ -159,7 +165,12 @@ class Checkpoint(Monitor):
         """Hand the evaluator those of the file and of all ranks' logs. Says how many there are."""
         (header, arrays), evaluator, size = found, self._run.evaluator, self._run.problem.size
         if header.get("size", size) != size:
-            raise InputError(f"checkpoint {self._path} belongs to another problem")
+            raise InputError(f"checkpoint {self._path} belongs to another problem, of another size")
+        if self._statement and header.get("statement") not in (None, "", self._statement):
+            raise InputError(
+                f"checkpoint {self._path} belongs to another problem: give the same labels, "
+                "before, pinned and noisy as when it was written"
+            )
         logs = self._topology.combine(self.log.read(header.get("save", ""), size), operator.or_)
         try:
             trials, logged = archive.trials_in(found, size), list[Trial]()
@@ -270,7 +281,7 @@ class Checkpoint(Monitor):
         header, arrays = archive.with_best(self._last_whole, best, run.ledger.shortlist.solutions())
         header = header | calls.header | {"setup": self._setup, "size": run.problem.size}
         header |= {"problem": identity.fingerprint, "probes": identity.costs}
-        header |= {"sampled": identity.is_sampled}
+        header |= {"sampled": identity.is_sampled, "statement": self._statement}
         if best is not None and (evaluator or not identity.is_sampled):
             header["repriced"] = _repriced(run, arrays)
         return Archive(header, arrays | calls.arrays), later

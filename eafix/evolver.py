@@ -237,7 +237,7 @@ class Evolver:
         pool = Workers(threads if limits.evaluations is None and workers is None else 1)
         stack.callback(pool.close)
         stack.callback(alarm.ring, None)  # after an exception, kernels must let go
-        return self.new_run(limits, self._agreed_seed(seed), alarm, pool, None)
+        return self.new_run(limits, seed, alarm, pool, None)
 
     def _warn_of_idle_threads(self, run: Run, threads: int | None) -> None:
         is_ours = type(self.local_search).__module__.startswith("eafix.")
@@ -341,9 +341,15 @@ class Evolver:
         run.ledger.agree_on_stopping(run.generation)
 
     def new_run(
-        self, limits: Limits, seed: int, alarm: Alarm, workers: Workers, initial: Array | None
+        self,
+        limits: Limits,
+        seed: int | None,
+        alarm: Alarm,
+        workers: Workers,
+        initial: Array | None,
     ) -> Run:
         """Internal: a run at generation 0. `initial` is a permutation that has been checked."""
+        seed = self._agreed_seed(seed)
         run = Run(self.problem, seed=seed, alarm=alarm, workers=workers, **self._setup(limits))
         opening.start_from(run, [] if initial is None else [initial])
         return run

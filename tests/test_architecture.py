@@ -21,6 +21,7 @@ LAYERS = [
     {"evolver"},
     {"subclassing", "solving"},
     {"function"},
+    {"study"},
     {"tsp", "qap"},
     {"scheduling"},
     {"formats"},

@@ -208,4 +208,6 @@ def exact_cost(value: Any, permutation: Array) -> float:
 
 
 def shown_permutation(permutation: Array) -> str:
-    return np.array2string(permutation, separator=", ", threshold=200, max_line_width=9999)
+    return np.array2string(
+        permutation, separator=", ", threshold=200, max_line_width=9999, formatter={"int": str}
+    )

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import operator
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -36,6 +37,7 @@ _SECONDS_BETWEEN_REPORTS = 0.1  # without a budget; with one, every call is repo
 _SECONDS_FOR_FIRST_CALLS = 0.1  # which may be slow even if the cost is cheap
 _LEAST_BATCH, _BATCHES_IN_A_BUDGET = 8, 100
 _MOST_FOR_THE_WINNER = 100
+_LARGEST = sys.float_info.max
 _PLAIN_NUMBERS = {int: int, float: float, np.int64: int, np.float64: float}
 
 
@@ -57,6 +59,8 @@ class Evaluator:
         Of a noisy cost, once the search has chosen it.
     keeps_all
         Whether every call is kept as a trial, and none is spent on a mere check.
+    is_told
+        Whether the costs are measured elsewhere, so that there is nothing to call.
     idle_rounds
         How often in a row `settle` has found no new call.
     width
@@ -77,6 +81,7 @@ class Evaluator:
         alarm: Alarm,
         workers: WorkersOption | None = None,
         skips_failures: bool = False,
+        is_told: bool = False,
     ) -> None:
         self.cost = cost = problem.cost_calls()
         self.budget, self.noisy = limits.evaluations, cost.noisy
@@ -84,7 +89,8 @@ class Evaluator:
         self.best: Solution | None = None
         self.shortlist = Shortlist(problem.canonical)
         self.winner: Winner | None = None
-        self.idle_rounds, self.keeps_all = 0, self.budget is not None
+        self.idle_rounds, self.is_told = 0, is_told
+        self.keeps_all = is_told or self.budget is not None
         self.held_back = repeats_of_winner(self.budget) if self.noisy and self.budget else 0
         self.is_incomplete = self.has_succeeded = False
         self.failures = 0
@@ -98,7 +104,7 @@ class Evaluator:
         self._one = cost.one if workers is None else None
         self._size, self._allows, self._topology = problem.size, problem.keeps_constraints, topology
         self._target = limits.target if self.budget and limits.target is not None else -math.inf
-        self._memory = CostMemory(self._size, cost.seen, bounded=self.budget is None)
+        self._memory = CostMemory(self._size, cost.seen, bounded=not self.keeps_all)
         self.key = self._memory.key
         self._table, self._new_trials = TrialTable(self._size), list[Trial]()
         self._most_trials = min(_MOST_TRIALS_KEPT, _MOST_ELEMENTS_KEPT // self._size)
@@ -150,6 +156,9 @@ class Evaluator:
         """Whether `price` would answer from memory."""
         return not self.noisy and self._memory.get(self.key(order)) is not None
 
+    def has_failed(self, order: Array) -> bool:
+        return self.key(order) in self._memory.failed
+
     def knows(self, order: Array) -> bool:
         """Whether the order is priced or pending, so that a call would tell nothing new."""
         return self.is_priced(order) or (not self.noisy and self.key(order) in self._memory.pending)
@@ -179,7 +188,8 @@ class Evaluator:
 
         There is none if the budget allows no call, or the call fails.
         """
-        for one in [self._one, None] if self._one and self.takes_batches else [self._one]:
+        ways = [self._one, None] if self._one and self.takes_batches else [self._one]
+        for one in () if self.is_told else ways:
             successes = self.count - self.failures
             if one is None:
                 cost = self._sent_and_collected([order])[0]
@@ -197,6 +207,21 @@ class Evaluator:
         self._memory.pending.update(map(self.key, rows))
         self.queue.send(rows)
         return len(rows)
+
+    def hand_out(self, order: Array) -> None:
+        """Note that an order is being measured elsewhere."""
+        self._memory.pending.add(self.key(order))
+        self.queue.add(Call(order[None].astype(np.int32)))
+
+    def withdraw(self, order: Array) -> float:
+        """Undo `hand_out`, if the order is out. Returns the seconds for which it was."""
+        key = self.key(order)
+        self._memory.pending.discard(key)
+        for call in self.queue.calls:
+            if self.key(call.orders[0]) == key:
+                self.queue.remove(call)
+                return time.perf_counter() - call.began
+        return 0.0
 
     def collect(self, most_pending: int) -> list[Call]:
         """Wait for the oldest calls, until at most so many orders are out, and return them."""
@@ -280,7 +305,7 @@ class Evaluator:
             self.queue.fail(call := Call(order[None].copy(), began=began), error)
         else:
             seconds, plain = time.perf_counter() - began, _PLAIN_NUMBERS.get(type(value))
-            if plain is not None and -math.inf < (cost := plain(value)) < math.inf:
+            if plain is not None and -_LARGEST < (cost := plain(value)) < _LARGEST:
                 self._log_if_dear(trial := Trial(order, cost, seconds))
                 self._record(trial, key)
                 return trial.cost
@@ -332,12 +357,12 @@ class Evaluator:
         order, cost, seconds = trial
         self._timed_count += 1
         self._seconds += seconds
+        if not self._memory.add(key, cost) and not self.noisy:
+            return False
         if cost != cost:
             cost, self.is_incomplete = math.inf, True
         else:
             self.has_succeeded = True
-        if not self._memory.add(key, cost) and not self.noisy:
-            return False
         if cost < self.shortlist.threshold:
             self.shortlist.offer(order, cost)
         if self.best is not None and cost >= self.best.cost:

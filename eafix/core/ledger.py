@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import math
 import operator
 from collections.abc import Callable
@@ -49,6 +50,14 @@ class Shortlist:
             if len(self._by_form) > self.LENGTH:
                 del self._by_form[max(reversed(self._by_form), key=lambda k: self._by_form[k].cost)]
                 self.threshold = max(solution.cost for solution in self._by_form.values())
+
+    def offer_cheapest(self, minima: Minima) -> None:
+        """Only a few rows of each cost are looked at, since most of them tend to be copies."""
+        rows, tries = np.argsort(minima.costs, kind="stable"), collections.Counter[float]()
+        for row, cost in zip(rows.tolist(), minima.costs[rows].tolist(), strict=True):
+            tries[cost] += 1
+            if tries[cost] <= self.LENGTH:
+                self.offer(minima.permutations[row], cost)
 
     def solutions(self) -> list[Solution]:
         return sorted(self._by_form.values(), key=lambda solution: solution.cost)
@@ -142,8 +151,7 @@ class Ledger:
 
         All ranks must call it.
         """
-        for row in np.argsort(minima.costs, kind="stable")[: Shortlist.LENGTH]:
-            self.shortlist.offer(minima.permutations[row], float(minima.costs[row]))
+        self.shortlist.offer_cheapest(minima)
         winner = int(minima.costs.argmin())
         own = Solution(minima.permutations[winner].copy(), float(minima.costs[winner]))
         own_best = _RankBest(own, self._alarm.ringing, self.stop_reason == "optimal")

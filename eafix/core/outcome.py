@@ -20,7 +20,7 @@ from eafix.jit.arrays import Array
 
 NOISE_HINT = "if the cost varies from call to call, say so with FunctionProblem(..., noisy=True)"
 
-_MOST_SHARE_FOR_ALTERNATIVES, _LEAST_SECONDS_FOR_ALTERNATIVES = 0.02, 0.05  # of a time limit
+_UNNOTICED_SHARE, _UNNOTICED_SECONDS = 0.002, 0.01  # for pricing one alternative past the limit
 
 
 class FinalAnswer(NamedTuple):
@@ -40,10 +40,12 @@ def final_answer(run: Run) -> FinalAnswer:
         if evaluator.budget or evaluator.queue.pool:
             run.ledger.offer(evaluator.best)
     if evaluator is not None and evaluator.noisy:
-        _repeat_winner(run, evaluator)
-        answer = noisy_answer(run, evaluator)
+        _repeat_winner(run, evaluator, winner := choose_winner(run, evaluator))
+        answer = noisy_answer(run, evaluator, winner)
     else:
-        answer = FinalAnswer(with_alternatives(run, _checked(run, _priced_best(run))))
+        began, best = run.seconds, _priced_best(run)
+        seconds = run.seconds - began
+        answer = FinalAnswer(_with_alternatives(run, _checked(run, best), seconds))
     if evaluator is not None:
         evaluator.settle()
         _warn_of_failures(run, evaluator)
@@ -100,8 +102,8 @@ def _checked(run: Run, best: Solution) -> Solution:
     return best._replace(cost=again[0]) if is_by_batch and again else best
 
 
-def with_alternatives(run: Run, best: Solution) -> list[Solution]:
-    """The best, and the next best of all ranks that can be priced without a dear call."""
+def _with_alternatives(run: Run, best: Solution, seconds_each: float) -> list[Solution]:
+    """The best, and the next best of all ranks that can be priced without delaying the result."""
     evaluator, shortlist = run.evaluator, Shortlist(run.problem.canonical)
     own = run.ledger.shortlist.solutions() + (evaluator.shortlist.solutions() if evaluator else [])
     if evaluator is not None and not evaluator.may_check:
@@ -109,10 +111,12 @@ def with_alternatives(run: Run, best: Solution) -> list[Solution]:
     shortlist.offer(best.permutation, -math.inf)
     for solution in own:
         shortlist.offer(*solution)
-    seconds = _MOST_SHARE_FOR_ALTERNATIVES * (run.limits.time_limit or math.inf)
-    deadline = run.seconds + max(seconds, _LEAST_SECONDS_FOR_ALTERNATIVES)
-    others = shortlist.solutions()[1:]
-    priced = [_priced(run, other.permutation) for other in others if run.seconds < deadline]
+    unnoticed = max(_UNNOTICED_SHARE * (run.limits.time_limit or 0), _UNNOTICED_SECONDS)
+    priced = [
+        _priced(run, other.permutation)
+        for other in shortlist.solutions()[1:]
+        if seconds_each < unnoticed or (seconds_each < run.seconds_left and not run.should_stop)
+    ]
     shortlist = Shortlist(lambda canonical: canonical)
     for solution in [best, *run.topology.combine(priced, operator.add)]:
         if solution.cost >= best.cost:
@@ -125,13 +129,14 @@ def choose_winner(run: Run, evaluator: Evaluator) -> Winner:
     searching = (evaluator.budget or math.inf) - evaluator.held_back
     if evaluator.winner is None or evaluator.winner.chosen_after < searching:
         believed = run.state.get("noisy.winner", run.ledger.best.permutation)
-        evaluator.winner = Winner(run.topology.once(lambda: believed), len(evaluator.trials))
+        calls = len(evaluator.trials) + evaluator.queue.order_count
+        evaluator.winner = Winner(run.topology.once(lambda: believed), calls)
     return evaluator.winner
 
 
-def _repeat_winner(run: Run, evaluator: Evaluator) -> None:
+def _repeat_winner(run: Run, evaluator: Evaluator, winner: Winner) -> None:
     """Price the winner afresh: the calls that chose it were lucky, and understate its mean."""
-    winner, repeats = choose_winner(run, evaluator), repeats_of_winner(evaluator.count + 1)
+    repeats = repeats_of_winner(evaluator.count + 1)
     if run.ledger.stop_reason == "optimal":
         run.ledger.stop_reason = "stagnation"
     if run.ledger.stop_reason == "evaluations":
@@ -149,9 +154,9 @@ def _repeat_winner(run: Run, evaluator: Evaluator) -> None:
     evaluator.settle()
 
 
-def noisy_answer(run: Run, evaluator: Evaluator) -> FinalAnswer:
+def noisy_answer(run: Run, evaluator: Evaluator, winner: Winner) -> FinalAnswer:
     """The winner with the mean of its calls since it was chosen or, if there are none, before."""
-    (order, chosen_after), trials = choose_winner(run, evaluator), evaluator.trials
+    (order, chosen_after), trials = winner, evaluator.trials
     key, finished = evaluator.key(order), np.flatnonzero(~np.isnan(trials.costs))
     rows = np.array(
         [row for row in finished if evaluator.key(trials.permutations[row]) == key], int

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -91,6 +92,7 @@ class CostMemory:
         self._newer: dict[bytes, float] = {}
         self._older: dict[bytes, float] = {}
         self.pending: set[bytes] = set()
+        self.failed: set[bytes] = set()  # kept only by a memory that forgets nothing
 
     def key(self, order: Array) -> bytes:
         """The same for all orders that the cost cannot tell apart."""
@@ -102,9 +104,14 @@ class CostMemory:
         return self._older.get(key) if cost is None else cost
 
     def add(self, key: bytes, cost: float) -> bool:
-        """Says whether the order was new. If it was not, its first cost stays."""
-        if key in self._newer or key in self._older:
+        """Says whether the order was new. Its first cost stays, unless that was NaN: a failure."""
+        if key in self.failed:
+            self.failed.remove(key)
+        elif key in self._newer or key in self._older:
             return False
+        if cost != cost:
+            cost = math.inf
+            self.failed.update(() if self._bounded else [key])
         if self._bounded and len(self._newer) >= _ORDERS_IN_HALF_THE_MEMORY:
             self._newer, self._older = {}, self._newer
         self._newer[key] = cost
