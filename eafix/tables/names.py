@@ -115,7 +115,7 @@ class NameFinder:
 
 
 def _loosely(name: str) -> str:
-    return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
+    return unicodedata.normalize("NFKC", " ".join(name.split())).casefold()
 
 
 def naming_columns(table: ColumnRoles) -> list[int]:
@@ -154,7 +154,7 @@ def rows_in(square: Square, table: ColumnRoles, what: str) -> list[int]:
         return list(range(size))
     finder, usual = NameFinder(map(as_text, square.names)), naming_columns(table)
     words = [c for c in table.unassigned() if not sheet.holds(c) and "family" not in table.chosen]
-    candidates = dict.fromkeys([*usual, *words, *[None] * bool(sheet.index)])
+    candidates = [*usual, *words, *[None] * bool(sheet.index)] or sheet.columns[:1]
     found: dict[Any, list[Any]] = {c: [*map(finder.find, sheet.words(c))] for c in candidates}
     column = min(found, key=lambda column: found[column].count(None))
     if None in (rows := found[column]):
@@ -162,7 +162,7 @@ def rows_in(square: Square, table: ColumnRoles, what: str) -> list[int]:
         cure = "if another column has its names, give --column family=HEADING"
         raise sheet.error(f"{cause}; {cure}", rows.index(None), column)
     if column is not None:
-        rivals = usual if column in usual else words
+        rivals = usual if column in usual else words or [column]
         only_naming(table, {c: found[c] for c in rivals if None not in found[c]})
     if unused := [shown(finder.names[row]) for row in sorted({*range(square.size)} - {*rows})]:
         table.remarks.append(f"not needed from {what}: {listed(unused, most=8)}")

@@ -161,22 +161,27 @@ def sounds_like_work(heading: str) -> bool:
     return is_machine(heading) or any(map(_WORK.match, (*words, "".join(words))))
 
 
-def with_units(
-    headings: Sequence[str], below: Sequence[str], data: Sequence[str]
-) -> list[str] | None:
-    """The headings with units in brackets, if the row `below` them has units and `data` follows."""
-    cells = [cell.strip("()[] ") for cell in below] + [""] * (len(headings) - len(below))
-    over_numbers = [
-        c for c, cell in zip(cells, data, strict=False) if re.match(r"[-+−]?\.?\d", cell)
-    ]
+def with_units(headings: Sequence[str], below: Sequence[str], data: Sequence[str]) -> list[str]:
+    """The headings with units in brackets, if the row `below` has units for the `data` under it.
+
+    Otherwise the list is empty. A dash stands for no unit, and a row of dashes has only those.
+    """
+    cells = [cell.strip("()[] -") for cell in below]
+    rows = list(itertools.zip_longest(headings, cells, data, fillvalue=""))
     words = [
-        word.lower().removeprefix("in ").rstrip(".") for word in over_numbers if word.strip("-")
+        unit.lower().removeprefix("in ")
+        for _, unit, cell in rows
+        if unit and not cell[:1].isalpha()
     ]
-    known = sum(is_unit(word) or bool(_OTHER_UNITS.fullmatch(word)) for word in words)
-    pairs = list(itertools.zip_longest(headings, cells, fillvalue=""))
-    if 2 * known <= len(words) or any(re.match(r"[-+]?\d", c) or (c and not h) for h, c in pairs):
-        return None
-    return [f"{heading} ({cell})" if cell.strip("-") else heading for heading, cell in pairs]
+    known = sum(is_unit(word.rstrip(".")) or bool(_OTHER_UNITS.fullmatch(word)) for word in words)
+    are_dashes = "-" in below and not any(cells) and "-" not in data and "" not in headings[1:]
+    is_misplaced = any(unit[:1].isdigit() or (unit and not heading) for heading, unit, _ in rows)
+    has_numbers = any(cell.lstrip("-+−.")[:1].isdigit() for cell in data)
+    if is_misplaced or not has_numbers or not (are_dashes or 2 * known > len(words)):
+        return []
+    return [
+        f"{heading} ({unit})" if unit else heading for heading, unit, _ in rows[: len(headings)]
+    ]
 
 
 def is_corner(heading: str) -> bool:

@@ -32,6 +32,7 @@ def as_frame(text):
         ("name,x,y,demand\nA,0,0,2\nB,3,4,5\nTotal,,,7\n", 4),
         ("from,to,km\nA,B,1\nB,C,2\nA,C,3\nTotal,,6\n", 5),
         (",A,B,C,All\nA,0,5,2,7\nB,1,0,3,4\nC,4,1,0,5\nAll,5,6,5,16\n", 5),
+        (",A,B,C\nA,0,,\nB,1,0,\nC,4,1,0\nTotal,5,1,0\n", 5),
         (",A,B,C\nA,0,5,2\nB,1,0,3\nC,4,1,0\nTotal,5,6,5\n", 5),
     ],
 )
@@ -84,6 +85,8 @@ def test_a_job_with_a_row_for_each_machine_is_a_flow_shop(read, job):
         ("job,processing,due\n,min,h\na,90,1\nb,30,1\n", 90),
         ("job,processing,weight,due\n-,[min],kg,(h)\na,90,1,1\nb,30,2,1\n", 150),
         ("job,processing,due\nUnit,minutes,hours\na,90,1\nb,30,1\n", 90),
+        ("job,processing,due\n,-,-\na,90,1\nb,30,1\n", 208),
+        ("job,processing,release,due\n,-,min,-\na,90,,1\nb,30,5,1\n", 208),
         ("job,processing,due\n,h,d\na,30,1\nb,1,2\n", 6),
         ("job,Cutting,Sewing\n,min,h\na,30,1\nb,10,1\n", 150),
         ("name,x,y\n,km,m\nA,0,0\nB,3,4000\n", 10_000),
@@ -211,3 +214,23 @@ def test_a_sheet_of_changeovers_that_is_not_read_is_warned_of(read):
         read(workbook(*sheets, titles=["Jobs", "Setups"], change=hide))
     with pytest.warns(eafix.InputWarning, match="'Setups'"):
         read(workbook(*sheets, titles=["Jobs", "Setups"]), instance=1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "C,B,A,\n30,12,0,A\n14,0,12,B\n0,14,30,C\n",
+        ",A,B,C,Remarks\nA,0,,,ok\nB,12,0,,ok\nC,30,14,0,ok\n",
+        "from,to,time\nA,B,12 min\nA,C,30 min\nB,C,14 min\n",
+        "A,B,C\n-,-,-\n12,-,-\n30,14,-\n",
+    ],
+)
+def test_a_square_may_have_names_last_remarks_or_units_in_its_cells(read, text):
+    problem = read(text)
+    assert problem.labels.names == ("A", "B", "C")
+    assert problem.matrix.tolist() == [[0, 12, 30], [12, 0, 14], [30, 14, 0]]
+
+
+def test_stops_without_names_cannot_be_found_in_a_chart(read, saved):
+    with pytest.raises(eafix.InputError, match="is not in the table of distances"):
+        read("open,close\n08:00,09:00\n08:00,10:00\n", distance=saved(CHART, "chart"))

@@ -13,7 +13,8 @@ from eafix.core.errors import InputError
 from eafix.tables import roles
 from eafix.tables.kinds.matrices import are_the_same_names
 from eafix.tables.kinds.places import CONSTRAINTS
-from eafix.tables.numerals import is_counting, is_numeral, is_spreadsheet_error
+from eafix.tables.names import is_total
+from eafix.tables.numerals import is_counting, is_numeral, is_spreadsheet_error, split_unit
 from eafix.tables.sheet import SAMPLE_ROWS, is_amount, is_no_value, is_value, point_in
 from eafix.tables.source import Text
 from eafix.tables.text.rows import split_rows
@@ -113,15 +114,19 @@ class Layout:
         if self.listing is None or self.delimiter == " ":
             return False
         header, *body = self.rows[self.listing :]
-        rows = [row.cells for row in body if not row.cells[0].startswith("# ")]
         margin = min(row.margin for row in body)
+        rows = [row.cells[margin:] for row in body if not row.cells[0].startswith("# ")]
+        rows = [cells for cells in rows if not is_total(cells[0])] or rows
         along = [cell.casefold() for cell in header.cells[margin + 1 :]]
-        down = [cells[margin].casefold() for cells in rows]
-        diagonal = {"".join(cells[at : at + 1]) for at, cells in enumerate(rows, margin + 1)}
+        diagonal = {"".join(cells[at : at + 1]) for at, cells in enumerate(rows, 1)}
         is_filler = len(diagonal) == 1 or all(is_no_value(c.strip("0.,:")) for c in diagonal)
-        has_times = any(roles.fits(heading, *CONSTRAINTS) for heading in along[len(down) :])
-        is_start = self.is_partial and not has_times and down == along[: len(down)]
-        return is_filler and (is_start or down == along)
+        # Numbers beside the square could have moved left unseen, or be of a place without a row.
+        beside = [
+            h for h in along[len(rows) :] if not self.is_partial or roles.fits(h, *CONSTRAINTS)
+        ]
+        has_more = beside and any(is_value(c) for cells in rows for c in cells[len(rows) + 1 :])
+        is_listed = [cells[0].casefold() for cells in rows] == along[: len(rows)]
+        return is_filler and is_listed and (not has_more or all(map(is_total, beside)))
 
     def header_and_start(self) -> tuple[int | None, int]:
         """The index of the header, and that of the first row that is no title.
@@ -150,7 +155,9 @@ class Layout:
         row = self.rows[index]
         is_full = self.width <= len(row.cells) <= max(self.width, self.rows[-1].length)
         is_full = is_full and sum(map(bool, row.cells)) > (self.width > 1)
-        return is_full and not row.count_of(is_numeral)
+        lasts = [below.cells[-1] for below in self.rows[index + 1 :]]
+        lacks_corner = len(row.cells) == self.width - 1 and are_the_same_names(row.cells, lasts)
+        return (is_full or lacks_corner) and not row.count_of(is_numeral)
 
     def _is_spoilt_data(self, index: int) -> bool:
         """Whether a row of words is data that lacks its numbers, and so must not pass for a header.
@@ -172,7 +179,9 @@ class Layout:
         if row.is_remark(self.width):
             return False
         if len(row.cells) == self.width:
-            with_units = row.count_of(is_amount) - row.count_of(is_numeral)  # 1d may be a heading
+            # 1d may be a heading, unless the column's last cell has a unit too.
+            pairs = zip(row.cells[:200], self.rows[-1].cells + [""] * self.width, strict=False)
+            with_units = sum(bool(split_unit(a)[1]) and not split_unit(b)[1] for a, b in pairs)
             others = row.count_of() - with_units - row.count_of(is_date)  # a title may be dated
             return others > 0 or 2 * with_units >= len(row.cells[:200])
         return 2 * row.count_of(is_amount) >= sum(map(bool, row.cells[:200]))
@@ -264,7 +273,7 @@ def _lists_rows(header: Row, rows: list[Row]) -> bool:
     down = [row.cells[margin].casefold() for row in rows]
     if len(along) < 2 or not are_the_same_names(along, down):
         return False
-    if not (numerals := set(filter(is_numeral, along[1:]))):
+    if not (numerals := set(filter(is_value, along[1:]))):
         return not is_numeral(along[0])
     if numerals.isdisjoint(down):  # an edge such as Ash,Birch,12, with more from both below it
         return False

@@ -43,6 +43,8 @@ class DelimitedSheet(Sheet):
         width = usual_width(body)
         if header and len(header.cells) == width - 1 and at == layout.listing:
             header.cells.insert(body[0].margin, "")  # R leaves out the corner
+        elif header and len(header.cells) == width - 1 < header.length:
+            header.cells.append("")  # the last column has no heading
         if header:
             self._refuse_split_headings(header, body)
         elif width < len(body[0].cells) == len(body):
