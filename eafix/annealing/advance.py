@@ -25,7 +25,6 @@ from eafix.annealing.moves import (
     Move,
     basic_move,
     blind_move,
-    breaks_fixed,
     copy_stretch,
     next_in_turn,
     restore_precedences,
@@ -56,7 +55,7 @@ def advance(walk: Walk, cost: float, work: float) -> bool:
 
     Returns whether to go on at once: False if the walk has ended, or is to pause.
     """
-    statuses, orders, families, voters, completions, predecessors = walk
+    statuses, orders, families, voters, predecessors = walk
     status, size = statuses[0], orders.shape[1]
     if not cost > -math.inf:
         status["faulty"] = status["ended"] = True
@@ -70,15 +69,13 @@ def advance(walk: Walk, cost: float, work: float) -> bool:
             move, status["family"] = next_in_turn(status, size), 0
             status["allowance"] = -_ROUNDING * min(abs(status["cost"]), 1e300) - 1e-300
         if 0 <= move.first < move.end <= size:
-            if _is_worth_pricing(status, orders, completions, move):
-                if move.a_end > move.first:
-                    write_trial(orders, move)
-                if len(predecessors.members):
-                    move = restore_precedences(orders, predecessors, move)
-                if move.first < move.end:
-                    _put_on_trial(status, move)
-                    break
-            copy_stretch(orders, CURRENT, TRIAL, move.first, move.end)
+            if move.a_end > move.first:
+                write_trial(orders, move)
+            if len(predecessors.members):
+                move = restore_precedences(orders, predecessors, move)
+            if move.first < move.end:
+                _put_on_trial(status, move)
+                break
         _count_work(status, families, status["skip_work"])
         status["ended"] = status["progress"] >= 1 or status["untried"] < 0
     status["ended"] |= status["progress"] >= 1 or status["untried"] < 0
@@ -127,15 +124,12 @@ def _learn(status: Any, families: Array, change: float, taken: bool) -> None:
         note_probe(status, change)
         return
     family = families[status["family"]]
-    status["fixed_trials"][status["breaks_fixed"]] += 1
     if not taken:
         return
     if change == 0:
         family["level_moves"] += 1
     elif change > -math.inf:
-        payoff = min(change * change, 1e200) * math.sqrt(status["end"] - status["first"])
-        family["payoff"] += payoff
-        status["fixed_payoff"][status["breaks_fixed"]] += payoff
+        family["payoff"] += min(change * change, 1e200) * math.sqrt(status["end"] - status["first"])
         if change > 0:
             status["taken_rises"] += change
             status["uphill_moves"] += 1
@@ -164,14 +158,6 @@ def _draw(statuses: Array, orders: Array, families: Array, voters: Array) -> Mov
     if family["kind"] > BLOCK_SWAP:
         return voted_move(status, family["kind"], orders, voters)
     return blind_move(family, size, random)
-
-
-@inline
-def _is_worth_pricing(status: Any, orders: Array, completions: Array, move: Move) -> bool:
-    if not len(completions) or status["family"] == PROBE:
-        return True
-    status["breaks_fixed"] = breaks_fixed(completions, orders[CURRENT], move)
-    return not status["breaks_fixed"] or random_unit(status["random"]) < status["break_chance"]
 
 
 @inline

@@ -44,7 +44,6 @@ _SHARE_FOR_ALL = 0.15  # of the work by payoff, so that no family starves
 _SHARE_FOR_PLATEAUS = 0.1  # likewise, by the moves that leave the cost as it is
 _BLOCK_PRIOR, _VOTED_PRIOR = 0.35, 0.8  # beside 1 for a basic move whose spans cover a quarter
 _FORGETTING = 20.0  # the records fade by e this often in an annealing
-_LEAST_BREAK_CHANCE = 0.1
 
 _FAMILY = np.dtype(
     [
@@ -121,21 +120,8 @@ def review(statuses: Array, families: Array) -> None:
             family["work"] *= fading
             family["payoff"] *= fading
             family["level_moves"] *= fading
-    _review_fixed(status, fading)
 
 
 @inline
 def _level_rate(family: Any) -> float:
     return family["prior"] * family["level_moves"] / (family["work"] + 1)  # type: ignore[no-any-return]
-
-
-@inline
-def _review_fixed(status: Any, fading: float) -> None:
-    """Price the moves that break a fixed feature only as far as they pay like the others."""
-    trials, payoff = status["fixed_trials"], status["fixed_payoff"]
-    if payoff[0] > 0:
-        ratio = payoff[1] / (trials[1] + 1) / (payoff[0] / trials[0])
-        status["break_chance"] = max(_LEAST_BREAK_CHANCE, ratio)
-    for breaks in range(2):
-        trials[breaks] *= fading
-        payoff[breaks] *= fading

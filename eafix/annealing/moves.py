@@ -312,25 +312,3 @@ def _sort_by(trial: Array, first: int, end: int, rank: Array) -> None:
         while place > first and rank[unsigned(trial[place - 1])] > rank[unsigned(element)]:
             trial[place], place = trial[place - 1], place - 1
         trial[place] = element
-
-
-@subroutine
-def breaks_fixed(completions: Array, current: Array, move: Move) -> bool:
-    """Whether a move undoes a fixed feature at one of its cuts. What lies between is not tested."""
-    head, tail = completions[current[move.first]], completions[current[move.end - 1]]
-    in_order = head_in_place = tail_in_place = move.a_end > move.first
-    for sample in range(len(head)):
-        in_order &= head[sample] < tail[sample]
-        head_in_place &= head[sample] == move.first
-        tail_in_place &= tail[sample] == move.end - 1
-    if in_order or head_in_place or tail_in_place:
-        return True
-    for cut in (move.first, move.a_end, move.b_first, move.end):
-        if 0 < cut < len(current):
-            left, right = completions[current[cut - 1]], completions[current[cut]]
-            adjacent = True
-            for sample in range(len(left)):
-                adjacent &= abs(left[sample] - right[sample]) == 1
-            if adjacent:
-                return True
-    return False

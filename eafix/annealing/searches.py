@@ -13,7 +13,7 @@ import numpy as np
 
 from eafix.annealing import plan
 from eafix.annealing.families import MOVES
-from eafix.annealing.state import CURRENT, Consensus
+from eafix.annealing.state import CURRENT
 from eafix.annealing.user_cost import pricing_for, user_cost_of
 from eafix.annealing.walker import Member, Walker
 from eafix.core.errors import InputError
@@ -21,10 +21,8 @@ from eafix.core.protocols import LocalSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet
 from eafix.jit.arrays import Array, Population
-from eafix.jit.random import member_seeds
 
 _MOST_MINIMA = 16  # as voters
-_COMPLETIONS = 16  # so that a free pair stands the same way in all of them once in 32,768 times
 _BEYOND_CHANCE = 8  # shared neighbours that show a start to be bred; a guess
 _CALLS_TO_MEND = 20  # in units of n²; a guess, as it ends once no step is infinite
 # By the progress of the last annealing. Earlier, a lead is mostly noise, and following it would
@@ -73,7 +71,7 @@ class Annealing(Descent):
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
         walker, seeds, known = self._walker(run), run.seeds(), _known_orders(run)
-        consensus = Consensus(known, _completions(run, fixed)) if self.votes else None
+        voters = known if self.votes else None
         side_by_side = min(walker.threads, len(starts))
         rounds = math.ceil(len(starts) / side_by_side)
         seconds, restarts, is_last = self._plan(run, rounds)
@@ -86,7 +84,7 @@ class Annealing(Descent):
             self._cool(run, member, _CALLS_TO_MEND, deadline)
 
         def begin(index: int) -> Member:
-            return walker.begin(starts[index], seeds[index], self.moves, consensus, mend)
+            return walker.begin(starts[index], seeds[index], self.moves, voters, mend)
 
         def search(index: int) -> Member:
             deadline, member = run.seconds + seconds / rounds, begin(index)
@@ -165,14 +163,6 @@ def _known_orders(run: Run) -> Population:
     if run.best is not None and not len(run.minima.costs):
         return run.best.permutation[None]
     return run.minima.permutations[np.argsort(run.minima.costs, kind="stable")[:_MOST_MINIMA]]
-
-
-def _completions(run: Run, fixed: FixedSet) -> Array:
-    if not len(fixed):
-        return np.empty((0, 0), np.int32)
-    seeds = member_seeds((run.seed, run.generation, "completions"), 0, _COMPLETIONS)
-    orders = run.trait.complete(fixed.features, run.problem.size, seeds)
-    return np.ascontiguousarray(np.argsort(orders).T, np.int32)
 
 
 def _is_bred(start: Array, known: Population) -> bool:

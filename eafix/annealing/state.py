@@ -49,7 +49,6 @@ _STATUS = np.dtype(
         ("first", "i8"),
         ("end", "i8"),
         ("shift", "i8"),  # for an insertion 1 (forwards) or -1, and else 0
-        ("breaks_fixed", "i8"),
         ("allowance", "f8"),  # the greatest change in cost at which it is taken
         # A descent
         ("kinds", "i8"),  # a bit for each basic kind of move that it may make
@@ -75,9 +74,6 @@ _STATUS = np.dtype(
         ("draws", "u1", (DRAWS,)),  # families, each as often as it is to be drawn
         ("minima", "i8"),  # the first voters; snapshots follow
         ("snapshots", "i8"),
-        ("fixed_trials", "f8", (2,)),  # by `breaks_fixed`; these two fade
-        ("fixed_payoff", "f8", (2,)),
-        ("break_chance", "f8"),  # that a move which breaks a fixed feature is priced
         # Pricing by steps
         ("counts_faults", "?"),  # the cost is the number of infinite steps
         ("changed_first", "i8"),  # the places of CURRENT that the last move taken changed
@@ -88,23 +84,6 @@ _STATUS = np.dtype(
 )
 
 
-class Consensus(NamedTuple):
-    """What earlier generations tell an annealing.
-
-    Attributes
-    ----------
-    minima
-        Permutations to draw moves from, one in each row.
-    completions
-        `completions[element]` is its place in each of several random permutations that have the
-        fixed features. Whatever they all share counts as fixed, so any trait will do. It has no
-        rows if nothing is fixed.
-    """
-
-    minima: Array
-    completions: Array
-
-
 class Walk(NamedTuple):
     """TRIAL differs from CURRENT only where the move on trial is."""
 
@@ -112,7 +91,6 @@ class Walk(NamedTuple):
     orders: Array
     families: Array
     voters: Array
-    completions: Array
     predecessors: Lists
 
     @property
@@ -135,12 +113,12 @@ def new_walk(
     seed: np.uint64,
     moves: Sequence[str],
     before: Precedences,
-    consensus: Consensus | None = None,
+    minima: Array | None = None,
 ) -> Walk:
     """A descent whose first trial is `start`, which keeps the precedences.
 
     It becomes an annealing once its status has `heat` and `cooling`. That draws moves from the
-    votes only if there is a `consensus`.
+    votes only if it is given `minima`, of which there may be none.
     """
     size, status = len(start), np.zeros(1, _STATUS)
     slots = status["untried"] = 2 * size * size
@@ -151,17 +129,16 @@ def new_walk(
     status["kinds"], status["patience"] = basic_kinds(moves), _FIRST_PATIENCE
     status["most_uphill"] = math.inf
     status["cost"] = status["best_cost"] = math.inf
-    status["target"], status["break_chance"], status["correction"] = -math.inf, 1, 1
+    status["target"], status["correction"] = -math.inf, 1
 
-    voters, completions = np.empty((2, 0, size), np.int32), np.empty((0, 0), np.int32)
-    if consensus is not None:
-        minima, completions = consensus
+    voters = np.empty((2, 0, size), np.int32)
+    if minima is not None:
         count = status["minima"] = len(minima)
         voters = np.empty((2, count + SNAPSHOTS, size), np.int32)
         voters[ORDER, :count], voters[PLACES, :count] = minima, np.argsort(minima)
-    families = new_families(size, tuple(moves), consensus is not None).copy()
+    families = new_families(size, tuple(moves), minima is not None).copy()
     orders = np.zeros((6, size), np.int64)
     orders[CURRENT] = start
-    walk = Walk(status, orders, families, voters, completions, before.predecessors)
+    walk = Walk(status, orders, families, voters, before.predecessors)
     walk.move_to(start)
     return walk

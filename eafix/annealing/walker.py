@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from eafix.annealing.pricing import Pricing
-from eafix.annealing.state import TRIAL, Consensus, Walk, new_walk
+from eafix.annealing.state import TRIAL, Walk, new_walk
 from eafix.core.guards import claim_optimum
 from eafix.core.run import Run
 from eafix.jit.arrays import Array, Population
@@ -99,7 +99,7 @@ class Walker:
         start: Array,
         seed: np.uint64,
         moves: Sequence[str],
-        consensus: Consensus | None,
+        minima: Array | None,
         mend: Callable[[Member], object],
     ) -> Member:
         """A walk that has priced its start, after `mend` has rid that of infinite steps."""
@@ -107,7 +107,7 @@ class Walker:
         target = -math.inf if run.limits.target is None else run.limits.target
 
         def priced(order: Array, counts_faults: bool = False) -> Member:
-            walk = new_walk(order, seed, moves, self._before, consensus)
+            walk = new_walk(order, seed, moves, self._before, minima)
             member = Member(walk, pricing.loop_for(walk))
             status = member.status
             status["trial_work"], status["skip_work"] = pricing.trial_work, pricing.skip_work

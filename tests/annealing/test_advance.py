@@ -7,22 +7,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import eafix
 from basic_moves import neighbours
 from eafix.annealing.advance import advance
-from eafix.annealing.state import CURRENT, PLACE, TRIAL, Consensus, new_walk
+from eafix.annealing.state import CURRENT, PLACE, TRIAL, new_walk
 from eafix.core.labels import Labels
 from eafix.core.precedence import Precedences
 
 ALL = ("swap", "insertion", "reversal")
 MOVES = [("swap",), ("insertion",), ("reversal",), ("swap", "reversal"), ALL]
-NOTHING_FIXED = np.empty((0, 0), np.int32)
 
 
-def trials(size, cost, seed=1, moves=ALL, before=None, consensus=None, calls=None):
+def trials(size, cost, seed=1, moves=ALL, before=None, minima=None, calls=None):
     """Each trial with the order that it was made from. With `calls` it anneals."""
     before = Precedences(before, Labels(None, size))
-    walk = new_walk(np.arange(size), np.uint64(seed), moves, before, consensus)
+    walk = new_walk(np.arange(size), np.uint64(seed), moves, before, minima)
     status = walk.status[0]
     status["pause_at"], status["skip_work"] = np.inf, 0.05
     if calls:
@@ -33,8 +31,7 @@ def trials(size, cost, seed=1, moves=ALL, before=None, consensus=None, calls=Non
 
 
 def voters(size, count=3):
-    orders = np.random.default_rng(size).permuted(np.tile(np.arange(size), (count, 1)), axis=1)
-    return Consensus(orders, NOTHING_FIXED)
+    return np.random.default_rng(size).permuted(np.tile(np.arange(size), (count, 1)), axis=1)
 
 
 def rugged(order):
@@ -51,7 +48,7 @@ def test_a_descent_that_gains_nothing_tries_exactly_the_neighbourhood(size, move
 def test_every_trial_is_a_permutation_that_keeps_the_precedences(size, seed, pairs):
     ends = np.sort(np.random.default_rng(seed).integers(size, size=(pairs, 2)))
     before = ends[ends[:, 0] < ends[:, 1]].tolist()
-    for _, trial in trials(size, rugged, seed, before=before, consensus=voters(size), calls=400):
+    for _, trial in trials(size, rugged, seed, before=before, minima=voters(size), calls=400):
         assert sorted(trial) == list(range(size))
         assert all(trial.index(a) < trial.index(b) for a, b in before)
 
@@ -62,7 +59,7 @@ def test_an_annealing_ends_where_the_precedences_allow_no_move():
 
 @pytest.mark.parametrize("moves", MOVES[:-1])
 def test_an_annealing_makes_only_the_moves_that_it_is_given(moves):
-    for current, trial in trials(9, rugged, moves=moves, consensus=voters(9), calls=500):
+    for current, trial in trials(9, rugged, moves=moves, minima=voters(9), calls=500):
         assert trial in {current, *neighbours(current, moves)}
 
 
@@ -72,28 +69,10 @@ def stays(order):
 
 
 def test_moves_bring_in_the_neighbours_that_the_voters_have():
-    def share_of_voted(consensus):
-        wanted = set(map(frozenset, itertools.pairwise(voters(60, 1).minima[0].tolist())))
+    def share_of_voted(minima):
+        wanted = set(map(frozenset, itertools.pairwise(voters(60, 1)[0].tolist())))
         wanted -= set(map(frozenset, itertools.pairwise(range(60))))
-        made = [trial for _, trial in trials(60, stays, consensus=consensus, calls=2000)]
+        made = [trial for _, trial in trials(60, stays, minima=minima, calls=2000)]
         return np.mean([not wanted.isdisjoint(map(frozenset, itertools.pairwise(t))) for t in made])
 
     assert share_of_voted(voters(60, 1)) > 2 * share_of_voted(None)
-
-
-@pytest.mark.parametrize("trait", [eafix.Positions(), eafix.Edges(), eafix.RelativeOrder(1)])
-def test_few_calls_break_what_is_fixed_if_that_does_not_pay(trait):
-    """The first half is right as it stands, and the second is rugged."""
-    size, half = 40, 20
-    features = trait.features(np.arange(size, dtype=np.int32)[None])[0, : half - 1]
-    completions = np.argsort(trait.complete(features, size, np.arange(16, dtype=np.uint64))).T
-
-    def cost(order):
-        return rugged(order) if (order[:half] == np.arange(half)).all() else np.inf
-
-    def share_wasted(completions):
-        consensus = Consensus(np.empty((0, size), int), np.ascontiguousarray(completions, np.int32))
-        made = [trial for _, trial in trials(size, cost, consensus=consensus, calls=4000)]
-        return np.mean([trial[:half] != tuple(range(half)) for trial in made])
-
-    assert share_wasted(completions) < 0.6 * share_wasted(NOTHING_FIXED)
