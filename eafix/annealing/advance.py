@@ -1,17 +1,16 @@
-"""The kernel of a search: it judges one trial, sets the temperature and writes the next trial.
+"""The kernel of a walk: it judges one trial, sets the temperature and writes the next trial.
 
 It never calls the cost itself, so one cached kernel serves every way of pricing.
 
-How an annealing finds its temperature, whatever the cost's unit.
-
-Now and then it tries a probe: a uniformly random move. The geometric mean of their rises in cost
-is the scale. Of the statistics that were compared, it told best at which temperature a problem's
-answer is decided: at about a thirtieth of it, within a factor of two or three. With t the progress,
+An annealing finds its temperature whatever the cost's unit. Now and then it tries a probe, which is
+a uniformly random move. The geometric mean of the probes' rises in cost is the scale. Of the
+statistics that were compared, it told best at which temperature a problem's answer is decided: at
+about a thirtieth of it, within a factor of two or three. With t for the progress from 0 to 1,
 
     temperature = heat × scale × ((1 - t)² + 2 (1 - t)¹²)
 
-The short hot start lets the coarse order of the whole settle first. A correction keeps the share
-of moves that go uphill within bounds, where the scale misleads. The constants come from the same
+The short hot start lets the coarse order of the whole settle first. Where the scale misleads, a
+correction keeps the share of moves that go uphill within bounds. The constants come from the same
 trials as those in `families.py`.
 """
 
@@ -32,20 +31,20 @@ from eafix.annealing.moves import (
     voted_move,
     write_trial,
 )
-from eafix.annealing.state import BEST, CURRENT, PLACE, PROBE, START, TRIAL, Walk
+from eafix.annealing.state import BEST, COMBINED, CURRENT, PLACE, PROBE, START, TRIAL, Walk
 from eafix.jit.arrays import Array
 from eafix.jit.decorators import inline, kernel, unsigned
 from eafix.jit.random import random_below, random_unit
 
-_ROUNDING = 1e-14  # a change below this share of the cost is none
-_STAGES = 64  # of an annealing; each leaves a snapshot
-_LONGEST_BETWEEN_REVIEWS = 512  # draws
+_ROUNDING = 1e-14  # a change below this share of the cost counts as no change
+_STAGES = 64  # of an annealing; each takes a snapshot and corrects the temperature
+_MOST_DRAWS_BETWEEN_REVIEWS = 512
 
-_FEW = 20  # probes, or moves uphill, that are needed to tell anything
+_LEAST_SAMPLE = 20  # probes, or moves uphill, that are needed for an estimate
 _TRIALS_BETWEEN_PROBES = 64
 _PROBE_FADING = 0.995
 _FEWEST_UPHILL = 0.12  # as a share of the trials, at first, for each unit of heat
-# Where costs vary smoothly, the mean rise that is taken is about the temperature.
+# Where costs vary smoothly, the mean rise that is accepted is about the temperature.
 _FAR_BELOW, _FAR_ABOVE = 0.03, 2.0
 
 
@@ -55,45 +54,65 @@ def advance(walk: Walk, cost: float, work: float) -> bool:
 
     Returns whether to go on at once: False if the walk has ended, or is to pause.
     """
-    statuses, orders, families, voters, predecessors = walk
-    status, size = statuses[0], orders.shape[1]
+    status = walk.status[0]
     if not cost > -math.inf:
         status["faulty"] = status["ended"] = True
         return False
-    _judge(status, orders, families, cost, work + status["trial_work"])
-    status["ended"] = status["cost"] <= status["target"] or size < 2
-    while not status["ended"]:
+    judge(status, walk.orders, walk.families, cost, work + status["trial_work"], True)
+    status["ended"] = not propose(walk)
+    return not status["ended"] and status["work"] < status["pause_at"]
+
+
+@inline
+def has_ended(status: Any, size: int) -> bool:
+    is_finished = status["progress"] >= 1 or status["untried"] < 0
+    return bool(is_finished or status["cost"] <= status["target"] or size < 2)
+
+
+@inline
+def propose(walk: Walk) -> bool:
+    """Write the next trial, or return False if the walk has ended."""
+    statuses, orders, families, voters, predecessors = walk
+    status, size = statuses[0], orders.shape[1]
+    while not has_ended(status, size):
         if status["heat"] > 0:
             move = _draw(statuses, orders, families, voters)
         else:
             move, status["family"] = next_in_turn(status, size), 0
             status["allowance"] = -_ROUNDING * min(abs(status["cost"]), 1e300) - 1e-300
-        if 0 <= move.first < move.end <= size:
+        if 0 <= move.first < move.end <= size and status["untried"] >= 0:
             if move.a_end > move.first:
                 write_trial(orders, move)
             if len(predecessors.members):
                 move = restore_precedences(orders, predecessors, move)
             if move.first < move.end:
                 _put_on_trial(status, move)
-                break
+                return True
         _count_work(status, families, status["skip_work"])
-        status["ended"] = status["progress"] >= 1 or status["untried"] < 0
-    status["ended"] |= status["progress"] >= 1 or status["untried"] < 0
-    return not status["ended"] and status["work"] < status["pause_at"]
+    return False
 
 
 @inline
-def _judge(status: Any, orders: Array, families: Array, cost: float, work: float) -> None:
-    change = 0.0 if cost == status["cost"] else cost - status["cost"]  # both may be infinite
-    taken = status["family"] == START or change <= status["allowance"]
+def is_accepted(old_cost: float, cost: float, move: Any) -> bool:
+    change = 0.0 if cost == old_cost else cost - old_cost  # both may be infinite
+    return bool(move["family"] == START or change <= move["allowance"])
+
+
+@inline
+def judge(
+    status: Any, orders: Array, families: Array, cost: float, work: float, may_take: bool
+) -> None:
+    """Learn from the trial's cost, and then make it the current order or discard it."""
+    change = 0.0 if cost == status["cost"] else cost - status["cost"]
+    accepted = is_accepted(status["cost"], cost, status)
     status["trials"] += 1
     _count_work(status, families, work)
-    if status["heat"] > 0 and status["family"] != START:
-        is_level = abs(change) <= _ROUNDING * abs(cost) < math.inf or change == 0
-        _learn(status, families, 0.0 if is_level else change, taken)
+    if status["heat"] > 0 and status["family"] not in (START, COMBINED):
+        is_level = abs(change) <= _ROUNDING * abs(cost) < math.inf
+        _learn(status, families, 0.0 if is_level else change, accepted)
     first, end = status["first"], status["end"]
     is_afresh, status["is_afresh"] = status["is_afresh"] or status["family"] == START, False
-    if not taken:
+    if not (accepted and may_take):
         copy_stretch(orders, CURRENT, TRIAL, first, end)
         return
     if change > 0 and not status["best_is_saved"]:
@@ -119,17 +138,17 @@ def _count_work(status: Any, families: Array, work: float) -> None:
 
 
 @inline
-def _learn(status: Any, families: Array, change: float, taken: bool) -> None:
+def _learn(status: Any, families: Array, change: float, accepted: bool) -> None:
+    """A probe adds to the estimate of the scale, and another move to its family's record."""
     if status["family"] == PROBE:
-        note_probe(status, change)
-        return
-    family = families[status["family"]]
-    if not taken:
-        return
-    if change == 0:
-        family["level_moves"] += 1
-    elif change > -math.inf:
-        family["payoff"] += min(change * change, 1e200) * math.sqrt(status["end"] - status["first"])
+        if 0 < change < math.inf:
+            status["log_rises"] = _PROBE_FADING * status["log_rises"] + math.log(change)
+            status["rises"] = _PROBE_FADING * status["rises"] + 1
+    elif accepted and change == 0:
+        families[status["family"]]["level_moves"] += 1
+    elif accepted and change > -math.inf:
+        span = status["end"] - status["first"]
+        families[status["family"]]["payoff"] += min(change * change, 1e200) * math.sqrt(span)
         if change > 0:
             status["taken_rises"] += change
             status["uphill_moves"] += 1
@@ -137,18 +156,20 @@ def _learn(status: Any, families: Array, change: float, taken: bool) -> None:
 
 @inline
 def _draw(statuses: Array, orders: Array, families: Array, voters: Array) -> Move:
+    """Draw an annealing's next move, after any upkeep that is due."""
     status, size = statuses[0], orders.shape[1]
     random = status["random"]
     if status["progress"] * _STAGES >= status["snapshots"]:
         take_snapshot(status, orders, voters)
-        correct_temperature(status)
+        _correct_temperature(status)
     status["drawn"] += 1
     if status["drawn"] > status["next_review"]:
-        status["next_review"] += min(16 + status["drawn"] // 8, _LONGEST_BETWEEN_REVIEWS)
+        status["next_review"] += min(16 + status["drawn"] // 8, _MOST_DRAWS_BETWEEN_REVIEWS)
         review(statuses, families)
-        set_temperature(status)
+        _set_temperature(status)
     if status["trials"] >= status["next_probe"]:
-        schedule_probe(status)
+        often = status["rises"] < _LEAST_SAMPLE and status["trials"] < 50 * _LEAST_SAMPLE
+        status["next_probe"] = status["trials"] + (2 if often else _TRIALS_BETWEEN_PROBES)
         status["family"], kind = PROBE, max(random_below(random, 4) - 1, INSERTION)
         while not status["kinds"] >> kind & 1:
             kind = (kind + 1) % 3
@@ -174,21 +195,8 @@ def _put_on_trial(status: Any, move: Move) -> None:
 
 
 @inline
-def schedule_probe(status: Any) -> None:
-    often = status["rises"] < _FEW and status["trials"] < 50 * _FEW
-    status["next_probe"] = status["trials"] + (2 if often else _TRIALS_BETWEEN_PROBES)
-
-
-@inline
-def note_probe(status: Any, change: float) -> None:
-    if 0 < change < math.inf:
-        status["log_rises"] = _PROBE_FADING * status["log_rises"] + math.log(change)
-        status["rises"] = _PROBE_FADING * status["rises"] + 1
-
-
-@inline
-def set_temperature(status: Any) -> None:
-    """It stays at 0 until a probe has risen."""
+def _set_temperature(status: Any) -> None:
+    """The temperature stays at 0 until a probe has raised the cost."""
     if status["rises"]:
         scale = status["correction"] * math.exp(status["log_rises"] / status["rises"])
         status["temperature"] = scale * _scheduled_heat(status)
@@ -201,10 +209,10 @@ def _scheduled_heat(status: Any) -> float:
 
 
 @inline
-def correct_temperature(status: Any) -> None:
-    """At the end of each stage."""
+def _correct_temperature(status: Any) -> None:
+    """After a stage, adjust the temperature if too many or too few moves went uphill."""
     moves, temperature = status["uphill_moves"], status["temperature"]
-    if moves < _FEW:
+    if moves < _LEAST_SAMPLE:
         return
     mean_rise = status["taken_rises"] / moves
     share = moves / (status["trials"] - status["stage_began"])

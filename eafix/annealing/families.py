@@ -1,9 +1,10 @@
 """The families of moves, and how an annealing learns which of them pay.
 
-A blind family is one kind of move within a range of spans (2, 3-4, 5-8, ...). A voted family is one
-way to give the current order something that a voter has. Each gets work by its recent payoff: the
-squared changes in cost by its moves that were taken, each times the root of its span. Without the
-span, short moves take over, which mostly undo each other.
+A blind family is one kind of random move within a range of spans (2, 3-4, 5-8, ...), where a span
+is the number of places from a move's first to its last. A voted family is one way to give the
+current order something that a voter has. Each family gets work by its recent payoff, to which each
+accepted move adds its squared change in cost times the square root of its span. Without the span,
+short moves take over, and they mostly undo each other.
 
 The constants were set by trials on the problems of `examples/benchmarks/own.py`. Its section
 `constants` varies them; the results depend little on any one.
@@ -23,12 +24,12 @@ from eafix.jit.decorators import inline, subroutine
 from eafix.jit.random import random_unit
 
 INSERTION, SWAP, REVERSAL, BLOCK_MOVE, REVERSED_BLOCK_MOVE, ROTATION, BLOCK_SWAP = range(7)
-"""Blind kinds: see `moves.py`."""
+"""The blind kinds, which `blind_move` makes."""
 
 JOIN_BY_REVERSAL, JOIN_BY_INSERTION, JOIN_BY_SWAP, JOIN_BY_BLOCK_MOVE = range(7, 11)
 JOIN_BY_BLOCK_SWAP, JOIN_TWICE, COPY_PATH = range(11, 14)
 SWAP_TO_PLACE, INSERT_AT_PLACE, COPY_ORDER = range(14, 17)
-"""Voted kinds: see `voted.py`."""
+"""The voted kinds, which `voted_move` makes."""
 
 MOVES = {
     "swap": (SWAP, JOIN_BY_SWAP, SWAP_TO_PLACE),
@@ -38,12 +39,13 @@ MOVES = {
 """The kinds that a user's choice of moves allows. All three together allow every kind."""
 
 DRAWS = 256
+"""The size of the table from which families are drawn."""
 
 _LEAST_SPAN = (2, 3, 4, 4, 3, 8, 4)  # of each blind kind: a shorter move is one of an earlier kind
-_SHARE_FOR_ALL = 0.15  # of the work by payoff, so that no family starves
-_SHARE_FOR_PLATEAUS = 0.1  # likewise, by the moves that leave the cost as it is
-_BLOCK_PRIOR, _VOTED_PRIOR = 0.35, 0.8  # beside 1 for a basic move whose spans cover a quarter
-_FORGETTING = 20.0  # the records fade by e this often in an annealing
+_SHARE_FOR_ALL = 0.15  # of the work is dealt without regard to payoff, so that all are tried
+_SHARE_FOR_PLATEAUS = 0.1  # is dealt by the number of moves that leave the cost as it is
+_BLOCK_PRIOR, _VOTED_PRIOR = 0.35, 0.8  # where a basic move over a quarter of all pairs has 1
+_FORGETTING = 20.0  # times in an annealing, the records shrink by a factor of e
 
 _FAMILY = np.dtype(
     [
@@ -51,7 +53,7 @@ _FAMILY = np.dtype(
         ("least_span", "i8"),
         ("spans", "i8"),
         ("prior", "f8"),  # its share of the work if all paid alike
-        ("draws", "f8"),  # this and the next three fade
+        ("draws", "f8"),  # this and the next three are sums in which older moves count less
         ("work", "f8"),
         ("payoff", "f8"),
         ("level_moves", "f8"),
@@ -89,13 +91,13 @@ def new_families(size: int, moves: tuple[str, ...], voted: bool) -> Array:
 
 @subroutine
 def review(statuses: Array, families: Array) -> None:
-    """Fill `draws` anew from the families' records, and let the records fade."""
+    """Fill the table `draws` anew from the families' records, and then shrink the records."""
     status = statuses[0]
     fading = max(0.9, 1 - _FORGETTING * (status["progress"] - status["reviewed_at"]))
     status["reviewed_at"] = status["progress"]
     all_payoff = all_level = all_draws = all_work = 1e-300
     for family in families:
-        # Less than in proportion: a family's small sample can mislead.
+        # The weight grows less than in proportion to the payoff, as a small sample can mislead.
         root = math.sqrt(family["payoff"] / (family["work"] + 1))
         family["weight"] = family["prior"] * root * math.sqrt(root)
         all_payoff += family["weight"]

@@ -5,10 +5,8 @@ Nearly every move exchanges two blocks, either of which may be reversed, or empt
             first  a_end     b_first  end
     prefix  [A]    [between] [B]      rest   ->   prefix [B] [between] [A] rest
 
-Moves that are drawn from the votes, and the test of whether a move breaks what is fixed.
-
-A search on a bare cost has no distances to make candidate lists from. The votes take their place:
-a feature is proposed as often as the voters have it, and never while the current order has it.
+A search that knows only a cost has no distances to make candidate lists from. The votes take their
+place: a feature is proposed as often as the voters have it, and never while the current order does.
 Neighbours, places and relative order are all on offer, so no trait has to be chosen.
 """
 
@@ -33,15 +31,15 @@ from eafix.jit.decorators import inline, subroutine, unsigned, widen
 from eafix.jit.random import random_below
 
 _LONGEST_BLOCK = 6  # a guess; Or-opt stops at 3
-_ONE_AT_AN_END_IN = 16  # a guess: such a move has one cut fewer, and no vote proposes it
+_ONE_AT_AN_END_IN = 16  # moves touch an end of the order, as no vote proposes that; a guess
 
 _ATTEMPTS = 8  # to find a feature that the current order lacks
-_MINIMA_IN_TEN = 4  # of the voters that are drawn; the others are snapshots
-_LONGEST_PATH = 11
+_MINIMA_IN_TEN = 4  # voters that are drawn are earlier minima; the others are snapshots
+_LONGEST_PATH = 11  # elements that one move copies from a voter
 
 
 class Move(NamedTuple):
-    """See the module's sketch. With `a_end == first` the trial has been written already."""
+    """The bounds in the sketch above. If `a_end == first`, the trial is already written."""
 
     first: int
     a_end: int
@@ -117,7 +115,7 @@ def blind_move(family: Any, size: int, random: Array) -> Move:
 
 @inline
 def next_in_turn(status: Any, size: int) -> Move:
-    """A descent's next move. Each pair of places has four slots: two insertions, swap, reversal."""
+    """A descent's next move. Each pair of places has two insertions, a swap and a reversal."""
     status["untried"] -= 1
     slot = status["cursor"] = (status["cursor"] + status["stride"]) % (2 * size * size)
     one, other = slot // 2 % size, slot // 2 // size
@@ -149,17 +147,17 @@ def _append(trial: Array, place: int, block: Array, reverses: bool) -> int:
 
 @inline
 def copy_stretch(orders: Array, source: int, target: int, first: int, end: int) -> None:
-    """From one row to another."""
+    """Copy the places from `first` to `end` from one row of `orders` to another."""
     _append(orders[target], first, orders[source, first:end], False)
 
 
 @subroutine
 def restore_precedences(orders: Array, predecessors: Lists, move: Move) -> Move:
-    """The move as it is once each element of the trial has let its predecessors go first.
+    """Swap each element of the trial with any predecessor that follows it. Returns the new move.
 
-    The two swap places, so the elements of a chain keep the places that the move gave them, and
-    shift along these together. On job shops that does far better than dropping the move, or
-    bunching the chain. With a before b before c:    b x c y a  ->  a x b y c
+    So the elements of a chain keep the places that the move gave them, and shift along these
+    together. On job shops that does far better than dropping the move, or bunching the chain.
+    With a before b before c:    b x c y a  ->  a x b y c
     """
     (bounds, members), trial, places = predecessors, orders[TRIAL], orders[TRIAL_PLACE]
     for place in range(move.first, move.end):
@@ -180,7 +178,7 @@ def restore_precedences(orders: Array, predecessors: Lists, move: Move) -> Move:
 
 @inline
 def as_written(orders: Array, first: int, end: int) -> Move:
-    """The trial as a move, without the places at either end where it changes nothing."""
+    """The move for a trial that is already written, less any unchanged places at either end."""
     while first < end and orders[TRIAL, first] == orders[CURRENT, first]:
         first += 1
     while first < end and orders[TRIAL, end - 1] == orders[CURRENT, end - 1]:
@@ -200,7 +198,7 @@ def take_snapshot(status: Any, orders: Array, voters: Array) -> None:
 
 @inline
 def voted_move(status: Any, kind: int, orders: Array, voters: Array) -> Move:
-    """A move of a voted family, which may reach past either end, or `no_move`."""
+    """Draw a move of a voted family. The caller drops it if it is empty or out of bounds."""
     size, random = orders.shape[1], status["random"]
     for _ in range(_ATTEMPTS):
         voter, place = _any_voter(status), random_below(random, size)
@@ -239,8 +237,9 @@ def _any_voter(status: Any) -> int:
 def _join(
     status: Any, kind: int, orders: Array, voters: Array, place: int, other: int, way: int
 ) -> Move:
-    """Bring the element at `other` beside that at `place`. `way` is its side in the voter.
+    """Bring the element at `other` beside the one at `place`, as a voter has them.
 
+    `way` is 1 if the voter has it on the right, and -1 if on the left.
     With a at `place`, b at `other`, and c beside a on the side where b is to be:
 
         a c .. b    ->  a b .. c     by reversing c .. b, or by swapping b and c
@@ -277,13 +276,13 @@ def _join(
 
 @inline
 def _block_length(random: Array) -> int:
-    """From 1 to 8, mostly short."""
+    """Draw a length from 1 to 8, mostly a short one."""
     return 1 + random_below(random, 2 << random_below(random, 3))
 
 
 @inline
 def _copy_path(status: Any, orders: Array, place: int, path: Array, start: int, way: int) -> Move:
-    """Gather the elements that follow `path[start]` in the direction `way` beside `place`."""
+    """Give the element at `place`, which is `path[start]`, its next few neighbours in `path`."""
     length = 2 + random_below(status["random"], _LONGEST_PATH - 1)
     low = start + 1 if way > 0 else start - length
     if low < 0 or low + length > len(path):

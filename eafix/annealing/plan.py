@@ -1,11 +1,12 @@
-"""How long and how hot each annealing of a run is. Nothing here reads a clock.
+"""How long and how hot each annealing of a run is.
 
-A timed run has up to four phases. The fewer calls it can afford, the less go to the middle two.
+A plan divides a limit, which is either seconds or calls of the cost. Nothing here reads a clock.
+There are up to four phases. The fewer calls the run can afford, the less goes to the middle two.
 
-    short annealings, which time the cost and give the first votes
-    restarts: hot annealings, each with a chance of its own at the coarse order
-    generations of children, which are heated little
-    one long annealing
+1. Short annealings, which time the cost and give the first votes.
+2. Restarts: hot annealings, each of which may settle on another coarse order.
+3. Generations of children, which are heated little.
+4. One long annealing.
 
 The constants come from the same trials as those in `families.py`.
 """
@@ -16,50 +17,52 @@ import math
 from typing import NamedTuple
 
 GROWTH = 3.0  # of an annealing's calls, from one generation to the next
-GENERATION_SHARE = 0.04  # of the time limit
-LONGEST_GENERATION = 5.0  # seconds, so that callbacks and checkpoints keep coming
+GENERATION_SHARE = 0.04  # of the limit
+# A generation ends once it has had both, so that callbacks and checkpoints keep coming. The calls
+# make the plan the same for every cost that takes more than 25 µs, however slow it is.
+AMPLE_SECONDS, AMPLE_CALLS = 5.0, 200_000
 LAST_TO_EARLIER = 25  # the most that the last generation lasts, in earlier ones
-RESTART_SHARE = 0.3  # of the time limit
+RESTART_SHARE = 0.3  # of the limit
 RESTART_CALLS = 10  # in units of n²: a shorter annealing tells too little about where it leads
 RESTART_HEAT = 2.0
-BREEDING_SHARE = 0.3  # of the time limit, with many calls
+BREEDING_SHARE = 0.3  # of the limit, with many calls
 FEW_AND_MANY_CALLS = (150, 700)  # in units of n²
 CHILD_HEATS = (0.2, 0.1, 0.4, 0.2)
 """In turn, as shares of the heat for a random start: a child keeps most of what it inherits."""
 
 
 class GenerationPlan(NamedTuple):
-    """The seconds for a generation, and whether it is of restarts or is the run's last."""
+    """The seconds or calls for a generation, and whether it is of restarts or is the last."""
 
-    seconds: float
+    length: float
     restarts: int = 0  # on each thread
     is_last: bool = False
 
 
 def planned_calls(generation: int) -> float:
-    """For one annealing, in units of n², unless `effort` or the time allow fewer."""
+    """The calls for one annealing, in units of n², unless `effort` or the limit allow fewer."""
     return GROWTH ** min(generation, 40)
 
 
 def plan_generation(
-    generation: int, limit: float, seconds_left: float, speed: float, longest_generation: float
+    generation: int, limit: float, left: float, speed: float, ample: float, at_full_effort: float
 ) -> GenerationPlan:
-    """For a timed run.
+    """Plan a generation of a run that has `left` of its `limit`.
 
-    `speed` is in n² calls a second, and 0 before the first generation. `longest_generation` is
-    the seconds that a generation takes at the search's full effort.
+    `speed` is in n² calls for each unit of the limit, and is 0 until it has been measured. An
+    ordinary generation is no longer than `ample`, nor than it takes `at_full_effort`.
     """
-    seconds = min(GENERATION_SHARE * limit, LONGEST_GENERATION)
+    length = min(GENERATION_SHARE * limit, ample)
     if speed * limit > 0:
-        longest = LAST_TO_EARLIER * min(seconds, longest_generation)
-        restarting = min(RESTART_SHARE * min(limit, longest), seconds_left)
+        longest = LAST_TO_EARLIER * min(length, at_full_effort)
+        restarting = min(RESTART_SHARE * min(limit, longest), left)
         restarts = int(restarting * speed / RESTART_CALLS)
         if generation == 1 and restarts > 1:
             return GenerationPlan(restarting, restarts)
         few, many = FEW_AND_MANY_CALLS
         plenty = min(max(math.log(limit * speed / few) / math.log(many / few), 0), 1)
         breeding = limit * (GENERATION_SHARE + BREEDING_SHARE * plenty)
-        breeding += restarting + seconds if restarts > 1 else 0
-        if seconds_left <= min(limit - breeding + seconds / 2, longest):
-            return GenerationPlan(seconds_left, is_last=True)
-    return GenerationPlan(min(seconds, seconds_left))
+        breeding += restarting + length if restarts > 1 else 0
+        if left <= min(limit - breeding + length / 2, longest):
+            return GenerationPlan(left, is_last=True)
+    return GenerationPlan(min(length, left))

@@ -1,17 +1,8 @@
-"""The loops that price a search's trials: by the whole cost, by a delta, or by steps.
+"""What a way of pricing must provide, and the loops that price trials by a delta or by steps.
 
 A loop is `go(data, walk, memory, stop)`. It prices trials and hands them to `advance` until that
-asks for a pause, or `stop[0]` is set. The same source runs as plain Python, or is compiled as a
-`Build` says. There are three: here, in `by_delta.py` and in `by_steps.py`.
-
-Pricing by steps, each of which updates a state and adds to the cost.
-
-A move leaves the prefix before it alone, so pricing begins from the state kept for that place.
-Past the move it ends as soon as the state is again the old one: the rest then costs what it did.
-
-An annealing also gives up on a move that costs too much so far and leaves no entry of the state
-lower. That is safe where the state holds times or loads that can only do harm. To find out whether
-it does, some moves are priced to the end all the same, and patience grows when those prove good.
+asks for a pause, or `stop[0]` is set. The same source runs as plain Python or compiled, as its
+`Build` says.
 """
 
 from __future__ import annotations
@@ -31,7 +22,7 @@ from eafix.jit.user_code import around_user_code, called_by_address
 
 PricingLoop: TypeAlias = Callable[[Any, Walk, Any, Array], None]
 
-_WORK_FOR_A_PLACE = 0.125  # between two that are swapped; a guess, as many deltas go over those
+_WORK_FOR_A_PLACE = 0.125  # between the two that are swapped, as many deltas loop over those
 _MOST_SHRINKAGE = 1024  # of a running sum, before it is computed afresh: that loses three digits
 
 
@@ -47,6 +38,8 @@ class Pricing(ABC):
         dropping one.
     call_seconds
         The time of one call of the whole cost, where the speed of the loop does not tell it.
+    trial_calls, closing_calls
+        How many such calls there must be time for: for one more trial, and after a walk.
     most_uphill
         The greatest share of trials to take uphill, for each unit of heat. Rankings and layouts
         gain from more, and schedules, which are mostly given as steps, from less.
@@ -62,13 +55,13 @@ class Pricing(ABC):
     trial_work: float
     skip_work: float
     most_uphill: float
-    call_seconds = 0.0
+    call_seconds, trial_calls, closing_calls = 0.0, 1, 1
     least_cost = -math.inf
     counts_faults = False
 
     @abstractmethod
     def loop_for(self, walk: Walk) -> Callable[[Array], None]:
-        """A function of the stop flag that takes the walk on until it pauses."""
+        """Make a function of the stop flag, which runs the walk until it pauses."""
 
     @abstractmethod
     def refuse(self, order: Array) -> NoReturn:
@@ -93,18 +86,6 @@ IN_A_KERNEL = Build(inline, subroutine, advance, unsigned)
 AROUND_USER_CODE = Build(inline, around_user_code, called_by_address(advance), unsigned)
 
 
-def loop_by_cost(cost: Callable[[Any, Array, Array], float], build: Build) -> PricingLoop:
-    """One call for each trial. `memory` is a row into which `cost` may copy the order."""
-    _, outer, advance, _ = build
-
-    def go(data: Any, walk: Walk, memory: Array, stop: Array) -> None:
-        trial = walk.orders[TRIAL]
-        while advance(walk, cost(data, trial, memory), 1.0) and not stop[0]:
-            pass
-
-    return outer(go)  # type: ignore[no-any-return]
-
-
 def _has_lost_digits(peak: float, cost: float) -> bool:
     """Whether a running sum that has been as large as `peak` is too inexact to stand for `cost`.
 
@@ -126,13 +107,17 @@ def loop_by_delta(
     delta: Callable[[Any, Array, int, int], float],
     build: Build,
 ) -> PricingLoop:
-    """Any move is a chain of swaps. The whole cost prices the start, and what is not finite."""
+    """Make the loop that prices each move as a chain of swaps.
+
+    The whole cost prices the start, and any trial for which the sum is infinite, NaN or inexact.
+    `slide` and `rearrange` return the change in cost, its greatest size on the way, and the work.
+    """
     inner, outer, advance, index = build
     has_lost_digits = inner(_has_lost_digits)
 
     @inner
     def slide(data: Any, walk: Walk, order: Array) -> tuple[float, float, float]:
-        """An insertion prices each place on its way, and ends at the farthest that is allowed."""
+        """Price an insertion at each place on its way, and end at the farthest that is accepted."""
         status, current, trial = walk.status[0], walk.orders[CURRENT], walk.orders[TRIAL]
         first, end, shift = int(status["first"]), int(status["end"]), int(status["shift"])
         origin, last = (first, end - 1) if shift > 0 else (end - 1, first)
@@ -151,13 +136,14 @@ def loop_by_delta(
 
     @inner
     def rearrange(data: Any, walk: Walk, memory: DeltaMemory) -> tuple[float, float, float]:
+        """Price any move by swapping each element of the trial into its place."""
         status, trial, order, places = walk.status[0], walk.orders[TRIAL], memory[0], memory[1]
         first, end, change, work = int(status["first"]), int(status["end"]), 0.0, 0.0
         moved, peak = 0, 0.0
         for place in range(first, end):
             places[index(order[index(place)])] = place
             moved += order[index(place)] != trial[index(place)]
-        if moved > 2 and len(walk.predecessors.members):  # the orders on the way could break those
+        if moved > 2 and len(walk.predecessors.members):  # an order on the way could break them
             return math.inf, peak, work
         for place in range(first, end):
             other = int(places[index(trial[index(place)])])
@@ -193,7 +179,7 @@ def loop_by_delta(
 
 
 class Prefixes(NamedTuple):
-    """What is known along the current order."""
+    """The state and the cost of each step along the current order."""
 
     states: Array  # before each place, after the last, and one to work in
     added: Array  # by the step at each place, and by the finish
@@ -208,7 +194,16 @@ def loop_by_steps(
     finish: Callable[[Any, Array], float],
     build: Build,
 ) -> PricingLoop:
-    """Its `memory` is a `Prefixes`."""
+    """Make the loop for a cost that is a sum of steps. Its `memory` is a `Prefixes`.
+
+    A move leaves the prefix before it alone, so pricing begins from the state kept for that place.
+    Past the move it ends once the state is again the old one, as the rest then costs what it did.
+
+    An annealing also gives up on a move that costs too much so far and leaves no entry of the state
+    lower. That is safe where the state holds times or loads, of which more is worse. To find out
+    whether it does, some moves are priced to the end all the same. If those prove good, the number
+    of steps to wait before giving up, the `patience`, grows.
+    """
     inner, outer, advance, index = build
     has_lost_digits = inner(_has_lost_digits)
 
@@ -243,7 +238,7 @@ def loop_by_steps(
                     if not price_fully:
                         break
                     would_give_up, give_up_from = True, size
-        if price_fully and change < 0:  # it settles where one gain in ten would have been given up
+        if price_fully and change < 0:  # patience settles where one gain in ten would be given up
             patience = status["patience"]
             status["patience"] = min(1.5 * patience + 1, 1e9) if would_give_up else 0.95 * patience
         if not has_lost_digits(status["peak"], status["cost"] + change):

@@ -15,24 +15,27 @@ from eafix.annealing import plan
 from eafix.annealing.families import MOVES
 from eafix.annealing.state import CURRENT
 from eafix.annealing.user_cost import pricing_for, user_cost_of
-from eafix.annealing.walker import Member, Walker
+from eafix.annealing.walker import Cooling, Walker, WalkOptions
 from eafix.core.errors import InputError
+from eafix.core.ledger import Solution
 from eafix.core.protocols import LocalSearch
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet
 from eafix.jit.arrays import Array, Population
 
-_MOST_MINIMA = 16  # as voters
-_BEYOND_CHANCE = 8  # shared neighbours that show a start to be bred; a guess
-_CALLS_TO_MEND = 20  # in units of n²; a guess, as it ends once no step is infinite
-# By the progress of the last annealing. Earlier, a lead is mostly noise, and following it would
-# give up the second chance at the coarse order.
+_MOST_VOTERS = 16  # of the last generation's minima
+_BEYOND_CHANCE = 8  # shared neighbours that show a start to be a child of the minima; a guess
+_CALLS_TO_REPAIR = 20  # in units of n²; a guess, as a repair ends once no step is infinite
+# The points of progress at which the threads and ranks of the last annealing all copy the best
+# order. They begin in the second half: before that, being ahead is mostly luck.
 _SELECTIONS = np.linspace(0.5, 1, 17).tolist()
-
-_MOST_FOR_ENUMERATION = 10  # elements: 3.6 million permutations
-# Without a time limit, the calls of one annealing: the wait for stagnation has to stay bearable.
-# Both are guesses.
+# Without a limit to plan by, the calls of one annealing: the wait for stagnation has to stay
+# bearable. Both are guesses.
 _COMPILED_CALLS, _PYTHON_CALLS = 270_000, 2000
+
+_MOST_ORDERS = math.factorial(10)  # to enumerate
+_MOST_ORDERS_AT_ONCE = 1024
+_SHARE_TO_MEASURE = 0.02  # of the time left, before an enumeration may be judged too slow
 
 
 class Descent(LocalSearch):
@@ -45,17 +48,7 @@ class Descent(LocalSearch):
         """The run's walker for this way of pricing."""
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        walker, seeds = self._walker(run), run.seeds()
-
-        def descend(member: Member) -> Member:
-            while walker.may_go_on(member):
-                walker.go_on(member)
-            return member.finished(walker.pricing)
-
-        def search(index: int) -> Member:
-            return descend(walker.begin(starts[index], seeds[index], self.moves, None, descend))
-
-        return walker.minima(walker.each_in_time(search, len(starts)))
+        return self._walker(run).search_each(starts, WalkOptions(self.moves), lambda _: None)
 
 
 class Annealing(Descent):
@@ -67,87 +60,75 @@ class Annealing(Descent):
 
     @abstractmethod
     def _most_work(self, run: Run) -> float:
-        """Of one annealing, in the pricing's unit: what `effort` allows."""
+        """The work that `effort` allows one annealing, in the pricing's unit."""
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        walker, seeds, known = self._walker(run), run.seeds(), _known_orders(run)
-        voters = known if self.votes else None
+        walker, known, most_work = self._walker(run), _known_orders(run), self._most_work(run)
+        repair = Cooling(self.heat, min(_CALLS_TO_REPAIR * walker.n2_calls, most_work), math.inf)
+        options = WalkOptions(self.moves, known if self.votes else None, repair)
         side_by_side = min(walker.threads, len(starts))
         rounds = math.ceil(len(starts) / side_by_side)
-        seconds, restarts, is_last = self._plan(run, rounds)
-        if restarts:
-            rounds = min(rounds, restarts)
-            starts = starts[: rounds * side_by_side]
+        length, restarts, is_last = _plan(run, walker, rounds * most_work)
+        if is_last:
+            return self._last_annealing(run, starts[:side_by_side], options)
+        rounds = min(rounds, restarts or rounds)
 
-        def mend(member: Member) -> None:
-            deadline = run.seconds + run.seconds_left / 2 if run.timed else math.inf
-            self._cool(run, member, _CALLS_TO_MEND, deadline)
-
-        def begin(index: int) -> Member:
-            return walker.begin(starts[index], seeds[index], self.moves, voters, mend)
-
-        def search(index: int) -> Member:
-            deadline, member = run.seconds + seconds / rounds, begin(index)
-            calls, heat = plan.planned_calls(run.generation), 1.0
+        def cooling(index: int) -> Cooling:
+            work, heat = min(plan.planned_calls(run.generation) * walker.n2_calls, most_work), 1.0
             if restarts:
-                calls, heat = math.inf, plan.RESTART_HEAT
+                work, heat = math.inf, plan.RESTART_HEAT
             elif _is_bred(starts[index], known):
                 heat = plan.CHILD_HEATS[index % len(plan.CHILD_HEATS)]
-            self._cool(run, member, calls, deadline, heat)
-            return member.finished(walker.pricing)
+            return Cooling(self.heat * heat, work, walker.now + length / rounds)
 
-        if is_last:
-            members = self._race(run, walker.each_in_time(begin, side_by_side))
-            return walker.minima([member.finished(walker.pricing) for member in members])
-        return walker.minima(walker.each_in_time(search, len(starts)))
+        return walker.search_each(starts[: rounds * side_by_side], options, cooling)
 
-    def _plan(self, run: Run, rounds: int) -> plan.GenerationPlan:
-        """Collective."""
-        if not run.timed:
-            return plan.GenerationPlan(math.inf)
-        walker, left = self._walker(run), run.seconds_left
-        longest = rounds * self._most_work(run) / max(walker.speed, 1e-9)
-        speed = walker.speed / walker.n2_calls
-        own = plan.plan_generation(run.generation, run.seconds + left, left, speed, longest)
-        # Independent ranks must agree too: they wait for each other after each generation.
-        return own._replace(is_last=run.topology.combine(own.is_last, operator.or_))
-
-    def _cool(
-        self,
-        run: Run,
-        member: Member,
-        calls: float,
-        deadline: float,
-        heat_share: float = 1.0,
-        until: float = 1.0,
-    ) -> None:
-        """Anneal within `calls` × n² and by the deadline, but pause at the progress `until`."""
-        walker, status = self._walker(run), member.status
-        work = min(calls * walker.n2_calls, self._most_work(run)) if calls < math.inf else calls
-        while walker.may_go_on(member) and status["progress"] < until:
-            cooling = 1 / work
-            if deadline < math.inf:
-                affordable = min(deadline - run.seconds, walker.seconds_left) * walker.speed
-                cooling = max(cooling, (1 - status["progress"]) / max(affordable, 1e-9))
-            status["heat"], status["cooling"] = self.heat * heat_share, cooling
-            walker.go_on(member, (until - status["progress"]) / cooling)
-
-    def _race(self, run: Run, members: list[Member]) -> list[Member]:
-        """Collective. The last annealing, on each thread and rank. All follow whichever leads."""
-        walker, deadline = self._walker(run), run.seconds + run.seconds_left
-        by_cost = functools.partial(min, key=operator.itemgetter(0))
+    def _last_annealing(
+        self, run: Run, starts: Population, options: WalkOptions
+    ) -> tuple[Population, Array]:
+        """Spend all that is left on one annealing for each thread. All ranks must call this."""
+        walker, seeds = self._walker(run), run.seeds()
+        members = walker.map(
+            lambda k: walker.begin(starts[k], seeds[k], options), range(len(starts))
+        )
+        cheapest = functools.partial(min, key=operator.itemgetter(0))
+        cooling = Cooling(self.heat, math.inf, math.inf)
         for until in _SELECTIONS:
-            leg = functools.partial(self._cool, run, calls=math.inf, deadline=deadline)
-            walker.map(functools.partial(leg, until=until), members)
-            own = by_cost((float(m.status["cost"]), m.walk.orders[CURRENT]) for m in members)
-            cost, order = run.share(own, by_cost)
+            walker.map(functools.partial(walker.go_on, cooling=cooling, until=until), members)
+            own = cheapest((float(m.status["cost"]), m.walk.orders[CURRENT]) for m in members)
+            cost, order = run.share(own, cheapest)
             if cost <= members[0].status["target"]:
-                return members
+                break
             for member in members:
                 if cost < member.status["cost"] and not member.status["ended"]:
                     member.walk.move_to(order)
-        run.stop("time_limit")
-        return members
+        else:
+            if run.timed:
+                run.stop("time_limit")
+        return walker.as_minima(walker.map(walker.best_of, members))
+
+
+def plans_by_limit(run: Run) -> bool:
+    """Whether the annealings fit their length to a time limit or to a budget of calls."""
+    return run.timed or (run.limits.evaluations is not None and run.limits.generations is None)
+
+
+def _plan(run: Run, walker: Walker, most_work: float) -> plan.GenerationPlan:
+    """Plan a generation that would take `most_work` at full effort. All ranks must call this."""
+    if not plans_by_limit(run):
+        generations_left = max((run.limits.generations or 0) - run.generation, 1)
+        return plan.GenerationPlan(walker.left / generations_left)
+    speed, ample = walker.speed, float(plan.AMPLE_CALLS)
+    limit = (run.limits.evaluations or 0) / run.topology.size
+    if run.timed:
+        limit = run.seconds + run.seconds_left
+        ample = max(plan.AMPLE_SECONDS, ample * walker.pricing.call_work / speed if speed else 0)
+    at_full_effort = most_work / max(speed, 1e-9)
+    own = plan.plan_generation(
+        run.generation, limit, walker.left, speed / walker.n2_calls, ample, at_full_effort
+    )
+    # Independent ranks must agree too: they wait for each other after each generation.
+    return own._replace(is_last=run.topology.combine(own.is_last, operator.or_))
 
 
 def checked_effort(effort: object) -> float | None:
@@ -162,7 +143,7 @@ def _known_orders(run: Run) -> Population:
     """The best minima of the last generation or, before there are any, a warm start."""
     if run.best is not None and not len(run.minima.costs):
         return run.best.permutation[None]
-    return run.minima.permutations[np.argsort(run.minima.costs, kind="stable")[:_MOST_MINIMA]]
+    return run.minima.permutations[np.argsort(run.minima.costs, kind="stable")[:_MOST_VOTERS]]
 
 
 def _is_bred(start: Array, known: Population) -> bool:
@@ -210,8 +191,8 @@ class MoveAnnealing(MoveDescent, Annealing):
     """Simulated annealing for any problem, steered by the votes. It sets its own temperature.
 
     It draws moves that bring in what earlier minima, and its own earlier states, have, and it
-    prices few moves that break a fixed feature. It learns how much of either pays. Under a time
-    limit, the last generation is one long annealing that ends with it.
+    learns which kinds of move pay. Under a time limit or a budget of calls, the last generation is
+    one long annealing that ends with it.
 
     Parameters
     ----------
@@ -219,8 +200,8 @@ class MoveAnnealing(MoveDescent, Annealing):
         As for `MoveDescent`. With all three it also moves and swaps blocks.
     effort
         Each start gets n² calls of the cost in the first generation and three times as many in
-        each that follows, up to `effort` × n². With None, a time limit alone bounds them; without
-        one it stands for 1 to 27: less for a large problem, and for a cost in plain Python.
+        each that follows, up to `effort` × n². With None, only a time limit or a budget bounds
+        them. Without either, it stands for 1 to 27: less for a large problem or a cost in Python.
     votes
         With False all moves are blind, which shows what the votes earn.
 
@@ -240,14 +221,14 @@ class MoveAnnealing(MoveDescent, Annealing):
         walker = self._walker(run)
         calls = _COMPILED_CALLS if walker.pricing.is_compiled else _PYTHON_CALLS
         untimed = min(max(calls / run.problem.size**2, 1), 27)
-        return walker.n2_calls * (self.effort or (math.inf if run.timed else untimed))
+        return walker.n2_calls * (self.effort or (math.inf if plans_by_limit(run) else untimed))
 
 
 class Enumeration(MoveAnnealing):
     """Tries every permutation of up to 10 elements, and so proves the optimum. Else it anneals.
 
-    Whole costs are compared exactly, however large. Under a time limit it anneals too if the calls
-    would not fit.
+    Whole costs are compared exactly, however large. It also anneals if the calls would not fit the
+    time limit or the budget.
 
     Parameters
     ----------
@@ -263,22 +244,48 @@ class Enumeration(MoveAnnealing):
     """
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        walker, problem = self._walker(run), run.problem
-        if problem.size > _MOST_FOR_ENUMERATION:
+        if not _may_enumerate(run):
             return super().improve(run, starts, fixed)
-        minima, costs = super().improve(run, starts[:1], fixed)  # which times the cost function
-        if run.limits.reached(0, 0, costs.min()):
-            return minima, costs
-        work = math.factorial(problem.size) * walker.pricing.call_work
-        if walker.out_of_time() or (run.timed and walker.seconds_left * walker.speed < work):
-            return minima, costs
-        user, best = user_cost_of(problem), minima[costs.argmin()]
-        least = user.exact(best)
-        for order in map(np.array, itertools.permutations(range(problem.size))):
-            if walker.out_of_time() or run.limits.reached(0, 0, least):
-                break
-            if problem.keeps_constraints(order) and (cost := user.exact(order)) < least:
-                best, least = order, cost
-        else:
-            run.stop("optimal")
-        return best[None], np.array([least], np.float64)
+        best = _enumerate(run)
+        if best.cost < math.inf:
+            starts[0] = best.permutation
+        if run.ledger.goes_on and not run.limits.reached(0, 0, best.cost):
+            return super().improve(run, starts, fixed)
+        return starts[:1], np.array([best.cost], np.float64)
+
+
+def _may_enumerate(run: Run) -> bool:
+    """Whether the orders are few enough, and no earlier generation has run out of time on them."""
+    if math.factorial(min(run.problem.size, 20)) > _MOST_ORDERS or Enumeration in run.scratch:
+        return False
+    if run.evaluator is None:
+        return True
+    budget = run.evaluator.budget
+    surplus = itertools.islice(run.problem.all_orders(), budget, None) if budget else iter(())
+    return not run.evaluator.noisy and next(surplus, None) is None
+
+
+def _enumerate(run: Run) -> Solution:
+    """Price all orders, shared among the ranks, or give up if they will not fit the time limit.
+
+    All ranks must call this. Each gets the best order that any has priced.
+    """
+    exact, evaluator, topology = user_cost_of(run.problem).exact, run.evaluator, run.topology
+    orders = itertools.islice(run.problem.all_orders(), topology.rank, None, topology.size)
+    count, done = math.factorial(run.problem.size) / topology.size, 0
+    best, began = Solution(np.arange(run.problem.size), math.inf), run.seconds
+    least = evaluator.width if evaluator else 1
+    most = _MOST_ORDERS_AT_ONCE if least > 1 else 1
+    while rows := list(itertools.islice(orders, min(least + done, most))):
+        seconds, left = run.seconds - began, run.seconds_left if run.timed else math.inf
+        is_too_slow = seconds > _SHARE_TO_MEASURE * left and seconds * (count - done) > left * done
+        if done and (is_too_slow or run.should_stop or run.limits.reached(0, 0, best.cost)):
+            break
+        done, rows = done + len(rows), list(filter(run.problem.keeps_constraints, rows))
+        costs = evaluator.exact_costs(np.array(rows)) if evaluator else map(exact, rows)
+        best = min([best, *map(Solution, rows, costs)], key=operator.itemgetter(1))
+    if topology.combine(not rows, operator.and_):
+        run.stop("optimal")
+    elif run.timed:
+        run.scratch[Enumeration] = "too slow"
+    return topology.combine(best, functools.partial(min, key=operator.itemgetter(1)))

@@ -1,4 +1,4 @@
-"""The arrays of one walk: a descent or an annealing from one start."""
+"""The arrays that hold the state of a walk: one descent or one annealing, from one start."""
 
 from __future__ import annotations
 
@@ -13,18 +13,18 @@ from eafix.core.precedence import Lists, Precedences
 from eafix.jit.arrays import Array
 
 CURRENT, TRIAL, BEST, PLACE, MARK, TRIAL_PLACE = range(6)
-"""The rows of `Walk.orders`. PLACE is the inverse of CURRENT, and the last two are for work."""
+"""The rows of `Walk.orders`. PLACE is the inverse of CURRENT, and the last two are scratch."""
 
 ORDER, PLACES = range(2)
 """The two halves of `Walk.voters`: each voter's permutation, and its inverse."""
 
-START, PROBE = -1, -2
-"""In place of a family: the trial is the start itself, or a move that measures the cost's scale."""
+START, PROBE, COMBINED = -1, -2, -3
+"""The family of a start, of a move that measures the cost's scale, and of a sum of moves."""
 
 SNAPSHOTS = 48
 """How many of its own recent states an annealing keeps as voters."""
 
-_FIRST_PATIENCE = 12  # steps; it adapts within a few hundred trials
+_FIRST_PATIENCE = 12  # steps, for `loop_by_steps`, which adapts it within a few hundred trials
 
 _STATUS = np.dtype(
     [
@@ -52,27 +52,27 @@ _STATUS = np.dtype(
         ("allowance", "f8"),  # the greatest change in cost at which it is taken
         # A descent
         ("kinds", "i8"),  # a bit for each basic kind of move that it may make
-        ("cursor", "i8"),
+        ("cursor", "i8"),  # the number of its last move, which goes up by the stride
         ("stride", "i8"),
-        ("untried", "i8"),
+        ("untried", "i8"),  # how many moves are left to try on the current order
         # An annealing
         ("heat", "f8"),  # the first temperature, as a share of a typical rise; 0 for a descent
         ("progress", "f8"),  # from 0 to 1
         ("cooling", "f8"),  # what each unit of work adds to that
         ("temperature", "f8"),
-        ("log_rises", "f8"),  # of the probes: a fading sum, and their fading number
+        ("log_rises", "f8"),  # the sum and number of the probes' rises; older ones count less
         ("rises", "f8"),
         ("most_uphill", "f8"),  # see `Pricing`
         ("correction", "f8"),  # a factor on the temperature
         ("stage_began", "i8"),  # in trials
-        ("taken_rises", "f8"),  # in this stage: their sum and number
+        ("taken_rises", "f8"),  # the sum and number of the rises accepted in this stage
         ("uphill_moves", "i8"),
         ("next_probe", "i8"),
         ("drawn", "i8"),
         ("next_review", "i8"),
         ("reviewed_at", "f8"),
         ("draws", "u1", (DRAWS,)),  # families, each as often as it is to be drawn
-        ("minima", "i8"),  # the first voters; snapshots follow
+        ("minima", "i8"),  # how many voters are earlier minima; the snapshots follow them
         ("snapshots", "i8"),
         # Pricing by steps
         ("counts_faults", "?"),  # the cost is the number of infinite steps
@@ -85,7 +85,10 @@ _STATUS = np.dtype(
 
 
 class Walk(NamedTuple):
-    """TRIAL differs from CURRENT only where the move on trial is."""
+    """All that the kernels know of a walk.
+
+    The row TRIAL of `orders` differs from CURRENT only where the move on trial is.
+    """
 
     status: Array
     orders: Array
@@ -99,7 +102,7 @@ class Walk(NamedTuple):
         return order
 
     def move_to(self, order: Array) -> None:
-        """Go on from another order, whose price is the next trial's."""
+        """Go on from another order, which is priced as the next trial."""
         status = self.status[0]
         self.orders[BEST] = self.best
         self.orders[CURRENT] = self.orders[TRIAL] = order
@@ -115,7 +118,7 @@ def new_walk(
     before: Precedences,
     minima: Array | None = None,
 ) -> Walk:
-    """A descent whose first trial is `start`, which keeps the precedences.
+    """Make a descent whose first trial is `start`. The start must keep the precedences.
 
     It becomes an annealing once its status has `heat` and `cooling`. That draws moves from the
     votes only if it is given `minima`, of which there may be none.

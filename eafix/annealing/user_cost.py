@@ -1,4 +1,4 @@
-"""Pricing by a cost function that the user wrote, with their data and their delta."""
+"""Pricing trials by a cost function that the user wrote, or by its delta."""
 
 from __future__ import annotations
 
@@ -13,18 +13,20 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
+from eafix.annealing.advance import advance
+from eafix.annealing.batches import BatchWalk
 from eafix.annealing.pricing import (
     AROUND_USER_CODE,
     IN_PYTHON,
     DeltaMemory,
     Pricing,
     PricingLoop,
-    loop_by_cost,
     loop_by_delta,
 )
-from eafix.annealing.state import CURRENT, Walk
-from eafix.core.calls import check_cost, shown_permutation
+from eafix.annealing.state import CURRENT, TRIAL, Walk
+from eafix.core.calls import exact_cost, shown_permutation
 from eafix.core.errors import InputError
+from eafix.core.evaluator import Evaluator
 from eafix.core.run import Run
 from eafix.jit.arrays import Array
 from eafix.jit.decorators import inline
@@ -33,9 +35,9 @@ from eafix.jit.user_code import allows_threads, as_float, compiled_for, is_compi
 if TYPE_CHECKING:
     from eafix.problem import Problem
 
-_SKIP_WORK = 0.05  # of a call; a guess, between costs of 0.1 µs and costs in Python
-_DELTA_TRIAL_WORK, _DELTA_SKIP_WORK = 8.0, 3.0  # in deltas, of some 5 ns
-_FIRST_CHECKS = 12
+_SKIP_WORK = 0.05  # calls, for a move that is dropped; a guess between compiled and Python costs
+_DELTA_TRIAL_WORK, _DELTA_SKIP_WORK = 8.0, 3.0  # in calls of a delta that takes some 5 ns
+_FIRST_CHECKS = 12  # swaps on which a delta is compared with the cost
 _CALLS_BETWEEN_CHECKS = 1000  # in work, so that checking takes a few percent
 _MOST_SWAPS_SEARCHED = 20_000  # for the one at fault, once the sum of the deltas has gone wrong
 _PENALTY_RATIO = 1000  # checks avoid an order that is so much dearer: its rounding hides errors
@@ -46,7 +48,7 @@ _SWAP_TOLERANCE, _SUM_TOLERANCE = 1e-5, 1e-3
 
 @dataclass(frozen=True)
 class UserCost:
-    """`cost(order[, data])` and `delta(order, i, j[, data])`. Called, it is the cost."""
+    """The user's `cost(order[, data])` and `delta(order, i, j[, data])`. It calls the cost."""
 
     cost: Callable[..., Any]
     data: Any = None
@@ -62,9 +64,7 @@ class UserCost:
 
     def exact(self, order: Array) -> Any:
         """The checked cost as a Python number, so that a whole number is not rounded."""
-        cost = self(order.astype(np.int64))
-        check_cost(cost, order)
-        return plain_number(cost)
+        return plain_number(exact_cost(self(order.astype(np.int64)), order))
 
 
 def plain_number(value: Any) -> Any:
@@ -80,7 +80,9 @@ def user_cost_of(problem: Problem) -> UserCost:
 
 
 def pricing_for(run: Run) -> CostPricing:
-    """By the problem's delta if it has one, and else by its whole cost."""
+    """Price through the run's evaluator, or else by the problem's delta or its whole cost."""
+    if run.evaluator is not None:
+        return EvaluatorPricing(run.evaluator, run)
     user = user_cost_of(run.problem)
     return CostPricing(user) if user.delta is None else DeltaPricing(user, run)
 
@@ -97,11 +99,10 @@ class CostPricing(Pricing):
         self.is_compiled = is_compiled(self._cost)
 
     def loop_for(self, walk: Walk) -> Callable[[Array], None]:
+        if not self.is_compiled:
+            return functools.partial(_python_loop, self._user.exact, walk)
         memory, extra = walk.orders[CURRENT].copy(), self._user.extra
-        if self.is_compiled:
-            go = _compiled_loop(*compiled_for(self._cost, memory, *extra))
-        else:
-            go = loop_by_cost(self._python_cost, IN_PYTHON)
+        go = _compiled_loop(*compiled_for(self._cost, memory, *extra))
         return functools.partial(go, extra, walk, memory)
 
     def refuse(self, order: Array) -> NoReturn:
@@ -111,8 +112,45 @@ class CostPricing(Pricing):
             "the search, but not when it was called again; it must always return the same"
         )
 
-    def _python_cost(self, extra: Any, order: Array, _: Array) -> float:
-        return check_cost(self._cost(order.copy(), *extra), order)
+
+def _python_loop(price: Callable[[Array], float], walk: Walk, stop: Array) -> None:
+    trial = walk.orders[TRIAL]
+    while advance(walk, float(price(trial)), 1.0) and not stop[0]:
+        pass
+
+
+class EvaluatorPricing(CostPricing):
+    """Prices through the evaluator, with many trials at once if it has workers or takes batches."""
+
+    closing_calls = 0  # the evaluator remembers the result's cost
+
+    def __init__(self, evaluator: Evaluator, run: Run) -> None:
+        super().__init__(UserCost(evaluator.price))
+        self._evaluator, self._run = evaluator, run
+        self._seconds, self._calls = 0.0, 0
+
+    def loop_for(self, walk: Walk) -> Callable[[Array], None]:
+        evaluator, run = self._evaluator, self._run
+
+        def one_by_one(stop: Array) -> None:
+            trial, began, count = walk.orders[TRIAL], run.seconds, evaluator.count
+            while advance(walk, float(evaluator.price(trial)), 1.0) and not stop[0]:
+                pass
+            if calls := evaluator.count - count:
+                self._seconds, self._calls = (
+                    self._seconds + run.seconds - began,
+                    self._calls + calls,
+                )
+                self.call_seconds = self._seconds / self._calls
+
+        def in_batches(batches: BatchWalk, _stop: Array) -> None:
+            began = run.seconds
+            batches.step()
+            self.call_seconds = run.seconds - began
+
+        if evaluator.width == 1:
+            return one_by_one
+        return functools.partial(in_batches, BatchWalk(walk, evaluator))
 
 
 class DeltaPricing(CostPricing):
@@ -120,6 +158,7 @@ class DeltaPricing(CostPricing):
 
     trial_work, skip_work = _DELTA_TRIAL_WORK, _DELTA_SKIP_WORK
     most_uphill = 4.0  # an insertion tries many places at once
+    trial_calls, closing_calls = 0, 2  # one of these checks the sum of the deltas
 
     def __init__(self, user: UserCost, run: Run) -> None:
         super().__init__(user)
@@ -221,6 +260,9 @@ class DeltaPricing(CostPricing):
         slack = tolerance * max(abs(float(before)), statistics.median_high(self._first_costs))
         return math.isclose(cost, summed, rel_tol=tolerance, abs_tol=slack)
 
+    def _python_cost(self, extra: Any, order: Array, _: Array) -> float:
+        return float(self._user.exact(order))
+
     def _python_delta(self, extra: Any, order: Array, i: int, j: int) -> float:
         return float(self._delta(order, i, j, *extra))
 
@@ -246,7 +288,13 @@ def _compiled_loop(
             copy[place] = order[place]
         return as_float(cost(copy, *extra))
 
+    def go(extra: Any, walk: Walk, copy: Array, stop: Array) -> None:
+        trial = walk.orders[TRIAL]
+        while compiled_advance(walk, of_copy(extra, trial, copy), 1.0) and not stop[0]:
+            pass
+
+    _, compile_loop, compiled_advance, _ = AROUND_USER_CODE
     if delta is None:
-        return loop_by_cost(of_copy, AROUND_USER_CODE)
+        return compile_loop(go)  # type: ignore[no-any-return]
     change = inline(lambda extra, order, i, j: as_float(delta(order, i, j, *extra)))
     return loop_by_delta(of_copy, change, AROUND_USER_CODE)

@@ -1,4 +1,4 @@
-"""Takes a run's walks on in stints of a few milliseconds, and so knows how fast they go."""
+"""Runs each walk in slices of a few milliseconds, measures its speed, and ends it on time."""
 
 from __future__ import annotations
 
@@ -11,131 +11,185 @@ import numpy as np
 from eafix.annealing.pricing import Pricing
 from eafix.annealing.state import TRIAL, Walk, new_walk
 from eafix.core.guards import claim_optimum
+from eafix.core.ledger import Solution
 from eafix.core.run import Run
 from eafix.jit.arrays import Array, Population
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-_STINT_SECONDS = 0.005
-_FADING = 0.9
+_SLICE_SECONDS = 0.005
+_FADING = 0.9  # of the measured speed, with each slice
+# Under a budget. Orders that are known cost no call, so an annealing can run out of new ones.
+_SLICES_IN_THE_REST, _MOST_TRIALS_IN_A_SLICE = 16, 500
+_MOST_TRIALS_FOR_A_CALL = 20
+_IDLE_CALLS = 10  # in units of n²: so many trials in a row without a call end an annealing
 
 
-class Member(NamedTuple):
-    """A walk, and the loop that prices its trials."""
+class Cooling(NamedTuple):
+    """An annealing's first `heat`, and its end: after so much `work`, or at the `deadline`.
+
+    The deadline is a reading of `Walker.now`.
+    """
+
+    heat: float
+    work: float
+    deadline: float
+
+
+class WalkOptions(NamedTuple):
+    """What the walks of a generation share. Without a `repair`, a descent repairs the starts."""
+
+    moves: Sequence[str]
+    voters: Population | None = None
+    repair: Cooling | None = None
+
+
+class PricedWalk(NamedTuple):
+    """A walk, its status, and the loop that prices its trials until it pauses."""
 
     walk: Walk
+    status: np.void
     go: Callable[[Array], None]
-    cost: float = math.inf
-
-    @property
-    def status(self) -> np.void:
-        status: np.void = self.walk.status[0]
-        return status
-
-    def finished(self, pricing: Pricing) -> Member:
-        """Without the voters and the loop's memory, which a population need not hold at once."""
-        return Member(
-            self.walk._replace(voters=np.empty(0)), lambda _: None, pricing.cost_of_best(self.walk)
-        )
 
 
 class Walker:
-    """One for each run and way of pricing. Pausing a walk does not change where it goes."""
+    """Runs the walks of one run, with one way of pricing.
+
+    `now`, `left` and `speed` measure in what the run may plan by. Under `evaluations=` that is
+    calls of the cost, so that the clock decides nothing. Otherwise it is seconds.
+    """
 
     def __init__(self, run: Run, pricing: Pricing) -> None:
         self.pricing, self._run = pricing, run
         self.threads = run.threads if pricing.threaded else 1
         self.n2_calls = run.problem.size**2 * pricing.call_work  # the work of n² calls
+        self._budget = run.evaluator if run.limits.evaluations else None
         self._before = run.problem.stated_precedences()
-        self._seconds = self._work = 0.0  # of the latest stints
+        self._spent = self._work = 0.0  # in the latest slices
+
+    @property
+    def now(self) -> float:
+        return self._budget.count if self._budget else self._run.seconds
+
+    @property
+    def left(self) -> float:
+        """What is left to spend. It is infinite in a run that may plan by neither."""
+        if self._budget:
+            return self._budget.calls_left
+        return self._seconds_left() if self._run.timed else math.inf
 
     @property
     def speed(self) -> float:
-        """Work in a second; 0 at first."""
-        return self._work / max(self._seconds, 1e-6)
+        """The work done for each second or call. It is 0 before the first slice."""
+        least = self._work / _MOST_TRIALS_FOR_A_CALL if self._budget else 0
+        return self._work / max(self._spent, least, 1e-6)
 
-    @property
-    def seconds_left(self) -> float:
-        """The time left, less the calls that will check the best order and price the result."""
-        call_seconds = self.pricing.call_work / self.speed if self._work else 0
-        return self._run.seconds_left - max(call_seconds, 2 * self.pricing.call_seconds)
+    def _call_seconds(self) -> float:
+        by_speed = self.pricing.call_work / self.speed if self._work and not self._budget else 0
+        return max(by_speed, self.pricing.call_seconds)
 
-    def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
-        """Over the threads, if the pricing allows that."""
-        return self._run.map(function, items) if self.threads > 1 else list(map(function, items))
+    def _seconds_left(self) -> float:
+        """The time left, less that of the calls which will price the result."""
+        return self._run.seconds_left - self.pricing.closing_calls * self._call_seconds()
 
-    def each_in_time(self, search: Callable[[int], Member], count: int) -> list[Member]:
-        """The first member, and the others while there is time and none has met the target."""
-        needed = count
-
-        def unless_done(index: int) -> Member | None:
-            nonlocal needed
-            if index >= needed or (index and self.out_of_time(self.pricing.call_seconds)):
-                return None
-            member = search(index)
-            if member.status["best_cost"] <= member.status["target"]:
-                needed = min(needed, index + 1)
-            return member
-
-        found = self.map(unless_done, range(count))
-        return [member for member in found[:needed] if member is not None]  # whatever the threads
-
-    def minima(self, members: Sequence[Member]) -> tuple[Population, Array]:
-        costs = np.array([member.cost for member in members])
-        if costs.min() <= self.pricing.least_cost:
-            claim_optimum(self._run)
-        return np.array([member.walk.best for member in members], np.int32), costs
-
-    def out_of_time(self, needed: float = 0.0) -> bool:
-        """Ends the run if one more call would make it late."""
-        if self._work and (self.seconds_left - needed) * self.speed < self.pricing.call_work:
+    def must_stop(self, calls: int) -> bool:
+        """Whether the run is over. It is ended here if so many more calls would make it late."""
+        if self._work and self._seconds_left() < calls * self._call_seconds():
             self._run.stop("time_limit")
             return True
         return self._run.should_stop
 
-    def begin(
-        self,
-        start: Array,
-        seed: np.uint64,
-        moves: Sequence[str],
-        minima: Array | None,
-        mend: Callable[[Member], object],
-    ) -> Member:
-        """A walk that has priced its start, after `mend` has rid that of infinite steps."""
+    def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
+        """Call a function on each item, over the threads if the pricing allows that."""
+        return self._run.map(function, items) if self.threads > 1 else list(map(function, items))
+
+    def search_each(
+        self, starts: Population, options: WalkOptions, cooling: Callable[[int], Cooling | None]
+    ) -> tuple[Population, Array]:
+        """Anneal from each start as `cooling(index)` says, or descend if that is None.
+
+        Starts after the first are dropped once the run is over, or one has met the target.
+        """
+        needed, seeds = len(starts), self._run.seeds()
+
+        def search(index: int) -> Solution | None:
+            nonlocal needed
+            if index >= needed or (index and self.must_stop(calls=1)):
+                return None
+            plan, member = cooling(index), self.begin(starts[index], seeds[index], options)
+            self.go_on(member, plan)
+            if member.status["best_cost"] <= member.status["target"]:
+                needed = min(needed, index + 1)
+            return self.best_of(member)
+
+        indices = range(len(starts))
+        found = self.map(search, indices) if self.threads > 1 else list(map(search, indices))
+        return self.as_minima([best for best in found[:needed] if best])  # on any threads alike
+
+    def best_of(self, member: PricedWalk) -> Solution:
+        return Solution(member.walk.best.astype(np.int32), self.pricing.cost_of_best(member.walk))
+
+    def as_minima(self, found: Sequence[Solution]) -> tuple[Population, Array]:
+        orders, costs = map(np.array, zip(*found, strict=True))
+        if costs.min() <= self.pricing.least_cost:
+            claim_optimum(self._run)
+        return orders, costs
+
+    def begin(self, start: Array, seed: np.uint64, options: WalkOptions) -> PricedWalk:
+        """Begin a walk and price its start. A start with infinite steps is repaired first."""
         run, pricing = self._run, self.pricing
         target = -math.inf if run.limits.target is None else run.limits.target
 
-        def priced(order: Array, counts_faults: bool = False) -> Member:
-            walk = new_walk(order, seed, moves, self._before, minima)
-            member = Member(walk, pricing.loop_for(walk))
-            status = member.status
+        def priced(order: Array, counts_faults: bool = False) -> PricedWalk:
+            walk = new_walk(order, seed, options.moves, self._before, options.voters)
+            status = walk.status[0]
             status["trial_work"], status["skip_work"] = pricing.trial_work, pricing.skip_work
             status["counts_faults"], status["most_uphill"] = counts_faults, pricing.most_uphill
             status["target"] = 0 if counts_faults else max(pricing.least_cost, target)
-            self.go_on(member, 0)
+            self.go_on(member := PricedWalk(walk, status, pricing.loop_for(walk)), None, until=0)
             return member
 
         if run.best is not None and not run.problem.keeps_constraints(start):
-            start = run.best.permutation  # blind moves would hardly find the way back
+            start = run.best.permutation  # blind moves would hardly find a feasible order
         member = priced(start)
         if pricing.counts_faults and member.status["cost"] == math.inf:
-            mend(member := priced(start, counts_faults=True))
+            repair = options.repair and options.repair._replace(deadline=self.now + self.left / 2)
+            self.go_on(member := priced(start, counts_faults=True), repair)
             member = priced(member.walk.best)
             member.status["ended"] |= member.status["cost"] == math.inf
         return member
 
-    def may_go_on(self, member: Member) -> bool:
-        return not member.status["ended"] and not self.out_of_time()
+    def go_on(self, member: PricedWalk, cooling: Cooling | None, until: float = 1.0) -> None:
+        """Walk until the walk or the run ends, or an annealing's progress reaches `until`.
 
-    def go_on(self, member: Member, most_work: float = math.inf) -> None:
-        """Walk for a stint, or for so much work, and for at least one trial."""
-        status, began = member.status, self._run.seconds
-        work = float(status["work"])
-        stint = min(_STINT_SECONDS, self.seconds_left) * self.speed - self.pricing.call_work
-        status["pause_at"] = work + min(most_work, stint, self._work)
-        member.go(self._run.stop_flag)
-        self._seconds = _FADING * self._seconds + self._run.seconds - began
-        self._work = _FADING * self._work + float(status["work"]) - work
-        if status["faulty"]:
-            self.pricing.refuse(member.walk.orders[TRIAL])
+        The start is priced in any case. Pausing a walk does not change where it goes.
+        """
+        status, idle_work = member.status, 0.0
+        while not status["trials"] or not (status["ended"] or status["progress"] >= until):
+            if status["trials"] and self.must_stop(self.pricing.trial_calls):
+                return
+            work, began, rest = float(status["work"]), self.now, math.inf
+            if cooling is not None:
+                affordable = min(cooling.deadline - began, self.left) * self.speed
+                by_deadline = (1 - status["progress"]) / max(affordable, 1e-9)
+                status["heat"], status["cooling"] = cooling.heat, max(1 / cooling.work, by_deadline)
+                rest = (until - status["progress"]) / status["cooling"]
+            status["pause_at"] = work + (self._slice(rest) if status["trials"] else 0)
+            member.go(self._run.stop_flag)
+            spent, work = self.now - began, float(status["work"]) - work
+            self._spent, self._work = _FADING * self._spent + spent, _FADING * self._work + work
+            if status["faulty"]:
+                self.pricing.refuse(member.walk.orders[TRIAL])
+            idle_work = 0 if spent or not self._budget else idle_work + work
+            status["ended"] |= idle_work > _IDLE_CALLS * self.n2_calls
+
+    def _slice(self, rest: float) -> float:
+        """The work of the next slice, where `rest` is the work that the walk has left."""
+        if self._budget:
+            return min(rest / _SLICES_IN_THE_REST, self.left, _MOST_TRIALS_IN_A_SLICE)
+        left, pricing = self._seconds_left(), self.pricing
+        timely = min(_SLICE_SECONDS, left) * self.speed
+        if pricing.trial_calls and pricing.call_seconds:  # the speed counts known orders too
+            timely = min(timely, left / pricing.call_seconds)
+        return min(rest, timely - pricing.call_work, self._work)

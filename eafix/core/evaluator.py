@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from eafix.core.calls import Call, CallQueue, shown_permutation
+from eafix.core.calls import Call, CallQueue, shown_permutation, timed
 from eafix.core.ledger import Shortlist, Solution
 from eafix.core.stopping import Alarm, Limits
 from eafix.core.topology import Topology
@@ -179,6 +179,9 @@ class Evaluator:
         return np.array(self.exact_costs(orders), np.float64)
 
     def exact_costs(self, orders: Population) -> list[float]:
+        is_cheap = self.may_check and not self.queue.pool and not self.queue.calls
+        if self.cost.many and is_cheap and len(orders):
+            return self._priced_in_bulk(self.cost.many, orders)
         if self.queue.pool or self.takes_batches:
             return self._priced_together(orders)
         return [self.price(order) for order in orders]
@@ -287,6 +290,41 @@ class Evaluator:
         costs |= zip(new, self._sent_and_collected(list(new.values())), strict=True)
         return [math.inf if (cost := costs[key]) is None else cost for key in keys]
 
+    def _priced_in_bulk(self, costs_of: Callable[[Array], Any], orders: Population) -> list[float]:
+        """A cheap batch without the queue, in which its rows would spend most of their time."""
+        keys = self._memory.keys(orders)
+        known, costs = self._memory.get_all(keys), dict[bytes, float]()
+        unknown = {key: row for row, key in enumerate(keys) if known[row] is None}
+        new = {key: row for key, row in unknown.items() if self._allows(orders[row])}
+        if new and self._may_call():
+            called = self._called_in_bulk(costs_of, Call(orders[list(new.values())]), list(new))
+            costs.update(zip(new, called, strict=False))
+        pairs = zip(keys, known, strict=True)
+        return [costs.get(key, math.inf) if cost is None else cost for key, cost in pairs]
+
+    def _called_in_bulk(
+        self, costs_of: Callable[[Array], Any], call: Call, keys: list[bytes]
+    ) -> list[float]:
+        """If all goes well, only the rows that may enter the shortlist get a trial of their own."""
+        try:
+            values, seconds = timed(costs_of, call.orders.astype(np.int64))
+        except (Exception, KeyboardInterrupt) as error:
+            self.queue.fail(call, error)
+        else:
+            if seconds < DEAR_SECONDS * len(keys) and _are_finite_costs(values, len(keys)):
+                costs: list[float] = values.tolist()
+                leading = np.flatnonzero(values < self.shortlist.threshold).tolist()
+                for row in leading:
+                    self._record(Trial(call.orders[row], costs[row], 0.0), keys[row])
+                self._memory.add_all(keys, costs)
+                self._new_count += len(keys) - len(leading)
+                self._timed_count += len(keys) - len(leading)
+                self._seconds += seconds
+                return costs
+            self.queue.succeed(call, values, seconds, is_batch=True)
+        self.take(call)
+        return [trial.cost if trial.cost == trial.cost else math.inf for trial in call.trials]
+
     def _sent_and_collected(self, orders: Sequence[Array]) -> list[float]:
         """There must be no other pending orders."""
         self.submit(orders)
@@ -384,6 +422,11 @@ class Evaluator:
                 add_note(error, f"The best of {self.count} calls so far is {best}.")
             add_note(error, 'To go on after a failed call, pass on_error="skip".')
             raise error
+
+
+def _are_finite_costs(values: Any, count: int) -> bool:
+    is_numbers = type(values) is np.ndarray and values.dtype.kind in "iuf"
+    return is_numbers and values.shape == (count,) and bool(np.isfinite(values).all())
 
 
 def repeats_of_winner(calls: int) -> int:

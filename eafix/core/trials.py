@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eafix.jit.arrays import Array
+from eafix.jit.arrays import Array, Population
 
 _LONGEST_KEY = 64  # bytes; a longer order is remembered by its hash
 _ORDERS_IN_HALF_THE_MEMORY = 200_000  # some 35 MB
@@ -99,9 +99,24 @@ class CostMemory:
         key = (self._seen(order) if self._seen else order).astype(self._narrowest).tobytes()
         return key if len(key) <= _LONGEST_KEY else hashlib.sha256(key).digest()
 
+    def keys(self, orders: Population) -> list[bytes]:
+        """The same as `key` gives for each row, in less time."""
+        rows = (self._seen(orders) if self._seen else orders).astype(self._narrowest, order="C")
+        width = rows.shape[1] * rows.itemsize
+        keys: list[bytes] = rows.view(f"V{width}").ravel().tolist()
+        return keys if width <= _LONGEST_KEY else [hashlib.sha256(key).digest() for key in keys]
+
     def get(self, key: bytes) -> float | None:
         cost = self._newer.get(key)
         return self._older.get(key) if cost is None else cost
+
+    def get_all(self, keys: list[bytes]) -> list[float | None]:
+        return list(map(self._newer.get, keys, map(self._older.get, keys)))
+
+    def add_all(self, keys: list[bytes], costs: list[float]) -> None:
+        """Add many orders that were not known."""
+        self.add(keys[0], costs[0])  # which makes room
+        self._newer.update(zip(keys, costs, strict=True))
 
     def add(self, key: bytes, cost: float) -> bool:
         """Says whether the order was new. Its first cost stays, unless that was NaN: a failure."""

@@ -48,7 +48,7 @@ class StepProblem(Stepwise):
     step
         `step(state, element)` updates the state in place and returns the cost that it adds;
         infinity means infeasible. It must depend on nothing else that changes. A Python function
-        is called from one thread only. Round a `numba.njit` function the whole search is compiled,
+        is called from one thread only. With a `numba.njit` function the whole search is compiled,
         and runs on several threads.
     state
         A short list or array of numbers: the state before the first element. Its type is kept.
@@ -177,7 +177,7 @@ def _checked_state(values: ArrayLike) -> Array:
 
 
 class UserSteps(Steps):
-    """Costs are Python's own numbers, so that sums of integers are exact."""
+    """The steps that a user wrote. Their costs become Python numbers, so that sums are exact."""
 
     def __init__(self, step: Step, first_state: Array, finish: Finish | None, data: Any) -> None:
         self._step, self.first_state, self._finish = step, first_state, finish
@@ -239,7 +239,7 @@ class UserSteps(Steps):
         step = self._step
 
         def in_floats(extra: Any, state: Array, element: int) -> float:
-            return as_float(step(state, int(element), *extra))  # NaN brings about the full check
+            return as_float(step(state, int(element), *extra))  # a NaN is explained later
 
         return loop_by_steps(in_floats, lambda _, state: self._finished(state), IN_PYTHON)
 
@@ -278,6 +278,8 @@ class _LostFraction(Exception):  # noqa: N818
 
 
 class _WatchedState(np.ndarray):
+    """An array of integers that refuses to store a fraction."""
+
     def __setitem__(self, index: Any, value: Any) -> None:
         if not isinstance(value, int | np.integer) and np.any(np.asarray(value) % 1):
             raise _LostFraction(value)

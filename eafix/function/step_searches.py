@@ -31,13 +31,13 @@ from eafix.subclassing import KernelProblem
 # Both are guesses.
 _COMPILED_STEPS, _PYTHON_STEPS = 2_500_000, 15_000
 
-MOST_TO_ENUMERATE = 14  # the most that fit the next limit if the order leaves no trace in the state
+MOST_TO_ENUMERATE = 14  # the largest n whose subsets of one size, extended, fit the next limit
 _MOST_PREFIXES = math.factorial(8)  # of one length
-_PREFIXES_AT_ONCE = 64  # at first: a slow step must not run past the time
+_PREFIXES_AT_ONCE = 64  # at first, so that a slow step does not overrun the time limit
 
 
 class Steps(ABC):
-    """A cost as a sum of steps: exactly, for many prefixes at once, and quickly, for a walk."""
+    """A cost as a sum of steps. It is priced exactly for an enumeration, and quickly for a walk."""
 
     first_state: Array
     least_cost = -math.inf  # a permutation that costs this is optimal
@@ -56,7 +56,7 @@ class Steps(ABC):
 
 
 class StepLoop(NamedTuple):
-    """`go(walk, prefixes, stop_flag)`, for prefixes that begin from `first_state`."""
+    """A loop `go(walk, prefixes, stop_flag)`, and the state from which its prefixes begin."""
 
     go: Callable[[Walk, Prefixes, Array], None]
     first_state: Array
@@ -76,7 +76,7 @@ class Stepwise(OrderedElements, KernelProblem):
 
 
 class StepPricing(Pricing):
-    """The unit of work is a step."""
+    """Prices a move from the state before it. The unit of work is a step."""
 
     counts_faults, most_uphill = True, 0.7
     trial_work, skip_work = 16.0, 4.0  # guesses, for steps of a few nanoseconds
@@ -109,8 +109,8 @@ def stepwise_problem(run: Run, part: object) -> Stepwise:
 class StepDescent(Descent, KernelSearch):
     """For a problem made of steps: descends until no insertion, swap or reversal gains.
 
-    It keeps the precedences, and first rids a start of infinite steps if it can. It does not
-    hold the fixed set.
+    It keeps the precedences, and first tries to repair a start that has infinite steps. It does
+    not hold the fixed set.
 
     Examples
     --------
@@ -201,7 +201,7 @@ class StepEnumeration(KernelSearch):
 
 
 def _any_ranks(run: Run, optimum: Population | None) -> Population | None:
-    """A slow rank may give up where another does not, and all must go on in the same way."""
+    """The optimum that any rank has found. A slow rank may give up where another does not."""
     return run.topology.combine(optimum, lambda first, second: second if first is None else first)
 
 
@@ -244,6 +244,7 @@ def _may_be_rounded(values: Array) -> bool:
 
 
 def _cheapest_of_each_kind(placed: Array, states: Array, costs: Array) -> Array:
+    """Of the feasible prefixes with the same elements and state, the index of the cheapest."""
     ranking = np.argsort(costs, kind="stable")
     ranking = ranking[costs[ranking] < math.inf]
     keys = np.hstack([placed[:, None].view(np.uint8), states.view(np.uint8)])[ranking]
@@ -252,7 +253,7 @@ def _cheapest_of_each_kind(placed: Array, states: Array, costs: Array) -> Array:
 
 
 def step_parts(size: int, first: Sampler | None = None) -> Parts:
-    """The preset for any cost, with moves priced by steps."""
+    """The parts of "auto" for a problem made of steps."""
     search = exact_if_tiny(size, StepAnnealing(effort=None))
     return annealing_parts(search, first) | Parts(default_limits=Limits(stagnation=15))
 

@@ -118,7 +118,7 @@ class AdaptiveFixing(ThresholdFixing):
     def insert(self, run: Run, fixed: FixedSet, votes: Votes, phi: float) -> FixedSet:
         share = checked_share(self.share(run.generation), f"share({run.generation})")
         wanted = round(share * votes.features_each)
-        # An entry whose voters have all gone, as after a restart, need not wait to grow old.
+        # A feature that no minimum has any more, as after a restart, is released at once.
         fixed = fixed[votes.share_of(fixed.features) > 0]
         eligible = np.flatnonzero(votes.shares >= phi)
         eligible = eligible[~np.isin(votes.features[eligible], run.fixed.features)]

@@ -104,23 +104,23 @@ class SharedWithMate(Sampler):
         parents = np.resize(rng.permutation(count), run.population)
         mates = (parents + rng.integers(1, count, run.population)) % count
         for member, couple in enumerate(zip(parents, mates, strict=True)):
-            features = self._heritage(run, fixed, ballots[list(couple)], rng)
+            features = self._inherited(run, fixed, ballots[list(couple)], rng)
             starts[member] = run.trait.complete(features, run.problem.size, seeds[member, None])[0]
             if run.should_stop:
                 break  # the others start from a minimum
         return starts
 
-    def _heritage(
+    def _inherited(
         self, run: Run, fixed: FixedSet, couple: Features, rng: np.random.Generator
     ) -> Features:
         """The features for one start: the fixed, then the shared, then those of one parent."""
         features, counts = np.unique(couple, return_counts=True)
-        lots = rng.random(len(features)) - (counts == 2)  # below 0 if shared
-        features = features[np.argsort(lots)[: np.count_nonzero(lots < self.inherit)]]
+        keys = rng.random(len(features)) - (counts == 2)  # below 0 if shared
+        features = features[np.argsort(keys)[: np.count_nonzero(keys < self.inherit)]]
         features = np.concatenate([fixed.features, features])
         features = features[np.asarray(run.trait.compatible(features, run.problem.size), bool)]
-        heritage: Features = features[: max(len(fixed), int((1 - self.free) * couple.shape[1]))]
-        return heritage
+        inherited: Features = features[: max(len(fixed), int((1 - self.free) * couple.shape[1]))]
+        return inherited
 
 
 class OrderSplicing(Sampler):
@@ -218,9 +218,9 @@ class SizedToTime(Sampler):
             seconds_each = max(run.seconds - since, 1e-9) / searched
             affordable = (run.seconds + run.seconds_left) / self.generations / seconds_each
             count = max(count, int(min(affordable, run.population)))
-        # Founders come first: two minima alone would breed a population of cousins.
-        founding = max(searched, len(minima.costs)) < count
-        parents = 0 if founding else len(minima.costs) if count >= run.population else 2 * count
+        # Random starts come first: children of only two minima would be too much alike.
+        too_few = max(searched, len(minima.costs)) < count
+        parents = 0 if too_few else len(minima.costs) if count >= run.population else 2 * count
         best = minima.costs.argsort(kind="stable")[:parents]
         mates = Minima(minima.permutations[best], minima.costs[best])
         starts = self.sampler.sample(run, fixed, votes, mates)[:count]

@@ -12,7 +12,7 @@ from eafix.core.run import Run
 from eafix.core.votes import Minima
 from eafix.jit.arrays import Array, Population
 
-_MOST_POPULATIONS = 4  # every rank merges the elite, at the square of its size
+_MOST_POPULATIONS = 4  # in the elite: every rank merges it, in a time that grows as its square
 
 
 class EliteSurvival(Survival):
@@ -58,7 +58,7 @@ class EliteSurvival(Survival):
             pool = Minima(*map(np.concatenate, zip(first, second, strict=True)))
             return _spread_out(pool, run.trait, size, spacing)
 
-        # The new come first and so win ties: the elite can drift along a plateau.
+        # New minima come first and so win ties, which lets the elite drift along a plateau.
         elite = run.share(merge(minima, survivors), merge)
         kept = 1 if self._converged(run, elite) else size
         return elite.permutations[:kept], elite.costs[:kept]
@@ -78,7 +78,10 @@ class EliteSurvival(Survival):
 
 
 def _spread_out(pool: Minima, trait: Trait, size: int, spacing: float) -> Minima:
-    """Take the best that is far enough from all taken before, or else the farthest; no copies."""
+    """Again and again take the best minimum that is far enough from all those taken.
+
+    If there is none, take the farthest, unless it is a copy.
+    """
     ranking = np.argsort(pool.costs, kind="stable")
     ballots = np.asarray(trait.features(pool.permutations[ranking]))
     distinct, numbers = np.unique(ballots, return_inverse=True)

@@ -255,7 +255,7 @@ class RelativeOrder(Trait):
         return population
 
     def fixed_share(self, features: Features, votes: Votes) -> float:
-        # Fixed pairs drift out of reach, so there can be more of them than one voter names.
+        # A fixed pair can lie farther apart than `reach`, so they can outnumber one voter's pairs.
         still_open = votes.features_each - votes.share_of(features).sum()
         return float(len(features) / max(len(features) + max(still_open, 0), 1))
 

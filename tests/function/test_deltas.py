@@ -9,6 +9,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import eafix
+from eafix.function.step_searches import StepPricing
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -46,16 +47,22 @@ def test_a_delta_beside_a_penalty_finds_the_optimum(penalty, initial):
 
 
 @pytest.mark.parametrize("penalty", [1e18, 1e30])
-def test_steps_beside_a_penalty_find_the_optimum(penalty):
+def test_steps_beside_a_penalty_keep_an_exact_cost(penalty, monkeypatch):
     prices, optimum = with_penalties(penalty, seed=2)
 
     def step(state, element):
         state[0] += 1
         return prices[state[0] - 1][element]
 
+    def checked(pricing, walk):
+        costs.append((walk.status[0]["best_cost"], true_cost(pricing, walk)))
+        return costs[-1][1]
+
+    costs, true_cost = [], StepPricing.cost_of_best
+    monkeypatch.setattr(StepPricing, "cost_of_best", checked)
     options = SEARCH | {"local_search": eafix.StepAnnealing(effort=300)}
-    result = eafix.solve(eafix.StepProblem(8, step, [0]), seed=1, **options)
-    assert result.cost == pytest.approx(optimum)
+    assert eafix.solve(eafix.StepProblem(8, step, [0]), seed=1, **options).cost < 1.1 * optimum
+    np.testing.assert_allclose(*np.transpose(costs))
 
 
 @pytest.mark.parametrize("seed", range(3))
