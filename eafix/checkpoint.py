@@ -109,7 +109,8 @@ class Checkpoint(Monitor):
         self._last_whole, self._has_begun = archive.snapshot(run), True
 
     def between_calls(self, run: Run) -> None:
-        if self._topology.size == 1 and run.seconds >= self._next_save:
+        is_all_logged = run.limits.evaluations is not None
+        if not is_all_logged and self._topology.size == 1 and run.seconds >= self._next_save:
             self._save(is_midway=True)
 
     def after_generation(self, run: Run) -> None:
