@@ -13,10 +13,10 @@ import eafix
 
 JOBS, SHIFTS = 24, 8
 _rng = np.random.default_rng(5)
-MINUTES = _rng.integers(4, 20, (JOBS, 3))  # to sand, to spray and to dry
+MINUTES = _rng.integers(4, (20, 16, 28), (JOBS, 3))  # to sand, to spray and to dry
 COLOUR = _rng.integers(4, size=JOBS)
 DUE = _rng.integers(60, 400, JOBS)
-FLUSH_MINUTES, MOST_WAIT = 9, 54
+FLUSH_MINUTES, MOST_WAIT = 9, 48
 
 
 class PaintDriedError(Exception):
