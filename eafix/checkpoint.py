@@ -145,7 +145,7 @@ class Checkpoint(Monitor):
                 self._lock.release()
 
     def _find(self, whole: list[Archive]) -> Archive | None:
-        """What all ranks need of the file, if there is one."""
+        """Load the file into `whole`, if there is one, and return what all ranks need of it."""
         if not self._path.is_file():
             check_writable(self._path)
         if self._run.evaluator is not None and self._run.evaluator.keeps_all:
@@ -234,7 +234,7 @@ class Checkpoint(Monitor):
         return header
 
     def _resume(self, run: Run, found: Archive) -> None:
-        """Go on exactly if possible; on other ranks from rank 0's search; else from the best."""
+        """Restore as much of the saved search as suits the present parts, seed and ranks."""
         path, own, refusal, same_ranks = self._path, None, "", False
         try:
             archive.restore_record(run, found)
@@ -288,7 +288,7 @@ class Checkpoint(Monitor):
         return Archive(header, arrays | calls.arrays), later
 
     def _save(self, is_midway: bool = False) -> str | None:
-        """Returns the name of the save. After a failure, the previous one stays whole."""
+        """Save, and return the name of the save. After a failure, the previous one stays whole."""
         began, rank = self._run.seconds, self._topology.rank
         token = self._topology.once(lambda: secrets.token_hex(6))
         saved, later = self._contents(is_midway)
@@ -318,7 +318,7 @@ class Checkpoint(Monitor):
 
 
 def _try_writing(path: Path, saved: Archive) -> str:
-    """Returns what went wrong, if anything."""
+    """Write the file, and return what went wrong, if anything."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, archive.encode(saved))

@@ -40,7 +40,7 @@ from eafix.problem import Problem
 
 DEFAULT_LIMITS = Limits(stagnation=30)
 
-# Giving up loses the search since the last generation. That more is worth the wait is a guess.
+# A signal ends the wait for the compiler only if at most this much search is lost by that. A guess.
 _MOST_SECONDS_TO_LOSE = 1.0
 _MOST_IDLE_GENERATIONS = 30
 _WRAP_UP_SECONDS_PER_ELEMENT = 5e-7  # reading out, checking and pricing the result
@@ -236,7 +236,7 @@ class Evolver:
         # Threads would race for the calls, and the run would not repeat.
         pool = Workers(threads if limits.evaluations is None and workers is None else 1)
         stack.callback(pool.close)
-        stack.callback(alarm.ring, None)  # after an exception, kernels must let go
+        stack.callback(alarm.ring, None)  # after an exception, this stops kernels on other threads
         return self.new_run(limits, seed, alarm, pool, None)
 
     def _warn_of_idle_threads(self, run: Run, threads: int | None) -> None:
@@ -250,7 +250,7 @@ class Evolver:
             )
 
     def _agreed_seed(self, seed: int | None) -> int:
-        """Rank 0's seed."""
+        """Return rank 0's seed on every rank. It is drawn afresh if none was given."""
         seed = secrets.randbits(32) if seed is None else whole_number(seed, "seed", least=0)
         return self.topology.combine(seed, lambda first, _: first)
 
@@ -274,7 +274,7 @@ class Evolver:
         return monitors
 
     def evolve(self, run: Run, monitors: Sequence[Monitor] = ()) -> None:
-        """Internal: Algorithm 1."""
+        """Internal: run generations until the run stops. This is the paper's Algorithm 1."""
         while run.ledger.stop_reason is None:
             starts = self.new_pop(run)  # P ← NewPop(FS)
             minima = self._local_opt(run, starts)  # LM ← LocalOpt(π) for π in P
@@ -385,7 +385,7 @@ class Evolver:
 def _begin(
     run: Run, starts: list[Array], monitors: Sequence[Monitor], stack: contextlib.ExitStack
 ) -> None:
-    """A checkpoint opens before any order is priced, so that none is lost or paid for again."""
+    """Open the monitors, then price the starts, so that a checkpoint sees every call."""
 
     def report() -> None:
         for monitor in monitors:

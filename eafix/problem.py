@@ -305,7 +305,7 @@ class Problem(Protocol):
 def _own_costs(problem: Problem) -> Callable[[Array], Any] | None:
     """The problem's `costs`, if it is an override that was written for its present `cost`."""
     for owner in (problem, *type(problem).__mro__):
-        # The class with the kernels gives each subclass an entry that only looks further.
+        # Each subclass of a KernelProblem has a placeholder for `costs`, whose `method` is None.
         if (written := vars(owner).get("costs")) and getattr(written, "method", written):
             is_default = getattr(problem.costs, "__func__", None) is Problem.costs
             return None if is_default else lambda rows: problem.costs(rows.astype(np.int32))
@@ -320,7 +320,7 @@ def probes(problem: Problem) -> Iterator[Array]:
     A release date shows when its job comes first, and a due date when it comes last.
     """
     for order in _scattered_orders(problem.size):
-        problem.repair_starts(order[None])  # or nearly all would cost infinity
+        problem.repair_starts(order[None])  # otherwise nearly all would break a constraint
         yield order
 
 
@@ -334,7 +334,7 @@ def _scattered_orders(size: int) -> Iterator[Array]:
 
 
 def generic_parts(problem: Problem, first: Sampler | None = None) -> Parts:
-    """`auto` for a problem that has no preset of its own."""
+    """Choose the parts of `auto` for a problem that has no preset of its own."""
     descent = problem.descent()
     if type(descent) is MoveDescent:
         search = Enumeration if problem.size <= _MOST_FOR_A_PROOF else MoveAnnealing

@@ -16,7 +16,7 @@ def _is_the_command() -> bool:
 
 
 def _exit_on_ctrl_c() -> None:
-    """An exception could be swallowed by the import that it lands in, or reported as its fault."""
+    """Exit at once, since an import could swallow a KeyboardInterrupt or be blamed for it."""
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         with contextlib.suppress(ValueError):  # not on the main thread
             signal.signal(signal.SIGINT, lambda number, _: os._exit(128 + number))

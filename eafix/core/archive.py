@@ -33,7 +33,7 @@ class Archive(NamedTuple):
 
 
 def encode(archive: Archive) -> bytes:
-    """Raises TypeError or ValueError for what only pickle could store."""
+    """Return the file's bytes. Raises TypeError or ValueError for what only pickle could store."""
     content = io.BytesIO()
     version = VERSION if "calls" in archive.header else 1  # which older releases can read
     header = {"format": FORMAT, "version": version, "arrays": list(archive.arrays)}
@@ -54,7 +54,7 @@ def _plain(value: object) -> object:
 
 
 def load(path: Path) -> Archive:
-    """Every member is read whole, so that its checksum is tested."""
+    """Read a checkpoint. Every member is read whole, so that its checksum is tested."""
     try:
         with zipfile.ZipFile(path) as bundle:
             header = json.loads(bundle.read("header.json"))
@@ -123,7 +123,7 @@ def calls_of(trials: Trials, exact_costs: list[float], count: int) -> Archive:
 
 
 def trials_in(saved: Archive, size: int) -> list[Trial]:
-    """The way back from `calls_of`."""
+    """Read the trials that `calls_of` stored."""
     if not (costs := saved.header.get("call_costs")):
         return []
     orders = as_population(saved.arrays["calls/permutations"], size, "it")
@@ -131,7 +131,7 @@ def trials_in(saved: Archive, size: int) -> list[Trial]:
 
 
 def restore_record(run: Run, saved: Archive) -> None:
-    """The best solutions, the count of generations and the history: what holds for any parts."""
+    """Restore what holds for any parts: the best solutions, the generation and the history."""
     (header, arrays), best, size = saved, run.best, run.problem.size
     if "best" in arrays:
         best = better(best, Solution(as_permutation(arrays["best"], size), float(header["cost"])))
@@ -142,7 +142,7 @@ def restore_record(run: Run, saved: Archive) -> None:
 
 
 def restore_search(run: Run, saved: Archive) -> None:
-    """All the rest, for the same parts on the same rank."""
+    """Restore the minima, votes, fixed set and state. The parts must be the same as then."""
     (header, arrays), size = saved, run.problem.size
     run.seed = int(header["seed"])
     run.ledger.restore_history(header)  # with this rank's own shares

@@ -74,7 +74,7 @@ class CallQueue:
         self.order_count = 0
 
     def send(self, orders: Population) -> None:
-        """Without workers, a call is made only when its answer is waited for."""
+        """Queue the orders. Without workers, a call is made only when its answer is awaited."""
         pieces = (self.pool.count if self.pool else 1) if self._takes_batches else len(orders)
         for piece in np.array_split(orders, min(pieces, len(orders))):
             self.add(Call(piece, self.pool.submit(self._argument(piece)) if self.pool else None))
@@ -201,7 +201,7 @@ def check_cost(value: Any, permutation: Array) -> float:
 
 
 def exact_cost(value: Any, permutation: Array) -> float:
-    """The same as a Python number, so that a whole number is not rounded."""
+    """What a cost function returned, as a Python number, so that a whole one is not rounded."""
     check_cost(value, permutation)
     cost: float = value.item() if hasattr(value, "item") else value
     return cost

@@ -140,7 +140,7 @@ class Evaluator:
 
     @property
     def trials(self) -> Trials:
-        """Those of all ranks, up to the last `settle`.
+        """The trials of all ranks, up to the last `settle`.
 
         Without a budget they are only the dear calls, and those that were the best so far.
         """
@@ -175,7 +175,7 @@ class Evaluator:
         return self._called_here(self._one, order, key)
 
     def price_all(self, orders: Population) -> Array:
-        """The same for each row, as floats. The rows go out as one batch, or to all workers."""
+        """Price each row, as a float. The rows go out as one batch, or to all workers."""
         return np.array(self.exact_costs(orders), np.float64)
 
     def exact_costs(self, orders: Population) -> list[float]:
@@ -326,7 +326,7 @@ class Evaluator:
         return [trial.cost if trial.cost == trial.cost else math.inf for trial in call.trials]
 
     def _sent_and_collected(self, orders: Sequence[Array]) -> list[float]:
-        """There must be no other pending orders."""
+        """Price the orders, known or not. No others may be pending."""
         self.submit(orders)
         costs: list[float] = []
         for call in self.collect(0):
@@ -391,7 +391,7 @@ class Evaluator:
             self.queue.alarm.ring("target")
 
     def _learn(self, trial: Trial, key: bytes) -> bool:
-        """Says whether it is the best so far. The first cost of an order is the one that stays."""
+        """Remember a trial, and say whether it is the best so far. An order's first cost stays."""
         order, cost, seconds = trial
         self._timed_count += 1
         self._seconds += seconds

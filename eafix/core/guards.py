@@ -58,7 +58,7 @@ def problem_of(
 
 
 def claim_optimum(run: Run) -> None:
-    """For a kernel that has a proof: it counts only while the kernel's cost is the problem's."""
+    """End the run as optimal on a kernel's proof, unless a subclass has overridden the cost."""
     if not run.problem.cost_is_overridden():
         run.stop("optimal")
 

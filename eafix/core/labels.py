@@ -60,7 +60,7 @@ class Labels:
         return int(index) if self.names is None else self.names[index]
 
     def shown(self, index: int) -> Hashable:
-        """What a message calls an element."""
+        """Return the name or number by which a message refers to an element."""
         return int(index) + self.first_number if self.names is None else self.names[index]
 
     def of(self, permutation: Array) -> list[Hashable] | None:

@@ -29,7 +29,7 @@ def same_cost(first: float, second: float, tolerance: float = 1e-12) -> bool:
 
 
 def better(first: Solution | None, second: Solution) -> Solution:
-    """The second wins a tie, so that a search can drift along a plateau."""
+    """Return the cheaper solution. The second wins a tie, so that a search can cross a plateau."""
     return first if first is not None and first.cost < second.cost else second
 
 
@@ -64,7 +64,7 @@ class Shortlist:
 
 
 def _unless_clearly_beaten(proven: Solution, rival: Solution) -> Solution:
-    """Costs are rounded to floats here, and rounding must not displace a proven solution."""
+    """Return the proven solution, unless the rival is cheaper by more than a rounding error."""
     return proven if math.isclose(proven.cost, rival.cost, rel_tol=1e-13) else rival
 
 
@@ -128,7 +128,7 @@ class Ledger:
 
     @property
     def needs_vote(self) -> bool:
-        """Whether the loop must count votes: not if the search has, in a population of its own."""
+        """Whether the loop must count votes. It need not if the search ran its own population."""
         return self.goes_on and self._inner_population is None
 
     @property
@@ -147,7 +147,7 @@ class Ledger:
         self._inner_population = float(mean_cost), float(fixed_share)
 
     def keep_best(self, so_far: Solution | None, minima: Minima) -> Solution:
-        """Returns the best solution that this rank may build on.
+        """Record the best of the minima, and return the best that this rank may build on.
 
         All ranks must call it.
         """
@@ -195,7 +195,7 @@ class Ledger:
         stagnant = self.stagnant_generations(generation)
         reason = self._limits.reached(generation, stagnant, self.best.cost) if self._best else None
         if self.cut_short and reason != "target":
-            reason = None  # an unfinished generation fulfils no count
+            reason = None  # a generation that was cut short does not count towards a limit
         reason = weightier(
             reason, self._alarm.reason if self._best and self._alarm.ringing else None
         )
@@ -207,7 +207,7 @@ class Ledger:
         return {"last_gain": self._last_gain, "optimal": optimal, "history": list(self.history)}
 
     def restore(self, header: dict[str, Any], best: Solution | None) -> None:
-        """The way back from `saved`."""
+        """Take over what `saved` returned in an earlier run."""
         self._best, self._last_gain = best, int(header["last_gain"])
         self.stop_reason = "optimal" if header["optimal"] else None
         self.restore_history(header)
@@ -217,5 +217,5 @@ class Ledger:
         self._earlier_seconds = self.history[-1].seconds if self.history else 0.0
 
     def start_afresh(self, generation: int) -> None:
-        """A new search begins from the best: it has not stagnated yet."""
+        """Count stagnation from now, because a new search begins from the best solution."""
         self._last_gain = generation

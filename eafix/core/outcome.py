@@ -60,7 +60,7 @@ def _priced_best(run: Run) -> Solution:
 
 
 def _priced(run: Run, found: Array) -> Solution:
-    """In the form that is reported. No dear call is spent on that form, which costs the same."""
+    """Price a solution in its canonical form, but spend no dear call on a change of form."""
     problem, permutation = run.problem, run.problem.canonical(found)
     priced = permutation if run.evaluator is None or run.evaluator.may_check else found
     cost = problem.cost(priced) if problem.keeps_constraints(priced) else math.inf
@@ -68,7 +68,7 @@ def _priced(run: Run, found: Array) -> Solution:
 
 
 def _checked(run: Run, best: Solution) -> Solution:
-    """A user's cost is called once more before "optimal", or if only its `costs` was asked."""
+    """Call a user's cost again before saying "optimal", or if only its `costs` was used."""
     ledger, evaluator, calls = run.ledger, run.evaluator, run.problem.cost_calls()
     is_claimed = ledger.stop_reason == "optimal" and not calls.bypassed_by
     has_gaps = evaluator is not None and evaluator.is_incomplete
@@ -184,7 +184,7 @@ def _warn_of_failures(run: Run, evaluator: Evaluator) -> None:
 
 
 def result_of(run: Run, answer: FinalAnswer, bound: float | None = None) -> Result:
-    """Raises `InfeasibleError` if the best solution is."""
+    """Make the result, or raise `InfeasibleError` if the best solution costs infinity."""
     problem, ledger, evaluator = run.problem, run.ledger, run.evaluator
     permutation, cost = answer.solutions[0]
     if cost == math.inf:

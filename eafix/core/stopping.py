@@ -79,13 +79,13 @@ class Limits:
     def timed(self) -> bool:
         """Whether work may be sized to the time limit.
 
-        Not beside a count of generations or of calls: such a run has to repeat on any machine.
+        It may not if generations or calls are limited too: that run must repeat on any machine.
         """
         is_counted = self.generations is not None or self.evaluations is not None
         return not is_counted and self.time_limit not in (None, math.inf)
 
     def reached(self, generations: int, stagnant: int, cost: float) -> StopReason | None:
-        """Internal: the limit that is met, if any. The alarm watches the time."""
+        """Internal: the limit that is met, if any. The time limit is left to the `Alarm`."""
         if self.target is not None and cost <= self.target:
             return "target"
         if self.generations is not None and generations >= self.generations:
@@ -96,7 +96,7 @@ class Limits:
 
 
 def weightier(first: StopReason | None, second: StopReason | None) -> StopReason | None:
-    """The one of two reasons to report."""
+    """Of two reasons to stop, return the one that a result should report."""
     return min(first, second, key=[*get_args(StopReason), None].index)
 
 
@@ -213,7 +213,7 @@ class _SignalRouter:
 
     def _catch(self, bell: socket.socket) -> None:
         self._their_wakeup = signal.set_wakeup_fd(bell.fileno(), warn_on_full_buffer=False)
-        if self._their_wakeup != -1:  # an event loop depends on it
+        if self._their_wakeup != -1:  # an event loop is using it, so give it back
             signal.set_wakeup_fd(self._their_wakeup)
         for number in _SIGNALS:
             if (theirs := signal.getsignal(number)) not in (None, signal.SIG_IGN):
