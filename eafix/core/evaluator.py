@@ -38,7 +38,12 @@ _SECONDS_FOR_FIRST_CALLS = 0.1  # which may be slow even if the cost is cheap
 _LEAST_BATCH, _BATCHES_IN_A_BUDGET = 8, 100
 _MOST_FOR_THE_WINNER = 100
 _LARGEST = sys.float_info.max
-_PLAIN_NUMBERS = {int: int, float: float, np.int64: int, np.float64: float}
+_PLAIN_NUMBERS: dict[type, Callable[[Any], float]] = {
+    int: int,
+    float: float,
+    np.int64: int,
+    np.float64: float,
+}
 
 
 class Winner(NamedTuple):
@@ -344,16 +349,23 @@ class Evaluator:
         else:
             seconds, plain = time.perf_counter() - began, _PLAIN_NUMBERS.get(type(value))
             if plain is not None and -_LARGEST < (cost := plain(value)) < _LARGEST:
-                self._log_if_dear(trial := Trial(order, cost, seconds))
-                self._record(trial, key)
-                return trial.cost
+                is_dear = self.keeps_all or seconds >= DEAR_SECONDS
+                if cost >= self.shortlist.threshold and not is_dear:
+                    self._memory.add(key, cost)  # nothing else is kept of a cheap, poor call
+                    self._new_count += 1
+                    self._timed_count += 1
+                    self._seconds += seconds
+                else:
+                    self._log_if_dear(trial := Trial(order, cost, seconds))
+                    self._record(trial, key)
+                return cost
             self.queue.succeed(call := Call(order[None].copy()), value, seconds, is_batch=False)
         self.take(call)
         return call.trials[0].cost if call.trials and not call.error else math.inf
 
     def _may_call(self) -> bool:
-        has_news = self.report is not None and self._reported_count != self.count
-        if self.report and has_news and (self.budget or time.perf_counter() >= self._next_report):
+        is_due = self.report and (self.budget or time.perf_counter() >= self._next_report)
+        if is_due and self.report and self._reported_count != self.count:
             self._reported_count = self.count
             self._next_report = time.perf_counter() + _SECONDS_BETWEEN_REPORTS
             self.report()
@@ -381,11 +393,8 @@ class Evaluator:
             return
         if self.log is not None and not is_dear:
             self.log(trial)
-        if (
-            is_best
-            or self.keeps_all
-            or len(self._table) + len(self._new_trials) < self._most_trials
-        ):
+        has_room = len(self._table) + len(self._new_trials) < self._most_trials
+        if is_best or self.keeps_all or has_room:
             self._new_trials.append(trial._replace(order=trial.order.astype(np.int32)))
         if trial.cost <= self._target:
             self.queue.alarm.ring("target")

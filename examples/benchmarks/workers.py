@@ -6,9 +6,9 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import print_header, print_row, run_sections
 
 import eafix
+from common import print_header, print_row, run_sections
 
 SIZE = 30
 MINUTES, DUE = np.random.default_rng(0).integers((5, 20), (60, 800), (SIZE, 2)).T
@@ -66,7 +66,8 @@ def saving():
 
             solve(noting, preset="paper", evaluations=50_000, checkpoint=path)
             gaps = 1e6 * np.diff(times)
-            print_row("yes" if path else "no", round(gaps[:5000].mean()), round(gaps[-5000:].mean()))
+            first, last = round(gaps[:5000].mean()), round(gaps[-5000:].mean())
+            print_row("yes" if path else "no", first, last)
 
 
 if __name__ == "__main__":

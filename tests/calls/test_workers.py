@@ -118,7 +118,8 @@ def cost(order):
     return 7
 limit = float(sys.argv[1])
 result = eafix.solve(eafix.FunctionProblem(30, cost), preset="paper",
-    local_search=eafix.PriceStarts(), workers=2, evaluations=99, time_limit=limit, initial=range(30), seed=1)
+    local_search=eafix.PriceStarts(), workers=2, evaluations=99, time_limit=limit,
+    initial=range(30), seed=1)
 print(result.stop_reason, result.cost)
 """
 
