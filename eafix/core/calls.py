@@ -6,6 +6,7 @@ import collections
 import concurrent.futures
 import functools
 import math
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -18,6 +19,9 @@ from eafix.core.stopping import Alarm
 from eafix.core.trials import Trial
 from eafix.core.worker_pool import WorkerPool, WorkersOption
 from eafix.jit.arrays import Array, Population
+
+if sys.platform != "win32":
+    import resource
 
 
 class CostCalls(NamedTuple):
@@ -72,6 +76,7 @@ class CallQueue:
         self.pool = None if workers is None else WorkerPool(workers, self._function)
         self.calls: collections.deque[Call] = collections.deque()
         self.order_count = 0
+        self._children_at_first = _work_of_ended_children()
 
     def send(self, orders: Population) -> None:
         """Queue the orders. Without workers, a call is made only when its answer is awaited."""
@@ -157,16 +162,24 @@ class CallQueue:
                 future, call.future = call.future, None
                 self.answer(call, future.result)
 
+    def _runs_programs(self) -> bool:
+        return _work_of_ended_children() != self._children_at_first
+
     def _finish(self, call: Call, costs: list[float], seconds: float) -> None:
-        if self.alarm.is_signalled and (call.error or math.inf in costs):
-            call.error = (
-                None  # Ctrl-C also ends a program that the cost runs: no fault of the order
-            )
+        # Ctrl-C also ends a program that the cost runs. The cost then fails, or worse, it returns
+        # whatever that program had written so far.
+        if self.alarm.is_signalled and (call.error or math.inf in costs or self._runs_programs()):
+            call.error = None
             return
         each = seconds / len(costs)
         call.trials = [Trial(*pair, each) for pair in zip(call.orders, costs, strict=True)]
         for trial in call.trials:
             self._on_answer(trial)
+
+
+def _work_of_ended_children() -> int:
+    """A count that grows with each program that this process has run and waited for."""
+    return 0 if sys.platform == "win32" else resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt
 
 
 def timed(function: Callable[[Array], Any], argument: Array) -> tuple[Any, float]:

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from eafix.core.errors import InputError
 from eafix.core.evaluator import Evaluator
-from eafix.core.inputs import as_permutation, as_population
+from eafix.jit.arrays import Array
 
 if TYPE_CHECKING:
     from eafix.problem import Problem
@@ -29,25 +28,23 @@ def counted(problem: Problem, evaluator: Evaluator) -> Problem:
     needs_lock = evaluator.budget is not None or evaluator.queue.pool or evaluator.takes_batches
     lock = threading.RLock() if needs_lock else contextlib.nullcontext()
 
+    in_order = np.arange(problem.size, dtype=np.int64).tobytes()
+
+    def are_orders(rows: Array) -> bool:
+        is_shaped = rows.dtype.kind in "iu" and rows.ndim == 2 and rows.shape[1] == problem.size
+        return is_shaped and np.sort(rows).astype(np.int64).tobytes() == in_order * len(rows)
+
     def cost(permutation: Any, *more: Any, **options: Any) -> Any:
-        if (
-            not more
-            and not options
-            and (order := _checked(as_permutation, permutation)) is not None
-        ):
-            with lock:
-                return evaluator.price(order)
-        return problem.cost(permutation, *more, **options)  # such as the cost of part of an order
+        if more or options or not are_orders((order := _as_array(permutation))[None]):
+            return problem.cost(permutation, *more, **options)  # of part of an order, say
+        with lock:
+            return evaluator.price(order)
 
     def costs(population: Any) -> Any:
-        if (orders := _checked(as_population, population)) is None:
+        if not are_orders(orders := _as_array(population)):
             return problem.costs(population)
         with lock:
             return np.array(evaluator.exact_costs(orders))
-
-    def _checked(check: Any, values: Any) -> Any:
-        with contextlib.suppress(InputError):
-            return check(values, problem.size, "it")
 
     def attribute(self: Any, name: str) -> Any:
         value = getattr(problem, name)
@@ -73,3 +70,12 @@ def counted(problem: Problem, evaluator: Evaluator) -> Problem:
     }
     stand_in: Problem = type(kind.__name__, (), members)()
     return stand_in
+
+
+def _as_array(values: Any) -> Array:
+    """Whole floats count as indices too, so that no way of writing an order escapes the count."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        return np.empty(0)
+    return array.astype(np.int64) if array.dtype.kind == "f" and not (array % 1).any() else array

@@ -348,7 +348,8 @@ class Evaluator:
             self.queue.fail(call := Call(order[None].copy(), began=began), error)
         else:
             seconds, plain = time.perf_counter() - began, _PLAIN_NUMBERS.get(type(value))
-            if plain is not None and -_LARGEST < (cost := plain(value)) < _LARGEST:
+            no_alarm = self.queue.alarm.reason is None
+            if plain and no_alarm and -_LARGEST < (cost := plain(value)) < _LARGEST:
                 is_dear = self.keeps_all or seconds >= DEAR_SECONDS
                 if cost >= self.shortlist.threshold and not is_dear:
                     self._memory.add(key, cost)  # nothing else is kept of a cheap, poor call

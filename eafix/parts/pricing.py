@@ -46,6 +46,8 @@ class PriceStarts(LocalSearch):
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
         evaluator, queue = _evaluator_of(run), _evaluator_of(run).queue
+        if not queue.pool and run.seconds_left < evaluator.seconds_per_call * len(starts):
+            run.alarm.ring("time_limit")  # these calls would end after it
         orders = new_orders(run, starts[: int(min(len(starts), evaluator.calls_left))])
         is_exhausted = not orders and not queue.calls and evaluator.calls_left > 0
         evaluator.submit(_without_those_of_lower_ranks(run, orders))

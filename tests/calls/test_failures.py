@@ -107,7 +107,14 @@ def test_ctrl_c_that_ends_the_costs_own_program_returns_the_best(limit):
             signal.raise_signal(signal.SIGINT)
             raise subprocess.CalledProcessError(-signal.SIGINT, "simulate")
 
-    for cost in (Noting(12, interrupt), failing_at(20, KeyboardInterrupt)):
+    def read_half_written_output(number, order):
+        if number == 20:
+            signal.raise_signal(signal.SIGINT)
+            return len(subprocess.run(["true"], capture_output=True).stdout)
+        return None
+
+    before_calls = (interrupt, read_half_written_output)
+    for cost in (*(Noting(12, call) for call in before_calls), failing_at(20, KeyboardInterrupt)):
         result = solve(cost, **limit)
         del cost.orders[19:]
         assert (result.stop_reason, result.evaluations) == ("interrupted", 19)
