@@ -85,8 +85,13 @@ class Study:
         problem = FunctionProblem(size, _never, labels=labels, before=before, noisy=noisy, **pins)
         limits = Limits(evaluations=evaluations)
         chosen: dict[str, Any] = {**problem.preset("auto", Limits(evaluations=_USUAL_BUDGET))}
-        chosen |= {"local_search": PriceStarts(), "population": 1, "default_limits": limits}
-        self._evolver = evolver = Evolver(problem, **chosen | parts)
+        chosen |= {
+            "local_search": PriceStarts(),
+            "population": 1,
+            "default_limits": limits,
+            **parts,
+        }
+        self._evolver = evolver = Evolver(problem, **chosen)
         self._problem, self._initial = problem, opening.checked_starts(problem, initial)
         self._run = run = evolver.new_run(limits, seed, Alarm(None), Workers(1), None)
         self._evaluator = run.evaluator = Evaluator(
