@@ -33,6 +33,7 @@ from eafix.function.problem import FunctionProblem
 from eafix.parts.policies import AdaptiveFixing, NoFixing, ThresholdFixing
 from eafix.parts.pricing import PriceStarts
 from eafix.parts.samplers import BestSoFar, SharedWithMate, SizedToTime, UniformSampler
+from eafix.parts.surrogate.sampler import ReleaseInTurn, SurrogateSampler
 from eafix.parts.survival import EliteSurvival
 from eafix.parts.traits import Edges, Positions, RelativeOrder
 from eafix.problem import Problem
@@ -136,6 +137,7 @@ __all__ = [
     "Record",
     "RelativeOrder",
     "RelaxedStart",
+    "ReleaseInTurn",
     "Result",
     "RouteAnnealing",
     "RouteDescent",
@@ -153,6 +155,7 @@ __all__ = [
     "StepEnumeration",
     "StepProblem",
     "Study",
+    "SurrogateSampler",
     "Survival",
     "SwapDescent",
     "SweepPlanner",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, Protocol
@@ -23,6 +24,7 @@ from eafix.jit.random import member_seeds
 from eafix.jit.user_code import is_compiled
 from eafix.parts.policies import AdaptiveFixing
 from eafix.parts.samplers import OrderSplicing, SharedWithMate, SizedToTime
+from eafix.parts.surrogate.preset import ModelFirst, calls_for_the_model, surrogate_parts
 from eafix.parts.survival import EliteSurvival
 from eafix.parts.traits import Edges, Positions
 
@@ -274,8 +276,8 @@ class Problem(Protocol):
         name
             "auto", "paper" or "edges", as for `solve`.
         limits
-            The `Limits` that `solve` was given. No shipped preset reads them, so that a run repeats
-            beside a limit that it does not reach.
+            The `Limits` that `solve` was given. Shipped presets read only whether calls or time
+            are limited, so that a run by generations repeats beside a time limit.
 
         Returns
         -------
@@ -287,7 +289,7 @@ class Problem(Protocol):
         if name == "edges":
             return Parts(trait=Edges(), default_limits=PAPER_LIMITS)
         if name == "auto":
-            return generic_parts(self)
+            return generic_parts(self, limits)
         raise InputError(f"preset must be 'auto', 'paper' or 'edges', not {name!r}")
 
     def fingerprint(self) -> str:
@@ -333,12 +335,20 @@ def _scattered_orders(size: int) -> Iterator[Array]:
         yield np.argsort(keys, kind="stable").astype(np.int32)
 
 
-def generic_parts(problem: Problem, first: Sampler | None = None) -> Parts:
+def generic_parts(problem: Problem, limits: Limits | None, first: Sampler | None = None) -> Parts:
     """Choose the parts of `auto` for a problem that has no preset of its own."""
-    descent = problem.descent()
+    descent, limits, cost = problem.descent(), limits or Limits(), problem.cost_calls()
+    if cost.noisy:
+        return surrogate_parts(first)
     if type(descent) is MoveDescent:
-        search = Enumeration if problem.size <= _MOST_FOR_A_PROOF else MoveAnnealing
-        return annealing_parts(search(*descent.moves, effort=None), first)
+        budget, is_small = limits.evaluations, problem.size <= _MOST_FOR_A_PROOF
+        can_prove = is_small and (budget or math.inf) > math.factorial(problem.size)
+        if budget and budget <= 2 * calls_for_the_model(problem.size) and not can_prove:
+            return surrogate_parts(first)
+        search = (Enumeration if is_small else MoveAnnealing)(*descent.moves, effort=None)
+        if (budget and not can_prove) or (limits.timed and not cost.compiled):
+            first = ModelFirst(search, first)
+        return annealing_parts(search, first)
     # The problem's own search knows better than blind moves. These settings are guesses.
     return Parts(
         local_search=descent,

@@ -28,9 +28,8 @@ from eafix.evolver import Evolver
 from eafix.function.problem import FunctionProblem
 from eafix.jit.arrays import Array
 from eafix.jit.threads import Workers
-from eafix.parts.pricing import PriceStarts, new_orders
-
-_USUAL_BUDGET = 400  # by which the parts are chosen for a study that has none
+from eafix.parts.pricing import new_orders
+from eafix.parts.surrogate.preset import surrogate_parts
 
 
 class Study:
@@ -84,13 +83,7 @@ class Study:
         pins: dict[str, Any] = {} if pinned is None else {"pinned": pinned}
         problem = FunctionProblem(size, _never, labels=labels, before=before, noisy=noisy, **pins)
         limits = Limits(evaluations=evaluations)
-        chosen: dict[str, Any] = {**problem.preset("auto", Limits(evaluations=_USUAL_BUDGET))}
-        chosen |= {
-            "local_search": PriceStarts(),
-            "population": 1,
-            "default_limits": limits,
-            **parts,
-        }
+        chosen: dict[str, Any] = {**surrogate_parts(), "default_limits": limits, **parts}
         self._evolver = evolver = Evolver(problem, **chosen)
         self._problem, self._initial = problem, opening.checked_starts(problem, initial)
         self._run = run = evolver.new_run(limits, seed, Alarm(None), Workers(1), None)

@@ -111,7 +111,7 @@ class KernelProblem(Problem):
     def preset(self, name: str = "auto", limits: Limits | None = None) -> Parts:
         own_search = self.cost_is_overridden() or self._overrides("descent")
         if name == "auto" and (own_search or self._overrides("default_trait")):
-            return generic_parts(self, first=ParentSolution())
+            return generic_parts(self, limits, first=ParentSolution())
         parts = None if own_search else self.kernel_parts(name)
         return super().preset(name, limits) if parts is None else parts
 

@@ -1,8 +1,8 @@
 """SIMD vectors for kernels: 16 numbers as one value, which LLVM keeps in vector registers.
 
 The rows of a delta table are too short for loops that the compiler vectorises by itself: checks
-for overlap and leftovers would cost more than the work. Vectors have `+`, `-` and `*`. Integer
-arithmetic wraps on overflow, so only final results need to fit their type.
+for overlap and leftovers would cost more than the work. Vectors have `+`, `-` and `*`, and those
+of floats `/`. Integer arithmetic wraps on overflow, so only final results need to fit their type.
 """
 
 from __future__ import annotations
@@ -129,6 +129,7 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
 _define(operator.add, "add")
 _define(operator.sub, "sub")
 _define(operator.mul, "mul")
+_define(operator.truediv, "div")
 
 
 def _load(array: Array, index: tuple[int, ...]) -> Array:

@@ -40,19 +40,20 @@ class PriceStarts(LocalSearch):
 
     def starts_wanted(self, run: Run, population: int) -> int:
         """Internal: how many starts to draw now, so that enough calls are out."""
-        evaluator = _evaluator_of(run)
+        evaluator = evaluator_of(run)
         room = max(population, evaluator.width) - evaluator.queue.order_count
         return int(max(min(room, evaluator.calls_left), 1))
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        evaluator, queue = _evaluator_of(run), _evaluator_of(run).queue
+        evaluator, queue = evaluator_of(run), evaluator_of(run).queue
         if not queue.pool and run.seconds_left < evaluator.seconds_per_call * len(starts):
             run.alarm.ring("time_limit")  # these calls would end after it
         orders = new_orders(run, starts[: int(min(len(starts), evaluator.calls_left))])
         is_exhausted = not orders and not queue.calls and evaluator.calls_left > 0
         evaluator.submit(_without_those_of_lower_ranks(run, orders))
         # Workers go on with the younger calls while the sampler makes use of the oldest.
-        calls = evaluator.collect(max(queue.order_count - 1, 0) if queue.pool else 0)
+        overlaps = queue.pool and not evaluator.takes_batches
+        calls = evaluator.collect(max(queue.order_count - 1, 0) if overlaps else 0)
         if is_exhausted and not run.should_stop:
             run.stop("optimal")
         priced = [(trial.order, trial.cost) for call in calls for trial in call.trials]
@@ -65,7 +66,7 @@ def new_orders(run: Run, starts: Population) -> list[Array]:
 
     There are fewer only if the problem has no more such orders, or the run should stop.
     """
-    evaluator, problem = _evaluator_of(run), run.problem
+    evaluator, problem = evaluator_of(run), run.problem
     orders: list[Array] = []
     keys: set[bytes] = set()
     all_orders = itertools.takewhile(lambda _: not run.should_stop, problem.all_orders())
@@ -92,7 +93,7 @@ def _nearby(run: Run, start: Array, member: int) -> Iterator[Array]:
 
 def _without_those_of_lower_ranks(run: Run, orders: list[Array]) -> list[Array]:
     """Ranks may propose the same order, or one that another has pending. All must call this."""
-    evaluator, rank = _evaluator_of(run), run.topology.rank
+    evaluator, rank = evaluator_of(run), run.topology.rank
     if run.topology.size == 1 or evaluator.noisy:
         return orders
     own = [list(map(evaluator.key, rows)) for rows in (evaluator.pending, orders)]
@@ -101,10 +102,10 @@ def _without_those_of_lower_ranks(run: Run, orders: list[Array]) -> list[Array]:
     return [order for order in orders if evaluator.key(order) not in taken]
 
 
-def _evaluator_of(run: Run) -> Evaluator:
+def evaluator_of(run: Run, part: str = "PriceStarts") -> Evaluator:
     if run.evaluator is None:
         raise InputError(
-            "PriceStarts needs a cost that is called for each order: one in plain Python, or a "
+            f"{part} needs a cost that is called for each order: one in plain Python, or a "
             "compiled one with evaluations="
         )
     return run.evaluator

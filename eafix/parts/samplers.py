@@ -149,7 +149,7 @@ class OrderSplicing(Sampler):
         if len(minima.costs) < 2:
             return self.first.sample(run, FixedSet(), votes, minima)
         size, ranking = run.problem.size, np.argsort(minima.costs, kind="stable")
-        with_fixed = _repair_for(run, fixed)
+        with_fixed = repair_for(run, fixed)
         parents = np.resize(ranking, run.population)
         starts = minima.permutations[parents]
         for member, start in enumerate(starts):
@@ -164,7 +164,7 @@ class OrderSplicing(Sampler):
         return starts
 
 
-def _repair_for(run: Run, fixed: FixedSet) -> Callable[[Array], Array]:
+def repair_for(run: Run, fixed: FixedSet) -> Callable[[Array], Array]:
     """A function that gives an order the fixed features."""
     trait, size = run.trait, run.problem.size
     if not len(fixed):

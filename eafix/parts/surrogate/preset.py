@@ -1,0 +1,102 @@
+"""When `auto` searches by the model, and how the model hands over to the annealing."""
+
+from __future__ import annotations
+
+import operator
+
+import numpy as np
+
+from eafix.core.evaluator import DEAR_SECONDS, Evaluator
+from eafix.core.guards import checked_fixed
+from eafix.core.protocols import LocalSearch, Parts, Sampler
+from eafix.core.run import Run
+from eafix.core.stopping import Limits
+from eafix.core.votes import FixedSet, Minima, Votes
+from eafix.jit.arrays import Population
+from eafix.parts.policies import AdaptiveFixing
+from eafix.parts.pricing import PriceStarts
+from eafix.parts.samplers import UniformSampler
+from eafix.parts.surrogate.sampler import ReleaseInTurn, SurrogateSampler
+from eafix.parts.survival import EliteSurvival
+
+_VOTERS = 8  # for a policy that counts votes
+_MOST_ELEMENTS = 2000  # the model's tables take n² numbers, and a proposal over n² steps
+_CALLS_BY_DEFAULT = 1000  # for a noisy cost, which gives no sign of when to stop
+
+
+def surrogate_parts(first: Sampler | None = None) -> Parts:
+    """The search for few calls: the model proposes, and the local search only prices."""
+    return Parts(
+        local_search=PriceStarts(),
+        fixing=ReleaseInTurn(),
+        sampler=SurrogateSampler(first),
+        survival=EliteSurvival(_VOTERS, spacing=0),
+        population=1,
+        default_limits=Limits(evaluations=_CALLS_BY_DEFAULT),
+    )
+
+
+def calls_for_the_model(size: int) -> int:
+    """After so many calls the annealing makes better use of more, if it gets as many again."""
+    return min(max(2 * size**2, 1000), 5000) if size <= _MOST_ELEMENTS else 0
+
+
+class ModelFirst(Sampler):
+    """Draws the annealing's first starts, after the model has found it a warm start.
+
+    The model has its calls under a budget, and under a time limit while a call takes longer than
+    `DEAR_SECONDS`. It may use up the run's time, and so do all the searching. Beside any
+    other search than this `annealing`, the model has no calls.
+    """
+
+    def __init__(self, annealing: LocalSearch, first: Sampler | None = None) -> None:
+        self.first, self._annealing = first, annealing
+
+    def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
+        starts = (self.first or UniformSampler()).sample(run, fixed, votes, minima)
+        evaluator = run.evaluator
+        if evaluator is None or run.generation or run.local_search is not self._annealing:
+            return starts
+        if evaluator.count < 2:  # to time the cost; the annealing would price these anyway
+            run.problem.repair_starts(starts[:2])
+            evaluator.price_all(starts[:2])
+        evaluator.settle()
+        kept_all = evaluator.keeps_all
+        while run.topology.combine(_model_pays(run, evaluator), operator.and_):
+            fixed = _generation_of_the_model(run, evaluator, fixed)
+            run.best = evaluator.best
+        if evaluator.keeps_all:
+            evaluator.collect(0)
+            evaluator.keeps_all, run.best = kept_all, evaluator.best
+        return starts
+
+
+def _model_pays(run: Run, evaluator: Evaluator) -> bool:
+    is_over = run.alarm.ringing or run.ledger.stop_reason is not None
+    if is_over or evaluator.count >= calls_for_the_model(run.problem.size):
+        return False
+    # The slowest call is left out, since the first often imports or compiles.
+    slowest = evaluator.trials.seconds.max(initial=0)
+    seconds = evaluator.seconds_per_call * evaluator.count - slowest
+    is_dear = seconds > DEAR_SECONDS * evaluator.width * max(evaluator.count - 1, 1)
+    return evaluator.budget is not None or bool(is_dear)
+
+
+def _generation_of_the_model(run: Run, evaluator: Evaluator, fixed: FixedSet) -> FixedSet:
+    """As in `surrogate_parts`, and with the user's policy if they gave one."""
+    search, trials = PriceStarts(), evaluator.trials
+    policy = ReleaseInTurn() if type(run.fixing) is AdaptiveFixing else run.fixing
+    best = np.argsort(trials.costs, kind="stable")[:_VOTERS]
+    minima = Minima(trials.permutations[best], np.fmin(trials.costs[best], np.inf))
+    votes, wanted = (
+        Votes.count(run.trait.features(minima.permutations)),
+        search.starts_wanted(run, 1),
+    )
+    with run.showing(generation=evaluator.count, population=wanted, minima=minima, fixed=fixed):
+        if policy is not None and run.best is not None:
+            fixed = checked_fixed(run, policy.update(run, fixed, votes), policy)
+        starts = SurrogateSampler().sample(run, fixed, votes, minima)
+        run.problem.repair_starts(starts)
+        search.improve(run, starts, fixed)
+    evaluator.settle()
+    return fixed
