@@ -111,6 +111,8 @@ class Evolver:
         whole_number(getattr(problem, "size", None), "the problem's size", least=1)
         self.local_search = fit(local_search or problem.descent(), LocalSearch, "local_search")
         self.fixing = fit(fixing or ThresholdFixing(), FixingPolicy, "fixing")
+        if fixing is None:
+            self.fixing.may_fix_nothing = True
         self.sampler = fit(sampler or UniformSampler(), Sampler, "sampler")
         self.survival = survival and fit(survival, Survival, "survival")
         self.trait = fit(trait or problem.default_trait(), Trait, "trait")
@@ -209,6 +211,7 @@ class Evolver:
                 _begin(run, starts, monitors, stack)
                 self.evolve(run, monitors)
             answer = final_answer(run)
+            guards.warn_if_nothing_was_fixed(run, self.fixing)
             for monitor in monitors:
                 monitor.end(run)
         is_proved = bound and run.ledger.stop_reason == "optimal"
@@ -288,7 +291,7 @@ class Evolver:
         if run.ledger.goes_on:
             run.minima = minima = self._survivors(run, minima)
         if run.ledger.needs_vote:
-            run.votes = self._count_votes(run)  # nr(a, l), summed over cooperating ranks
+            run.votes = guards.shared_votes(run, self.fixing)  # nr(a, l), summed over the ranks
             run.fixed = self._fix_set(run, earlier, offered)  # FS ← FixSet(LM, FS)
         self._end_generation(run, minima, monitors)  # i ← i + 1; the stop criterion
 
@@ -321,16 +324,16 @@ class Evolver:
         survivors = self.survival.select(run, run.minima, minima)
         return guards.checked_minima(run, survivors, self.survival, "select")
 
-    def _count_votes(self, run: Run) -> Votes:
-        return run.share(Votes.count(guards.checked_ballots(run)), operator.add)
-
     def _fix_set(self, run: Run, earlier: Minima, offered: Minima) -> FixedSet:
         run.step = "update"
         # A vote of one would fix the whole of that minimum, for generations.
         too_early = self.survival is not None and _elite_will_grow(run.minima, earlier, offered)
-        evidence = (FixedSet(), Votes()) if too_early else (run.fixed, run.votes)
-        fixed = with_rank_thresholds(self.fixing, run).update(run, *evidence)
-        return guards.checked_fixed(run, fixed, self.fixing)
+        if run.votes.voters == run.topology.size:  # each rank was offered minima of its own
+            too_early = run.share(too_early, operator.or_)
+        fixed, votes = (FixedSet(), Votes()) if too_early else (run.fixed, run.votes)
+        fixed = with_rank_thresholds(self.fixing, run).update(run, fixed, votes)
+        guards.note_vote(run, votes, guards.checked_fixed(run, fixed, self.fixing))
+        return fixed
 
     def _end_generation(self, run: Run, minima: Minima, monitors: Sequence[Monitor]) -> None:
         run.generation += 1

@@ -15,6 +15,7 @@ from eafix.core.calls import CostCalls
 from eafix.core.errors import InputError
 from eafix.core.inputs import as_permutation, digest
 from eafix.core.labels import Labels
+from eafix.core.policy import with_excused_policy
 from eafix.core.precedence import Precedences
 from eafix.core.protocols import LocalSearch, Parts, Sampler, Trait
 from eafix.core.run import Run
@@ -289,7 +290,7 @@ class Problem(Protocol):
         if name == "edges":
             return Parts(trait=Edges(), default_limits=PAPER_LIMITS)
         if name == "auto":
-            return generic_parts(self, limits)
+            return with_excused_policy(generic_parts(self, limits))
         raise InputError(f"preset must be 'auto', 'paper' or 'edges', not {name!r}")
 
     def fingerprint(self) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 
 from eafix.core.calls import CostCalls
 from eafix.core.errors import InputError
+from eafix.core.policy import with_excused_policy
 from eafix.core.protocols import LocalSearch, Parts, Sampler
 from eafix.core.run import Run
 from eafix.core.stopping import Limits
@@ -111,9 +112,9 @@ class KernelProblem(Problem):
     def preset(self, name: str = "auto", limits: Limits | None = None) -> Parts:
         own_search = self.cost_is_overridden() or self._overrides("descent")
         if name == "auto" and (own_search or self._overrides("default_trait")):
-            return generic_parts(self, limits, first=ParentSolution())
+            return with_excused_policy(generic_parts(self, limits, first=ParentSolution()))
         parts = None if own_search else self.kernel_parts(name)
-        return super().preset(name, limits) if parts is None else parts
+        return super().preset(name, limits) if parts is None else with_excused_policy(parts)
 
     def _overrides(self, method: str) -> bool:
         return not _is_method(getattr(self, method), self, getattr(self.kernel_class(), method))

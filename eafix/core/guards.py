@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from eafix.core.errors import InputError
-from eafix.core.inputs import as_population
+from eafix.core.inputs import as_population, digest
+from eafix.core.policy import FixingPolicy
 from eafix.core.run import Run
 from eafix.core.settings import warn_of_misspelling
-from eafix.core.votes import FixedSet, Minima
+from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.jit.arrays import Features, Population
 
 Kind = TypeVar("Kind")
@@ -128,3 +130,40 @@ def checked_fixed(run: Run, fixed: Any, policy: object) -> FixedSet:
     if len(fixed) and not np.all(run.trait.compatible(fixed.features, run.problem.size)):
         raise InputError(f"{source} fixed features that no permutation has together")
     return fixed
+
+
+def shared_votes(run: Run, policy: FixingPolicy) -> Votes:
+    """The votes of all cooperating ranks. The same exchange shows whether they fixed the same."""
+    must_agree = run.topology.size > 1 and not policy.may_differ_by_rank
+    held = {digest(np.sort(run.fixed.features))} if must_agree else set()
+    own = Votes.count(checked_ballots(run)), held
+    votes, held = run.share(own, lambda first, second: (first[0] + second[0], first[1] | second[1]))
+    if len(held) > 1 and run.topology.rank == 0 and shared_votes not in run.scratch:
+        run.scratch[shared_votes] = "warned"
+        warnings.warn(
+            f"{type(policy).__name__} fixed different features on cooperating ranks in generation "
+            f"{run.generation}. Each rank has its own run.minima and run.rng(member); choose by "
+            "the votes and run.rng(), or get the minima of all ranks with "
+            "run.share([run.minima], operator.add). If they are meant to differ, set "
+            "may_differ_by_rank = True in the class",
+            stacklevel=5,
+        )
+    return votes
+
+
+def note_vote(run: Run, votes: Votes, fixed: FixedSet) -> None:
+    """Keep the highest share that the policy was shown, or infinity once it has fixed something."""
+    highest = np.inf if len(fixed) else votes.shares.max(initial=0)
+    run.scratch[note_vote] = max(highest, run.scratch.get(note_vote, 0))
+
+
+def warn_if_nothing_was_fixed(run: Run, policy: FixingPolicy) -> None:
+    """At the end of a run. All ranks must call it."""
+    fixed_earlier = any(record.fixed_share for record in run.ledger.history)  # before a checkpoint
+    highest = run.topology.combine(np.inf if fixed_earlier else run.scratch.get(note_vote, 0), max)
+    if 0 < highest <= 1 and run.topology.rank == 0 and not policy.may_fix_nothing:
+        warnings.warn(
+            f"{type(policy).__name__} fixed nothing in the whole run. The highest share of the "
+            f"votes that it saw for a feature was {highest:.3g}; a phi above that fixes nothing",
+            stacklevel=3,
+        )

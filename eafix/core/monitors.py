@@ -60,7 +60,8 @@ class CallbackMonitor(Monitor):
     def _wants_to_stop(self, run: Run, record: Record, best: Array) -> bool:
         permutation = run.problem.canonical(best).astype(np.int64)
         calls = None if run.evaluator is None else run.evaluator.count
-        answer = self._callback(Progress(*record, permutation, run.fixed, calls))
+        progress = Progress(*record, permutation, run.fixed, calls, run.votes, run.trait)
+        answer = self._callback(progress)
         self._last_seconds = run.seconds
         return isinstance(answer, bool | np.bool_) and bool(answer)
 

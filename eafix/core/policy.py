@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numbers
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -15,7 +16,13 @@ from eafix.core.topology import Topology
 from eafix.core.votes import FixedSet, Votes
 
 if TYPE_CHECKING:
+    from eafix.core.protocols import Parts
     from eafix.core.run import Run
+
+
+def or_a_number(method: Callable[[Any, int], float]) -> Callable[..., float] | Any:
+    """Tells a type checker that a subclass may put a number in place of this method."""
+    return method
 
 
 class FixingPolicy(Part, Protocol):
@@ -28,6 +35,13 @@ class FixingPolicy(Part, Protocol):
     - `phi` or `gamma`, for other thresholds. They may also be plain numbers, as in `phi = 0.3`.
     - `age`, `release` or `insert`, for one step of the update.
     - `update`, for all of it.
+
+    Attributes
+    ----------
+    may_fix_nothing
+        Unless this is True, a run in which the policy fixed nothing ends with a warning.
+    may_differ_by_rank
+        Unless this is True, there is a warning when cooperating ranks fix different features.
 
     Examples
     --------
@@ -55,6 +69,10 @@ class FixingPolicy(Part, Protocol):
     >>> eafix.testing.check_policy(waiting, AtMostTwo())
     """
 
+    may_fix_nothing: bool = False
+    may_differ_by_rank: bool = False
+
+    @or_a_number
     def phi(self, generation: int) -> float:
         """Φ(i): a feature is fixed when at least this share of the minima have it.
 
@@ -70,6 +88,7 @@ class FixingPolicy(Part, Protocol):
         """
         return 0.6
 
+    @or_a_number
     def gamma(self, generation: int) -> float:
         """Γ(i): a feature is released when its α/age has fallen to this.
 
@@ -91,7 +110,8 @@ class FixingPolicy(Part, Protocol):
         Parameters
         ----------
         run
-            The `Run`. The minima that voted are `run.minima`.
+            The `Run`. Its `minima` are only this rank's voters, so do not choose by them alone:
+            `run.share([run.minima], operator.add)` lists those of all cooperating ranks.
         fixed
             The `FixedSet` so far. Do not change it in place.
         votes
@@ -174,6 +194,13 @@ class FixingPolicy(Part, Protocol):
         agreed = agreed[np.argsort(-shares[agreed], kind="stable")]
         wanted = fixed + FixedSet(votes.features[agreed], shares[agreed], np.ones_like(agreed))
         return wanted[np.asarray(run.trait.compatible(wanted.features, run.problem.size), bool)]
+
+
+def with_excused_policy(parts: Parts) -> Parts:
+    """A preset's parts. Its policy is not the user's choice, so they need not hear if it idles."""
+    if "fixing" in parts:
+        parts["fixing"].may_fix_nothing = True
+    return parts
 
 
 def _threshold(policy: FixingPolicy, name: str, generation: int) -> float:

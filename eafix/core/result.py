@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 from eafix.core.trials import Trials
-from eafix.core.votes import FixedSet, Minima
+from eafix.core.votes import FixedSet, Minima, Votes
 from eafix.jit.arrays import Array
+
+if TYPE_CHECKING:
+    from eafix.core.protocols import Trait
 
 StopReason: TypeAlias = Literal[
     "terminated",
@@ -71,6 +74,11 @@ class Progress:
         The `FixedSet` for the next generation.
     evaluations
         The calls of your cost so far, as in `Result`.
+    votes
+        The `Votes` that `fixed` was chosen by, of all cooperating ranks. They are empty before the
+        first vote, and where the voters live inside the search, as in the regions of a large tour.
+    trait
+        The `Trait` that says what the features of `fixed` and `votes` mean.
 
     Examples
     --------
@@ -93,6 +101,8 @@ class Progress:
     permutation: Array = field(repr=False)
     fixed: FixedSet = field(repr=False)
     evaluations: int | None = None
+    votes: Votes = field(default_factory=Votes, repr=False)
+    trait: Trait | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -47,8 +47,11 @@ class Run:
         The paper's i, from 0.
     best
         The best `permutation` and `cost` that this rank may build on, or None before there is one.
-    minima, votes, fixed
-        As the last generation left them.
+    minima
+        This rank's voters in the last generation. Cooperating ranks each have their own, unless the
+        `Survival` shares them, as `EliteSurvival` does.
+    votes, fixed
+        As the last generation left them. The votes are those of all cooperating ranks.
     state
         A dict for what parts remember between generations: arrays, numbers and strings under names
         of their choice. Checkpoints keep it.

@@ -10,7 +10,7 @@ import numpy as np
 
 from eafix.core.errors import InputError
 from eafix.core.inputs import checked_share
-from eafix.core.policy import FixingPolicy
+from eafix.core.policy import FixingPolicy, or_a_number
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Votes
 
@@ -44,9 +44,11 @@ class ThresholdFixing(FixingPolicy):
             raise InputError(f"gamma must be 0 or more, or a function, not {gamma!r}")
         self._phi, self._gamma = phi, gamma
 
+    @or_a_number
     def phi(self, generation: int) -> float:
         return self._phi(generation) if callable(self._phi) else self._phi
 
+    @or_a_number
     def gamma(self, generation: int) -> float:
         return self._gamma(generation) if callable(self._gamma) else self._gamma
 
@@ -64,6 +66,8 @@ class NoFixing(FixingPolicy):
     >>> [record.fixed_share for record in result.history]
     [0.0, 0.0]
     """
+
+    may_fix_nothing = True
 
     def update(self, run: Run, fixed: FixedSet, votes: Votes) -> FixedSet:
         return FixedSet()

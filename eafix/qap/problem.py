@@ -33,6 +33,9 @@ class QAP(QAPData):
     `flow[i, j] * distance[p[i], p[j]]`, plus the sum of `linear[i, p[i]]`. With fewer facilities
     than locations, the entries after the first `facilities` are the empty locations.
 
+    So the location is the element and the facility is the position: a feature of `Positions`
+    unpacks as `location, facility = eafix.unpack(feature)`.
+
     Parameters
     ----------
     flow, distance

@@ -50,6 +50,20 @@ class OwnPolicy(eafix.FixingPolicy):
         return 0.2
 
 
+class WithNumbers(eafix.FixingPolicy):
+    phi = 0.3
+
+    def __init__(self, gamma: float) -> None:
+        self.gamma = gamma
+
+
+class ShippedWithNumbers(eafix.AdaptiveFixing):
+    gamma = 0.2
+
+    def phi(self, generation: int) -> float:
+        return super().phi(generation) / 2
+
+
 class OwnSampler(eafix.Sampler):
     def sample(
         self, run: eafix.Run, fixed: eafix.FixedSet, votes: eafix.Votes, minima: eafix.Minima

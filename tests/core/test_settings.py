@@ -46,6 +46,52 @@ def test_a_lone_voter_is_warned_of():
         assert not any(shares(eafix.NoFixing(), population=1))
 
 
+def test_a_policy_that_fixed_nothing_is_named_with_the_highest_share_that_it_saw():
+    seen = []
+    with pytest.warns(UserWarning, match="^Mine fixed nothing") as caught:
+        plain_run(fixing=policy_with(phi=0.9), callback=seen.append)
+    highest = max(progress.votes.shares.max() for progress in seen)
+    assert len(caught) == 1
+    assert highest < 0.9
+    assert f"was {highest:.3g};" in str(caught[0].message)
+    assert any(record.fixed_share for record in plain_run(fixing=policy_with(phi=highest)).history)
+
+
+PLANT = eafix.QAP(*np.random.default_rng(1).integers(0, 10, (2, 30, 30)))
+
+
+def plain_run(problem=PLANT, **options):
+    settings = {"preset": "paper", "population": 10, "generations": 3, "seed": 1}
+    return eafix.solve(problem, **settings | options)
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_other_run_that_fixed_nothing_is_warned_of(tmp_path):
+    of_preset = PLANT.preset()
+    of_preset["fixing"].phi = of_preset["fixing"].gamma = 1
+    quiet = [
+        eafix.Evolver(PLANT, population=10).run(generations=2, seed=1),
+        eafix.Evolver(PLANT, **of_preset).run(generations=2, seed=1),
+        plain_run(fixing=eafix.NoFixing()),
+        plain_run(fixing=policy_with(phi=1, may_fix_nothing=True)),
+        plain_run(fixing=policy_with(phi=1), time_limit=0),
+        plain_run(fixing=policy_with(), survival=eafix.EliteSurvival(1), generations=1),
+    ]
+    assert not any(record.fixed_share for result in quiet for record in result.history)
+    at_first = policy_with(phi=lambda self, generation: 1 if generation else 0.1, gamma=1)
+    for generations in 2, 4:
+        result = plain_run(fixing=at_first, generations=generations, checkpoint=tmp_path / "run")
+    assert result.history[0].fixed_share > 0 == max(r.fixed_share for r in result.history[2:])
+
+
+def test_a_callback_sees_the_votes_that_the_fixed_set_was_chosen_by():
+    seen = []
+    plain_run(random_tsp(40), preset="edges", fixing=eafix.ThresholdFixing(1), callback=seen.append)
+    votes, fixed = seen[0].votes, seen[0].fixed
+    assert (votes.voters, votes.counts.sum(), seen[0].trait) == (10, 400, eafix.Edges())
+    assert set(votes.features[votes.counts == 10]) == set(fixed.features) != set()
+
+
 def test_the_first_member_of_an_elite_is_no_consensus():
     first, second, *_ = shares(
         eafix.ThresholdFixing(), population=1, survival=eafix.EliteSurvival(5)

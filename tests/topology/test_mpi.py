@@ -52,6 +52,38 @@ def test_independent_ranks_have_their_own_thresholds_and_return_the_best(shared_
     assert (phis[0], gammas[0], given) == (0.6, 0.15, (0.5, 0.7, 0.9))
 
 
+def test_a_policy_that_fixes_other_features_on_each_rank_is_warned_of_once(shared_ranks):
+    found = shared_ranks.answers(2, """
+        import operator, warnings
+        class OwnBest(eafix.FixingPolicy):
+            def voters(self, run):
+                return [run.minima]
+            def update(self, run, fixed, votes):
+                minima = min(self.voters(run), key=lambda minima: minima.costs.min())
+                edges = run.trait.features(minima.permutations)[minima.costs.argmin(), :30]
+                return eafix.FixedSet(edges, np.ones(30), np.ones(30, int))
+        class SharedBest(OwnBest):
+            def voters(self, run):
+                return run.share([run.minima], operator.add)
+        class OnPurpose(OwnBest):
+            may_differ_by_rank = True
+        class Nothing(eafix.FixingPolicy):
+            def update(self, run, fixed, votes):
+                return fixed
+        answer, problem = [], random_tsp(90)
+        cases = [(policy(), "cooperative") for policy in (OwnBest, SharedBest, OnPurpose, Nothing)]
+        for policy, topology in [*cases, (OwnBest(), "independent")]:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                parts = dict(fixing=policy, topology=topology, population=4)
+                eafix.solve(problem, preset="edges", generations=4, seed=1, **parts)
+            answer.append([str(warning.message).split(".")[0] for warning in caught])
+    """)  # fmt: skip
+    differing = "OwnBest fixed different features on cooperating ranks in generation 1"
+    assert found[0] == [[differing], [], [], ["Nothing fixed nothing in the whole run"], []]
+    assert found[1] == [[]] * 5
+
+
 def test_auto_cooperates_on_every_problem(shared_ranks):
     found = shared_ranks.answers(3, """
         rng = np.random.default_rng(0)

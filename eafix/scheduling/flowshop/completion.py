@@ -53,6 +53,8 @@ class WindowFixing(FixingPolicy):
     18
     """
 
+    may_differ_by_rank = True
+
     def update(self, run: Run, fixed: FixedSet, votes: Votes) -> FixedSet:
         need_positions(run, self)
         size, rng = run.problem.size, run.rng(0)
