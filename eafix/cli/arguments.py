@@ -163,7 +163,7 @@ def _add_output_flags(command: argparse.ArgumentParser) -> None:
 
 
 def number(word: str) -> float:
-    """An integer stays one: costs can be too large for a float to hold exactly."""
+    """Parse a cost. An integer stays one, since it may be too large for a float to hold exactly."""
     try:
         return int(word)
     except ValueError:

@@ -121,7 +121,7 @@ def _attempt(where: object, action: Callable[[], object]) -> bool:
 
 
 def topology_for(flags: Namespace | InputError, words: Sequence[str]) -> Topology:
-    """Starts MPI only where ranks have to meet."""
+    """The topology that the flags ask for. MPI is started only if the ranks work together."""
     if arguments.asks_for_serial(words) or list(words[:1]) == ["warmup"]:
         return topology_named("serial")
     default = "cooperative" if launched_ranks() > 1 else "serial"

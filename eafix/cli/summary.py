@@ -29,7 +29,7 @@ _LONGEST_NAME = 32
 
 
 def summary(problem: Problem, result: Result, saved: bool) -> str:
-    """A long solution is cut short only if it is safe in a file."""
+    """The text that is printed. A long solution is cut short only if it has been `saved`."""
     names = views.names_in_files(problem, result.permutation)
     shortened = saved and len(names) > _SHORT_LIST
     listed = [*names[:10], "...", *names[-3:]] if shortened else names
@@ -72,7 +72,7 @@ def _costs(problem: Problem, result: Result) -> dict[str, str]:
 
 
 def _excess(result: Result) -> str:
-    """As a share of the bound and rounded up, so that "at most" is true."""
+    """How far the cost is above the bound. It is rounded up, so that "at most" is true."""
     bound = result.lower_bound
     if bound is None or bound <= 0 or result.cost <= bound:
         return ""

@@ -31,7 +31,7 @@ Chart = Text | Sheet
 def loaded(path: Any, options: ReadOptions) -> Sequence[Chart]:
     """A frame, or the text of a file or of each of a workbook's sheets."""
     if isinstance(path, Text) or is_frame(path):
-        return [path if isinstance(path, Text) else sheet_of(path, options.decimal)]
+        return [path if isinstance(path, Text) else sheet_of(path, options.kind, options.decimal)]
     return load(path, options.encoding, options.decimal)
 
 
@@ -41,6 +41,8 @@ def _read(path: Any, content: str, options: ReadOptions) -> Square:
     if len(found := sheets if len(sheets) == 1 else _titled(sheets, title)) != 1:
         raise _retitle(sheets, "it has several sheets", repr(title.title()))
     if isinstance(chart := found[0], Text):
+        if is_document(chart):
+            raise chart.error("a square table must be in text or in a workbook, not in JSON or XML")
         if chart.title:
             chart = replace(chart, name=f"{chart.name}, sheet {shown(chart.title)}")
         chart.warn_of_cautions()

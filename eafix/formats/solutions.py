@@ -104,7 +104,7 @@ def _find_cell(names: NameFinder, cell: str) -> int | None:
 
 
 def _by_names(text: Text, problem: Problem, listed: Sequence[Listed]) -> Array:
-    """Only the empty locations of an assignment may be left out."""
+    """The permutation that some names list. Only the empty locations of a QAP may be left out."""
     indices = _indices(text, names := names_of(problem), listed)
     missing = np.setdiff1d(np.arange(problem.size), indices)
     needed = len(views.facility_names(problem)) if views.is_assignment(problem) else problem.size
@@ -202,7 +202,7 @@ def _name_columns(header: list[str]) -> list[int]:
 def _from_table(
     text: Text, problem: Problem, header: list[str], rows: list[tuple[int, list[str]]]
 ) -> Array:
-    """The order is that of the rows, so it can be edited by moving them."""
+    """The permutation in a table. It is the order of the rows, which a user may have moved."""
     rows = [(line, cells + [""] * len(header)) for line, cells in rows if "".join(cells).strip()]
     names, columns = names_of(problem), _name_columns(header)
     known = (c for c in columns if rows and _find_cell(names, rows[0][1][c]) is not None)

@@ -137,13 +137,13 @@ def machine_names(problem: Problem, count: int) -> list[str] | None:
 
 
 def changeover_time(problem: Any, order: Array) -> float | None:
-    """None unless the problem has set-ups that depend on the order."""
+    """An order's time on changeovers, or None if the problem has none."""
     has_them = getattr(problem, "setups", None) is not None and _offers(problem, "changeover_time")
     return problem.changeover_time(order) if has_them else None
 
 
 def stop_times(problem: Problem, order: Array) -> StopTimes | None:
-    """None unless it is a route with times."""
+    """A route's times in the order of its stops, or None unless it is a route with times."""
     if not (is_route(problem) and getattr(problem, "has_times", False)):
         return None
     schedule = problem.schedule(order)  # type: ignore[attr-defined]

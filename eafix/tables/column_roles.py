@@ -108,7 +108,7 @@ class ColumnRoles:
         return [column for column in self.sheet.columns if column not in busy]
 
     def with_numbers(self, test: Callable[[str], object] = is_amount) -> list[int]:
-        """Unassigned columns with any number, so that a faulty one is reported, not dropped."""
+        """The unassigned columns with any number, so that a faulty one is reported, not dropped."""
         return [column for column in self.unassigned() if self.sheet.has_any(column, test)]
 
     def fitting(self, role: str) -> list[int]:

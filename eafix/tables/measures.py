@@ -58,7 +58,7 @@ class Measures:
         return np.asarray((self.sizes == 0) & (self.values != 0) & np.isfinite(self.values))
 
     def in_unit(self, size: float | None) -> Numbers:
-        """A number without a unit is taken to have this one."""
+        """Convert the numbers to a unit of this size. One without a unit is taken to have it."""
         if size is None or np.isin(self.sizes, (0, size)).all():
             return self.numbers
         floats = self.numbers.as_floats().reshape(self.values.shape)

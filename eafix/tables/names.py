@@ -90,7 +90,8 @@ def refuse_totals(sheet: Sheet, column: int | None) -> None:
     of_all = np.delete(values, marked, axis=0).sum(axis=0)
     for above, row in itertools.pairwise([-1, *marked]):
         sums = np.array([of_all, values[above + 1 : row].sum(axis=0)])
-        agree = np.isclose(sums, values[row], atol=0)[:, values[row] != 0].sum(axis=0)
+        slack = 0.02 if row > 1 and is_total(names[row]) else 1e-5  # a total may have been rounded
+        agree = np.isclose(sums, values[row], slack, 0)[:, values[row] != 0].sum(axis=0)
         is_last = row == last and bool(names[row])
         is_sum = agree.any() and (is_last or (agree.all() and (row - above > 2 or not row)))
         if is_sum or (is_last and is_total(names[row]) and names[row] == sheet.headings[-1]):

@@ -97,7 +97,7 @@ class Numbers:
         return whole_if_possible(self.values)
 
     def count(self, index: int, what: str, most: int) -> int:
-        """One number that states a size."""
+        """Check that the number at an index is a size from 1 to `most`, and return it."""
         value = self.values[index]
         if not 1 <= value <= most or value % 1:
             cause = f"{what} must be a whole number from 1 to the limit of {most:,}"
@@ -112,7 +112,7 @@ class Numbers:
         return values.astype(np.int64) - first
 
     def permutation(self, first: int, size: int) -> Array:
-        """The same, with every element once."""
+        """The `indices` of numbers that must list every element once."""
         self.expect(size, f"a problem of size {size}")
         indices = self.indices(first, size)
         self.refuse(is_repeated(indices), "is listed twice")
@@ -152,7 +152,7 @@ class TextCells:
         return replace(self, blocks=[SEPARATOR.join(texts)])
 
     def numbers(self, degrees: bool = False) -> Numbers:
-        """`degrees` are too small for thousands separators, and may be written 48°51'N."""
+        """Parse the cells. `degrees` have no thousands separators, and may be written 48°51'N."""
         decimal = self.source.decimal or (None if degrees else self._decimal_mark())
         parts, done = [np.zeros(0, np.int64)], 0
         for block in self.blocks:
@@ -228,7 +228,7 @@ def _large(values: Array) -> list[int]:
 
 
 def _refuse_rounding(whole: Mapping[int, int], fault: Fault) -> None:
-    """Given large whole numbers by index. If all are one, it stands for "never", so only warn."""
+    """Refuse large integers that floats would round. A single value means "never": only warn."""
     for index, number in whole.items():
         if float(number) != number:
             error = fault(
@@ -243,7 +243,7 @@ def _refuse_rounding(whole: Mapping[int, int], fault: Fault) -> None:
 
 
 def _plain_numbers(block: str, decimal: str | None) -> Array | None:
-    """The fast way, for a block with nothing unusual in it."""
+    """Parse a whole block at once with numpy. It gives None if any cell needs more care."""
     if "_" in block or (decimal == "," and "." in block):
         return None
     if decimal != ".":
@@ -282,7 +282,7 @@ def is_repeated(values: Array) -> Array:
 
 
 def whole_if_possible(values: Array) -> Array:
-    """12.0 is 12: a cost is exact however its data were spelled."""
+    """Integers if all values are whole, so that a cost is exact even if 12 was written 12.0."""
     if values.dtype.kind == "f" and (np.abs(values) < EXACT_IN_FLOATS).all():
         whole = values.astype(np.int64)
         if np.array_equal(whole, values):

@@ -51,8 +51,12 @@ ROLES = {
     "window": Role("window timewindow timewindows openinghours hours slot timeslot", "window"),
     "service": Role("service servicetime stoptime dwell dwelltime stay duration", "service"),
     # Edges
-    "from": Role("from source src origin start von tail node1 city1", "from origin source"),
-    "to": Role("to target dst dest destination end nach head node2 city2", "to destination target"),
+    "from": Role(
+        "from source src origin start von tail node1 city1 previous prev", "from origin source"
+    ),
+    "to": Role(
+        "to target dst dest destination end nach head node2 city2 next", "to destination target"
+    ),
     "cost": Role(
         "cost distance dist length weight km miles duration traveltime time minutes seconds",
         "cost distance duration time",
@@ -107,9 +111,7 @@ NEEDS = {
 AXES = ("latitude", "longitude", "x", "y")
 _FILLERS = {"coord", "coordinate", "deg", "degrees", "dd", "decimal", "in"}
 _ABOUT_TIME = {"time", "times", "processing", "duration", "on", "at"}
-_OTHER_UNITS = re.compile(
-    r"deg(?:rees)?|[°%$€£]|kg|t|pcs|eur|usd|date|[dmyhs]+(?:[-:/. ][dmyhs]+)+"
-)
+_OTHER_UNITS = re.compile(r"deg\w*|[°%$€£]|kg|t|pcs|eur|usd|date|[dmyhs]+(?:[-:/. ][dmyhs]+)+")
 _MACHINE = re.compile(r"(?:m|mc|machine|maschine|stage|station|op|operation)\d+|machine[a-z]")
 _WORK = re.compile(
     r"machin|maschin|assembl|bak[ei]|bend|bind|cast|clean|coat|cur(?:e|ing)|cut|drill|dry|dye|"
@@ -149,14 +151,14 @@ def are_known(cells: Sequence[str]) -> bool:
 
 
 def is_machine(heading: str) -> bool:
-    """Such as M1, Machine B, or Time on stage 3 (min)."""
+    """Whether a heading names a machine, such as M1, Machine B, or Time on stage 3 (min)."""
     words = [word for word in words_of(heading) if word not in _ABOUT_TIME]
     bare = words[:-1] if len(words) > 1 and is_unit(words[-1]) else words
     return any(_MACHINE.fullmatch("".join(some)) for some in (words, bare))
 
 
 def sounds_like_work(heading: str) -> bool:
-    """Such as Cutting, Paint shop or step 2."""
+    """Whether a heading names a stage of work, such as Cutting, Paint shop or step 2."""
     words = words_of(heading)
     return is_machine(heading) or any(map(_WORK.match, (*words, "".join(words))))
 
@@ -191,7 +193,7 @@ def is_corner(heading: str) -> bool:
 
 
 def unit_in(heading: str) -> str:
-    """What follows the name in "due (h)", "x_km" or "service in minutes"."""
+    """The unit in a heading such as "due (h)", "x_km" or "service in minutes", if it has one."""
     if bracket := re.search(r"[(\[] *(?:in +)?([^\W\d_]+)\.? *[)\]]", heading[:120]):
         return bracket[1].lower()
     *name, last = words_of(heading) or ("",)
@@ -202,7 +204,7 @@ def unit_in(heading: str) -> str:
 
 @functools.lru_cache(maxsize=2**15)
 def words_of(heading: str) -> tuple[str, ...]:
-    """Without case, accents, punctuation and any unit in brackets."""
+    """A heading's words, without case, accents, punctuation and any unit in brackets."""
     heading = re.sub(r"[(\[].*", "", heading[:80], flags=re.S)
     heading = unicodedata.normalize("NFKD", heading).encode("ascii", "ignore").decode()
     heading = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|[XYS]$)", " ", heading).lower()
@@ -217,7 +219,7 @@ def _whole(role: str) -> dict[str, int]:
 
 
 def _rank(role: str, heading: str) -> tuple[int, int] | None:
-    """Less is better: the whole heading, then the heading before its unit, then one word."""
+    """How well a heading fits a role, less being better: whole, without a unit, or by a word."""
     words, whole = words_of(heading), _whole(role)
     if (joined := "".join(words)) in whole:
         return 0, whole[joined]

@@ -47,7 +47,7 @@ _NO_HEADING = re.compile(r"Unnamed: \d+")  # what pandas makes of an empty cell 
 
 
 def is_amount(cell: str) -> bool:
-    """A number, perhaps with its unit."""
+    """Whether a cell is a number, perhaps with its unit."""
     return is_numeral(cell) or bool(numerals.split_unit(cell)[1])
 
 
@@ -60,7 +60,7 @@ def is_value(cell: str) -> bool:
 
 
 def is_no_value(cell: str) -> bool:
-    """What people write where a number would make no sense."""
+    """Whether a cell has what people write in place of a number, such as a dash or n/a."""
     return bool(_NO_VALUE.fullmatch(cell))
 
 
@@ -99,7 +99,7 @@ def window_in(cell: str) -> list[str]:
 
 
 def _ends_in_record(record: str) -> list[str]:
-    """Of {"start": "08:00", "end": "12:00"}. One may be missing. With other fields, none."""
+    """The ends in {"start": "08:00", "end": "12:00"}. A record with other fields has none."""
     ends = {}
     for name, value in _FIELD.findall(record):
         if not roles.fits(name, "open", "from", "close", "to"):
@@ -195,10 +195,10 @@ class Sheet:
         return "" if row is None else f"row {row}"
 
     def refuse_short_rows(self, columns: Sequence[int], diagonal: bool) -> None:
-        """Only a file can have a row that lacks some of these columns."""
+        """Refuse a row that lacks some of these columns. Only a file can have one."""
 
     def warn_of_rows_left_out(self) -> None:
-        """Only a file can have rows of numbers that are not data."""
+        """Warn of rows of numbers that were not taken as data. Only a file can have any."""
 
     def filled(self, column: int) -> list[str]:
         return [cell for cell in self.sample(column) if cell]
@@ -208,7 +208,7 @@ class Sheet:
         return _mostly(test, self.sample(column))
 
     def has_any(self, column: int, test: Callable[[str], object] = is_amount) -> bool:
-        """Whether any cell is a plain number, or most pass the test: one 1d may be a name."""
+        """Whether any cell is a plain number, or most pass the test. A lone 1d may be a name."""
         cells = self.filled(column)
         return any(map(is_numeral, cells)) or UNSAVED_FORMULA in cells or self.holds(column, test)
 
@@ -240,12 +240,16 @@ def _mostly(test: Callable[[str], object], cells: list[str]) -> bool:
 
 
 def is_frame(data: Any) -> bool:
-    """A series is none, even if one of its rows is called columns."""
+    """Whether it is a data frame. A series is not, even if one of its rows is called columns."""
     return isinstance(data, Sheet) or (hasattr(data, "columns") and getattr(data, "ndim", 2) == 2)
 
 
-def sheet_of(frame: Any, decimal: str | None = None) -> Sheet:
-    """Read a pandas or polars frame, or a pyarrow table, by the types of its columns."""
+def sheet_of(frame: Any, kind: str | None, decimal: str | None = None) -> Sheet:
+    """Read a pandas or polars frame, or a pyarrow table, by the types of its columns.
+
+    If it may be a table of places, a struct such as {"lat": 50, "lon": 8} adds its coordinates as
+    columns.
+    """
     if isinstance(frame, Sheet):
         return frame
     is_pandas = hasattr(frame, "iloc")
@@ -255,7 +259,8 @@ def sheet_of(frame: Any, decimal: str | None = None) -> Sheet:
     series = [s for _, s in frame.items()] if is_pandas else [frame[name] for name in names]
     headings, data = [*map(as_text, names)], [*map(_as_array, series)]
     index = list(frame.index) if is_pandas else []
-    if not roles.are_known(headings):  # the place may be in a struct such as {"lat": 50, "lon": 8}
+    is_clear = roles.are_known(headings) or sum(map(roles.sounds_like_work, headings)) > 1
+    if kind in (None, "tsp", "points", "latlon") and not is_clear:
         for heading, column in list(zip(headings, data, strict=True)):
             first = next((cell for cell in column[:SAMPLE_ROWS] if isinstance(cell, dict)), {})
             for key in (key for key in first if roles.fits(str(key), *roles.AXES, "z")):

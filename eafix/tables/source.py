@@ -150,7 +150,7 @@ def shown(value: object) -> str:
 
 
 def listed(items: Sequence[object], last: str = ",", most: int = 30) -> str:
-    """Such as "a, b or c", for `last` = " or"."""
+    """Join items for a message, as in "a, b or c" if `last` is " or"."""
     words = [str(item) for item in items[:most]]
     if len(items) > most:
         return f"{', '.join(words)} and {len(items) - most:,} more"

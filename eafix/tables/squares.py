@@ -68,12 +68,12 @@ class Square(NamedTuple):
         raise self.measures.numbers.fault(cells[0], cause) if cells else self.source.error(cause)
 
     def flows(self) -> Array:
-        """A gap is no flow."""
+        """The flows between a QAP's facilities, in which a gap is 0."""
         self.measures.numbers.finite()
         return whole_if_possible(self.entries(self.unit())[0])
 
     def distances(self) -> Array:
-        """Between a QAP's locations. A gap is the same as the way back."""
+        """The distances between a QAP's locations, in which a gap is the same as the way back."""
         values, given = self.entries(self.unit())
         if self.pairs is not None:  # 999 on a triangle's diagonal is filler
             np.fill_diagonal(values, 0)

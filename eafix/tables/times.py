@@ -129,7 +129,7 @@ def parse_time(cell: str) -> Time | None:
 
 
 def _seconds(counts: Sequence[str | None]) -> float:
-    """From the numbers of weeks, days, hours, minutes and seconds."""
+    """Add up the written numbers of weeks, days, hours, minutes and seconds."""
     parts = zip(counts, _SPAN_SIZES, strict=False)
     seconds = round(sum(float(n.replace(",", ".")) * size for n, size in parts if n), 9)
     # pandas makes 19:59.999999999 of a third of an hour, and polars cuts that to microseconds.
@@ -246,7 +246,7 @@ class TimeFormat:
         return (float(self.origin + time * self.unit) + step / 2) // step * step
 
     def deadline(self, time: float) -> str:
-        """The end of a day is written as that day, if the table did so."""
+        """Write a deadline. The end of a day is written as only its date, if the table did so."""
         days, rest = divmod(self.origin + time * self.unit, DAY)
         if self.has_whole_days and not rest and 1 < days < _LAST_SECOND // DAY:
             return self._date(int(days) - 1).rstrip("T, ")
@@ -305,7 +305,7 @@ def _date_pattern(dates: list[re.Match[str]], day_first: bool | None) -> str:
 
 
 def _number_field(name: str, examples: list[str]) -> str:
-    """With a leading zero, unless some example has none."""
+    """A field of a pattern for a number, with a leading zero unless some example has none."""
     return f"{{{name}:0{min(2, *map(len, examples))}}}"
 
 

@@ -82,7 +82,7 @@ class ClockTimes:
         )
 
     def _since_first_day(self, day: int, time: Time) -> float:
-        """A time without a zone is in the table's."""
+        """A moment's seconds in the table's zone, which is also that of a time without one."""
         shift = self._zoned.offset - time.offset if self._zoned and time.zone else 0
         return (day - self._first_day) * DAY + shift + time.seconds
 
@@ -269,7 +269,7 @@ def _read_digits_as_clock(
 
 
 def _checked(measures: Measures, role_of: Array) -> Measures:
-    """With a form for every cell, and no unit for weights."""
+    """Refuse impossible values. The result has a form for every cell, and no unit for weights."""
     values, refuse = measures.values, measures.numbers.refuse
     forms, is_weight = np.broadcast_to(measures.forms, values.shape), role_of == "weight"
     refuse(~np.isfinite(values) & (role_of != "close"), "is not a finite number")
@@ -283,7 +283,7 @@ def _checked(measures: Measures, role_of: Array) -> Measures:
 def _warn_of_unformatted_times(
     table: ColumnRoles, measures: Measures, role_of: Array, has_unit: bool
 ) -> None:
-    """Programs store times and dates as numbers, which is all that is left without their format."""
+    """Warn of plain numbers that look like times or dates which have lost their format."""
     is_plain = np.isin(role_of, MOMENTS) & measures.without_unit()
     if not len(times := measures.values[is_plain].astype(float)):
         return

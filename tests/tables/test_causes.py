@@ -23,6 +23,7 @@ def as_frame(text):
         (JOBS + "Grand Total,9\n", 5),
         (JOBS + "Summe,9,22\n", 5),
         (JOBS + ",9,\n", 5),
+        (JOBS.replace("c,4", "c,4.04") + "Total,9,\n", 5),
         (JOBS.replace("a,2", "Total,9,22\na,2"), 2),
         ("job,note,processing,due\n1,,2,4\n2,,3,9\n,TOTAL:,5,\n", 4),
         ("job,processing,due\na,1:30,4:00\nb,0:45,9:00\nTotal,2:15,\n", 4),
@@ -234,3 +235,26 @@ def test_a_square_may_have_names_last_remarks_or_units_in_its_cells(read, text):
 def test_stops_without_names_cannot_be_found_in_a_chart(read, saved):
     with pytest.raises(eafix.InputError, match="is not in the table of distances"):
         read("open,close\n08:00,09:00\n08:00,10:00\n", distance=saved(CHART, "chart"))
+
+
+@pytest.mark.filterwarnings("error")
+def test_jobs_are_not_named_after_a_customer_that_repeats(read):
+    assert read("Customer,Work order,p,due\nOak,71,2,4\nOak,72,4,8\n").labels.names == ("71", "72")
+
+
+@pytest.mark.filterwarnings("error")
+def test_stops_need_only_their_names_and_get_the_times_of_a_list(read, saved):
+    drives = saved("next,previous,minutes\nP,Q,5\nQ,P,7\n", "drives")
+    assert read("site,street\nP,Elm\nQ,Oak\n", distance=drives).matrix.tolist() == [[0, 7], [5, 0]]
+    both = saved("from,to,km,minutes\nP,Q,10,25\n", "both")
+    for speed, cost in ((None, 50), (24, 20)):
+        problem, _ = with_warnings(lambda s=speed: read("site\nP\nQ\n", distance=both, speed=s))
+        assert problem.cost([0, 1]) == cost
+
+
+def test_numbers_of_a_square_that_may_be_misplaced_or_unused_are_warned_of(read, saved):
+    with pytest.warns(eafix.InputWarning, match="short rows are taken to begin at the diagonal"):
+        read(",a,b,c\na,1,2,3\nb,4,5\nc,6\n", distance=saved(CHART, "chart"))
+    starts = saved("from,to,setup\nstart,a,9\na,b,5\nb,a,7\n", "chart")
+    with pytest.warns(eafix.InputWarning, match="from 'start' are unused"):
+        read("job,p,due\na,1,1\nb,1,1\n", setups=starts)

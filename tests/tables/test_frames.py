@@ -205,3 +205,9 @@ def test_a_used_column_may_have_any_type_of_number():
         assert (
             TSP.from_coordinates([(0, 0), (3, 4)], service=jobs["p"]).schedule([0, 1]).finish == 16
         )
+
+
+def test_a_struct_of_coordinates_is_no_machine():
+    jobs = pl.DataFrame({"cut": [1, 2], "sew": [3, 4], "at": [{"x": 1, "y": 2}] * 2})
+    assert FlowShop(jobs).machines == eafix.read(jobs).machines == 2
+    assert FlowShop(jobs.rename({"cut": "a", "sew": "b"})).machines == 2

@@ -9,7 +9,7 @@ from eafix.tables.text.rows import Stream
 
 
 def is_qaplib(stream: Stream, size: int, widths: list[int]) -> bool:
-    """`widths` are those of the first lines. Points, too, may come after a size and an optimum."""
+    """Whether it is in QAPLIB's layout, rather than points. `widths` are of the first lines."""
     if (
         widths[:2] == [1, 1]
         and widths[2:3] in ([2], [3])

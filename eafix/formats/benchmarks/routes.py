@@ -59,7 +59,7 @@ def sequential_ordering(numbers: Numbers, size: int | None = None, **keywords: A
 
 
 def has_time_windows(stream: Stream, size: int) -> bool:
-    """Of size 2, a QAP has as many numbers."""
+    """Whether the count of numbers fits a matrix with windows. At size 2 it would fit a QAP too."""
     return 4 < size * size < stream.end - stream.start and stream.count() == 1 + size * (size + 2)
 
 
@@ -77,7 +77,7 @@ def read_time_windows(stream: Stream, **keywords: Any) -> TSP:
 
 
 def is_concorde(stream: Stream, sizes: list[int]) -> bool:
-    """Without edges the first line could be a point, and only the file's name tells."""
+    """Whether it is in Concorde's layout. Without edges, only the file's name can tell."""
     if len(sizes) != 2:
         return False
     nodes, edges = sizes
@@ -104,7 +104,7 @@ def is_tsplib(text: Text) -> bool:
 
 
 def read_tsplib(text: Text, kind: str | None) -> TSP:
-    """City k of the file is index k - 1."""
+    """Read a TSPLIB file. Its city k becomes index k - 1."""
     file = _TsplibFile(text)
     if file.entries.get("TYPE", ("",))[0] == "TOUR":
         raise text.error("this is a tour, not a problem; give it as --initial")

@@ -76,7 +76,7 @@ def is_osrm(document: Any) -> bool:
 
 
 def read_osrm(text: Text, document: dict[str, Any], cost: object) -> Sheet:
-    """`cost` chooses the durations, which are the default, or the distances."""
+    """Read OSRM's table. `cost` chooses the durations, which are the default, or the distances."""
     held = [measure for measure in _MEASURES if document.get(measure) is not None]
     if not held and document.get("code", "Ok") != "Ok":
         said = f"{shown(str(document['code']))}: {shown(str(document.get('message', '')))}"

@@ -60,7 +60,7 @@ def is_geojson(document: Any) -> bool:
 
 
 def read_geojson(text: Text, document: dict[str, Any], kind: str | None) -> Records:
-    """Altitudes do not count. A `crs` that is not in degrees gives x and y."""
+    """A record for each point or area, without altitude. A `crs` not in degrees gives x and y."""
     records, centres, others, is_ours = [], 0, 0, False
     try:
         for feature in document.get("features", [document]):
@@ -87,7 +87,7 @@ def read_geojson(text: Text, document: dict[str, Any], kind: str | None) -> Reco
 
 
 def _is_plane(text: Text, crs: Any, records: list[dict[str, Any]]) -> bool:
-    """A projected system is in metres or feet, so its points do not all fit the globe."""
+    """Whether a `crs` is projected. Its points are then in metres or feet, not degrees."""
     if not crs or "CRS84" in (name := str(crs)) or "4326" in name:
         return False
     limits = ("latitude", 90), ("longitude", 360)
@@ -139,7 +139,7 @@ def names_along_route(text: Text) -> list[str]:
 
 
 def _points(root: Element, tag: str) -> list[dict[str, str]]:
-    """Without a last one that is the way back to the first."""
+    """The points with this tag, without a last one that only leads back to the first."""
     points = [
         ({"name": name} if (name := point.findtext("name")) else {})
         | {axis: point.get(axis, "") for axis in ("lat", "lon")}

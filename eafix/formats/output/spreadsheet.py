@@ -73,7 +73,7 @@ def with_time_cells(problem: Problem, order: Array) -> Columns:
 
 
 def _time_cells(times: list[Time]) -> dict[str, TimeCell | None]:
-    """Dates stay text if it is open whether the day or the month comes first."""
+    """A cell for each time, by its text. A date that could have the day or month first has none."""
     cells = {t.text: _cell(t.seconds, TimeFormat.like([t], None)) for t in times if not t.date}
     dates = [time for time in times if time.date]
     written = TimeFormat.like(dates, day_first := day_comes_first(dates))

@@ -151,6 +151,6 @@ def _written_times(problem: Problem, columns: Columns) -> Columns:
 
 
 def _names(names: list[Hashable]) -> list[Any]:
-    """Numbers if all are, and otherwise text."""
+    """The names as numbers if all are numbers, and otherwise as text."""
     are_numbers = all(issubclass(kind, numbers.Real) for kind in set(map(type, names)))
     return names if are_numbers else [*map(str, names)]

@@ -185,7 +185,7 @@ def _feature(shape: str, coordinates: Any, properties: dict[str, Any]) -> dict[s
 
 
 def _cut_at_date_line(stops: list[list[float]]) -> list[list[list[float]]]:
-    """Uncut, a map would draw a short leg over the date line the long way round."""
+    """Cut a line at the date line, or a map would draw a short leg the long way round."""
     lines = [[stops[0]]]
     for (from_lon, from_lat), (to_lon, to_lat) in itertools.pairwise(stops):
         if abs(to_lon - from_lon) > 180:

@@ -11,7 +11,7 @@ from eafix.tables import names
 from eafix.tables.column_roles import ColumnRoles
 from eafix.tables.numerals import whole_if_possible
 from eafix.tables.sheet import is_blank
-from eafix.tables.source import MOST_MATRIX_ROWS
+from eafix.tables.source import MOST_MATRIX_ROWS, shown
 
 _PREFIX = re.compile(r"(?:(?:set-?up|changeover)(?:[ _]time)?[ _:]+)?(?:to[ _:]+)?", re.I)
 _MISSING = "is missing; write 0 if it takes no time"
@@ -73,6 +73,9 @@ def setups(
         used = np.isin(np.arange(chart.size), column_of_job)
         gaps = np.outer(used, used) & ~given & ~np.eye(chart.size, dtype=bool)
         chart.refuse(gaps, f"the changeover from {{start}} to {{end}} {_MISSING}")
+        for row in np.flatnonzero(~used & ~given.any(axis=0))[:1] if chart.names else ():
+            start = shown((chart.names or [])[row])
+            chart.source.warn(f"the changeovers from {start} are unused: the first job has none")
         return whole_if_possible(values[np.ix_(column_of_job, column_of_job)])
     columns = table.taken["setups"]
     gaps = np.reshape([*map(is_blank, sheet.cells(columns).texts())], (-1, len(columns)))

@@ -92,7 +92,7 @@ def arguments_of(
         columns=columns, objective=objective, speed=speed, start=given.get("start")
     )
     options = replace(options, use_constraints=constrained, given=given.keys())
-    arguments = problem_arguments(sheet_of(frame), options, kind)
+    arguments = problem_arguments(sheet_of(frame, kind), options, kind)
     if constrained:
         given.pop("speed", None)  # it has been converted to the table's unit of time
     keywords = arguments.keywords | {"source_table": arguments.source_table} | given
@@ -151,7 +151,7 @@ def _has_changeovers(table: ColumnRoles) -> bool:
 
 
 def _choose_from_own_output(table: ColumnRoles, kind: str | None) -> None:
-    """A route that eafix wrote has its coordinates twice: in its own columns, and in the user's."""
+    """In a route that eafix wrote, choose its own coordinates rather than the user's copy."""
     headings = table.sheet.headings
     if headings[:2] != ["position", "label"] or "leg" not in headings[4:6]:
         return

@@ -33,7 +33,7 @@ _NOT_JOBS = re.compile(
 
 
 def tardiness(table: ColumnRoles) -> ProblemArguments:
-    """The values are the processing times."""
+    """Read jobs for one machine. The values of the result are the processing times."""
     changeover_columns = changeovers.take_matrix(table)
     table.optional("release")
     table.optional("setup")
@@ -41,7 +41,7 @@ def tardiness(table: ColumnRoles) -> ProblemArguments:
         table.optional("family", bool)
     names.take_precedence(table)
     _take_main_columns(table)
-    names.take_names(table)
+    _take_job_names(table)
     times, unit = timetable(table, ("processing", "weight", "due", "release", "setup", "setups"))
     setups = changeovers.setups(table, times, unit, changeover_columns)
     processing, due = times["processing"], times["due"]
@@ -59,6 +59,16 @@ def tardiness(table: ColumnRoles) -> ProblemArguments:
     return ProblemArguments("tardiness", processing, keywords, table.source_table())
 
 
+def _take_job_names(table: ColumnRoles) -> None:
+    """Name the jobs as any rows are named, but not after customers or the like that repeat."""
+    names.take_names(table)
+    sheet, job = table.sheet, _job_column(table)
+    for column in table.taken.get("name", []):
+        is_other = _NOT_JOBS.search(sheet.headings[column].lower())
+        if is_other and job is not None and len(set(sheet.words(column))) < sheet.size:
+            table.take("name", job)
+
+
 def _job_keywords(
     table: ColumnRoles, times: dict[str, Array], labels: Sequence[Hashable] | None
 ) -> dict[str, Any]:
@@ -67,7 +77,7 @@ def _job_keywords(
 
 
 def take_weights(table: ColumnRoles) -> None:
-    """A larger weight is more urgent. A `rank` is the other way round, and is never assumed."""
+    """Take the weights, where larger is more urgent, or a `rank` if the user has named one."""
     if ranks := table.chosen.get("rank"):
         table.take("weight", *ranks)
         table.remarks.append("the lowest rank has the largest weight")
@@ -83,7 +93,7 @@ def take_weights(table: ColumnRoles) -> None:
 
 
 def refuse_several_machines(table: ColumnRoles) -> None:
-    """Jobs that each name their machine are not one sequence."""
+    """Refuse jobs that each name their own machine, since they are not one sequence."""
     sheet = table.sheet
     for column in table.fitting("machine"):
         is_plain = sheet.headings[column].lower().startswith(("ma", "work"))  # not "stage"
@@ -100,7 +110,7 @@ def refuse_several_machines(table: ColumnRoles) -> None:
 
 
 def _take_main_columns(table: ColumnRoles) -> None:
-    """Without any usual heading they are processing time, weight and due date, in that order."""
+    """Take the processing times, weights and due dates: by heading, or else in that order."""
     if not table.fitting("processing") and not table.fitting("due"):
         columns = table.with_numbers(is_value)
         leading = names.leading_names(table)
@@ -159,7 +169,7 @@ def flow_shop(table: ColumnRoles) -> ProblemArguments:
 
 
 def _take_job_data(table: ColumnRoles) -> None:
-    """A one-letter heading such as D is a machine, unless other columns are headed as machines."""
+    """Take what the objective needs. A heading such as D is a machine, unless those are known."""
     are_chosen = table.chosen.keys() & {"machines", "processing"} or "machine" in table.taken
     are_machines_known = bool(are_chosen) or names_machines(table)
 
@@ -183,7 +193,7 @@ def _from_job_rows(table: ColumnRoles) -> ProblemArguments:
         refuse_several_machines(table)
     _take_job_data(table)
     table.take("machines", *_machines(table))
-    names.take_names(table)
+    _take_job_names(table)
     times = timetable(table, ("machines", *_KEYWORDS))[0]
     keywords = _job_keywords(table, times, names.labels_of(table))
     machines = [table.sheet.headings[column] for column in table.taken["machines"]]

@@ -59,7 +59,7 @@ def matrix(table: ColumnRoles) -> ProblemArguments:
 
 
 def edges(table: ColumnRoles) -> ProblemArguments:
-    """Its rows are not stops, so they have no windows and are not given back."""
+    """A route from a list of pairs. The rows are not stops, so the answer does not repeat them."""
     values, _ = _costs(table, square := read_list(table, "costs"))
     table.report(f"{counted(square.size, 'place')} and {counted(table.sheet.size, 'edge')}")
     return ProblemArguments(

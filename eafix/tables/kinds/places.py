@@ -57,7 +57,7 @@ def take_constraints(table: ColumnRoles) -> None:
 
 
 def _take_windows(table: ColumnRoles) -> None:
-    """In one column, in two, or as clock times under from and to."""
+    """Take the windows, which may be in one column, in two, or under "from" and "to"."""
     sheet = table.sheet
     ends = [column for role in ("open", "close") for column in table.fitting(role)[:1]]
     cells = [cell for column in ends for cell in sheet.filled(column) if not is_blank(cell)]
@@ -90,7 +90,7 @@ def _holds_windows(table: ColumnRoles, column: int) -> bool:
 
 
 def _is_window(cell: str) -> bool:
-    """Several windows in a cell count, so that they are refused and not ignored."""
+    """Whether a cell has a window. Several count too, so that they are refused, not ignored."""
     if "{" in cell and len(window_in(cell)) > 1:
         return True
     windows = [window_in(part.strip()) for part in re.split(r"[,;&/]| and ", cell)]
@@ -223,7 +223,7 @@ def _warn_of_placeholder(table: ColumnRoles, points: Array, on_globe: bool) -> N
 
 
 def has_two_places_a_row(table: ColumnRoles) -> bool:
-    """Such as pickup_lat and dropoff_lat, or x1, y1, x2 and y2."""
+    """Whether it has headings such as pickup_lat and dropoff_lat, or x1, y1, x2 and y2."""
     headings = ["".join(roles.words_of(table.sheet.headings[c])) for c in table.unassigned()]
     if sum(bool(_NUMBERED_AXIS.fullmatch(heading)) for heading in headings) == 4:
         return not table.fits("x", "y") and not table.fits("latitude", "longitude")
@@ -251,7 +251,7 @@ def point_columns(table: ColumnRoles) -> list[int]:
 
 
 def _take_axes(table: ColumnRoles, on_globe: bool) -> list[int]:
-    """By their headings, or from a column of points, or else the only columns of numbers."""
+    """Take the coordinates: by heading, from a column of points, or as the only numbers."""
     axes = roles.NEEDS["latlon" if on_globe else "points"]
     if "point" not in table.chosen:
         if has_two_places_a_row(table):
@@ -292,7 +292,7 @@ def _take_in_order(table: ColumnRoles, axes: tuple[str, ...]) -> list[int]:
 
 
 def _from_one_column(table: ColumnRoles, column: int, on_globe: bool) -> Numbers:
-    """WKT has the longitude first. Other pairs have it last, unless their heading says not."""
+    """Read a column of points. The longitude is last, except in WKT or if the heading says so."""
     heading = "".join(roles.words_of(table.sheet.headings[column]))
     cells = table.sheet.cells([column, column])
     texts = cells.texts()

@@ -107,7 +107,7 @@ def _read_within_limit(file: IO[bytes], name: str) -> bytes:
 
 
 def _unpack(packed: bytes, name: str) -> bytes:
-    """Measure first and keep nothing, since the length that gzip states can lie."""
+    """Unpack gzip. Its real length is measured first, since the one that it states can be false."""
     try:
         with gzip.open(io.BytesIO(packed)) as file:
             while file.read(_CHUNK_BYTES):
@@ -168,7 +168,7 @@ def _declared_in_xml(raw: bytes) -> str | None:
 
 
 def _with_code_page(raw: bytes) -> str:
-    """All as Windows-1252 or, where most is good UTF-8, only the stray bytes."""
+    """Decode as Windows-1252. If most of the text is good UTF-8, do so only for the stray bytes."""
     content = raw.decode("utf-8", "surrogateescape")
     strays = len(raw) - len(content.encode("utf-8", "ignore"))
     if len(content) - len(content.encode("ascii", "ignore")) > 2 * strays:

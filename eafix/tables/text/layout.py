@@ -140,6 +140,8 @@ class Layout:
         if named:
             return min(named), min(named) + 1
         first = next((i for i, row in enumerate(self.rows) if self._is_data(row)), len(self.rows))
+        if first == len(self.rows) > 1 and roles.fits(self.rows[0].cells[0], "name", "id"):
+            return 0, 1  # stops need no numbers if their distances are given apart
         while first and self._is_spoilt_data(first - 1):
             first -= 1
         if self.stated_header == 0:
@@ -213,7 +215,7 @@ class Layout:
 
 
 def usual_width(rows: list[Row]) -> int:
-    """The commonest; of two as common, the one met first."""
+    """The commonest number of cells in a row. Of two as common, it is the one met first."""
     return Counter(len(row.cells) for row in rows).most_common(1)[0][0] if rows else 0
 
 
@@ -285,6 +287,6 @@ def _lists_rows(header: Row, rows: list[Row]) -> bool:
 
 
 def _numbers_its_columns(cells: list[str]) -> bool:
-    """Such as job,1,2,3, or pandas' ,0,1,2."""
+    """Whether a row is a header that numbers its columns, such as job,1,2,3 or pandas' ,0,1,2."""
     is_corner = roles.is_corner(cells[0]) or roles.words_of(cells[0]) == ("machine",)
     return len(cells) > 1 and is_counting(cells[1:]) and is_corner

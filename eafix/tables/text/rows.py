@@ -36,7 +36,7 @@ def split_rows(
 def split_batches(
     text: Text, delimiter: str, line: int, size: int, strict: bool = True
 ) -> Iterator[Batch]:
-    """The same, `size` rows at a time, so that Python does nothing for each row."""
+    """The rows from a line on, `size` at a time, so that Python does nothing for each row."""
     every = itertools.chain.from_iterable(_chunks_of_lines(text.content, delimiter))
     source = itertools.islice(every, line - 1, None)
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=strict)

@@ -20,7 +20,7 @@ _FEWEST_BLOCK_ROWS = 64
 
 
 class DelimitedSheet(Sheet):
-    """`stated_rows` is a first line that holds only the number of rows."""
+    """A table in text. `stated_rows` is a first line that holds only the number of rows."""
 
     needs_every_name = True
 
@@ -117,7 +117,7 @@ class DelimitedSheet(Sheet):
         return [SEPARATOR.join(column) for column in pieces if column]
 
     def _is_data(self, line: int, cells: list[str], width: int) -> bool:
-        """False for a blank row or a comment. Refuses a row that is too long."""
+        """Whether a row is data, not blank or a comment. One that is too long is refused."""
         row = Row.of(line, cells)
         if not row.cells or row.is_remark(width):
             if len(row.cells) >= width and _has_numbers(row):
@@ -159,5 +159,5 @@ class DelimitedSheet(Sheet):
 
 
 def _has_numbers(row: Row) -> bool:
-    """One number is a year or a version. A comment's first cell begins with its mark."""
+    """Whether a title or a comment has several numbers. A single one is a year or a version."""
     return Row(row.line, [cell.lstrip("# ") for cell in row.cells[:200]]).count_of(is_amount) > 1

@@ -90,6 +90,9 @@ def read_triangle(layout: Layout, content: str) -> Square:
     if lacks_diagonal:
         tails, heads = (tails + 1, heads) if is_lower else (tails, heads + 1)
     size = longest + bool(lacks_diagonal)
+    is_shifted = along and not is_lower and body[0].columns[0] == body[1].columns[0]
+    if is_shifted and content == "flows":
+        text.warn("short rows are taken to begin at the diagonal; if they do not, fill them with 0")
     text.notes.append(f"a triangle between {size:,} places")
     labels = _labels(layout, down, along, size, is_lower)
     return Square(text, size, labels, measures, units, (tails, heads))
@@ -100,7 +103,7 @@ def _is_cost(cell: str) -> bool:
 
 
 def _chart_rows(layout: Layout, rows: Iterable[Row]) -> list[_ChartRow]:
-    """Below a header that lists them, rows begin with a name even if that is a number."""
+    """Part each row into words and numbers. Under a header, a first number is a name."""
     header = None if layout.listing is None else layout.rows[layout.listing]
     chart = []
     for row in rows:
@@ -130,7 +133,7 @@ def _body(chart: list[_ChartRow]) -> list[_ChartRow]:
 
 
 def _names_down(chart: list[_ChartRow], body: list[_ChartRow], is_lower: bool) -> list[str]:
-    """Beside the rows or on the diagonal. The row at the tip may have a name and no number."""
+    """The names beside the rows or on the diagonal. The row at the tip may have no number."""
     if not all(entry.words for entry in body):
         return []
     beyond = chart.index(body[0]) - 1 if is_lower else chart.index(body[-1]) + 1
@@ -153,7 +156,7 @@ def _names_along(
 def _labels(
     layout: Layout, down: list[str], along: list[str], size: int, is_lower: bool
 ) -> list[str] | None:
-    """One place may be only along the top, and another only down the side."""
+    """The names of the places. One may be only along the top, and another only down the side."""
     if not along:
         labels = down[-size:] if is_lower else down[:size]
         if labels and len(labels) < size:

@@ -82,7 +82,7 @@ def checked_matrix(table: Any) -> Array:
 
 
 def are_whole(floats: Array) -> bool:
-    """Infinities count as whole."""
+    """Whether all numbers are whole. Infinities count as whole."""
     return bool((floats == np.floor(floats)).all())
 
 
@@ -123,7 +123,7 @@ def _as_square(matrix: Array) -> Array:
 
 
 def _places_in(places: Mapping[Any, Any], options: dict[str, Any]) -> Any:
-    """A dict from names to points, or to records such as {"lat": 50, "lon": 8}."""
+    """The points or the table in a dict from names to points, or to {"lat": 50, "lon": 8}."""
     names, values = list(places), list(places.values())
     if all(isinstance(value, Mapping) for value in values) and values:
         fields = list(dict.fromkeys(field for value in values for field in value))
