@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from eafix.core.errors import InputError
-from eafix.formats.documents.choosing import is_document
+from eafix.formats.documents.parsing import is_document
 from eafix.qap import QAP
 from eafix.tables import roles
 from eafix.tables.column_roles import ColumnRoles, ReadOptions

@@ -13,7 +13,8 @@ from eafix.core.errors import InputError
 from eafix.core.inputs import whole_number
 from eafix.formats import charts
 from eafix.formats.benchmarks import qaplib, routes, schedules
-from eafix.formats.documents.choosing import is_document, read_document
+from eafix.formats.documents.choosing import read_document
+from eafix.formats.documents.parsing import is_document
 from eafix.problem import Problem
 from eafix.scheduling import FlowShop, WeightedTardiness
 from eafix.tables.column_roles import ProblemArguments, ReadOptions
@@ -260,8 +261,8 @@ def _bare_numbers(layout: Layout, options: ReadOptions) -> Instances:
 
 def _built(arguments: ProblemArguments, options: ReadOptions) -> Problem:
     kind, values, keywords = arguments.kind, arguments.values, by_label(arguments.keywords)
-    if options.lateness is not None and "windows" not in keywords:
-        raise InputError("--lateness is for a route with time windows, and this table has none")
+    if "windows" not in keywords:
+        options.refuse("this problem, since this table has none", "lateness")
     problem: Any
     if kind == "flowshop":
         problem = FlowShop(values, objective=cast(Any, options.objective), **keywords)

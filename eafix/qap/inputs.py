@@ -65,9 +65,7 @@ def square_matrix(
 
     Also returns its labels, and the names to match other frames with.
     """
-    values, rows, columns = split_names(
-        table, width=len(table) if hasattr(table, "columns") else None
-    )
+    values, rows, columns = split_names(table, len(table) if hasattr(table, "columns") else None)
     matrix = as_matrix(values, name)
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{name} must be square, but has shape {matrix.shape}")
@@ -87,10 +85,9 @@ def linear_matrix(
             "linear must have a row for each facility and a column for each location, "
             f"{shape}, but has shape {matrix.shape}"
         )
-    matrix = matrix[order_by_name(rows, "the rows of linear", facilities[0], facilities[1].names)]
-    return matrix[
-        :, order_by_name(columns, "the columns of linear", locations[0], locations[1].names)
-    ]
+    by_rows = order_by_name(rows, "the rows of linear", facilities[0], facilities[1].names)
+    by_columns = order_by_name(columns, "the columns of linear", locations[0], locations[1].names)
+    return matrix[by_rows][:, by_columns]
 
 
 def largest_cost(flow: Array, distance: Array, linear: Array | None) -> float:

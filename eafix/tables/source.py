@@ -131,6 +131,10 @@ class Text(Source):
         for caution in self.cautions:
             self.warn(caution)
 
+    def lacks(self, what: str) -> InputError:
+        last_line = self.line_at(len(self.content.rstrip()))
+        return self.error(f"the file ends without having given {what}", last_line)
+
     def line_at(self, offset: int) -> int:
         return self.content.count("\n", 0, offset) + 1
 

@@ -10,11 +10,8 @@ from eafix.tables.text.rows import Stream
 
 def is_qaplib(stream: Stream, size: int, widths: list[int]) -> bool:
     """Whether it is in QAPLIB's layout, rather than points. `widths` are of the first lines."""
-    if (
-        widths[:2] == [1, 1]
-        and widths[2:3] in ([2], [3])
-        and stream.count() == 2 + size * widths[2]
-    ):
+    may_be_points = widths[:3] in ([1, 1, 2], [1, 1, 3])
+    if may_be_points and stream.count() == 2 + size * widths[2]:
         return False
     widths = widths[:3]
     if widths[0] == 1 and widths[1:] not in ([2, 2], [3, 3]):

@@ -7,7 +7,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from eafix.core.errors import InputError
 from eafix.jit.arrays import Array
 from eafix.tables.numerals import Numbers
 from eafix.tables.source import MOST_ELEMENTS, MOST_MATRIX_ROWS, Text, shown
@@ -123,12 +122,8 @@ def read_tsplib(text: Text, kind: str | None) -> TSP:
     if metric == "EXPLICIT":
         return matrix_route(_matrix(file, size), required=_fixed_edges(file, size, 1))
     points, first = _coordinates(file, size, metric)
-    return TSP.from_coordinates(
-        points,
-        metric=metric,
-        required=_fixed_edges(file, size, first),
-        labels=None if first == 1 else map(str, range(size)),
-    )
+    labels, required = None if first else map(str, range(size)), _fixed_edges(file, size, first)
+    return TSP.from_coordinates(points, metric=metric, required=required, labels=labels)
 
 
 def read_tour(text: Text) -> Numbers:
@@ -174,30 +169,27 @@ class _TsplibFile:
 
     def section(self, name: str) -> Stream:
         if name not in self.sections:
-            raise self._lacks(name)
+            raise self.text.lacks(name)
         return self.sections[name]
 
     def _entry(self, name: str) -> tuple[str, int]:
         if name not in self.entries:
-            raise self._lacks(name)
+            raise self.text.lacks(name)
         value, offset = self.entries[name]
         return value, self.text.line_at(offset)
-
-    def _lacks(self, name: str) -> InputError:
-        last_line = self.text.line_at(len(self.text.content.rstrip()))
-        return self.text.error(f"the file ends without having given {name}", last_line)
 
 
 def _coordinates(file: _TsplibFile, size: int, metric: str) -> tuple[Array, int]:
     """The points in the order of their numbers, and the first number: 1, or against the rule 0."""
     stream = file.section("NODE_COORD_SECTION")
     numbers = stream.numbers()
-    axes = 3 if metric.endswith("3D") else 2
-    width = axes + 1
-    if len(numbers) != size * width or not _is_numbering(numbers.values[::width]):
+    width = 4 if metric.endswith("3D") else 3
+    if len(numbers) != size * width or (numbers.values[::width] != np.arange(1, size + 1)).any():
         for line, words in stream.lines():
             if len(words) % width:
-                cause = f"a city needs its number and {axes} coordinates, not {len(words)} values"
+                cause = (
+                    f"a city needs its number and {width - 1} coordinates, not {len(words)} values"
+                )
                 raise file.text.error(cause, line)
     numbers.expect(size * width, f"DIMENSION {size}")
     rows = numbers.finite().reshape(size, width)
@@ -209,10 +201,6 @@ def _coordinates(file: _TsplibFile, size: int, metric: str) -> tuple[Array, int]
     return rows[np.argsort(cities.permutation(first, size)), 1:], first
 
 
-def _is_numbering(values: Array) -> bool:
-    return bool((values == np.arange(1, len(values) + 1)).all())
-
-
 def _matrix(file: _TsplibFile, size: int) -> Array:
     layout = file.choice("EDGE_WEIGHT_FORMAT", ("FULL_MATRIX", *_UPPER, *_LOWER))
     numbers = file.section("EDGE_WEIGHT_SECTION").numbers()
@@ -220,9 +208,8 @@ def _matrix(file: _TsplibFile, size: int) -> Array:
     if layout == "FULL_MATRIX":
         numbers.expect(size * size, what)
         return numbers.costs(slice(None, None, size + 1)).reshape(size, size)
-    with_diagonal = "DIAG" in layout
-    numbers.expect(size * (size + 1 if with_diagonal else size - 1) // 2, what)
-    listed = np.tri(size, k=0 if with_diagonal else -1, dtype=bool)
+    numbers.expect(size * (size + 1 if "DIAG" in layout else size - 1) // 2, what)
+    listed = np.tri(size, k=0 if "DIAG" in layout else -1, dtype=bool)
     listed = listed.T if layout in _UPPER else listed
     costs = numbers.costs(np.eye(size, dtype=bool)[listed])
     matrix = np.zeros((size, size), costs.dtype)
@@ -235,8 +222,8 @@ def _fixed_edges(file: _TsplibFile, size: int, first: int) -> list[list[int]]:
         return []
     listed = file.section("FIXED_EDGES_SECTION").numbers()
     ends = _until_terminator(listed)
-    if (surplus := listed.after(len(ends))).values.max(initial=-1) > -1:
-        surplus.refuse(surplus.values > -1, "comes after the -1 that ends the fixed edges")
+    surplus = listed.after(len(ends))
+    surplus.refuse(surplus.values > -1, "comes after the -1 that ends the fixed edges")
     if len(ends) % 2:
         raise ends.fault(len(ends) - 1, "a fixed edge needs two cities")
     return ends.indices(first, size).reshape(-1, 2).tolist()

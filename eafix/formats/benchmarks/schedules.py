@@ -80,11 +80,8 @@ def read_shop(stream: Stream) -> Problem:
         if widths[0] == 5 or widths[-1] != machines:  # Taillard's, without the headings
             return FlowShop(body.times().reshape(machines, jobs).T)
         if jobs == machines > 1:
-            raise numbers.fault(
-                0,
-                "with as many jobs as machines, a row could be either. Save the times alone, "
-                "with a row for each job, and give --kind flowshop",
-            )
+            cause = "with as many jobs as machines, a row could be either; save the times alone"
+            raise numbers.fault(0, f"{cause}, with a row for each job, and give --kind flowshop")
         return FlowShop(body.times().reshape(jobs, machines))
     body.expect(2 * jobs * machines, _shop(jobs, machines))
     pairs = body.times().reshape(jobs, machines, 2)
@@ -143,8 +140,7 @@ def read_wt_sds(text: Text) -> Problem:
 
     def part(name: str, count: int) -> Numbers:
         if (stream := parts.get(name.lower().replace(" ", ""))) is None:
-            last_line = text.line_at(len(text.content.rstrip()))
-            raise text.error(f"the file ends without having given '{name}:'", last_line)
+            raise text.lacks(f"'{name}:'")
         numbers = stream.numbers()
         numbers.expect(count, f"'{name}'")
         return numbers

@@ -17,10 +17,6 @@ from eafix.tables.source import MOST_MATRIX_ROWS, Source, Text, shown
 _MEASURES = {"durations": "seconds", "distances": "metres"}
 
 
-def is_document(text: Text) -> bool:
-    return parsing.is_json(text) or parsing.is_xml(text)
-
-
 def read_document(text: Text, options: ReadOptions) -> ProblemArguments:
     if parsing.is_xml(text):
         root, counts = parsing.xml_of(text)
@@ -28,13 +24,13 @@ def read_document(text: Text, options: ReadOptions) -> ProblemArguments:
     document = parsing.json_of(text)
     if is_geojson(document):
         return _places(read_geojson(text, document, options.kind), options)
-    if is_osrm(document):
+    if isinstance(document, dict) and not document.keys().isdisjoint({"code", *_MEASURES}):
         _agree(text, options, "matrix", "atsp")
         columns = dict(options.columns or {})
         cost = columns.pop("cost", None)
         sheet = read_osrm(text, document, cost[-1] if isinstance(cost, list) else cost)
         return problem_arguments(sheet, dataclasses.replace(options, columns=columns), "matrix")
-    if _is_list_of_records(document):
+    if isinstance(document, list) and all(isinstance(item, dict) for item in document):
         return problem_arguments(parsing.Records(text, "record", [*map(_flat, document)]), options)
     if isinstance(document, dict) and "permutation" in document:
         raise text.error("this is a result, not a problem; give it as --initial")
@@ -67,14 +63,6 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _is_list_of_records(document: Any) -> bool:
-    return isinstance(document, list) and all(isinstance(item, dict) for item in document)
-
-
-def is_osrm(document: Any) -> bool:
-    return isinstance(document, dict) and not document.keys().isdisjoint({"code", *_MEASURES})
-
-
 def read_osrm(text: Text, document: dict[str, Any], cost: object) -> Sheet:
     """Read OSRM's table. `cost` chooses the durations, which are the default, or the distances."""
     held = [measure for measure in _MEASURES if document.get(measure) is not None]
@@ -87,24 +75,21 @@ def read_osrm(text: Text, document: dict[str, Any], cost: object) -> Sheet:
     measure, rows = wanted[0], document[wanted[0]]
     if len(wanted) > 1:
         text.warn("the 'distances' are ignored; to go by them, give --column cost=distances")
-    if not isinstance(rows, list) or any(
-        not isinstance(r, list) or len(r) != len(rows) for r in rows
-    ):
+    if not isinstance(rows, list) or {isinstance(r, list) and len(r) for r in rows} - {len(rows)}:
         raise text.error(f"the {measure} must be a square table, from and to the same places")
     text.check_size(len(rows), MOST_MATRIX_ROWS)
-    sources, destinations = (
-        _field(document, end, "location") for end in ("sources", "destinations")
-    )
+    sources = _field(document, "sources", "location")
+    destinations = _field(document, "destinations", "location")
     if sources and destinations and sources != destinations:
         raise text.error("the sources and the destinations are not the same places in one order")
     # The names are of the nearest streets, which may be missing or shared.
     names = [str(name or "") for name in _field(document, "sources", "name")]
     named = all(names) and len(set(names)) == len(rows)
     text.notes.append(f"OSRM's {measure} in {_MEASURES[measure]}")
-    columns = [
-        [math.inf if value is None else value for value in to] for to in zip(*rows, strict=True)
-    ]
-    sheet = Sheet(text, range(len(rows)), columns)
+    columns = (
+        [math.inf if cost is None else cost for cost in to] for to in zip(*rows, strict=True)
+    )
+    sheet = Sheet(text, range(len(rows)), [*columns])
     sheet.index = [*names] if named else None
     sheet.has_header = False
     return sheet

@@ -78,8 +78,7 @@ def read_geojson(text: Text, document: dict[str, Any], kind: str | None) -> Reco
             records += [with_place(fields, position) for position in positions]
     except (AttributeError, LookupError, TypeError, ValueError, RecursionError):
         raise text.error(f"not valid GeoJSON, after {len(records):,} points") from None
-    if records:
-        warn_of_shapes(text, "features", centres, others)
+    warn_of_shapes(text, "features", centres, others * bool(records))
     if kind not in ("latlon", "points") and _is_plane(text, document.get("crs"), records):
         for record in records:
             record["x"], record["y"] = record.pop("longitude"), record.pop("latitude")
@@ -176,8 +175,7 @@ def read_kml(text: Text, root: Element, counts: Counter[str]) -> Records:
             raise text.error(cause)
         if cause:
             text.warn(cause)
-    if records:
-        warn_of_shapes(text, "placemarks", centres, others)
+    warn_of_shapes(text, "placemarks", centres, others * bool(records))
     return Records(text, "point", records)
 
 
@@ -194,6 +192,4 @@ def _centre(text: Text, place: str, outlines: list[Element]) -> list[float]:
     try:
         return centre(rings)
     except (ValueError, IndexError):
-        raise text.error(
-            f"{place}: the outline is not a list of longitudes and latitudes"
-        ) from None
+        raise text.error(f"{place}: the outline is not longitudes and latitudes") from None

@@ -52,8 +52,8 @@ class Records(Sheet):
         return "" if row is None else f"{self._noun} {row + 1}"
 
 
-def is_json(text: Text) -> bool:
-    return bool(_JSON.match(text.content))
+def is_document(text: Text) -> bool:
+    return bool(_JSON.match(text.content)) or is_xml(text)
 
 
 def is_xml(text: Text) -> bool:

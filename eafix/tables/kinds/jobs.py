@@ -44,6 +44,9 @@ def tardiness(table: ColumnRoles) -> ProblemArguments:
     _take_job_names(table)
     times, unit = timetable(table, ("processing", "weight", "due", "release", "setup", "setups"))
     setups = changeovers.setups(table, times, unit, changeover_columns)
+    if setups is not None:  # all times have one type, wherever the changeovers came from
+        kind = np.result_type(setups, times["due"])
+        setups, times = setups.astype(kind), {role: t.astype(kind) for role, t in times.items()}
     processing, due = times["processing"], times["due"]
     if "setup" in times and ("family" not in table.taken or changeover_columns is not None):
         processing = processing + times["setup"]

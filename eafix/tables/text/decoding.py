@@ -149,7 +149,8 @@ def _check_length(length: int, name: str) -> None:
 def _decode(raw: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
     """The text, and whether its code page was a guess. A byte-order mark outranks `encoding`."""
     marked = next((codec for mark, codec in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
-    known = marked or encoding or _unmarked_utf16(raw[:4096]) or _declared_in_xml(raw)
+    declared = found[1].decode() if (found := _XML_ENCODING.match(raw)) else None
+    known = marked or encoding or _unmarked_utf16(raw[:4096]) or declared
     try:
         return raw.decode(known or "utf-8"), False
     except LookupError:
@@ -161,10 +162,6 @@ def _decode(raw: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
         raise InputError(f"{name}, line {line}: not valid {known} ({error.reason})") from None
     except UnicodeError as error:
         raise InputError(f"{name} is not valid {known}: {error}") from None
-
-
-def _declared_in_xml(raw: bytes) -> str | None:
-    return declared[1].decode() if (declared := _XML_ENCODING.match(raw)) else None
 
 
 def _with_code_page(raw: bytes) -> str:

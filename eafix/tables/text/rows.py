@@ -15,8 +15,6 @@ from eafix.tables.source import Text
 
 Batch = tuple[Sequence[int], list[list[str]]]
 
-_CHUNK_CHARACTERS = 2**18
-
 _BLOCK_CHARACTERS = 2**18
 _SPACE = re.compile(r"\s")
 _COMMENT = re.compile(r"#.*")
@@ -67,7 +65,7 @@ def _starts(line: int, rows: list[list[str]]) -> list[int]:
 def _chunks_of_lines(content: str, delimiter: str) -> Iterator[list[str]]:
     start = 0
     while start < len(content):
-        end = content.find("\n", start + _CHUNK_CHARACTERS) + 1 or len(content)
+        end = content.find("\n", start + _BLOCK_CHARACTERS) + 1 or len(content)
         chunk, start = content[start:end], end
         if delimiter == " ":
             yield [line.strip() + "\n" for line in chunk.replace("\t", " ").splitlines()]

@@ -138,9 +138,8 @@ def _names_down(chart: list[_ChartRow], body: list[_ChartRow], is_lower: bool) -
         return []
     beyond = chart.index(body[0]) - 1 if is_lower else chart.index(body[-1]) + 1
     most = max(len(entry.words) for entry in body)
-    tip = [
-        s for s in chart[max(beyond, 0) : beyond + 1] if not s.numbers and 0 < len(s.words) <= most
-    ]
+    near = chart[max(beyond, 0) : beyond + 1]
+    tip = [entry for entry in near if not entry.numbers and 0 < len(entry.words) <= most]
     return [" ".join(entry.words) for entry in (tip + body if is_lower else body + tip)]
 
 
@@ -157,15 +156,14 @@ def _labels(
     layout: Layout, down: list[str], along: list[str], size: int, is_lower: bool
 ) -> list[str] | None:
     """The names of the places. One may be only along the top, and another only down the side."""
-    if not along:
-        labels = down[-size:] if is_lower else down[:size]
-        if labels and len(labels) < size:
-            raise layout.text.error(f"the triangle is of {size} places, but names {len(labels)}")
-    elif len(down) < size:
-        ends = along[1 - size :] if len(along) <= size else along[-size:]
-        labels = along[-size:] if not down else [ends[0], *down] if is_lower else [*down, along[-1]]
-    else:
-        labels = down[-size:] if is_lower else down[:size]
+    labels = down[-size:] if is_lower else down[:size]
+    if not along and 0 < len(labels) < size:
+        raise layout.text.error(f"the triangle is of {size} places, but names {len(labels)}")
+    if along and len(down) < size:
+        first = along[1 - size :] if len(along) <= size else along[-size:]
+        labels = (
+            along[-size:] if not down else [first[0], *down] if is_lower else [*down, along[-1]]
+        )
     order = {name.casefold(): place for place, name in enumerate(labels)}
     places = [order[name.casefold()] for name in along if name.casefold() in order]
     if down and along and (places != sorted(places) or len(places) < size - 1):
