@@ -149,3 +149,24 @@ def test_cells_come_back_as_they_were_shown(read):
 def test_a_formula_without_a_value_is_refused_in_any_role(read, rows):
     with pytest.raises(eafix.InputError, match="the formula has no saved value"):
         read(workbook(rows))
+
+
+def test_shared_strings_may_be_rich_escaped_or_have_phonetic_hints(read):
+    """As Excel stores text. openpyxl writes each string in its cell."""
+    items = [
+        "<r><t>Mi</t></r><r><rPr><b/></rPr><t>ll</t></r><rPh><t>miru</t></rPh>",
+        "<t>a_x005F_x0041_b_x000D_</t>",
+    ]
+    namespace = "http://schemas.openxmlformats.org"
+    strings = (
+        f'<sst xmlns="{namespace}/spreadsheetml/2006/main"><si>{"</si><si>".join(items)}</si></sst>'
+    )
+    link = (
+        f'<Relationship Id="s" Type="{namespace}/relationships/sharedStrings" Target="text.xml"/>'
+    )
+    packed = workbook([["name", "x", "y"], [0, 0, 0], [1, 3, 4]])
+    packed = with_xml(packed, rb'r="(A[23])" t="n"', rb'r="\1" t="s"')
+    packed = io.BytesIO(with_xml(packed, b"</Relationships>", f"{link}</Relationships>".encode()))
+    with zipfile.ZipFile(packed, "a") as archive:
+        archive.writestr("xl/text.xml", strings)
+    assert read(packed.getvalue()).labels.names == ("Mill", "a_x0041_b")
