@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.annealing.searches import Enumeration, MoveAnnealing, MoveDescent
+from eafix.annealing.space import space_of
 from eafix.core.calls import CostCalls
 from eafix.core.errors import InputError
 from eafix.core.inputs import as_permutation, digest
@@ -30,7 +31,7 @@ from eafix.parts.survival import EliteSurvival
 from eafix.parts.traits import Edges, Positions
 
 PAPER_LIMITS = Limits(generations=50)
-_MOST_FOR_A_PROOF = 8  # elements: 40,320 permutations
+_MOST_FOR_A_PROOF = 40_320  # orders, as of 8 elements
 _MOST_PROBES = 1000
 
 
@@ -342,8 +343,9 @@ def generic_parts(problem: Problem, limits: Limits | None, first: Sampler | None
     if cost.noisy:
         return surrogate_parts(first)
     if type(descent) is MoveDescent:
-        budget, is_small = limits.evaluations, problem.size <= _MOST_FOR_A_PROOF
-        can_prove = is_small and (budget or math.inf) > math.factorial(problem.size)
+        budget, orders = limits.evaluations, space_of(problem).count()
+        is_small = orders <= _MOST_FOR_A_PROOF
+        can_prove = is_small and (budget or math.inf) > orders
         if budget and budget <= 2 * calls_for_the_model(problem.size) and not can_prove:
             return surrogate_parts(first)
         search = (Enumeration if is_small else MoveAnnealing)(*descent.moves, effort=None)

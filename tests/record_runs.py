@@ -136,6 +136,7 @@ def _functions():
     costs = _numbers(12, 12)
     for trait in ("positions", "edges", "order"):
         yield Case(FunctionProblem(12, lambda order: order @ costs[0], trait=trait))
+    yield Case(FunctionProblem(12, lambda orders: orders @ costs[0], batch=True))
     yield Case(StepProblem(16, lambda _, element: element, [0]))
 
 

@@ -2,7 +2,7 @@
 
 NAVIGATION = {
     "Learn": ["tutorial", "examples", "glossary"],
-    "Problems": ["routes", "qap", "scheduling", "extending", "slow-costs", "steps"],
+    "Problems": ["routes", "qap", "scheduling", "extending", "items", "slow-costs", "steps"],
     "Running": ["files", "tables", "output", "plots", "long-runs", "mpi", "compiling"],
     "Reference": ["api"],
     "How it works": [

@@ -25,6 +25,7 @@ from eafix.annealing.moves import (
     basic_move,
     blind_move,
     copy_stretch,
+    keep_to_space,
     next_in_turn,
     restore_precedences,
     take_snapshot,
@@ -72,7 +73,7 @@ def has_ended(status: Any, size: int) -> bool:
 @inline
 def propose(walk: Walk) -> bool:
     """Write the next trial, or return False if the walk has ended."""
-    statuses, orders, families, voters, predecessors = walk
+    statuses, orders, families, voters, predecessors, space = walk
     status, size = statuses[0], orders.shape[1]
     while not has_ended(status, size):
         if status["heat"] > 0:
@@ -80,11 +81,14 @@ def propose(walk: Walk) -> bool:
         else:
             move, status["family"] = next_in_turn(status, size), 0
             status["allowance"] = -_ROUNDING * min(abs(status["cost"]), 1e300) - 1e-300
-        if 0 <= move.first < move.end <= size and status["untried"] >= 0:
+        is_seen = move.first < status["chosen"] or move.a_end == move.first
+        if 0 <= move.first < move.end <= size and is_seen and status["untried"] >= 0:
             if move.a_end > move.first:
                 write_trial(orders, move)
-            if len(predecessors.members):
+            if len(predecessors.members) and status["chosen"] == size:
                 move = restore_precedences(orders, predecessors, move)
+            if space.shape[1]:
+                move = keep_to_space(orders, predecessors, space, status["chosen"], move)
             if move.first < move.end:
                 _put_on_trial(status, move)
                 return True
@@ -147,7 +151,7 @@ def _learn(status: Any, families: Array, change: float, accepted: bool) -> None:
     elif accepted and change == 0:
         families[status["family"]]["level_moves"] += 1
     elif accepted and change > -math.inf:
-        span = status["end"] - status["first"]
+        span = min(status["end"], status["chosen"]) - status["first"]
         families[status["family"]]["payoff"] += min(change * change, 1e200) * math.sqrt(span)
         if change > 0:
             status["taken_rises"] += change
@@ -173,12 +177,12 @@ def _draw(statuses: Array, orders: Array, families: Array, voters: Array) -> Mov
         status["family"], kind = PROBE, max(random_below(random, 4) - 1, INSERTION)
         while not status["kinds"] >> kind & 1:
             kind = (kind + 1) % 3
-        return basic_move(kind, random_below(random, size), random_below(random, size))
+        return basic_move(kind, random_below(random, status["chosen"]), random_below(random, size))
     status["family"] = status["draws"][random_below(random, DRAWS)]
     family = families[status["family"]]
     if family["kind"] > BLOCK_SWAP:
         return voted_move(status, family["kind"], orders, voters)
-    return blind_move(family, size, random)
+    return blind_move(family, size, status["chosen"], random)
 
 
 @inline

@@ -24,6 +24,7 @@ from eafix.annealing.families import (
     ROTATION,
     SWAP,
 )
+from eafix.annealing.space import IS_PINNED, KIND
 from eafix.annealing.state import CURRENT, MARK, ORDER, PLACE, PLACES, SNAPSHOTS, TRIAL, TRIAL_PLACE
 from eafix.core.precedence import Lists
 from eafix.jit.arrays import Array
@@ -91,12 +92,13 @@ def basic_move(kind: int, one: int, other: int) -> Move:
 
 
 @inline
-def blind_move(family: Any, size: int, random: Array) -> Move:
-    """A random move of a blind family."""
+def blind_move(family: Any, size: int, chosen: int, random: Array) -> Move:
+    """A random move of a blind family, which begins among the first `chosen` places."""
     kind, span = family["kind"], family["least_span"] + random_below(random, family["spans"])
-    first = random_below(random, size - span + 1)
+    last = min(size - span, chosen - 1)
+    first = random_below(random, last + 1)
     if not random_below(random, _ONE_AT_AN_END_IN):
-        first = (size - span) * random_below(random, 2)
+        first = last * random_below(random, 2)
     end = first + span
     if kind in (SWAP, REVERSAL):
         return basic_move(kind, first, end - 1)
@@ -176,6 +178,49 @@ def restore_precedences(orders: Array, predecessors: Lists, move: Move) -> Move:
     return as_written(orders, move.first, move.end) if has_changed else move
 
 
+@subroutine
+def keep_to_space(
+    orders: Array, predecessors: Lists, space: Array, chosen: int, move: Move
+) -> Move:
+    """Put pinned elements back, and let the others flow round them in the trial's order.
+
+    The trial is discarded if it then looks the same to the cost, or breaks a precedence. With P
+    pinned, moving a to the end goes:    a b P c  ->  b P c a  ->  b c P a
+    """
+    current, trial, scratch = orders[CURRENT], orders[TRIAL], orders[TRIAL_PLACE]
+    first, end, count = move.first, move.end, 0
+    for element in trial[first:end]:
+        scratch[count] = element
+        count += 1 - space[IS_PINNED, unsigned(element)]
+    if count < end - first:
+        for place in range(end - 1, first - 1, -1):
+            is_pinned = space[IS_PINNED, current[place]]
+            count -= 1 - is_pinned
+            trial[place] = current[place] if is_pinned else scratch[count]
+        move = as_written(orders, first, end)
+    is_new = False
+    for place in range(first, min(end, chosen)):
+        is_new |= space[KIND, unsigned(trial[place])] != space[KIND, unsigned(current[place])]
+    if is_new and not (len(predecessors.members) and _breaks(orders, predecessors, chosen, move)):
+        return move
+    copy_stretch(orders, CURRENT, TRIAL, first, end)
+    return no_move()
+
+
+@inline
+def _breaks(orders: Array, predecessors: Lists, chosen: int, move: Move) -> bool:
+    """Whether a chosen element of the trial comes before a predecessor that is chosen too."""
+    (bounds, members), trial, places = predecessors, orders[TRIAL], orders[TRIAL_PLACE]
+    for place in range(move.first, move.end):
+        places[trial[place]] = place
+    for place in range(move.first if chosen == len(trial) else 0, min(move.end, chosen)):
+        for earlier in members[bounds[trial[place]] : bounds[trial[place] + 1]]:
+            has_moved = move.first <= orders[PLACE, earlier] < move.end
+            if place < (places[earlier] if has_moved else orders[PLACE, earlier]) < chosen:
+                return True
+    return False
+
+
 @inline
 def as_written(orders: Array, first: int, end: int) -> Move:
     """The move for a trial that is already written, less any unchanged places at either end."""
@@ -201,7 +246,9 @@ def voted_move(status: Any, kind: int, orders: Array, voters: Array) -> Move:
     """Draw a move of a voted family. The caller drops it if it is empty or out of bounds."""
     size, random = orders.shape[1], status["random"]
     for _ in range(_ATTEMPTS):
-        voter, place = _any_voter(status), random_below(random, size)
+        voter, place = _any_voter(status), random_below(random, status["chosen"])
+        if status["chosen"] < size:  # take an element that the voter has chosen
+            place = orders[PLACE, voters[ORDER, voter, place]]
         their_place = widen(voters[PLACES, voter, unsigned(orders[CURRENT, place])])
         if kind == families.COPY_ORDER:
             end = min(place + 3 + random_below(random, 2 << random_below(random, 5)), size)

@@ -13,6 +13,7 @@ import numpy as np
 
 from eafix.annealing import plan
 from eafix.annealing.families import MOVES
+from eafix.annealing.space import space_of
 from eafix.annealing.state import CURRENT
 from eafix.annealing.user_cost import pricing_for, user_cost_of
 from eafix.annealing.walker import Cooling, Walker, WalkOptions
@@ -220,12 +221,15 @@ class MoveAnnealing(MoveDescent, Annealing):
     def _most_work(self, run: Run) -> float:
         walker = self._walker(run)
         calls = _COMPILED_CALLS if walker.pricing.is_compiled else _PYTHON_CALLS
-        untimed = min(max(calls / run.problem.size**2, 1), 27)
+        untimed = min(max(calls * walker.pricing.call_work / walker.n2_calls, 1), 27)
         return walker.n2_calls * (self.effort or (math.inf if plans_by_limit(run) else untimed))
 
 
 class Enumeration(MoveAnnealing):
-    """Tries every permutation of up to 10 elements, and so proves the optimum. Else it anneals.
+    """Tries every order if there are at most 10! of them, and so proves the optimum.
+
+    Orders that differ only in equal items, or in those not chosen, count as one. With more orders
+    it anneals.
 
     Whole costs are compared exactly, however large. It also anneals if the calls would not fit the
     time limit or the budget.
@@ -256,7 +260,7 @@ class Enumeration(MoveAnnealing):
 
 def _may_enumerate(run: Run) -> bool:
     """Whether the orders are few enough, and no earlier generation has run out of time on them."""
-    if math.factorial(min(run.problem.size, 20)) > _MOST_ORDERS or Enumeration in run.scratch:
+    if space_of(run.problem).count() > _MOST_ORDERS or Enumeration in run.scratch:
         return False
     if run.evaluator is None:
         return True
@@ -272,7 +276,7 @@ def _enumerate(run: Run) -> Solution:
     """
     exact, evaluator, topology = user_cost_of(run.problem).exact, run.evaluator, run.topology
     orders = itertools.islice(run.problem.all_orders(), topology.rank, None, topology.size)
-    count, done = math.factorial(run.problem.size) / topology.size, 0
+    count, done = space_of(run.problem).count() / topology.size, 0
     best, began = Solution(np.arange(run.problem.size), math.inf), run.seconds
     least = evaluator.width if evaluator else 1
     most = _MOST_ORDERS_AT_ONCE if least > 1 else 1

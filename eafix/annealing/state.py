@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eafix.annealing.families import DRAWS, basic_kinds, new_families
-from eafix.core.precedence import Lists, Precedences
+from eafix.annealing.space import OrderSpace
+from eafix.core.precedence import Lists
 from eafix.jit.arrays import Array
 
 CURRENT, TRIAL, BEST, PLACE, MARK, TRIAL_PLACE = range(6)
@@ -38,6 +39,7 @@ _STATUS = np.dtype(
         ("ended", "?"),
         ("faulty", "?"),  # the trial's cost was NaN or minus infinity
         ("trials", "i8"),  # moves that were priced
+        ("chosen", "i8"),  # how many places, from the first, the cost sees
         ("marks", "i8"),  # the last number written to the row MARK
         # Work is in the pricing's own unit: calls, or steps.
         ("work", "f8"),
@@ -95,6 +97,7 @@ class Walk(NamedTuple):
     families: Array
     voters: Array
     predecessors: Lists
+    space: Array  # see `OrderSpace.table`
 
     @property
     def best(self) -> Array:
@@ -115,10 +118,10 @@ def new_walk(
     start: Array,
     seed: np.uint64,
     moves: Sequence[str],
-    before: Precedences,
+    space: OrderSpace,
     minima: Array | None = None,
 ) -> Walk:
-    """Make a descent whose first trial is `start`. The start must keep the precedences.
+    """Make a descent whose first trial is `start`. The start must be in the space.
 
     It becomes an annealing once its status has `heat` and `cooling`. That draws moves from the
     votes only if it is given `minima`, of which there may be none.
@@ -130,7 +133,7 @@ def new_walk(
         stride += 1
     status["random"], status["stride"], status["cursor"] = seed, stride, int(seed) % slots
     status["kinds"], status["patience"] = basic_kinds(moves), _FIRST_PATIENCE
-    status["most_uphill"] = math.inf
+    status["most_uphill"], status["chosen"] = math.inf, space.chosen
     status["cost"] = status["best_cost"] = math.inf
     status["target"], status["correction"] = -math.inf, 1
 
@@ -142,6 +145,6 @@ def new_walk(
     families = new_families(size, tuple(moves), minima is not None).copy()
     orders = np.zeros((6, size), np.int64)
     orders[CURRENT] = start
-    walk = Walk(status, orders, families, voters, before.predecessors)
+    walk = Walk(status, orders, families, voters, space.predecessors, space.table)
     walk.move_to(start)
     return walk

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from eafix.annealing.pricing import Pricing
+from eafix.annealing.space import space_of
 from eafix.annealing.state import TRIAL, Walk, new_walk
 from eafix.core.guards import claim_optimum
 from eafix.core.ledger import Solution
@@ -63,9 +64,10 @@ class Walker:
     def __init__(self, run: Run, pricing: Pricing) -> None:
         self.pricing, self._run = pricing, run
         self.threads = run.threads if pricing.threaded else 1
-        self.n2_calls = run.problem.size**2 * pricing.call_work  # the work of n² calls
+        self._space = space = space_of(run.problem)
+        # The work of n² calls, which is about as many as there are moves. It is n × k for k of n.
+        self.n2_calls = space.size * space.chosen * pricing.call_work
         self._budget = run.evaluator if run.limits.evaluations else None
-        self._before = run.problem.stated_precedences()
         self._spent = self._work = 0.0  # in the latest slices
 
     @property
@@ -142,7 +144,7 @@ class Walker:
         target = -math.inf if run.limits.target is None else run.limits.target
 
         def priced(order: Array, counts_faults: bool = False) -> PricedWalk:
-            walk = new_walk(order, seed, options.moves, self._before, options.voters)
+            walk = new_walk(order, seed, options.moves, self._space, options.voters)
             status = walk.status[0]
             status["trial_work"], status["skip_work"] = pricing.trial_work, pricing.skip_work
             status["counts_faults"], status["most_uphill"] = counts_faults, pricing.most_uphill

@@ -8,21 +8,22 @@ from collections.abc import Hashable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eafix.annealing.space import OrderSpace
 from eafix.core.errors import InputError
 from eafix.core.labels import Labels
-from eafix.core.precedence import Precedences
+from eafix.function.items import Items
 from eafix.jit.arrays import Array, Population
 from eafix.problem import Problem
 
 
 class OrderedElements(Problem):
-    """A problem that takes `labels=` and `before=`."""
+    """A problem that takes `labels=`, `before=` and `pinned=`."""
 
     labels: Labels
 
     @abstractmethod
-    def stated_precedences(self) -> Precedences:
-        """Internal: what was given as `before`."""
+    def stated_precedences(self) -> OrderSpace:
+        """Internal: what was given as `before` and `pinned`."""
 
     def keeps_constraints(self, permutation: Array) -> bool:
         return self.stated_precedences().kept_by(permutation)
@@ -35,8 +36,13 @@ class OrderedElements(Problem):
         return self.stated_precedences().explain(permutation)
 
     def warm_start(self, initial: ArrayLike) -> Array:
-        order = self.labels.permutation(initial, "initial")
-        if fault := self.stated_precedences().explain(order):
+        space, labels = self.stated_precedences(), self.labels
+        order = (
+            labels.start(initial, space.pins)
+            if isinstance(labels, Items)
+            else labels.permutation(initial, "initial")
+        )
+        if fault := space.explain(order):
             raise InputError(f"initial is not a feasible order: {fault}")
         return order
 

@@ -10,16 +10,19 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eafix.annealing.space import OrderSpace, Pins
 from eafix.annealing.user_cost import UserCost
 from eafix.core.calls import CostCalls, exact_cost, one_for_each_row
 from eafix.core.errors import InputError
 from eafix.core.guards import conforming
 from eafix.core.inputs import as_permutation, whole_number
 from eafix.core.labels import Labels
-from eafix.core.precedence import Pairs, Precedences
+from eafix.core.precedence import Pairs
 from eafix.core.protocols import Trait
 from eafix.function.checks import check_function, checked_data, refuse_stale
+from eafix.function.items import CostOfItems, Items
 from eafix.function.ordered import OrderedElements
+from eafix.jit.arrays import Array
 from eafix.jit.user_code import CostFunction, is_compiled
 from eafix.parts.traits import Edges, Positions, RelativeOrder
 
@@ -41,6 +44,9 @@ class FunctionProblem(OrderedElements):
         copy as their last argument, so one compilation serves all instances.
     before
         Pairs (a, b) of labels or indices: a must come before b. Every move keeps them.
+    pinned
+        `{element: place}`, by label or index, with places from 0. The cost sees no order that
+        breaks a pin.
     delta
         `delta(order, i, j)`, with i < j, is the change in cost if those two places were swapped.
         It must leave `order` as it is. Moves are then priced as chains of swaps.
@@ -78,6 +84,7 @@ class FunctionProblem(OrderedElements):
         labels: Iterable[Hashable] | None = None,
         batch: bool = False,
         noisy: bool = False,
+        pinned: Pins | None = None,
     ) -> None:
         if delta is not None and (batch or noisy):
             raise InputError(
@@ -88,11 +95,74 @@ class FunctionProblem(OrderedElements):
         check_function(cost, "cost", ["order"], data)
         if delta is not None:
             check_function(delta, "delta", ["order", "i", "j"], data)
-        self.labels = Labels(labels, self.size)
-        self._precedences = Precedences(before, self.labels)
+        if isinstance(labels, Items):
+            self.labels, self._space = labels, labels.space(before, pinned)
+        else:
+            self.labels = Labels(labels, self.size)
+            self._space = OrderSpace(before, self.labels, pinned)
         self._user = UserCost(cost, checked_data(data, [cost, delta]), delta)
         self._trait = _trait_from(trait)
         self._refuse_stale()
+
+    @classmethod
+    def from_items(
+        cls,
+        items: Iterable[Any],
+        cost: CostFunction,
+        choose: int | None = None,
+        *,
+        data: Any = None,
+        before: Iterable[tuple[Any, Any]] | None = None,
+        pinned: Pins | None = None,
+        trait: Trait | Literal["positions", "edges", "order"] | None = None,
+        labels: Iterable[Hashable] | None = None,
+        batch: bool = False,
+        noisy: bool = False,
+    ) -> FunctionProblem:
+        """State a problem on your own objects: order them all, or choose some and order those.
+
+        `Result.items` has the answer. `Result.permutation` has the indices of all the items, with
+        the chosen ones first.
+
+        Parameters
+        ----------
+        items
+            Any objects. Those that are equal and hashable are interchangeable, so no call is spent
+            on an order that only exchanges them.
+        cost
+            `cost(items)` takes a list of them, and returns a number. With `batch=True` it takes a
+            list of such lists.
+        choose
+            How many of the items the cost gets. By default all.
+        before
+            Pairs (a, b) of items, or of indices unless the items are integers. Every chosen copy
+            of a must come before every chosen copy of b.
+        pinned
+            `{item: place}`, or a list of such pairs. Each pin takes one copy, which is then chosen.
+        data, trait, labels, batch, noisy
+            As for `FunctionProblem`.
+
+        Returns
+        -------
+        FunctionProblem
+            Its `initial=` is a list of the items, or an earlier `Result.permutation`.
+
+        Examples
+        --------
+        >>> import eafix
+        >>> def changes(colours):
+        ...     return sum(a != b for a, b in zip(colours, colours[1:]))
+        >>> paints = ["red", "blue", "red", "green", "blue", "red"]
+        >>> problem = eafix.FunctionProblem.from_items(paints, changes, 4, pinned={"green": 0})
+        >>> result = eafix.solve(problem)
+        >>> result.items, result.cost, result.stop_reason
+        (['green', 'red', 'red', 'red'], 1, 'optimal')
+        """
+        check_function(cost, "cost", ["items"], data)
+        named = Items(items, choose, labels)
+        options: Any = {"data": data, "trait": trait, "batch": batch, "noisy": noisy}
+        options |= {"labels": named, "before": before, "pinned": pinned}
+        return cls(named.size, CostOfItems(cost, named), **options)
 
     def __repr__(self) -> str:
         name = getattr(self._user.cost, "__name__", type(self._user.cost).__name__)
@@ -109,14 +179,15 @@ class FunctionProblem(OrderedElements):
         Returns
         -------
         int or float
-            What it returns, as a Python number; infinity if the order breaks `before`.
+            What it returns, as a Python number; infinity if the order breaks `before` or a pin.
         """
         order = as_permutation(permutation, self.size)
-        if not self._precedences.kept_by(order):
-            return math.inf
+        return self._priced(order, self._user) if self._space.kept_by(order) else math.inf
+
+    def _priced(self, order: Array, user: UserCost) -> Any:
         if not self._is_batch:
-            return exact_cost(self._user(order.astype(np.int64)), order)
-        return exact_cost(one_for_each_row(self._user(order[None].astype(np.int64)), 1)[0], order)
+            return user.exact(order)
+        return exact_cost(one_for_each_row(user(order[None].astype(np.int64)), 1)[0], order)
 
     def cost_calls(self) -> CostCalls:
         if self.cost != MethodType(_OWN_COST, self):
@@ -124,6 +195,7 @@ class FunctionProblem(OrderedElements):
         function, bypassed_by = self.bare_cost(), "its delta" if self._user.delta else ""
         calls = CostCalls(None, function) if self._is_batch else super().cost_calls()
         calls = calls if self._is_batch else calls._replace(one=function)
+        calls = calls._replace(seen=self._space.seen if self._space.hides_differences else None)
         compiled = is_compiled(self._user.cost)
         return calls._replace(noisy=self._is_noisy, compiled=compiled, bypassed_by=bypassed_by)
 
@@ -132,8 +204,14 @@ class FunctionProblem(OrderedElements):
             return self.cost
         return self._user.cost if self._user.data is self._user.delta is None else self._user
 
-    def stated_precedences(self) -> Precedences:
-        return self._precedences
+    def stated_precedences(self) -> OrderSpace:
+        return self._space
+
+    def canonical(self, permutation: Array) -> Array:
+        return self._space.canonical(permutation)
+
+    def items_of(self, permutation: Array) -> list[Any] | None:
+        return self.labels.chosen_in(permutation) if isinstance(self.labels, Items) else None
 
     def default_trait(self) -> Trait:
         return self._trait
@@ -142,11 +220,11 @@ class FunctionProblem(OrderedElements):
         self._refuse_stale()
 
     def _refuse_stale(self) -> None:
-        data = self._user.data
-        if not self._is_batch and not self._is_noisy:
-            refuse_stale(
-                self, [self._user.cost], lambda order, f: UserCost(f, data).exact(order), "cost"
-            )
+        def price(order: Array, cost: CostFunction) -> Any:
+            return self._priced(order, UserCost(cost, self._user.data))
+
+        if not self._is_noisy:
+            refuse_stale(self, [self._user.cost], price, "cost")
 
 
 _OWN_COST = FunctionProblem.cost  # as it is before anyone assigns another

@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.annealing.pricing import AROUND_USER_CODE, IN_PYTHON, PricingLoop, loop_by_steps
+from eafix.annealing.space import OrderSpace, Pins
 from eafix.annealing.user_cost import plain_number
 from eafix.core.errors import InputError
 from eafix.core.inputs import as_permutation, whole_number
 from eafix.core.labels import Labels
-from eafix.core.precedence import Pairs, Precedences
+from eafix.core.precedence import Pairs
 from eafix.core.protocols import LocalSearch, Parts
 from eafix.function.checks import check_function, checked_data, refuse_stale
 from eafix.function.step_searches import StepDescent, StepLoop, Steps, Stepwise, step_parts
@@ -59,6 +60,8 @@ class StepProblem(Stepwise):
         copy as their last argument, so one compilation serves all instances.
     before
         Pairs (a, b) of labels or indices: a must come before b.
+    pinned
+        `{element: place}`, by label or index, with places from 0. Every move keeps them.
     labels
         Names for the elements, for `before=`, `initial=` and `Result.labels`.
 
@@ -86,6 +89,7 @@ class StepProblem(Stepwise):
         data: Any = None,
         before: Pairs | None = None,
         labels: Iterable[Hashable] | None = None,
+        pinned: Pins | None = None,
     ) -> None:
         self.size = whole_number(size, "size", least=1)
         check_function(step, "step", ["state", "element"], data)
@@ -93,11 +97,11 @@ class StepProblem(Stepwise):
             check_function(finish, "finish", ["state"], data)
         self.labels = Labels(labels, self.size)
         self._step_name = getattr(step, "__name__", type(step).__name__)
-        self._precedences = Precedences(before, self.labels)
+        self._space = OrderSpace(before, self.labels, pinned)
         self._data = checked_data(data, [step, finish])
         self._user_steps = UserSteps(step, _checked_state(state), finish, self._data)
         self._refuse_stale()
-        self.review_result(self._precedences.repaired(np.arange(self.size)))
+        self.review_result(self._space.repaired(np.arange(self.size)))
 
     def __repr__(self) -> str:
         return f"StepProblem(size={self.size}, step={self._step_name})"
@@ -113,10 +117,10 @@ class StepProblem(Stepwise):
         Returns
         -------
         int or float
-            The sum of the steps and the finish; infinity if the order breaks `before`.
+            The sum of the steps and the finish; infinity if the order breaks `before` or a pin.
         """
         order = as_permutation(permutation, self.size)
-        if not self._precedences.kept_by(order):
+        if not self._space.kept_by(order):
             return math.inf
         return sum(self._user_steps.costs_along(order))
 
@@ -136,8 +140,8 @@ class StepProblem(Stepwise):
     def as_steps(self) -> UserSteps:
         return self._user_steps
 
-    def stated_precedences(self) -> Precedences:
-        return self._precedences
+    def stated_precedences(self) -> OrderSpace:
+        return self._space
 
     def kernel_descent(self) -> LocalSearch:
         return StepDescent()

@@ -109,8 +109,8 @@ def stepwise_problem(run: Run, part: object) -> Stepwise:
 class StepDescent(Descent, KernelSearch):
     """For a problem made of steps: descends until no insertion, swap or reversal gains.
 
-    It keeps the precedences, and first tries to repair a start that has infinite steps. It does
-    not hold the fixed set.
+    It keeps `before` and `pinned`, and first tries to repair a start that has infinite steps. It
+    does not hold the fixed set.
 
     Examples
     --------
@@ -214,8 +214,14 @@ def _optimum(run: Run, problem: Stepwise) -> Population | None:
     np.bitwise_or.at(needs, second, bits[first])
     prefixes, placed = np.empty((1, 0), np.int32), np.zeros(1, np.int64)
     states, costs = steps.first_state[None], np.zeros(1, np.int64)
-    for _ in range(problem.size):
-        parents, elements = np.nonzero((placed[:, None] & (bits | needs)) == needs)
+    pinned_to = np.array(
+        [problem.stated_precedences().pins.get(e, -1) for e in range(problem.size)]
+    )
+    for place in range(problem.size):
+        fits = pinned_to == (place if place in pinned_to else -1)
+        parents, elements = np.nonzero(((placed[:, None] & (bits | needs)) == needs) & fits)
+        if not len(parents):
+            return np.empty((0, problem.size), np.int32)
         if len(parents) > _MOST_PREFIXES:
             return None
         states, added, done = states[parents], [], 0

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eafix.annealing.space import OrderSpace, Pins
 from eafix.core.errors import InputError
 from eafix.core.inputs import as_numbers, as_reals, check_no_overflow, exact_sum
 from eafix.core.labels import (
@@ -20,7 +21,7 @@ from eafix.core.labels import (
     split_names,
     square_order,
 )
-from eafix.core.precedence import Pairs, Precedences
+from eafix.core.precedence import Pairs
 from eafix.jit.arrays import Array
 from eafix.tables.kinds.detect import arguments_of
 
@@ -81,12 +82,17 @@ class Terms(NamedTuple):
     release: Array | None
     due: Array | None
     weights: Array | None
-    before: Precedences
+    before: OrderSpace
 
     def constraints(self) -> list[str]:
         """The names of the constraints that are present, for messages."""
-        has = {"release dates": self.release is not None, "precedences": len(self.before)}
+        has = {"release dates": self.release is not None, "precedences": len(self.before.pairs)}
+        has["pins"] = len(self.before.pins)
         return [words for words, stated in has.items() if stated]
+
+    def rules(self) -> list[object]:
+        """The precedences and any pins, for a fingerprint."""
+        return [self.before.pairs, *sorted(self.before.pins.items())]
 
     def check_range(self, busy: float) -> None:
         """Refuse sums that would overflow, given the longest that all the work can take."""
@@ -105,6 +111,7 @@ def checked_terms(
     table: object,
     index: Names,
     before: Pairs | None,
+    pinned: Pins | None,
     **columns: ArrayLike | None,
 ) -> Terms:
     """The `columns` are release, due and weights, and `table` has the times.
@@ -133,7 +140,7 @@ def checked_terms(
     )
     if release is not None and not np.any(release):
         release = None
-    return Terms(objective, release, due, weights, Precedences(before, labels))
+    return Terms(objective, release, due, weights, OrderSpace(before, labels, pinned))
 
 
 def _column(values: ArrayLike | None, name: str, labels: Labels, index: Names) -> Array | None:

@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eafix.annealing.pricing import IN_A_KERNEL, Prefixes, loop_by_steps
+from eafix.annealing.space import OrderSpace
 from eafix.annealing.state import Walk
 from eafix.core.errors import InputError
 from eafix.core.guards import problem_of
 from eafix.core.inputs import as_permutation, as_population
-from eafix.core.precedence import Precedences
 from eafix.core.run import Run
 from eafix.function.step_searches import StepLoop, Steps, Stepwise
 from eafix.jit.arrays import Array, Population, larger
@@ -223,8 +223,8 @@ class JobProblem(Stepwise):
         Returns
         -------
         int or float
-            The objective: exact for integer data; infinite if the order breaks `before`. With
-            floats, a job is not late by what rounding alone can have added to its end.
+            The objective: exact for integer data; infinite if the order breaks `before` or a pin.
+            With floats, a job is not late by what rounding alone can have added to its end.
         """
         cost: float = self._costs_by_steps(as_permutation(permutation, self.size)[None]).item()
         return cost
@@ -258,7 +258,7 @@ class JobProblem(Stepwise):
         """
         return self.job_terms.due
 
-    def stated_precedences(self) -> Precedences:
+    def stated_precedences(self) -> OrderSpace:
         return self.job_terms.before
 
     def cost_bound(self, run: Run, seconds: float) -> float | None:
@@ -278,7 +278,7 @@ def plain_times(run: Run, part: object, objective: Objective = "makespan") -> Ar
     if terms.objective != objective or is_weighted or terms.constraints():
         raise InputError(
             f"{type(part).__name__} is for the objective {objective!r} without weights, release "
-            f"dates or precedences, not for {shop!r}; start from the parts of its own preset()"
+            f"dates, precedences or pins, not for {shop!r}; start from the parts of its preset()"
         )
     return shop.as_steps().exact.times
 

@@ -28,19 +28,18 @@ SEEDS = (1, 2, 3, 4, 5)
 KINDS = list(dict.fromkeys(kind for kind, _, _ in problems.references()))
 LEAST_GAP = 0.01  # in a ratio, so that reaching a reference does not decide the geometric mean
 ALTERNATIVES = {
-    "walk.plan.GENERATION_SHARE": (0.02, 0.08),
-    "walk.plan.RESTART_SHARE": (0.0, 0.5),
-    "walk.plan.RESTART_HEAT": (1.0, 4.0),
-    "walk.plan.BREEDING_SHARE": (0.0, 0.55),
-    "walk.plan.CHILD_HEATS": ((0.05,), (0.5,)),
-    "walk.temperature._FEWEST_UPHILL": (0.0, 0.4),
-    "walk.families._SHARE_FOR_ALL": (0.05, 0.5),
-    "walk.families._SHARE_FOR_PLATEAUS": (0.0, 0.8),
-    "walk.families._BLOCK_PRIOR": (0.1, 1.0),
-    "walk.families._VOTED_PRIOR": (0.3, 2.0),
-    "walk.families._FORGETTING": (5.0, 80.0),
-    "walk.families._LEAST_BREAK_CHANCE": (0.02, 1.0),
-    "walk.voted._MINIMA_IN_TEN": (1, 8),
+    "annealing.plan.GENERATION_SHARE": (0.02, 0.08),
+    "annealing.plan.RESTART_SHARE": (0.0, 0.5),
+    "annealing.plan.RESTART_HEAT": (1.0, 4.0),
+    "annealing.plan.BREEDING_SHARE": (0.0, 0.55),
+    "annealing.plan.CHILD_HEATS": ((0.05,), (0.5,)),
+    "annealing.advance._FEWEST_UPHILL": (0.0, 0.4),
+    "annealing.families._SHARE_FOR_ALL": (0.05, 0.5),
+    "annealing.families._SHARE_FOR_PLATEAUS": (0.0, 0.8),
+    "annealing.families._BLOCK_PRIOR": (0.1, 1.0),
+    "annealing.families._VOTED_PRIOR": (0.3, 2.0),
+    "annealing.families._FORGETTING": (5.0, 80.0),
+    "annealing.moves._MINIMA_IN_TEN": (1, 8),
 }
 
 load = functools.cache(problems.load)
@@ -83,7 +82,7 @@ def as_steps(instance, seed):
 
 
 def peers():
-    """The third column is the second with all moves blind, and nothing fixed for the search."""
+    """The third column is the second with all moves blind."""
     columns = "plain annealing", "`FunctionProblem`", "the same, `votes=False`", "`StepProblem`"
     print_header(f"{SECONDS} s, one thread, {len(SEEDS)} seeds", "problem", *columns)
     rows, blind = [], eafix.MoveAnnealing(effort=None, votes=False)

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from basic_moves import neighbours
 from eafix.annealing.advance import advance
+from eafix.annealing.space import OrderSpace
 from eafix.annealing.state import CURRENT, PLACE, TRIAL, new_walk
 from eafix.core.labels import Labels
-from eafix.core.precedence import Precedences
 
 ALL = ("swap", "insertion", "reversal")
 MOVES = [("swap",), ("insertion",), ("reversal",), ("swap", "reversal"), ALL]
@@ -19,7 +19,7 @@ MOVES = [("swap",), ("insertion",), ("reversal",), ("swap", "reversal"), ALL]
 
 def trials(size, cost, seed=1, moves=ALL, before=None, minima=None, calls=None):
     """Each trial with the order that it was made from. With `calls` it anneals."""
-    before = Precedences(before, Labels(None, size))
+    before = OrderSpace(before, Labels(None, size))
     walk = new_walk(np.arange(size), np.uint64(seed), moves, before, minima)
     status = walk.status[0]
     status["pause_at"], status["skip_work"] = np.inf, 0.05

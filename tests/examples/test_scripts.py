@@ -1,5 +1,6 @@
 """The scripts of examples/ run on their own data, and their functions compile."""
 
+import itertools
 import json
 import re
 import sys
@@ -121,3 +122,25 @@ def test_the_policy_study_runs_on_both_problems_and_draws_its_picture(example, t
         assert gains[name][0, 0] == pytest.approx(100 * (1 - ramp.cost / restarts.cost))
         assert ramp.history[-1].fixed_share > 0 == restarts.history[-1].fixed_share
     assert (tmp_path / "study.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_playlist_is_the_best_that_opens_with_the_given_song(example):
+    e = example("playlist")
+    songs = e.SONGS[:7]
+    best = max(e.enjoyment([songs[0], *rest]) for rest in itertools.permutations(songs[1:], 3))
+    points, playlist = e.solve(songs, 4, songs[0])
+    assert (points, e.enjoyment(playlist), playlist[0]) == (best, best, songs[0])
+
+
+def test_the_playlist_that_is_printed_has_the_points_that_it_claims(printed):
+    e, [[points], *songs] = printed("playlist")
+    assert len({song[0] for song in songs}) == 8
+    assert points == round(e.enjoyment([e.SONGS[song[0]] for song in songs]), 1)
+
+
+def test_a_replanned_shift_keeps_the_jobs_that_have_begun(printed):
+    e, [[_, *planned], begun, [cost, *replanned]] = printed("replanned_shift")
+    assert planned[: len(begun)] == begun == replanned[: len(begun)]
+    assert e.MINUTES[begun[:-1]].sum() < e.NOW <= e.MINUTES[begun].sum()
+    minutes, weight, due = np.column_stack([(e.MINUTES, e.WEIGHT, e.DUE), [*e.RUSH.values()]])
+    assert cost == weight[replanned] @ np.maximum(minutes[replanned].cumsum() - due[replanned], 0)

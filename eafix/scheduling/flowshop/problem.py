@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 from numpy.typing import ArrayLike
 
+from eafix.annealing.space import Pins
 from eafix.core.errors import InputError
 from eafix.core.inputs import as_numbers, digest, exact_sum
 from eafix.core.labels import row_labels
@@ -53,6 +54,8 @@ class FlowShop(JobProblem):
         What a unit of each job's flow time or tardiness costs. By default 1.
     before
         Pairs (a, b) of labels or indices: job a must come before job b.
+    pinned
+        `{job: place}`, with places from 0, such as for the jobs that have begun.
     labels
         A name for each job. By default the index of a pandas frame. Pandas series among the
         other arguments are matched with the jobs by name.
@@ -91,6 +94,7 @@ class FlowShop(JobProblem):
         before: Pairs | None = None,
         labels: Iterable[Hashable] | None = None,
         columns: Mapping[str, Any] | None = None,
+        pinned: Pins | None = None,
     ) -> None:
         chosen = "makespan" if objective is None else objective
         index = index_of(times)
@@ -108,7 +112,15 @@ class FlowShop(JobProblem):
         self.size, self.machines = self.times.shape
         self.labels = row_labels(labels, index_of(times), self.size)
         self.job_terms = terms = checked_terms(
-            chosen, self.labels, times, index, before, release=release, due=due, weights=weights
+            chosen,
+            self.labels,
+            times,
+            index,
+            before,
+            pinned,
+            release=release,
+            due=due,
+            weights=weights,
         )
         terms.check_range(exact_sum(self.times))
         self._line_steps = LineSteps(self.times, None, terms)
@@ -147,6 +159,7 @@ class FlowShop(JobProblem):
             weights=None if objective == "makespan" else weights,
             before=[(self.labels.name(a), self.labels.name(b)) for a, b in before.pairs],
             labels=self.labels.names,
+            pinned={self.labels.name(job): place for job, place in before.pins.items()},
         )
         shop.source_table = self.source_table
         return shop
@@ -159,8 +172,8 @@ class FlowShop(JobProblem):
         return bound_with_release(self.times, self.job_terms.release)
 
     def fingerprint(self) -> str:
-        *terms, before = self.job_terms
-        return digest("FlowShop", self.times, *([] if self._is_plain else [*terms, before.pairs]))
+        terms = [] if self._is_plain else [*self.job_terms[:-1], *self.job_terms.rules()]
+        return digest("FlowShop", self.times, *terms)
 
     @property
     def _is_plain(self) -> bool:

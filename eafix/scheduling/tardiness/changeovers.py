@@ -66,11 +66,15 @@ def _as_route(jobs: JobProblem, order: Array) -> TSP:
     line, (start, _) = jobs.as_steps().exact, jobs.as_steps().starts_and_ends(order)
     latest = (line.due - line.times[:, 0]).astype(object)
     latest[(line.weights == 0) & (start[:, 0] > latest)] = math.inf
+    before = jobs.job_terms.before.pairs.tolist()
+    for job, place in jobs.job_terms.before.pins.items():  # a route has no pins: no job passes one
+        before += [(other, job) for other in order[:place]]
+        before += [(job, other) for other in order[place + 1 :]]
     options = RouteOptions(
         start=jobs.size,
         closed=False,
         windows=[*zip(line.release, np.maximum(latest, start[:, 0]), strict=True), (0, math.inf)],
         service=np.append(line.times, 0),
-        before=jobs.job_terms.before.pairs,
+        before=before,
     )
     return TSP("matrix", np.pad(line.setups, ((0, 0), (0, 1))), options)

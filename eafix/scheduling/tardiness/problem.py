@@ -7,6 +7,7 @@ from typing import cast
 
 from numpy.typing import ArrayLike
 
+from eafix.annealing.space import Pins
 from eafix.core.errors import InputError
 from eafix.core.inputs import as_numbers, as_permutation, digest, exact_sum
 from eafix.core.labels import row_labels
@@ -43,6 +44,8 @@ class WeightedTardiness(JobProblem):
         The earliest start of each job. The machine may be set up for a job while it waits for it.
     before
         Pairs (a, b) of labels or indices: job a must come before job b.
+    pinned
+        `{job: place}`, with places from 0, such as for the jobs that have begun.
     labels
         A name for each job. By default the index of `processing`, if that is a pandas series.
         Other series, and a frame of set-ups, are matched with the jobs by name.
@@ -78,6 +81,7 @@ class WeightedTardiness(JobProblem):
         release: ArrayLike | None = None,
         before: Pairs | None = None,
         labels: Iterable[Hashable] | None = None,
+        pinned: Pins | None = None,
     ) -> None:
         self.processing = as_numbers(processing, "processing", dimensions=1)
         self.size, index = len(self.processing), index_of(processing)
@@ -94,6 +98,7 @@ class WeightedTardiness(JobProblem):
             processing,
             index,
             before,
+            pinned,
             release=release,
             due=due,
             weights=weights,
@@ -137,7 +142,7 @@ class WeightedTardiness(JobProblem):
     def fingerprint(self) -> str:
         plain = self.processing, self.weights, self.due, self.setups
         terms = self.job_terms
-        constraints = (terms.release, terms.before.pairs) if terms.constraints() else ()
+        constraints = (terms.release, *terms.rules()) if terms.constraints() else ()
         return digest("WeightedTardiness", *plain, *constraints)
 
     def kernel_descent(self) -> LocalSearch:

@@ -85,8 +85,8 @@ def _tardiness_data(run: Run, part: object) -> TardinessData:
     terms, line = problem.job_terms, problem.as_steps().in_floats()
     if terms.objective != "tardiness" or line.times.shape[1] > 1 or terms.constraints():
         raise InputError(
-            f"{type(part).__name__} needs a WeightedTardiness without release dates or "
-            f"precedences, not {problem!r}; use StepAnnealing() or StepDescent()"
+            f"{type(part).__name__} needs a WeightedTardiness without release dates, "
+            f"precedences or pins, not {problem!r}; use StepAnnealing() or StepDescent()"
         )
     small_setup = _SMALL_SETUP * float(np.median(line.setups)) if len(line.setups) else 0.0
     return TardinessData(line.times.ravel(), line.weights, line.due, line.setups, small_setup)
