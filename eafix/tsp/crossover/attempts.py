@@ -43,6 +43,10 @@ _CITIES_SEARCHED_PER_MATING, _SHARE_SEARCHED_PER_MATING = 12, 0.007
 # this long lowered the mean gap on seven tours at 2.5 s from 0.047% to 0.037%.
 _LEAST_SECONDS_FOR_A_STAGE = 2.0
 
+# Seconds for each city, timed on one core: for a deep search, and for the least breeding that beats
+# it. On four tours at 2.5 s, where it takes 3% of the time, it left 0.024% in place of 0.022%.
+_DEEP_SEARCH, _LEAST_BREEDING, _NEGLIGIBLE_SHARE = 1e-5, 3e-5, 0.01
+
 # Guesses, as are the public numbers above.
 _FIRST_POPULATION, _FIRST_POPULATION_OF_A_LARGE_TOUR = 24, 16
 _FAST_GROWTH, _AMPLE_POPULATION, _SLOW_GROWTH = 2, 64, 1.25
@@ -50,7 +54,7 @@ _TIMED_GROWTH = 3
 _MANY_EARLY_MEMBERS, _FEW_EARLY_MEMBERS, _LEAST_EARLY_SECONDS = 48, 12, 2.0
 _MOST_STAGES, _LEAST_ROUNDS_IN_A_STAGE = 3, 12
 _MEMBERS_PER_SURVIVOR = 8
-_DEPTH_OF_FIRST_TOUR, _SECONDS_A_CITY_FOR_FIRST_TOUR = 10, 1.2e-5
+_DEPTH_OF_FIRST_TOUR = 10
 _OVERRUN = 0.1  # a population that is overdue is taken to need this share of its rounds again
 _LEAST_SHARE_KEPT = 0.7  # so that one slow moment does not cost many members
 
@@ -148,9 +152,10 @@ class _Attempt(NamedTuple):
 
 
 def _repays_a_first_tour(run: Run) -> bool:
-    """A deep search that is cut short ends on a worse tour than a shallow one."""
-    seconds = run.seconds_left if run.timed else math.inf
-    return LARGE_TOUR < run.problem.size < seconds / _SECONDS_A_CITY_FOR_FIRST_TOUR
+    """Whether a deep search is all that the time allows, or takes a negligible share of it."""
+    seconds = run.seconds_left / run.problem.size if run.timed else math.inf
+    is_ample = _NEGLIGIBLE_SHARE * seconds > _DEEP_SEARCH
+    return run.problem.size > LARGE_TOUR and (is_ample or _DEEP_SEARCH < seconds < _LEAST_BREEDING)
 
 
 def _first_tour(run: Run) -> Minima:
@@ -174,7 +179,7 @@ class GrowingEAX(Sampler):
     those run out. Attempts have 24, 48, 96, 120, 150, ... members (16, 32, 64, 80, ... above 6,000
     cities), up to the Evolver's `population`. Each takes two generations: to draw, and to breed.
     Above 6,000 cities the very first member is a greedy tour that is searched deeply, so that the
-    run has a good tour early.
+    run has a good tour early. A time limit of some seconds is better spent without it.
 
     Under a time limit without `generations=`, six pilot members are drawn first. The time that
     they take sizes the attempts, so that the last converges at the limit. Where there is time for
@@ -221,7 +226,7 @@ class GrowingEAX(Sampler):
             if run.best is None and leads and members > 1 and _repays_a_first_tour(run):
                 kept, costs = _first_tour(run)
                 members = 1 if run.limits.reached(0, 0, costs[0]) else members
-            run.scratch[_Attempt] = run.seconds  # when it began
+            run.scratch[_Attempt] = run.seconds, len(kept)  # when it began, and with how many
         _Attempt(_PILOTS_DRAWN if only_pilots else _ALL_DRAWN, members).save(run)
         if not (missing := members - len(kept)):
             return kept
@@ -238,10 +243,11 @@ class GrowingEAX(Sampler):
             return min(members, run.population), False
         if _Attempt not in run.scratch:
             return min(PILOT_MEMBERS, run.population), True
-        spent = max(run.seconds - run.scratch[_Attempt], 1e-6)
+        began, given = run.scratch[_Attempt]
+        spent = max(run.seconds - began, 1e-6)
         last, left, ranks = attempt.members, run.seconds_left, run.share(1, operator.add)
         if attempt.phase == _PILOTS_DRAWN:  # they stay, so their time is not lost
-            draws = (1 + left / spent) * last
+            draws = last + left / spent * max(last - given, 1)
             last, affordable = 0, affordable_members(votes, draws, run.problem.size, ranks)
         else:
             affordable = left / spent * last

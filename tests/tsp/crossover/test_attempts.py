@@ -1,6 +1,7 @@
 """How `GrowingEAX` sizes its attempts: the plans alone, and in runs on a fake clock."""
 
 import math
+import types
 
 import numpy as np
 import pytest
@@ -149,6 +150,13 @@ def test_a_large_tour_has_one_good_tour_before_it_draws_a_population(switch):
     assert first < 1.02 * eafix.solve(PROBLEM, generations=4, seed=1).cost < min(others)
     assert first_starts(target=first).tolist() == [first]
     assert first_starts(target=0).tolist() == [first, *others]
+
+
+@pytest.mark.parametrize(("seconds", "repays"), [(0.05, 0), (0.2, 1), (2.5, 0), (40, 1)])
+def test_the_first_tour_is_for_a_very_short_limit_or_a_long_one(seconds, repays):
+    problem = types.SimpleNamespace(size=10_000)
+    run = types.SimpleNamespace(problem=problem, timed=True, seconds_left=seconds)
+    assert attempts._repays_a_first_tour(run) == repays
 
 
 def test_minima_that_another_sampler_began_with_are_bred():
