@@ -197,8 +197,9 @@ def result_of(run: Run, answer: FinalAnswer, bound: float | None = None) -> Resu
             RuntimeWarning,
             stacklevel=3,
         )
+    has_trials = evaluator is not None and (evaluator.budget or evaluator.is_told)
     permutations, costs = zip(*answer.solutions, strict=True)
-    return Result(
+    result = Result(
         permutation=permutation.astype(np.int64),
         cost=cost,
         stop_reason=ledger.stop_reason or "interrupted",
@@ -210,11 +211,14 @@ def result_of(run: Run, answer: FinalAnswer, bound: float | None = None) -> Resu
         labels=problem.label(permutation),
         lower_bound=bound.item() if isinstance(bound, np.generic) else bound,
         evaluations=evaluator.count if evaluator else None,
-        trials=evaluator.trials.copy() if evaluator and evaluator.budget else None,
-        alternatives=Minima(np.array(permutations, np.int64), np.array(costs)),
         standard_error=answer.standard_error,
+    )
+    result.attach(
+        trials=evaluator.trials.copy() if evaluator and has_trials else None,
+        alternatives=Minima(np.array(permutations, np.int64), np.array(costs)),
         items=problem.items_of(permutation),
     )
+    return result
 
 
 def _why_infeasible(run: Run, fault: str | None) -> str:

@@ -105,8 +105,30 @@ class Progress:
     trait: Trait | None = field(default=None, repr=False)
 
 
+class _Attachments:
+    """The larger things that a result carries.
+
+    They lie in slots and are no fields, as programs make JSON of `vars(result)` or of its fields.
+    """
+
+    __slots__ = ("alternatives", "items", "trials")
+    trials: Trials | None
+    alternatives: Minima | None
+    items: list[Any] | None
+
+    def attach(self, **values: Any) -> None:
+        """Internal: set them, to None where they are not given."""
+        for name in _Attachments.__slots__:
+            object.__setattr__(self, name, values.get(name))
+
+    def __setstate__(self, state: Any) -> None:
+        fields, attachments = state if isinstance(state, tuple) else (state, {})
+        vars(self).update(fields)
+        self.attach(**attachments)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(_Attachments):
     """What `solve` returns: the best permutation found, and how the run went.
 
     Attributes
@@ -165,10 +187,10 @@ class Result:
     labels: list[Hashable] | None = None
     lower_bound: float | None = None
     evaluations: int | None = None
-    trials: Trials | None = None
-    alternatives: Minima | None = None
     standard_error: float | None = None
-    items: list[Any] | None = None
+
+    def __post_init__(self) -> None:
+        self.attach()
 
     @property
     def gap(self) -> float | None:

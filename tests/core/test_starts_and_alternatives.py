@@ -1,4 +1,7 @@
+import dataclasses
 import itertools
+import json
+import pickle
 
 import numpy as np
 import pytest
@@ -61,3 +64,12 @@ def test_several_starts_may_be_labels_that_are_tuples_and_a_bad_one_is_named():
         eafix.solve(problem, initial=[[c, a, b], [b, c]])
     with pytest.raises(eafix.InputError, match="too few to price 2 starts"):
         eafix.solve(problem, initial=[[c, a, b], [b, c, a]], evaluations=1)
+
+
+def test_a_result_pickles_whole_and_its_fields_still_make_json():
+    result = eafix.solve(eafix.FunctionProblem(12, tardiness(12)), evaluations=20, seed=1)
+    again = pickle.loads(pickle.dumps(result))
+    assert again.trials.costs.tolist() == result.trials.costs.tolist()
+    assert again.alternatives.costs[0] == again.cost == result.cost
+    for fields in (vars(result), dataclasses.asdict(result)):
+        assert json.loads(json.dumps(fields | {"permutation": None}))["evaluations"] == 20

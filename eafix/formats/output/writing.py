@@ -94,8 +94,6 @@ def result_as_json(problem: Problem, result: Result) -> str:
     """One object with the result's fields. JSON has no infinity, so that becomes null."""
     fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
     fields |= {"gap": result.gap, "history": [record._asdict() for record in result.history]}
-    for name in ("trials", "alternatives", "items"):  # these can be far larger than the answer
-        del fields[name]
     for name in ("evaluations", "standard_error"):  # later fields follow the earlier ones
         fields[name] = fields.pop(name)
     if (changeovers := views.changeover_time(problem, result.permutation)) is not None:
