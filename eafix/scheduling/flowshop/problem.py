@@ -18,6 +18,7 @@ from eafix.core.protocols import LocalSearch, Parts
 from eafix.core.run import Run
 from eafix.core.stopping import Limits
 from eafix.function.step_searches import StepDescent, StepEnumeration, step_parts
+from eafix.jit.arrays import Array
 from eafix.parts.survival import EliteSurvival
 from eafix.parts.traits import Positions
 from eafix.scheduling.dispatch import DispatchSampler
@@ -82,6 +83,8 @@ class FlowShop(JobProblem):
     """
 
     read_only = frozenset({"times", "size", "machines", "job_terms"})
+    times: Array
+    machines: int
 
     def __init__(
         self,

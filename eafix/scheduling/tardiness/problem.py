@@ -70,6 +70,10 @@ class WeightedTardiness(JobProblem):
     """
 
     read_only = frozenset({"processing", "weights", "due", "setups", "size", "job_terms"})
+    processing: Array
+    weights: Array
+    due: Array
+    setups: Array | None
 
     def __init__(
         self,
