@@ -20,7 +20,7 @@ _PARAMETERS = [f"surrogate.{name}" for name in Parameters._fields]
 
 _GROWTH_BETWEEN_FITS, _MOST_BETWEEN_FITS = 1 / 8, 24
 _FITS_FROM_NOTHING = 5
-_PATIENCE = 1000
+_PATIENCE = 4  # in calls for each element: an older order is no longer searched from
 
 
 class Knowledge(NamedTuple):

@@ -21,9 +21,9 @@ MOST_FITTED, MOST_ADDED = 352, 96
 """How many orders a fit keeps, and how many more may be added before the next."""
 
 _USUAL = np.log([0.15] * KINDS + [0.01])  # each θ, and the noise as a share of the variance
-_LEAST, _MOST = np.log([1e-3] * KINDS + [1e-4]), 3.0
+_LEAST, _MOST = np.log([1e-5] * KINDS + [1e-6]), 3.0
 # How firmly the logarithms are held to their usual values, as one over a variance.
-_PRIOR, _ELEMENT_PRIOR, _PLACE_PRIOR = 0.3, 0.3, 0.02
+_PRIOR, _ELEMENT_PRIOR, _PLACE_PRIOR = 0.1, 0.3, 0.02
 _PLACE_BLUR = 0.1  # as a share of the size: near places have similar weights
 _WIDEST = 2.5  # the most that a weight's logarithm differs from their mean
 _LEAST_FOR_WEIGHTS, _PROBES = 16, 6

@@ -21,10 +21,9 @@ from eafix.parts.traits import RelativeOrder
 # `examples/benchmarks/few_calls.py --set` measures other values for the constants of this package.
 _RANDOM_STARTS = 8
 _CANDIDATES, _ROUNDS, _PARENTS = 48, 2, 2  # each round moves on from the best of the last
-_RIVALS = 10
+_RIVALS = 60
 # The model is too sure of itself: true surprises have heavier tails than Gaussian ones.
 _BOLDNESS, _BOLDNESS_FOR_LINKS, _BOLDNESS_AT_THE_END = 3.0, 1.0, 0.5
-_NOISY_BOLDNESS = 1.0
 _MOST_REPEATED = 4  # of a noisy cost, how many of the best orders may be priced again
 
 
@@ -93,15 +92,14 @@ class _Proposer:
         spent = self._evaluator.count / (self._evaluator.budget or np.inf)
         self._boldness = _BOLDNESS * (1 + _BOLDNESS_FOR_LINKS * self._model.share_of_links)
         self._boldness *= 1 - (1 - _BOLDNESS_AT_THE_END) * min(spent, 1) ** 2
-        if self._evaluator.noisy:
-            self._boldness *= _NOISY_BOLDNESS
 
     def best_new(self, movers: Array) -> Array:
         """The most promising candidate that is new and holds the fixed set, if there is one."""
         orders, promise = self._search(movers)
         holds, evaluator = self._holds(orders), self._evaluator
         for order in orders[holds][np.argsort(-promise[holds], kind="stable")]:
-            if not evaluator.knows(order) and evaluator.key(order) not in self._taken:
+            is_new = not evaluator.knows(order) and evaluator.key(order) not in self._taken
+            if is_new and self._run.problem.keeps_constraints(order):
                 break
         else:
             seeds = self._rng.integers(2**63, size=1, dtype=np.uint64)
