@@ -23,7 +23,10 @@ _TICK_SECONDS = [60 * minutes for minutes in (1, 2, 5, 10, 15, 30, 60, 120, 180,
 
 
 def convergence(
-    result: Result, ax: Axes | None = None, *, by: Literal["generation", "seconds"] = "generation"
+    result: Result,
+    ax: Axes | None = None,
+    *,
+    by: Literal["generation", "seconds", "calls"] = "generation",
 ) -> Axes:
     """Draw a run's best and mean cost and, on a second scale, the share that was fixed.
 
@@ -34,7 +37,8 @@ def convergence(
     ax
         Where to draw; by default on a new pyplot figure.
     by
-        What the horizontal axis counts: "generation" or "seconds".
+        What the horizontal axis counts: "generation", "seconds" or "calls". The last needs
+        `result.trials`, and shows the cost of each call beside the best so far.
 
     Returns
     -------
@@ -49,8 +53,10 @@ def convergence(
     >>> eafix.plot.convergence(result).get_xlabel()
     'generation'
     """
-    if by not in ("generation", "seconds"):
-        raise InputError(f"by must be 'generation' or 'seconds', not {by!r}")
+    if by not in ("generation", "seconds", "calls"):
+        raise InputError(f"by must be 'generation', 'seconds' or 'calls', not {by!r}")
+    if by == "calls":
+        return _by_calls(result, ax)
     ax = canvas.axes_or_new(ax)
     generations, seconds, best, mean, share = np.array(result.history, float).reshape(-1, 5).T
     steps = generations if by == "generation" else seconds
@@ -67,6 +73,25 @@ def convergence(
         ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     canvas.legend_below(ax, handles)
     ax.set_title(f"cost {canvas.cost_text(result.cost)} after {result.seconds:.3g} s")
+    return ax
+
+
+def _by_calls(result: Result, ax: Axes | None) -> Axes:
+    if result.trials is None:
+        raise InputError("by='calls' needs the trials of a Study, or of a run with evaluations=")
+    ax, is_finite = canvas.axes_or_new(ax), np.isfinite(result.trials.costs)
+    calls, costs = np.arange(len(is_finite)) + 1, np.where(is_finite, result.trials.costs, np.nan)
+    best = np.fmin.accumulate(costs)
+    handles = ax.plot(calls, costs, ".", color=GREY, markersize=4, label="each call")
+    handles += ax.plot(calls, best, color=BLUE, drawstyle="steps-post", label="best cost")
+    if len(lost := calls[~is_finite]):
+        top: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "color": ORANGE}
+        handles += ax.plot(lost, np.full(len(lost), 0.98), "|", label="infeasible or failed", **top)
+    ax.set(xlabel="calls", ylabel="cost")
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    canvas.legend_below(ax, handles)
+    ax.set_title(f"cost {canvas.cost_text(result.cost)} after {len(calls):,} calls")
     return ax
 
 

@@ -50,7 +50,7 @@ def solution(problem: Problem, result: Result, ax: Axes | None = None) -> Axes:
         return assignment(problem, result, ax)
     if views.job_times(problem, result.permutation) is not None:
         return gantt(problem, result, ax)
-    return convergence(result, ax)
+    return convergence(result, ax, by="generation" if result.trials is None else "calls")
 
 
 def check_available(path: str | os.PathLike[str]) -> None:

@@ -74,6 +74,23 @@ def test_it_learns_to_avoid_infeasible_and_failing_orders(bad):
     assert np.isfinite(result.trials.costs[40:]).mean() > 0.6
 
 
+def test_moves_go_round_pins():
+    pinned = {int(BY_SMITHS_RULE[place]): place for place in (0, 4, 7)}
+    result = eafix.solve(
+        eafix.FunctionProblem(SIZE, waiting, pinned=pinned), evaluations=90, seed=1
+    )
+    assert result.cost <= 1.01 * LEAST_WAITING
+
+
+def test_it_chooses_a_few_of_many():
+    def cost(few):
+        return np.array(few) @ [4, 3, 2, 1]
+
+    items = np.random.default_rng(0).permutation(25).tolist()
+    problem = eafix.FunctionProblem.from_items(items, cost, choose=4)
+    assert eafix.solve(problem, evaluations=120, seed=1).cost <= cost([0, 1, 2, 5])
+
+
 def test_a_given_start_is_searched_from_at_once():
     start = BY_SMITHS_RULE[[0, 1, 2, 7, 3, 4, 5, 6, 8, 9, 10, 11]]
     result = solve(calls=70, initial=start)
@@ -176,6 +193,15 @@ def test_under_a_time_limit_only_dear_calls_get_the_model(seconds, monkeypatch):
     result = eafix.solve(eafix.FunctionProblem(SIZE, cost), time_limit=60, target=target, seed=1)
     assert result.cost <= target
     assert bool(lessons) == bool(seconds)
+    assert len(lessons) < 200  # the target ends the model's turn too
+
+
+def test_a_users_policy_steers_the_model_before_the_annealing(monkeypatch):
+    monkeypatch.setattr(preset, "calls_for_the_model", lambda size: 30)
+    asked = []
+    policy = eafix.AdaptiveFixing(lambda generation: asked.append(generation) or 0.3)
+    solve(calls=3000, generations=1, fixing=policy)
+    assert set(range(10, 30)) <= set(asked)
 
 
 def test_a_noisy_cost_gets_a_good_mean_and_a_fair_estimate():

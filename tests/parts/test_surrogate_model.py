@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from eafix.parts.surrogate.model import Model, Parameters
-from eafix.parts.surrogate.moves import Tables, candidates
+from eafix.parts.surrogate.moves import MoveRules, Tables, candidates
 
 NONE = np.empty((0, 2), np.int64)
 
@@ -130,7 +130,9 @@ def test_candidates_are_permutations_that_keep_the_precedences(size):
     rng = np.random.default_rng(size)
     parent = random_orders(rng, 1, size)[0]
     before = parent[np.sort(random_orders(rng, size // 3 + 1, size)[1:, :2])]
-    children = candidates(parent, random_tables(rng, size), before, NONE[:, 0], 300, 5, rng)
+    children = candidates(
+        parent, random_tables(rng, size), MoveRules(before, [], size), NONE[:, 0], 300, 5, rng
+    )
     places = np.argsort(children)
     assert (np.sort(children) == np.arange(size)).all()
     assert (places[:, before[:, 0]] < places[:, before[:, 1]]).all()
@@ -140,7 +142,7 @@ def test_candidates_are_permutations_that_keep_the_precedences(size):
 def test_a_candidate_is_the_best_of_its_rivals_and_moves_only_a_mover():
     rng = np.random.default_rng(5)
     parent, tables = random_orders(rng, 1, 7)[0], random_tables(rng, 7)
-    children = candidates(parent, tables, NONE, np.array([3]), 20, 1e30, rng)
+    children = candidates(parent, tables, MoveRules(NONE, [], 7), np.array([3]), 20, 1e30, rng)
     insertions = [np.insert(parent[parent != 3], place, 3) for place in range(7)]
     best = min((o for o in insertions if (o != parent).any()), key=lambda o: sum_of(tables, o))
     assert (children == best).all(axis=1).mean() >= 0.9

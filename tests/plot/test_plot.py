@@ -81,6 +81,18 @@ def test_a_matrix_is_laid_out_by_its_distances(no_edge):
     assert np.corrcoef(distances.ravel(), on_the_page.ravel())[0, 1] > 0.999
 
 
+def test_convergence_by_calls_shows_each_call_and_the_best(ax):
+    study = eafix.Study(4, evaluations=9)
+    for order, cost in zip(study.ask(5), [np.inf, 7, 9, np.nan, 3], strict=True):
+        study.tell(order, cost)
+    plot.solution(eafix.FunctionProblem(4, sum), study.result(), ax)
+    np.testing.assert_equal(drawn(ax, "best cost").get_ydata(), [np.nan, 7, 7, 7, 3])
+    np.testing.assert_equal(drawn(ax, "each call").get_ydata(), [np.nan, 7, 9, np.nan, 3])
+    assert drawn(ax, "infeasible or failed").get_xdata().tolist() == [1, 4]
+    with pytest.raises(eafix.InputError, match="needs the trials"):
+        plot.convergence(result_for(PROBLEMS["tour"]()), ax, by="calls")
+
+
 def test_convergence_shows_the_history(ax):
     plot.convergence(result_for(PROBLEMS["tour"]()), ax, by="seconds")
     assert drawn(ax, "best cost").get_xydata().tolist() == [[0.1, 9], [0.3, 7]]

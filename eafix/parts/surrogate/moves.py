@@ -29,6 +29,14 @@ class Tables(NamedTuple):
     links: Array  # b right after a
 
 
+class MoveRules(NamedTuple):
+    """What the moves must keep."""
+
+    before: Array  # a row for each pair of elements
+    pins: Array  # the elements that stay at their places
+    chosen: int  # how many places the cost sees
+
+
 class Exchange(NamedTuple):
     start: int
     left: int
@@ -41,23 +49,28 @@ class Exchange(NamedTuple):
 def candidates(
     parent: Array,
     tables: Tables,
-    before: Array,
+    rules: MoveRules,
     movers: Array,
     count: int,
     rivals: float,
     rng: np.random.Generator,
 ) -> Population:
-    """So many neighbours that keep the pairs `before`, each the best of up to `rivals` draws.
+    """So many neighbours that keep the rules, each the best of up to `rivals` draws.
 
     If there are `movers`, each inserts one of those elements elsewhere. Where no move was found,
-    the row is the parent.
+    the row is the parent. Going round a pin can break a precedence, so the caller must check.
     """
-    size, place = len(parent), np.argsort(parent)
+    size, place, before = len(parent), np.argsort(parent), rules.before
     sums = np.zeros((2, size + 1, size + 1), np.float32)
     sums[1, place[before[:, 0]] + 1, place[before[:, 1]] + 1] = 1
     children = np.tile(parent, (count + 1, 1))
     state = rng.integers(2**63, size=1, dtype=np.uint64)
-    _draw(parent, tables, sums, place[movers], float(rivals), state, children)
+    _draw(parent, tables, sums, place[movers], rules.chosen, float(rivals), state, children)
+    if len(rules.pins):
+        others = children[~np.isin(children, rules.pins)].reshape(len(children), -1)
+        children[:] = parent
+        children[:, ~np.isin(parent, rules.pins)] = others
+    children[:, rules.chosen :].sort()  # or the model would see differences that the cost does not
     return children[:-1]
 
 
@@ -67,6 +80,7 @@ def _draw(
     tables: Tables,
     sums: Array,
     sources: Array,
+    chosen: int,
     rivals: float,
     state: Array,
     children: Population,
@@ -84,7 +98,7 @@ def _draw(
         least, wanted = np.inf, int(rivals ** random_unit(state) + 0.5)
         kind = _KINDS[random_below(state, len(_KINDS))]
         for _ in range(_MOST_DRAWS):
-            move = _random_move(kind, size, sources, state)
+            move = _random_move(kind, size, sources, chosen, state)
             if _over_turned_pairs(bars, move) > 0:
                 continue
             _make(parent, move, trial)
@@ -99,11 +113,13 @@ def _draw(
 
 
 @subroutine
-def _random_move(kind: int, size: int, sources: Array, state: Array) -> Exchange:
+def _random_move(kind: int, size: int, sources: Array, chosen: int, state: Array) -> Exchange:
     source = random_below(state, size)
     if len(sources):
         kind, source = _INSERTION, sources[random_below(state, len(sources))]
     target = (source + 1 + random_below(state, size - 1)) % size
+    if min(source, target) >= chosen:
+        target = random_below(state, chosen)
     if not len(sources) and random_unit(state) < _SHARE_OF_SHORT_MOVES:
         target = source + int(abs(target - source) ** random_unit(state)) * np.sign(target - source)
     start, end = min(source, target), max(source, target) + 1

@@ -75,6 +75,12 @@ def _model_pays(run: Run, evaluator: Evaluator) -> bool:
     is_over = run.alarm.ringing or run.ledger.stop_reason is not None
     if is_over or evaluator.count >= calls_for_the_model(run.problem.size):
         return False
+    costs = np.fmin(evaluator.trials.costs, np.inf)
+    # For `stagnation=`, a call for each element counts as a generation.
+    if len(costs) and run.limits.reached(
+        0, (len(costs) - int(costs.argmin())) // run.problem.size, costs.min()
+    ):
+        return False
     # The slowest call is left out, since the first often imports or compiles.
     slowest = evaluator.trials.seconds.max(initial=0)
     seconds = evaluator.seconds_per_call * evaluator.count - slowest
@@ -85,7 +91,8 @@ def _model_pays(run: Run, evaluator: Evaluator) -> bool:
 def _generation_of_the_model(run: Run, evaluator: Evaluator, fixed: FixedSet) -> FixedSet:
     """As in `surrogate_parts`, and with the user's policy if they gave one."""
     search, trials = PriceStarts(), evaluator.trials
-    policy = ReleaseInTurn() if type(run.fixing) is AdaptiveFixing else run.fixing
+    is_presets_own = type(run.fixing) is AdaptiveFixing and run.fixing.may_fix_nothing
+    policy = ReleaseInTurn() if is_presets_own else run.fixing
     best = np.argsort(trials.costs, kind="stable")[:_VOTERS]
     minima = Minima(trials.permutations[best], np.fmin(trials.costs[best], np.inf))
     votes, wanted = (

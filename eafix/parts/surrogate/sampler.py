@@ -15,7 +15,7 @@ from eafix.jit.arrays import Array, Population
 from eafix.parts.pricing import evaluator_of
 from eafix.parts.samplers import UniformSampler, repair_for
 from eafix.parts.surrogate.learning import Knowledge, learn
-from eafix.parts.surrogate.moves import candidates
+from eafix.parts.surrogate.moves import MoveRules, candidates
 from eafix.parts.traits import RelativeOrder
 
 # `examples/benchmarks/few_calls.py --set` measures other values for the constants of this package.
@@ -81,12 +81,9 @@ class _Proposer:
     def __init__(self, run: Run, known: Knowledge, fixed: FixedSet) -> None:
         self._run, self._model, self._fixed, self._rng = run, known.model, fixed, run.rng(0)
         self._evaluator, self._taken = evaluator_of(run), set[bytes]()
-        self._before, self._repair = run.problem.stated_precedences().pairs, repair_for(run, fixed)
-        if isinstance(run.trait, RelativeOrder):
-            self._before = np.vstack([self._before, np.column_stack(unpack(fixed.features))])
-        ranked = self._model.orders[known.ranking]
+        self._rules, ranked = _rules_for(run, fixed), self._model.orders[known.ranking]
         self._repeatable = ranked[: _MOST_REPEATED if self._evaluator.noisy else 0]
-        self._centre = self._repair(ranked[self._holds(ranked).argmax()]).astype(np.int32)
+        self._centre = repair_for(run, fixed)(ranked[self._holds(ranked).argmax()]).astype(np.int32)
         apart = self._model.distances(self._centre[None])
         self._tables, self._level = self._model.tables(apart[0]), self._model.predict(apart)[0]
         spent = self._evaluator.count / (self._evaluator.budget or np.inf)
@@ -116,7 +113,7 @@ class _Proposer:
         for _ in range(1 if len(movers) else _ROUNDS):
             count, rivals = _CANDIDATES // len(parents), 2 if len(movers) else _RIVALS
             broods = [
-                candidates(parent, self._tables, self._before, movers, count, rivals, self._rng)
+                candidates(parent, self._tables, self._rules, movers, count, rivals, self._rng)
                 for parent, _ in parents
             ]
             orders, apart = (
@@ -166,6 +163,8 @@ class ReleaseInTurn(FixingPolicy):
     1
     """
 
+    may_fix_nothing = may_differ_by_rank = True
+
     def __init__(self, share: float = 0.15) -> None:
         self.share = checked_share(share, "share")
 
@@ -179,6 +178,15 @@ class ReleaseInTurn(FixingPolicy):
         regions = np.full(size, -1)
         regions[queue[turns % size]] = np.arange(len(turns))
         return FixedSet(regions=regions)
+
+
+def _rules_for(run: Run, fixed: FixedSet) -> MoveRules:
+    stated, size = run.problem.stated_precedences(), run.problem.size
+    pins, chosen = getattr(stated, "pins", ()), getattr(stated, "chosen", size)
+    before = stated.pairs if chosen == size else stated.pairs[:0]  # or else they may not bind
+    if isinstance(run.trait, RelativeOrder):
+        before = np.vstack([before, np.column_stack(unpack(fixed.features))])
+    return MoveRules(before, np.array(list(pins), np.int64), chosen)
 
 
 def _has_finite_cost(costs: Array) -> bool:
