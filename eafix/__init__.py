@@ -17,6 +17,7 @@ from eafix import startup  # noqa: F401
 # isort: split
 from eafix import plot, testing
 from eafix.annealing.searches import Enumeration, MoveAnnealing, MoveDescent
+from eafix.comparison import Comparison, compare
 from eafix.core.errors import InfeasibleError, InputError
 from eafix.core.policy import FixingPolicy
 from eafix.core.protocols import LocalSearch, Parts, Sampler, Survival, Trait
@@ -92,6 +93,7 @@ __all__ = [
     "AllAssignments",
     "BeamCompletion",
     "BestSoFar",
+    "Comparison",
     "ContractAndEvolve",
     "Cooperative",
     "DispatchSampler",
@@ -170,6 +172,7 @@ __all__ = [
     "Votes",
     "WeightedTardiness",
     "WindowFixing",
+    "compare",
     "pack",
     "plot",
     "read",

@@ -21,7 +21,7 @@ LAYERS = [
     {"evolver"},
     {"subclassing", "solving"},
     {"function"},
-    {"study"},
+    {"study", "comparison"},
     {"tsp", "qap"},
     {"scheduling"},
     {"formats"},

@@ -153,7 +153,7 @@ def shared_votes(run: Run, policy: FixingPolicy) -> Votes:
 
 def note_vote(run: Run, votes: Votes, fixed: FixedSet) -> None:
     """Keep the highest share that the policy was shown, or infinity once it has fixed something."""
-    highest = np.inf if len(fixed) else votes.shares.max(initial=0)
+    highest = np.inf if len(fixed) or len(fixed.regions) else votes.shares.max(initial=0)
     run.scratch[note_vote] = max(highest, run.scratch.get(note_vote, 0))
 
 

@@ -9,10 +9,12 @@ import numpy as np
 
 from eafix.core.errors import InputError
 from eafix.core.result import Result
+from eafix.core.votes import FixedSet
 from eafix.formats import views
 from eafix.jit.arrays import Array
 from eafix.plot import canvas
 from eafix.plot.canvas import BLUE, GREY, INK, MOST_LABELS, ORANGE, PALE, VERBATIM, Solution
+from eafix.plot.maps import mark_fixed
 from eafix.problem import Problem
 from eafix.tables.times import DAY, TimeFormat
 
@@ -95,7 +97,9 @@ def _by_calls(result: Result, ax: Axes | None) -> Axes:
     return ax
 
 
-def gantt(problem: Problem, solution: Solution, ax: Axes | None = None) -> Axes:
+def gantt(
+    problem: Problem, solution: Solution, ax: Axes | None = None, *, fixed: FixedSet | None = None
+) -> Axes:
     """Draw a problem's `schedule()`: a row for each machine, job with a due date, or stop.
 
     Parameters
@@ -106,6 +110,10 @@ def gantt(problem: Problem, solution: Solution, ax: Axes | None = None) -> Axes:
         A `Result`, a `Progress` or a permutation.
     ax
         Where to draw; by default on a new pyplot figure.
+    fixed
+        A `Progress.fixed`, to ring the jobs that stand where they are fixed, or to join those in
+        turn that are a fixed pair. A `Progress` as the solution says which trait is meant;
+        otherwise it is the problem's default.
 
     Returns
     -------
@@ -127,16 +135,25 @@ def gantt(problem: Problem, solution: Solution, ax: Axes | None = None) -> Axes:
         )
     ax, names = canvas.axes_or_new(ax), canvas.names_of(problem, order)
     ax.set_xlabel("time")
+    rows: Array = np.arange(len(order))
     if visits is not None:
         _stop_rows(ax, visits, names)
+        times = visits.departure
     elif work is not None:
         start, end = work.start.astype(float), work.end.astype(float)
         if work.due is None:
             _machine_rows(ax, start, end, names)
             if machines := views.machine_names(problem, start.shape[1]):
                 ax.set_yticks(range(1, len(machines) + 1), machines, **VERBATIM)
+            first = np.nan_to_num(start, nan=np.inf).argmin(axis=1)  # each job's first machine
+            times, rows = (start + end)[rows, first] / 2, first + 0.75  # above the job's name
         else:
             _job_rows(ax, work.first_start, work.last_end, work.due, names)
+            times = (work.first_start + work.last_end) / 2
+    if fixed is not None:
+        points = np.column_stack([times, rows])[np.argsort(order)]
+        mark_fixed(ax, points, problem, solution, fixed)
+        canvas.legend_below(ax, ax.get_legend_handles_labels()[0])
     if (written := views.time_format(problem)) is not None:
         _write_times(ax, written)
     things = "jobs" if visits is None else "stops"

@@ -10,9 +10,11 @@ from eafix.core.errors import InputError
 from eafix.core.votes import FixedSet, unpack
 from eafix.formats import views
 from eafix.jit.arrays import Array
+from eafix.parts.traits import Edges, Positions, RelativeOrder
 from eafix.plot import canvas
 from eafix.plot.canvas import BLUE, GREY, INK, MOST_LABELS, ORANGE, VERBATIM, Solution
 from eafix.problem import Problem
+from eafix.qap import Neighbours
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -140,7 +142,9 @@ def tour(
     return ax
 
 
-def assignment(problem: Problem, solution: Solution, ax: Axes | None = None) -> Axes:
+def assignment(
+    problem: Problem, solution: Solution, ax: Axes | None = None, *, fixed: FixedSet | None = None
+) -> Axes:
     """Draw each facility at its location, and the heaviest flows as lines between them.
 
     Locations are laid out by their distances, so in a good assignment the thick lines are short.
@@ -151,6 +155,10 @@ def assignment(problem: Problem, solution: Solution, ax: Axes | None = None) -> 
         A `QAP`, and a `Result`, a `Progress` or a permutation.
     ax
         Where to draw; by default on a new pyplot figure.
+    fixed
+        A `Progress.fixed`, to ring the facilities that stand where they are fixed, or to join the
+        fixed `Neighbours` that are close. A `Progress` as the solution says which trait is meant;
+        otherwise it is the problem's default.
 
     Returns
     -------
@@ -188,6 +196,8 @@ def assignment(problem: Problem, solution: Solution, ax: Axes | None = None) -> 
     handles += ax.plot(*taken.T, "o", color=BLUE, label="facility @ location")
     if len(empty):
         handles += ax.plot(*empty.T, "o", color=GREY, mfc="white", label="empty location")
+    if fixed is not None:
+        handles.append(mark_fixed(ax, points, problem, solution, fixed))
     if labelled:
         # Locations at no distance from each other share a point, and so one label.
         texts: dict[tuple[float, float], list[str]] = {}
@@ -202,6 +212,26 @@ def assignment(problem: Problem, solution: Solution, ax: Axes | None = None) -> 
     canvas.legend_below(ax, handles)
     ax.set_title(f"{count:,} facilities, cost {canvas.cost_text(problem.cost(places))}")
     return ax
+
+
+def mark_fixed(
+    ax: Axes, points: Array, problem: Problem, solution: Solution, fixed: FixedSet
+) -> Any:
+    """Mark the fixed features that a solution has, given each element's point on the page."""
+    trait = getattr(solution, "trait", None) or problem.default_trait()
+    order = canvas.permutation_of(problem, solution)
+    if not isinstance(trait, Positions | Edges | RelativeOrder | Neighbours):
+        raise InputError(f"the fixed features of {type(trait).__name__} cannot be drawn")
+    # Pairs that are further apart in the order would hide the picture.
+    drawn = RelativeOrder(reach=1) if isinstance(trait, RelativeOrder) else trait
+    first, second = unpack(np.intersect1d(drawn.features(order[None]), fixed.features))
+    if isinstance(trait, Positions):
+        return ax.plot(*points[first].T, "o", color=INK, mfc="none", ms=10, label="fixed place")[0]
+    pairs = np.column_stack([first, second])
+    if isinstance(trait, Neighbours) and not trait.view.inverted:
+        pairs = order[pairs]  # from facilities to their locations
+    ends = points[pairs[(pairs < problem.size).all(axis=1)]]
+    return _add_lines(ax, ends, color=INK, linewidth=1.5, zorder=2, label="fixed pair")
 
 
 def _cities_on(ax: Axes, problem: views.RouteLike, order: Array) -> Array:

@@ -175,3 +175,52 @@ def test_the_wrong_problem_or_solution_is_refused(ax):
         plot.gantt(PROBLEMS["tour"](), range(4), ax)
     with pytest.raises(eafix.InputError, match="must list 4 elements"):
         plot.tour(PROBLEMS["tour"](), range(5), ax)
+
+
+def progress_with(order, trait, firsts, seconds):
+    fixed = eafix.FixedSet(eafix.pack(firsts, seconds), np.ones(len(firsts)), np.ones(len(firsts)))
+    return eafix.Progress(1, 0.0, 0.0, 0.0, 0.0, np.array(order), fixed, trait=trait)
+
+
+def test_an_assignment_rings_the_facilities_that_stand_where_they_are_fixed(ax):
+    location, facility = [2, 1], [0, 3]
+    now = progress_with([2, 0, 1, 3], eafix.Positions(), location, facility)
+    plot.assignment(PROBLEMS["qap"](), now.permutation, ax, fixed=now.fixed)
+    first_facility = drawn(ax, "facility @ location").get_xydata()[:1]
+    assert drawn(ax, "fixed place").get_xydata().tolist() == first_facility.tolist()
+
+
+@pytest.mark.parametrize("sparse_distances", [False, True])
+def test_an_assignment_joins_fixed_neighbours(ax, sparse_distances):
+    chain, line = np.eye(6, k=1), abs(np.arange(6)[:, None] - np.arange(6))
+    problem = eafix.QAP(line, chain) if sparse_distances else eafix.QAP(chain, line)
+    order = np.array([2, 4, 0, 1, 5, 3])
+    # The facilities 2 and 3, at the locations 0 and 1, are close in either matrix's terms.
+    pair = ([0], [1]) if sparse_distances else ([2], [3])
+    now = progress_with(order, eafix.Neighbours(problem), *pair)
+    plot.assignment(problem, now, ax, fixed=now.fixed)
+    assert lines(ax, "fixed pair") == [drawn(ax, "facility @ location").get_xydata()[2:4].tolist()]
+
+
+def test_a_gantt_chart_marks_what_is_fixed_as_the_runs_trait_means_it():
+    jobs = eafix.WeightedTardiness([2, 4, 6], [1, 1, 1], [9, 9, 9])
+    axes = Figure().subplots(3)
+    for ax, trait in zip(
+        axes, [eafix.Positions(), eafix.RelativeOrder(), eafix.Edges()], strict=True
+    ):
+        now = progress_with([2, 0, 1], trait, [0, 1], [1, 2])
+        plot.gantt(jobs, now, ax, fixed=now.fixed)
+    middle = {2: [3, 0], 0: [7, 1], 1: [10, 2]}
+    assert drawn(axes[0], "fixed place").get_xydata().tolist() == [middle[0], middle[1]]
+    assert lines(axes[1], "fixed pair") == [[middle[0], middle[1]]]
+    assert lines(axes[2], "fixed pair") == [[middle[0], middle[1]], [middle[1], middle[2]]]
+    assert [t.get_text() for t in axes[1].get_legend().texts][-2:] == ["due", "fixed pair"]
+
+
+def test_a_flow_shop_has_its_marks_on_the_first_machine_and_an_unknown_trait_is_refused(ax):
+    shop = eafix.FlowShop([[4, 1], [2, 4]])
+    now = progress_with([1, 0], eafix.Positions(), [0], [1])
+    plot.gantt(shop, now, ax, fixed=now.fixed)
+    assert drawn(ax, "fixed place").get_xydata().tolist() == [[4, 0.75]]
+    with pytest.raises(eafix.InputError, match="fixed features of object cannot be drawn"):
+        plot.gantt(shop, progress_with([1, 0], object(), [0], [1]), ax, fixed=now.fixed)
