@@ -19,6 +19,7 @@ import numbers
 import pickle
 import random
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -445,7 +446,8 @@ def _trace(evolver: Evolver, pause: float = math.inf, **options: Any) -> tuple[A
         seen.append((now.best_cost, now.mean_cost, now.permutation, now.fixed.features.copy()))
         return now.generation >= pause
 
-    with contextlib.suppress(InfeasibleError):
+    with contextlib.suppress(InfeasibleError), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "threads=2 does not speed up")  # the check chose two
         evolver.run(generations=_GENERATIONS, seed=1, callback=note, **{"threads": 1, **options})
     return tuple(seen)
 
