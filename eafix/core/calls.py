@@ -39,6 +39,8 @@ class CostCalls(NamedTuple):
         Whether kernels can call the cost.
     bypassed_by
         What the searches price by in place of calls, such as "its delta".
+    allows_all
+        Whether every order is known to keep the constraints, so that none need be tested.
     """
 
     one: Callable[[Array], Any] | None
@@ -47,6 +49,7 @@ class CostCalls(NamedTuple):
     seen: Callable[[Array], Array] | None = None
     compiled: bool = False
     bypassed_by: str = ""
+    allows_all: bool = False
 
 
 @dataclass(eq=False)

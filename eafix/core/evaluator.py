@@ -175,7 +175,7 @@ class Evaluator:
             return cost
         if self._one is None or self.queue.calls:
             return self._priced_together([order])[0]
-        if not self._allows(order) or not self._may_call():
+        if not (self.cost.allows_all or self._allows(order)) or not self._may_call():
             return math.inf
         return self._called_here(self._one, order, key)
 
@@ -300,7 +300,9 @@ class Evaluator:
         keys = self._memory.keys(orders)
         known, costs = self._memory.get_all(keys), dict[bytes, float]()
         unknown = {key: row for row, key in enumerate(keys) if known[row] is None}
-        new = {key: row for key, row in unknown.items() if self._allows(orders[row])}
+        new = unknown
+        if not self.cost.allows_all:
+            new = {key: row for key, row in unknown.items() if self._allows(orders[row])}
         if new and self._may_call():
             called = self._called_in_bulk(costs_of, Call(orders[list(new.values())]), list(new))
             costs.update(zip(new, called, strict=False))

@@ -72,6 +72,8 @@ class FunctionProblem(OrderedElements):
     array([1, 3, 2, 0])
     """
 
+    _space: OrderSpace
+
     def __init__(
         self,
         size: int,
@@ -192,12 +194,17 @@ class FunctionProblem(OrderedElements):
     def cost_calls(self) -> CostCalls:
         if self.cost != MethodType(_OWN_COST, self):
             return super().cost_calls()._replace(noisy=self._is_noisy)
-        function, bypassed_by = self.bare_cost(), "its delta" if self._user.delta else ""
-        calls = CostCalls(None, function) if self._is_batch else super().cost_calls()
-        calls = calls if self._is_batch else calls._replace(one=function)
-        calls = calls._replace(seen=self._space.seen if self._space.hides_differences else None)
-        compiled = is_compiled(self._user.cost)
-        return calls._replace(noisy=self._is_noisy, compiled=compiled, bypassed_by=bypassed_by)
+        function, space = self.bare_cost(), self._space
+        has_own_test = self.keeps_constraints != MethodType(OrderedElements.keeps_constraints, self)
+        return CostCalls(
+            one=None if self._is_batch else function,
+            many=function if self._is_batch else super().cost_calls().many,
+            noisy=self._is_noisy,
+            seen=space.seen if space.hides_differences else None,
+            compiled=is_compiled(self._user.cost),
+            bypassed_by="its delta" if self._user.delta else "",
+            allows_all=not len(space) and not has_own_test,
+        )
 
     def bare_cost(self) -> CostFunction:
         if self.cost != MethodType(_OWN_COST, self):

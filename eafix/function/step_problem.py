@@ -21,7 +21,14 @@ from eafix.core.labels import Labels
 from eafix.core.precedence import Pairs
 from eafix.core.protocols import LocalSearch, Parts
 from eafix.function.checks import check_function, checked_data, refuse_stale
-from eafix.function.step_searches import StepDescent, StepLoop, Steps, Stepwise, step_parts
+from eafix.function.step_searches import (
+    MOST_TO_ENUMERATE,
+    StepDescent,
+    StepLoop,
+    Steps,
+    Stepwise,
+    step_parts,
+)
 from eafix.jit.arrays import Array, Population
 from eafix.jit.decorators import inline
 from eafix.jit.user_code import allows_threads, as_float, compiled_for, is_compiled, rebuilt
@@ -32,7 +39,7 @@ Step: TypeAlias = Callable[..., Any]
 Finish: TypeAlias = Callable[..., Any]
 
 _STEPS_TO_WATCH = 16  # of those that an enumeration takes at once
-_SECONDS_TO_WATCH = 0.02  # along one order
+_SECONDS_TO_WATCH = 0.02  # a compiled step in its Python form
 _NUMBERS = (int, float, numbers.Real)  # the first two are quicker to test for
 
 
@@ -101,7 +108,9 @@ class StepProblem(Stepwise):
         self._data = checked_data(data, [step, finish])
         self._user_steps = UserSteps(step, _checked_state(state), finish, self._data)
         self._refuse_stale()
-        self.review_result(self._space.repaired(np.arange(self.size)))
+        self._user_steps.watch_in_python(
+            self._user_steps.first_state[None], self._space.repaired(np.arange(self.size))[None]
+        )
 
     def __repr__(self) -> str:
         return f"StepProblem(size={self.size}, step={self._step_name})"
@@ -154,9 +163,8 @@ class StepProblem(Stepwise):
         self._refuse_stale()
 
     def review_result(self, permutation: Array) -> None:
-        self._user_steps.refuse_lost_fractions(
-            self._user_steps.first_state[None], permutation[None]
-        )
+        if is_compiled(self._user_steps.functions[0]):
+            self._user_steps.watch_in_python(self._user_steps.first_state[None], permutation[None])
 
     def _refuse_stale(self) -> None:
         def price(order: Array, step: Step, finish: Finish | None = None) -> float:
@@ -190,7 +198,7 @@ class UserSteps(Steps):
 
     def costs_along(self, order: Array) -> list[float]:
         """What each element adds, and last what the finish does."""
-        state = self.first_state.copy()
+        state = self._watched(self.first_state.copy())
         added = [
             _checked(self._step(state, element, *self._extra), element)
             for element in order.tolist()
@@ -198,9 +206,10 @@ class UserSteps(Steps):
         return [*added, self._finished(state)]
 
     def advance(self, states: Array, elements: Array) -> Array:
-        sample = slice(0, None, 1 + len(states) // _STEPS_TO_WATCH)
-        self.refuse_lost_fractions(states[sample], elements[sample, None])
-        rows = zip(states, elements.tolist(), strict=True)
+        if is_compiled(self._step):
+            sample = slice(0, None, 1 + len(states) // _STEPS_TO_WATCH)
+            self.watch_in_python(states[sample], elements[sample, None])
+        rows = zip(self._watched(states), elements.tolist(), strict=True)
         return np.array([_checked(self._step(*row, *self._extra), row[1]) for row in rows], object)
 
     def finish(self, states: Array) -> Array:
@@ -216,28 +225,31 @@ class UserSteps(Steps):
         threaded = all(map(allows_threads, self.functions))
         return StepLoop(functools.partial(go, self._extra), self.first_state, compiled, threaded)
 
-    def refuse_lost_fractions(self, states: Array, orders: Population) -> None:
-        """Take each row's steps in Python, and refuse one that stores a fraction among integers.
+    def watch_in_python(self, states: Array, orders: Population) -> None:
+        """Take each row's steps in Python for a moment, to refuse one that drops a fraction.
 
-        numpy and numba would both drop the fraction, silently.
+        An order that is short enough to be proved optimal is watched to its end.
         """
         if states.dtype.kind == "f":
             return
-        step = rebuilt(self._step, compiled=False)
-        states, deadline = states.copy().view(_WatchedState), perf_counter() + _SECONDS_TO_WATCH
+        step, states = rebuilt(self._step, compiled=False), states.copy().view(_WatchedState)
+        is_short = len(orders) == 1 and orders.size <= MOST_TO_ENUMERATE
+        deadline = math.inf if is_short else perf_counter() + _SECONDS_TO_WATCH
         try:
             with np.errstate(all="ignore"):
                 for row, place in np.ndindex(orders.shape):
                     step(states[row], int(orders[row, place]), *self._extra)
-                    if place >= _STEPS_TO_WATCH and perf_counter() > deadline:
+                    if perf_counter() > deadline:
                         return
-        except _LostFraction as lost:
-            raise InputError(
-                f"step stores {lost} in a state of integers, which would drop the fraction; give "
-                "the state as floats, and write int(state[k]) where an entry is an index"
-            ) from None
+        except _LostFractionError:
+            raise
         except Exception:  # it may run only when compiled; if it is at fault, pricing will tell
             return
+
+    def _watched(self, states: Array) -> Array:
+        """A step in plain Python can be watched as it is taken."""
+        can_watch = states.dtype.kind != "f" and not is_compiled(self._step)
+        return states.view(_WatchedState) if can_watch else states
 
     def _python_loop(self) -> PricingLoop:
         step = self._step
@@ -277,14 +289,18 @@ def _compiled_loop(
     )
 
 
-class _LostFraction(Exception):  # noqa: N818
+class _LostFractionError(InputError):
     pass
 
 
 class _WatchedState(np.ndarray):
-    """An array of integers that refuses to store a fraction."""
+    """An array that refuses to store a fraction among integers, which numpy and numba both drop."""
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        if not isinstance(value, int | np.integer) and np.any(np.asarray(value) % 1):
-            raise _LostFraction(value)
+        may_be_cut = not isinstance(value, int | np.integer) and self.dtype.kind != "f"
+        if may_be_cut and np.any(np.asarray(value) % 1):
+            raise _LostFractionError(
+                f"step stores {value} in a state of integers, which would drop the fraction; give "
+                "the state as floats, and write int(state[k]) where an entry is an index"
+            )
         super().__setitem__(index, value)

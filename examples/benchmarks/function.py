@@ -33,9 +33,9 @@ def python_cost(problem):
         ends = [0] * problem.machines
         for job in order.tolist():
             ready = 0
-            for machine, time in enumerate(times[job]):
+            for machine, minutes in enumerate(times[job]):
                 free = ends[machine]
-                ready = ends[machine] = (ready if ready > free else free) + time
+                ready = ends[machine] = (ready if ready > free else free) + minutes
         return ends[-1]
 
     def tardiness(order):

@@ -110,3 +110,26 @@ def test_a_fraction_that_only_the_best_order_drops_is_refused(prepare, size):
     problem = eafix.StepProblem(size, step, [0])
     with pytest.raises(eafix.InputError, match=r"stores 1\.5 in a state of integers"):
         eafix.solve(problem, **BRIEFLY)
+
+
+def test_a_step_may_keep_fractions_outside_its_state_and_call_compiled_helpers():
+    @numba.njit
+    def add(state, minutes):
+        state[0] += minutes
+
+    def step(state, element):
+        add(state, element)
+        halves = state / 2
+        halves[0] += 0.25
+        return halves.sum()
+
+    assert eafix.solve(eafix.StepProblem(4, step, [0])).cost == (0 + 1 + 3 + 6) / 2 + 1
+
+
+def test_a_changed_global_is_noticed_in_a_compiled_batch_cost():
+    minutes = np.arange(6)
+    cost = numba.njit(lambda orders: minutes[orders[:, 0]])
+    assert eafix.FunctionProblem(6, cost, batch=True).cost([4, 0, 1, 2, 3, 5]) == 4
+    minutes[4] = 40
+    with pytest.raises(eafix.InputError, match=r"gives 4 for .* gives 40"):
+        eafix.FunctionProblem(6, cost, batch=True)
