@@ -22,8 +22,7 @@ from eafix.tables.source import Text, listed, shown
 from eafix.tables.squares import Square
 from eafix.tables.text.decoding import load
 from eafix.tables.text.layout import Layout
-from eafix.tables.text.table import DelimitedSheet
-from eafix.tables.text.triangles import is_triangle, read_triangle
+from eafix.tables.text.table import DelimitedSheet, is_triangle, read_triangle
 
 Chart = Text | Sheet
 

@@ -13,7 +13,7 @@ from eafix.core.errors import InputError
 from eafix.core.inputs import whole_number
 from eafix.formats import charts
 from eafix.formats.benchmarks import qaplib, routes, schedules
-from eafix.formats.documents.choosing import read_document
+from eafix.formats.documents.maps import read_document
 from eafix.formats.documents.parsing import is_document
 from eafix.problem import Problem
 from eafix.scheduling import FlowShop, WeightedTardiness
@@ -24,8 +24,7 @@ from eafix.tables.sheet import Sheet
 from eafix.tables.source import Source, Text, listed, refuse_text
 from eafix.tables.text.layout import Layout
 from eafix.tables.text.rows import Stream
-from eafix.tables.text.table import DelimitedSheet
-from eafix.tables.text.triangles import is_triangle, read_triangle
+from eafix.tables.text.table import DelimitedSheet, is_triangle, read_triangle
 from eafix.tsp import TSP
 
 _PLAIN_ROUTES = ("tsp", "atsp", "points", "latlon", "matrix")

@@ -17,7 +17,7 @@ from eafix.formats import views
 from eafix.formats.benchmarks.routes import is_tsplib, read_tour
 from eafix.formats.documents import parsing
 from eafix.formats.documents.maps import names_along_route
-from eafix.formats.output.spreadsheet import unguarded
+from eafix.formats.output.tabulation import unguarded
 from eafix.formats.output.writing import extension
 from eafix.jit.arrays import Array
 from eafix.problem import Problem

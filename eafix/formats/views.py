@@ -13,7 +13,7 @@ import numpy as np
 
 from eafix.jit.arrays import Array
 from eafix.problem import Problem
-from eafix.tables.source_table import SourceTable
+from eafix.tables.column_roles import SourceTable
 
 _ON_A_GLOBE = ("great_circle", "GEO", "GEOM")
 

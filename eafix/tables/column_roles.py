@@ -1,7 +1,11 @@
-"""What each column of a sheet is taken for. A column of numbers is used, or named in a warning."""
+"""What each column of a sheet is taken for, and what a problem keeps of them for its answer.
+
+A column of numbers is used, or named in a warning.
+"""
 
 from __future__ import annotations
 
+import contextlib
 import re
 import shlex
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
@@ -12,12 +16,14 @@ from eafix.core.errors import InputError
 from eafix.core.inputs import positive_number, whole_number
 from eafix.jit.arrays import Array
 from eafix.tables import roles
+from eafix.tables.measures import MOMENTS, counts_minutes
 from eafix.tables.numerals import TIMES, is_spreadsheet_error
-from eafix.tables.sheet import Sheet, is_amount, is_no_value, is_value
-from eafix.tables.source import listed, shown
-from eafix.tables.source_table import SourceTable, kept_column
+from eafix.tables.sheet import Sheet, is_amount, is_missing, is_no_value, is_value, texts_of
+from eafix.tables.source import Text, listed, shown
 from eafix.tables.squares import Square
 from eafix.tables.times import TimeFormat
+
+_TIME_ROLES = (*MOMENTS, "service", "processing", "setup", "machines")
 
 _USES = {
     "columns": "--column is for a table, and this has no columns",
@@ -36,6 +42,58 @@ _PICKUP = re.compile(r"pu?$|(?:pick(?:[- _]?up)?|collect(?:ion)?|load(?:ing)?)(?
 _DROP_OFF = re.compile(r"do?$|(?:drop(?:[- _]?off)?|delivery?|unload(?:ing)?)(?![a-z])")
 _URGENCY = re.compile(r"(?:very )?(?:high|low)(?:est)?|medium|normal|urgent|rush|critical")
 _PART_OF_DAY = re.compile(r"[ap]\.?m\.?|morning|noon|afternoon|evening")
+
+
+class KeptColumn(NamedTuple):
+    """A column of the user's. `role` is empty if it has none."""
+
+    heading: str
+    role: str
+    data: Array | str  # as in a `Sheet`
+    is_text: bool  # whether digits in it are known not to be numbers
+    is_time: bool  # whether it has times as text, which a workbook should store as times
+
+    def cells(self, as_written: bool) -> list[Any]:
+        """None for a blank. A frame's cells are unchanged, unless they are wanted `as_written`."""
+        if not isinstance(self.data, str):
+            values = [None if is_missing(value) else value for value in self.data.tolist()]
+            if not as_written or all(isinstance(value, str | bool | None) for value in values):
+                return values
+        cells = [cell or None for cell in texts_of(self.data, len(self.data) + 1)]
+        return cells if as_written or self.is_text else _as_numbers(cells)
+
+
+class SourceTable(NamedTuple):
+    """A problem's `source_table`.
+
+    `machines` are the names of a flow shop's machines. If the table has a row for each job on each
+    machine, that row is `rows[job, machine]`.
+    """
+
+    columns: Sequence[KeptColumn] = ()
+    time_format: TimeFormat | None = None
+    machines: list[str] | None = None
+    rows: Array | None = None
+
+
+def kept_column(sheet: Sheet, column: int, role: str) -> KeptColumn:
+    heading, data, text = sheet.headings[column], sheet.data[column], sheet.source
+    is_text, is_time = False, role in _TIME_ROLES and not counts_minutes(heading)
+    if isinstance(text, Text) and text.title:
+        is_text, is_time = column in text.text_columns, column in text.time_columns
+    data, is_time = (data, is_time) if isinstance(data, str) else (data.copy(), False)
+    return KeptColumn(heading or f"column {column + 1}", role, data, is_text, is_time)
+
+
+def _as_numbers(cells: list[Any]) -> list[Any]:
+    """Numbers, if that loses nothing of how any is written. So 007 and 1.10 stay text."""
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            values = [None if cell is None else kind(cell) for cell in cells]
+            pairs = ((str(v), cell) for v, cell in zip(values, cells, strict=True) if cell)
+            if all(cell[-1].isdigit() and text in (cell, f"{cell}.0") for text, cell in pairs):
+                return values
+    return cells
 
 
 @dataclass(frozen=True)
@@ -141,11 +199,7 @@ class ColumnRoles:
         sheet, found = self.sheet, self.fitting(role)
         has_errors = any(is_spreadsheet_error(cell) for c in found for cell in sheet.filled(c))
         has_values = has_errors or any(sheet.has_any(c, test) or sheet.is_numeric(c) for c in found)
-        if not has_values and role not in self.chosen:
-            return None
-        if (column := self.find(role)) is not None:
-            self.take(role, column)
-        return column
+        return self.needed(role)[0] if has_values or role in self.chosen else None
 
     def needed(self, *wanted: str) -> list[int]:
         for role in wanted:
@@ -188,9 +242,8 @@ class ColumnRoles:
                 raise sheet.error(f"{sheet.name_of(columns[0])} {cause}")
         losses = []
         if numeric := [sheet.name_of(c) for c in self.unassigned() if sheet.is_numeric(c)]:
-            losses.append(
-                f"the numbers in {listed(numeric, ' and', 200)} are ignored; {self.advice}"
-            )
+            which = listed(numeric, " and", most=200)
+            losses.append(f"the numbers in {which} are ignored; {self.advice}")
         wanted = set(could_use) - self.taken.keys()
         for column in (c for c in self.unassigned() if wanted and not sheet.is_numeric(c)):
             if effect := _effect_of(sheet, column, wanted):
@@ -287,10 +340,8 @@ def _effect_of(sheet: Sheet, column: int, wanted: Collection[str]) -> str | None
     )
     has_both = all(any(map(pattern.match, words)) for pattern in (_PICKUP, _DROP_OFF))
     if "after" in wanted and (has_both or is_headed("pickup")):
-        return (
-            "a drop-off may come before its pickup; add a column 'after' that names the pickup "
-            "on each drop-off's row"
-        )
+        cure = "add a column 'after' that names the pickup on each drop-off's row"
+        return f"a drop-off may come before its pickup; {cure}"
     if "weight" in wanted and (is_urgency or (varies and roles.fits(heading, "weight"))):
         return "all jobs count alike; write weights as numbers, the largest for the most urgent"
     if "close" in wanted and (is_urgency or holds(_PART_OF_DAY)):

@@ -235,8 +235,9 @@ def by_label(keywords: dict[str, Any]) -> dict[str, Any]:
     """The keywords with `before` in labels, since an index could be mistaken for one."""
     if keywords.get("labels") is None or "before" not in keywords:
         return keywords
-    labels = keywords["labels"]
-    return keywords | {"before": [(labels[a], labels[b]) for a, b in keywords["before"]]}
+    labels = list(keywords["labels"])
+    pairs = [(labels[a], labels[b]) for a, b in keywords["before"]]
+    return keywords | {"labels": labels, "before": pairs}
 
 
 def _references(

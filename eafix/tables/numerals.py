@@ -222,20 +222,16 @@ class TextCells:
 
 def _large(values: Array) -> list[int]:
     """The indices of the finite values at which floats no longer hold every whole number."""
-    large = np.flatnonzero((values >= EXACT_IN_FLOATS) | (values <= -EXACT_IN_FLOATS))
-    indices: list[int] = large[np.isfinite(values[large])].tolist()
-    return indices
+    is_large = (values >= EXACT_IN_FLOATS) | (values <= -EXACT_IN_FLOATS)
+    return [*map(int, np.flatnonzero(is_large & np.isfinite(values)))]
 
 
 def _refuse_rounding(whole: Mapping[int, int], fault: Fault) -> None:
     """Refuse large integers that floats would round. A single value means "never": only warn."""
     for index, number in whole.items():
         if float(number) != number:
-            error = fault(
-                index,
-                f"{number} is above 2**53 and has to be rounded here, where numbers are floats "
-                "(coordinates, windows, or beside inf or a fraction); use smaller numbers",
-            )
+            cause = f"{number} is above 2**53, and would be rounded as a coordinate or a window"
+            error = fault(index, f"{cause}, or beside inf or a fraction; use smaller numbers")
             if len(set(whole.values())) > 1:
                 raise error
             warnings.warn(str(error), InputWarning, stacklevel=2)
@@ -283,11 +279,8 @@ def is_repeated(values: Array) -> Array:
 
 def whole_if_possible(values: Array) -> Array:
     """Integers if all values are whole, so that a cost is exact even if 12 was written 12.0."""
-    if values.dtype.kind == "f" and (np.abs(values) < EXACT_IN_FLOATS).all():
-        whole = values.astype(np.int64)
-        if np.array_equal(whole, values):
-            return whole
-    return values
+    is_exact = values.dtype.kind == "f" and (np.abs(values) < EXACT_IN_FLOATS).all()
+    return values.astype(np.int64) if is_exact and (values == np.trunc(values)).all() else values
 
 
 def _units(sizes: dict[str, float]) -> Units:

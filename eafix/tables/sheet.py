@@ -51,12 +51,8 @@ def is_amount(cell: str) -> bool:
     return is_numeral(cell) or bool(numerals.split_unit(cell)[1])
 
 
-def is_time(cell: str) -> bool:
-    return parse_time(cell) is not None
-
-
 def is_value(cell: str) -> bool:
-    return is_amount(cell) or is_time(cell) or point_in(cell) is not None
+    return is_amount(cell) or parse_time(cell) is not None or point_in(cell) is not None
 
 
 def is_no_value(cell: str) -> bool:

@@ -178,10 +178,6 @@ def is_clock(cell: str) -> bool:
     return (time := parse_time(cell)) is not None and not time.date
 
 
-def is_date(cell: str) -> bool:
-    return (time := parse_time(cell)) is not None and bool(time.date)
-
-
 def day_comes_first(*groups: Iterable[Time]) -> bool | None:
     """Whether 04/03/2026 is in March, by the first group with a date that fits only one order."""
     for times in groups:

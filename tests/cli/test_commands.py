@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import eafix
-from eafix.cli import commands, main, task
+from eafix.cli import commands, main
 from eafix.cli.summary import timeline
 from eafix.jit import decorators
 
@@ -42,7 +42,7 @@ def solved(run, command):
 
 def test_json_is_one_object_with_the_fields_of_the_result(run):
     result = solved(run, "square.tsp --seed 0")
-    assert list(result) == [*(field.name for field in dataclasses.fields(eafix.Result)), "gap"]
+    assert set(result) == {*(field.name for field in dataclasses.fields(eafix.Result)), "gap"}
     assert (result["permutation"], result["cost"], result["seed"]) == ([0, 2, 1, 3], 14, 0)
     assert list(result["history"][0]) == list(eafix.Record._fields)
 
@@ -217,7 +217,7 @@ def test_compiling_and_warnings_are_said_once_on_standard_error(run, monkeypatch
 
 def test_the_demo_needs_no_files(run):
     result = json.loads(run("demo --json")[1])
-    assert result["cost"] == task.tour().cost(result["permutation"])
+    assert result["cost"] == commands.tour().cost(result["permutation"])
 
 
 @pytest.mark.parametrize(
@@ -234,7 +234,7 @@ def test_help_has_examples(capsys, command, text):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_while_reading_ends_quietly(run, monkeypatch, number):
     before = signal.getsignal(number)
-    monkeypatch.setattr(task, "read_with_notes", lambda *_, **__: signal.raise_signal(number))
+    monkeypatch.setattr(commands, "read_with_notes", lambda *_, **__: signal.raise_signal(number))
     assert run("solve line.csv") == (128 + number, "", "")
     assert signal.getsignal(number) == before
 

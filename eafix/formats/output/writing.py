@@ -20,9 +20,8 @@ from eafix.core.errors import InputError
 from eafix.core.inputs import as_permutation
 from eafix.core.result import Result
 from eafix.formats import views
-from eafix.formats.output import spreadsheet
-from eafix.formats.output.spreadsheet import NOT_XML
-from eafix.formats.output.tabulation import as_list, own_columns, users_columns
+from eafix.formats.output import tabulation
+from eafix.formats.output.tabulation import NOT_XML, as_list, own_columns, users_columns
 from eafix.problem import Problem
 from eafix.tables import roles
 from eafix.tables.sheet import as_json
@@ -82,7 +81,7 @@ def check_output(path: Path, problem: Problem) -> None:
     if (kind := _MAPS.get(extension(path))) and not views.is_on_globe(problem):
         raise InputError(f"cannot write {path}: {kind} needs latitudes and longitudes; use .csv")
     if extension(path) == ".xlsx":
-        spreadsheet.check_workbook(path, problem)
+        tabulation.check_workbook(path, problem)
     check_writable(path)
 
 
@@ -198,8 +197,8 @@ def _cut_at_date_line(stops: list[list[float]]) -> list[list[list[float]]]:
 
 _WRITERS: dict[str, Callable[[Problem, Result], str | bytes]] = {
     ".json": result_as_json,
-    ".csv": lambda problem, result: spreadsheet.as_csv(problem, result.permutation),
-    ".xlsx": lambda problem, result: spreadsheet.as_workbook(problem, result.permutation),
+    ".csv": lambda problem, result: tabulation.as_csv(problem, result.permutation),
+    ".xlsx": lambda problem, result: tabulation.as_workbook(problem, result.permutation),
     ".tour": _tour,
     ".sln": _sln,
     ".geojson": as_geojson,

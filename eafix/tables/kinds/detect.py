@@ -88,16 +88,13 @@ def arguments_of(
     asked = is_timed or given.get("objective") in ("duration", "makespan") or named & {*CONSTRAINTS}
     constrained = bool(asked) and "windows" not in given
     speed = given.get("speed") if constrained else None
-    options = ReadOptions(
-        columns=columns, objective=objective, speed=speed, start=given.get("start")
-    )
+    options = ReadOptions(None, columns, objective, speed, start=given.get("start"))
     options = replace(options, use_constraints=constrained, given=given.keys())
     arguments = problem_arguments(sheet_of(frame, kind), options, kind)
     if constrained:
         given.pop("speed", None)  # it has been converted to the table's unit of time
     keywords = arguments.keywords | {"source_table": arguments.source_table} | given
     if "before" in arguments.keywords.keys() - given.keys():
-        keywords["labels"] = None if keywords["labels"] is None else list(keywords["labels"])
         keywords = names.by_label(keywords)
     return arguments.values, keywords
 

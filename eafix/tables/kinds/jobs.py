@@ -11,12 +11,11 @@ import numpy as np
 
 from eafix.jit.arrays import Array
 from eafix.tables import names, roles
-from eafix.tables.column_roles import ColumnRoles, ProblemArguments, counted
+from eafix.tables.column_roles import ColumnRoles, ProblemArguments, SourceTable, counted
 from eafix.tables.kinds import changeovers
 from eafix.tables.numerals import is_counting
 from eafix.tables.sheet import Sheet, is_amount, is_value
 from eafix.tables.source import listed, shown
-from eafix.tables.source_table import SourceTable
 from eafix.tables.times import is_clock
 from eafix.tables.timetable import timetable
 

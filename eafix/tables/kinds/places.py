@@ -13,17 +13,9 @@ from eafix.tables import names, roles
 from eafix.tables.column_roles import ColumnRoles, ProblemArguments, counted
 from eafix.tables.measures import measured
 from eafix.tables.numerals import LENGTHS, TIMES, UNSAVED_FORMULA, Numbers, name_of
-from eafix.tables.sheet import (
-    are_behind_utc,
-    is_blank,
-    is_time,
-    is_value,
-    is_wkt,
-    point_in,
-    window_in,
-)
+from eafix.tables.sheet import are_behind_utc, is_blank, is_value, is_wkt, point_in, window_in
 from eafix.tables.source import shown
-from eafix.tables.times import HOUR
+from eafix.tables.times import HOUR, parse_time
 from eafix.tables.timetable import timetable
 
 CONSTRAINTS = ("window", "open", "close", "service", *names.PRECEDENCE)
@@ -78,7 +70,7 @@ def _take_windows(table: ColumnRoles) -> None:
     for role, plainly in (("open", "from"), ("close", "to")):
         if table.optional(role) is None:
             for column in table.fitting(plainly)[:1]:
-                if sheet.holds(column, is_time):
+                if sheet.holds(column, parse_time):
                     table.take(role, column)
 
 

@@ -18,7 +18,7 @@ from eafix.tables.numerals import is_counting, is_numeral, is_spreadsheet_error,
 from eafix.tables.sheet import SAMPLE_ROWS, is_amount, is_no_value, is_value, point_in
 from eafix.tables.source import Text
 from eafix.tables.text.rows import split_rows
-from eafix.tables.times import is_date
+from eafix.tables.times import parse_time
 
 _HEAD_CHARACTERS = 2**18
 _MOST_TITLES = 10
@@ -184,7 +184,8 @@ class Layout:
             # 1d may be a heading, unless the column's last cell has a unit too.
             pairs = zip(row.cells[:200], self.rows[-1].cells + [""] * self.width, strict=False)
             with_units = sum(bool(split_unit(a)[1]) and not split_unit(b)[1] for a, b in pairs)
-            others = row.count_of() - with_units - row.count_of(is_date)  # a title may be dated
+            dates = sum(bool(time.date) for time in filter(None, map(parse_time, row.cells[:200])))
+            others = row.count_of() - with_units - dates  # a title may be dated
             return others > 0 or 2 * with_units >= len(row.cells[:200])
         return 2 * row.count_of(is_amount) >= sum(map(bool, row.cells[:200]))
 
