@@ -64,7 +64,7 @@ class Call:
 
 
 class CallQueue:
-    """The calls that are out. They leave it oldest first, whichever of them is answered first."""
+    """The calls that are out, oldest first. Each answer is passed on as soon as it is seen."""
 
     def __init__(
         self,
@@ -95,16 +95,18 @@ class CallQueue:
         self.calls.remove(call)
         self.order_count -= len(call.orders)
 
-    def oldest_answered(self, must_call: bool) -> Call:
-        """Wait for the oldest call and remove it. It is given up if the alarm is urgent."""
+    def next_answered(self, must_call: bool, in_order: bool) -> Call:
+        """Wait for the oldest call, or for any, and remove it. An urgent alarm gives it up."""
         call = self.calls[0]
         if self.pool is None and (must_call or not self.alarm.is_urgent):
             self.answer(call, functools.partial(timed, self._function, self._argument(call.orders)))
-        self._take_answers()
-        while call.future is not None and not self.alarm.is_urgent:
+        while True:
+            self._take_answers()
+            call = call if in_order else next((c for c in self.calls if c.future is None), call)
+            if call.future is None or self.alarm.is_urgent:
+                break
             out = [other.future for other in self.calls if other.future is not None]
             concurrent.futures.wait(out, 0.05, concurrent.futures.FIRST_COMPLETED)
-            self._take_answers()
         if call.future is not None:
             call.future.cancel()
         self.remove(call)

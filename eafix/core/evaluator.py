@@ -141,7 +141,7 @@ class Evaluator:
     def may_check(self) -> bool:
         """Whether calls are so plentiful that some may be spent on checks that are not vital."""
         is_cheap = self._seconds < _SECONDS_FOR_FIRST_CALLS + DEAR_SECONDS * self._timed_count
-        return is_cheap and not self.keeps_all and not self.noisy
+        return is_cheap and not (self.keeps_all or self.noisy or self.queue.pool)
 
     @property
     def trials(self) -> Trials:
@@ -231,11 +231,14 @@ class Evaluator:
                 return time.perf_counter() - call.began
         return 0.0
 
-    def collect(self, most_pending: int) -> list[Call]:
-        """Wait for the oldest calls, until at most so many orders are out, and return them."""
+    def collect(self, most_pending: int, in_order: bool = True) -> list[Call]:
+        """Wait for calls until at most so many orders are out, and return those calls.
+
+        A run repeats only if they are taken `in_order`, whichever is answered first.
+        """
         calls = []
         while self.queue.order_count > most_pending:
-            calls.append(self.queue.oldest_answered(must_call=self.best is None))
+            calls.append(self.queue.next_answered(self.best is None, in_order))
             self.take(calls[-1])
         return calls
 
@@ -261,6 +264,8 @@ class Evaluator:
             self.add_settled(trials, count, are_known=rank == self._topology.rank)
         self._deal(sum(pending for _, _, pending in of_ranks))
         self.idle_rounds = 0 if any(count for _, count, _ in of_ranks) else self.idle_rounds + 1
+        for order, cost in () if self.keeps_all else self.shortlist.solutions():
+            self._memory.add(self.key(order), cost)  # which may have forgotten the best
         self._reported_count = self.count  # the generation's own report follows
         return self.budget is not None and self.count >= self.budget - self.held_back
 

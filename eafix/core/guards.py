@@ -68,12 +68,13 @@ def claim_optimum(run: Run) -> None:
 def repriced(run: Run, minima: Minima) -> Minima:
     """The minima with their costs from `cost`, if a subclass overrides it or calls are budgeted.
 
-    A kernel would not follow the override, and a budgeted result must be one of the calls.
+    A kernel would not follow the override. Under a budget, or with workers, no call can be made
+    after the end, so the result must be one of the calls.
     """
     evaluator = run.evaluator
     if evaluator is None or evaluator.noisy:
         return minima
-    if evaluator.budget is None and not run.problem.cost_is_overridden():
+    if not (evaluator.budget or evaluator.queue.pool or run.problem.cost_is_overridden()):
         return minima
     if evaluator.queue.calls:  # they are calls already, and pricing would wait for the others
         return minima

@@ -11,7 +11,7 @@ import numpy as np
 
 from eafix.core.errors import InfeasibleError
 from eafix.core.evaluator import Evaluator, Winner, repeats_of_winner
-from eafix.core.ledger import Shortlist, Solution, same_cost
+from eafix.core.ledger import Shortlist, Solution, better, same_cost
 from eafix.core.result import Result
 from eafix.core.run import Run
 from eafix.core.stopping import Alarm
@@ -45,6 +45,8 @@ def final_answer(run: Run) -> FinalAnswer:
     else:
         began, best = run.seconds, _priced_best(run)
         seconds = run.seconds - began
+        if evaluator is not None:  # ranks must agree, even if the cost varies
+            best = run.topology.combine(best, better)
         answer = FinalAnswer(_with_alternatives(run, _checked(run, best), seconds))
     if evaluator is not None:
         evaluator.settle()

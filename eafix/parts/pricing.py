@@ -48,12 +48,13 @@ class PriceStarts(LocalSearch):
         evaluator, queue = evaluator_of(run), evaluator_of(run).queue
         if not queue.pool and run.seconds_left < evaluator.seconds_per_call * len(starts):
             run.alarm.ring("time_limit")  # these calls would end after it
-        orders = new_orders(run, starts[: int(min(len(starts), evaluator.calls_left))])
+        most = 0 if run.alarm.ringing and evaluator.best else evaluator.calls_left
+        orders = new_orders(run, starts[: int(min(len(starts), most))])
         is_exhausted = not orders and not queue.calls and evaluator.calls_left > 0
         evaluator.submit(_without_those_of_lower_ranks(run, orders))
         # Workers go on with the younger calls while the sampler makes use of the oldest.
         overlaps = queue.pool and not evaluator.takes_batches
-        calls = evaluator.collect(max(queue.order_count - 1, 0) if overlaps else 0)
+        calls = evaluator.collect(max(queue.order_count - 1, 0) if overlaps else 0, not run.timed)
         if is_exhausted and not run.should_stop:
             run.stop("optimal")
         priced = [(trial.order, trial.cost) for call in calls for trial in call.trials]

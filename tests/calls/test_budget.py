@@ -146,6 +146,12 @@ def test_the_result_does_not_depend_on_how_long_a_call_takes(evaluations, fake_c
     assert np.array_equal(run(1e-6).permutations, run(3600).permutations)
 
 
+def test_no_call_is_begun_that_would_end_after_the_time_limit():
+    problem = as_function(Noting(12, lambda number, order: time.sleep(0.3)))
+    evolver = eafix.Evolver(problem, local_search=eafix.PriceStarts(), population=1)
+    assert evolver.run(time_limit=0.59).evaluations == 1
+
+
 def test_other_limits_end_a_budgeted_run_at_once(fake_clock):
     def wait(number, order):
         fake_clock.now += 1

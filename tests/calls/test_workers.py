@@ -69,6 +69,35 @@ def test_calls_under_way_are_kept_when_another_limit_is_met():
     check(result, len(cost.orders))
 
 
+def test_a_timed_run_goes_on_beside_a_call_that_hangs():
+    with ThreadPoolExecutor(2) as threads:
+        released = threading.Event()
+        cost = Noting(12, lambda number, order: (number == 3 and released.wait(60)) or None)
+        options = {"local_search": eafix.PriceStarts(), "population": 1, "preset": "paper"}
+
+        def is_enough(progress):
+            return progress.evaluations > 20 and (released.set() or True)
+
+        result = solve(cost, time_limit=30, workers=(threads, 2), callback=is_enough, **options)
+    assert (result.stop_reason, result.evaluations) == ("callback", len(cost.orders))
+
+
+def test_the_result_needs_no_call_after_the_time_limit():
+    class Turned(eafix.Problem):
+        size = 12
+
+        def cost(self, permutation):
+            return abs(int(permutation[0]) - int(permutation[-1]))
+
+        def canonical(self, permutation):
+            return permutation if permutation[0] < permutation[-1] else permutation[::-1]
+
+    with ThreadPoolExecutor(2) as threads:
+        for seed in range(4):
+            result = eafix.solve(Turned(), time_limit=0.1, workers=threads, seed=seed)
+            assert result.cost == result.permutation[-1] - result.permutation[0]
+
+
 def test_own_workers_take_a_closure_and_outlive_one_that_dies(tmp_path):
     true_cost = tardiness(12)
 
