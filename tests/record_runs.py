@@ -33,6 +33,7 @@ from eafix import (
 from eafix.evolver import classes_of
 from eafix.jit import ahead, cache
 from eafix.jit.ahead import Job
+from eafix.parts.surrogate.preset import surrogate_parts
 
 _GENERATIONS = 3  # the first only samples; later ones breed and release
 _SCALES = (1, 1000, 10**9, 0.1)
@@ -42,6 +43,7 @@ class Case(NamedTuple):
     problem: Problem
     parts: str | Parts = "auto"
     bound: bool = False
+    generations: int = _GENERATIONS
 
     def evolver(self):
         parts, limits = self.parts, Limits(generations=_GENERATIONS)
@@ -50,7 +52,7 @@ class Case(NamedTuple):
 
     def run(self):
         evolver = self.evolver()
-        result = evolver.run(generations=_GENERATIONS, seed=0, threads=1, bound=self.bound)
+        result = evolver.run(generations=self.generations, seed=0, threads=1, bound=self.bound)
         if isinstance(self.problem, FlowShop | WeightedTardiness):
             self.problem.schedule(result.permutation)
 
@@ -137,6 +139,9 @@ def _functions():
     for trait in ("positions", "edges", "order"):
         yield Case(FunctionProblem(12, lambda order: order @ costs[0], trait=trait))
     yield Case(FunctionProblem(12, lambda orders: orders @ costs[0], batch=True))
+    for trait in ("positions", "edges", "order"):
+        problem = FunctionProblem(12, lambda order: order @ costs[0], trait=trait)
+        yield Case(problem, surrogate_parts(), generations=30)
     yield Case(StepProblem(16, lambda _, element: element, [0]))
 
 

@@ -4,8 +4,7 @@ from eafix.qap.groups import AlikeTogether, PartSearch
 from eafix.qap.problem import QAP
 from eafix.qap.relaxations import RelaxedStart
 from eafix.qap.searches import AllAssignments, SwapDescent, TabuSearch
-from eafix.qap.sparse.annealing import SparseAnnealing
-from eafix.qap.sparse.neighbours import GrownLayout, Neighbours
+from eafix.qap.sparse.parts import GrownLayout, Neighbours, SparseAnnealing
 
 __all__ = [
     "QAP",

@@ -12,8 +12,7 @@ from eafix.qap.data import QAPData
 from eafix.qap.groups import AlikeTogether, PartSearch
 from eafix.qap.relaxations import RelaxedStart, gilmore_lawler
 from eafix.qap.searches import AllAssignments, SwapDescent, TabuSearch
-from eafix.qap.sparse.annealing import SparseAnnealing
-from eafix.qap.sparse.neighbours import GrownLayout, Neighbours
+from eafix.qap.sparse.parts import GrownLayout, Neighbours, SparseAnnealing
 from eafix.qap.terms import density, grouping, structure
 
 _QUICK_ENUMERATION = 6_000_000  # some hundredths of a second

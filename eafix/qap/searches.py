@@ -17,7 +17,7 @@ from eafix.parts.traits import Positions
 from eafix.qap import tabu
 from eafix.qap.data import QAPData, qap_of
 from eafix.qap.inputs import checked_range, largest_cost
-from eafix.qap.sparse.neighbours import Neighbours
+from eafix.qap.sparse.parts import Neighbours
 from eafix.qap.tabu import NEVER, SwapData, new_table, swap_data_of
 from eafix.qap.terms import move_into_place, pins_of, run_terms
 

@@ -10,8 +10,7 @@ from eafix.tsp.problem import TSP
 from eafix.tsp.proof.held_karp import HeldKarp
 from eafix.tsp.proof.parts import ProofFirst, Proving
 from eafix.tsp.regions.contraction import ContractAndEvolve
-from eafix.tsp.regions.planner import SweepPlanner
-from eafix.tsp.regions.policy import OldestRegion
+from eafix.tsp.regions.sweeps import OldestRegion, SweepPlanner
 from eafix.tsp.search.greedy import GreedySampler
 from eafix.tsp.search.lin_kernighan import LinKernighan
 from eafix.tsp.search.two_opt import TwoOpt

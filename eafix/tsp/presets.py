@@ -16,8 +16,7 @@ from eafix.tsp.model.route import MOST_CITIES_TO_PROVE
 from eafix.tsp.proof import held_karp
 from eafix.tsp.proof.parts import ProofFirst, Proving
 from eafix.tsp.regions.contraction import ContractAndEvolve
-from eafix.tsp.regions.planner import LARGEST_POPULATION, SweepPlanner
-from eafix.tsp.regions.policy import OldestRegion
+from eafix.tsp.regions.sweeps import LARGEST_POPULATION, OldestRegion, SweepPlanner
 from eafix.tsp.route_problem import RouteProblem
 from eafix.tsp.search.greedy import GreedySampler
 from eafix.tsp.search.lin_kernighan import LinKernighan

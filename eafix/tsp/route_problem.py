@@ -26,8 +26,7 @@ from eafix.tsp.constrained.instance import ConstrainedInstance
 from eafix.tsp.constrained.timing import Objective, RouteSchedule, Timing, timing_from
 from eafix.tsp.model import inputs
 from eafix.tsp.model.graph import Graph, HasSearchGraph, coordinate_graph, matrix_graph
-from eafix.tsp.model.route import Route, edges_from
-from eafix.tsp.model.step_costs import StepCosts, total, totals
+from eafix.tsp.model.route import Route, StepCosts, edges_from, total, totals
 from eafix.tsp.rules import RouteRules
 
 _UNCHANGED: Any = object()

@@ -19,8 +19,8 @@ from eafix.qap import (
     RelaxedStart,
     SparseAnnealing,
 )
-from eafix.qap.sparse.annealing import _loss
 from eafix.qap.sparse.network import plan_effort
+from eafix.qap.sparse.parts import _loss
 from eafix.qap.terms import compressed, product
 from layouts import VARIANTS, layout, optimum, plain_cost, swapped
 
@@ -329,7 +329,7 @@ def test_the_sparse_preset_reads_the_limit_when_it_runs_and_only_if_timed(fake_c
             seen.add(sweeps)
 
         seen = set()
-        with mock.patch("eafix.qap.sparse.annealing._anneal", note):
+        with mock.patch("eafix.qap.sparse.parts._anneal", note):
             evolver.run(callback=lambda _: True, threads=1, **limits)
         return seen.pop()
 

@@ -21,8 +21,7 @@ from eafix.jit.arrays import Array, Population
 from eafix.tsp.constrained.instance import ConstrainedInstance
 from eafix.tsp.constrained.search import RouteAnnealing
 from eafix.tsp.constrained.timing import Timing
-from eafix.tsp.model.route import Route
-from eafix.tsp.model.step_costs import StepCosts
+from eafix.tsp.model.route import Route, StepCosts
 from eafix.tsp.route_problem import RouteProblem, route_problem
 
 _WIDTH_OF_FIRST_PASS = 40  # a few milliseconds, for an answer and a cost to prune by

@@ -14,7 +14,7 @@ from eafix.jit.arrays import Array
 from eafix.jit.clock import preparation
 from eafix.tsp.constrained.timed_costs import StopLists, TimedCosts, steps_between, timed_costs
 from eafix.tsp.constrained.timing import arrival_times, best_delay
-from eafix.tsp.model.step_costs import StepCosts
+from eafix.tsp.model.route import StepCosts
 from eafix.tsp.rules import RouteRules
 
 _MOST_STOPS_TO_CLOSE = 8192  # the transitive closure takes n² bits

@@ -13,8 +13,7 @@ from eafix.jit.decorators import inline, subroutine, unsigned, widen
 from eafix.tsp.constrained.timing import Timing
 from eafix.tsp.model.graph import integer_table
 from eafix.tsp.model.metric import TOUR_BUDGET, length, lengths_between, longest_possible
-from eafix.tsp.model.route import Route
-from eafix.tsp.model.step_costs import StepCosts
+from eafix.tsp.model.route import Route, StepCosts
 from eafix.tsp.rules import RouteRules
 
 _LARGEST_TABLE = 1000  # in cities: beyond that, coordinates take memory in proportion to n

@@ -16,7 +16,7 @@ from eafix.core.labels import Labels
 from eafix.jit.arrays import Array
 from eafix.tsp.model import inputs
 from eafix.tsp.model.metric import longest_possible
-from eafix.tsp.model.step_costs import StepCosts
+from eafix.tsp.model.route import StepCosts
 
 Objective = Literal["cost", "duration", "makespan"]
 

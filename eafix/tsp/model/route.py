@@ -1,7 +1,9 @@
-"""The shape of a route: open or closed, its ends, and the edges it must and must not use."""
+"""A route as it was stated: its ends, the edges that it must and must not use, and its costs."""
 
 from __future__ import annotations
 
+import math
+import sys
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,13 +13,17 @@ from typing import Any
 import numpy as np
 
 from eafix.core.errors import InputError
+from eafix.core.inputs import EXACT_IN_FLOATS, exact_sum
 from eafix.core.labels import Labels
 from eafix.core.votes import pack
 from eafix.jit.arrays import Array, Features, Population
 from eafix.parts.traits import Edges
+from eafix.tsp.model.metric import FORMULAS, FRACTIONAL, as_points, lengths_between
 
 MOST_CITIES_TO_PROVE = 400
 """Beyond this one linear programme takes too long, and a proof is out of reach anyway."""
+
+_MOST_CANCELLATION = 64  # a float sum this many times smaller than its terms has lost six bits
 
 
 def edges_from(pairs: Iterable[Any] | None, labels: Labels, what: str) -> Array:
@@ -204,3 +210,91 @@ class Route:
         if self.size in (a, b):
             return f"{'start' if a == self.size else 'end'}={self.labels.shown(min(a, b))!r}"
         return f"({self.labels.shown(a)!r}, {self.labels.shown(b)!r})"
+
+
+class StepCosts:
+    """Coordinates with their metric, or a matrix from `inputs.checked_matrix`.
+
+    Attributes
+    ----------
+    values
+        The coordinates or the matrix. A matrix may hold Python integers, beside `inf`.
+    matrix
+        For kernels: as int64 or float64, and so perhaps rounded. None for coordinates.
+    formula
+        A value of `metric.FORMULAS`, or -1 for a matrix.
+    """
+
+    def __init__(self, metric: str, values: Array) -> None:
+        self.values, self.formula = values, FORMULAS.get(metric, -1)
+        self.matrix: Array | None = None
+        values.flags.writeable = False
+        if metric == "matrix":
+            self.matrix = values.astype(np.float64) if values.dtype == object else values
+            self.matrix.flags.writeable = False
+        self.symmetric = self.matrix is None or np.array_equal(values, values.T)
+
+    @cached_property
+    def points(self) -> Array:
+        """The 3 × n array that the formula works on. A matrix has one dummy point."""
+        if self.matrix is not None:
+            return np.zeros((3, 1))
+        return as_points(self.formula, self.values)
+
+    @property
+    def are_integers(self) -> bool:
+        if self.matrix is None:
+            return self.formula not in FRACTIONAL
+        return self.values.dtype.kind != "f"
+
+    @cached_property
+    def lacks_edges(self) -> bool:
+        return self.matrix is not None and bool(self.matrix.max() == math.inf)
+
+    def along(self, visits: Array) -> Array:
+        """From each city to the next along the last axis."""
+        if self.matrix is not None:
+            return self.values[visits[..., :-1], visits[..., 1:]]
+        points = self.points.take(visits, axis=1)
+        legs = lengths_between(self.formula, points, np.s_[..., :-1], np.s_[..., 1:])
+        return legs.astype(np.int64) if self.are_integers else legs
+
+    def between_all(self) -> Array:
+        """The n × n costs."""
+        if self.matrix is not None:
+            return self.values
+        cities = np.arange(len(self.values))
+        return lengths_between(self.formula, self.points, cities[:, None], cities)
+
+    def table(self, route: Route) -> tuple[Array, Array]:
+        """The cost of each step between a route's stops, or 0, and whether the step is allowed."""
+        between = self.between_all()
+        costs = np.zeros((route.stops, route.stops), between.dtype)  # np.pad's zeros are int64
+        costs[: route.size, : route.size] = between
+        allowed = (costs != math.inf) & ~np.eye(len(costs), dtype=np.bool_)
+        allowed[tuple(route.forbidden.T)] = False
+        if not route.directed:
+            allowed &= allowed.T
+        return np.where(allowed, costs, 0), allowed
+
+
+def total(terms: Array) -> float:
+    """An exact int for integers, and else a float that is rounded once."""
+    if terms.dtype != object:
+        return exact_sum(terms)
+    entries = terms.tolist()
+    if math.inf in entries or (whole := sum(entries)) > sys.float_info.max:
+        return math.inf
+    return whole
+
+
+def totals(rows: Array) -> Array:
+    """`total` for each row, as floats. Rows that lose nothing by it are added up the quick way."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        rounded = rows.astype(np.float64, copy=False)
+        sums: Array = rounded.sum(axis=1)
+        sizes = np.abs(rounded).sum(axis=1) if rounded.min(initial=0) < 0 else sums
+        inexact = (sizes >= EXACT_IN_FLOATS) | (sizes > _MOST_CANCELLATION * np.abs(sums))
+    for row in np.flatnonzero(inexact):
+        sums[row] = total(rows[row])
+    return sums

@@ -21,8 +21,7 @@ from eafix.jit.arrays import NEVER_STOP, Array, Features
 from eafix.jit.decorators import kernel, unsigned
 from eafix.tsp.constrained.timing import Timing
 from eafix.tsp.model.graph import assignment_duals
-from eafix.tsp.model.route import Route
-from eafix.tsp.model.step_costs import StepCosts
+from eafix.tsp.model.route import Route, StepCosts
 from eafix.tsp.proof.branching import TOLERANCE, proof_of
 from eafix.tsp.proof.one_tree import EdgeCosts
 from eafix.tsp.route_problem import RouteProblem

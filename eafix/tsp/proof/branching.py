@@ -13,8 +13,7 @@ import numpy as np
 
 from eafix.core.run import Run
 from eafix.jit.arrays import Array
-from eafix.tsp.model.route import Route
-from eafix.tsp.model.step_costs import StepCosts
+from eafix.tsp.model.route import Route, StepCosts
 from eafix.tsp.proof.edges import ExactEdges
 from eafix.tsp.proof.relaxation import (
     NOISE,

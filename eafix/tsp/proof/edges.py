@@ -9,8 +9,7 @@ import numpy as np
 
 from eafix.jit.arrays import Array
 from eafix.tsp.model import inputs
-from eafix.tsp.model.route import Route
-from eafix.tsp.model.step_costs import StepCosts
+from eafix.tsp.model.route import Route, StepCosts
 
 
 class ExactEdges:

@@ -15,7 +15,7 @@ import numpy as np
 
 from eafix.core.votes import pack
 from eafix.jit.arrays import NEVER_STOP, Array, Features, find_sorted
-from eafix.jit.decorators import inline, kernel, unsigned
+from eafix.jit.decorators import inline, kernel, unsigned, widen
 from eafix.tsp.model.metric import (
     EARTH_RADIUS_KM,
     GEO,
@@ -26,8 +26,8 @@ from eafix.tsp.model.metric import (
     ROUNDED,
     length,
 )
-from eafix.tsp.model.route import Route
-from eafix.tsp.model.step_costs import StepCosts
+from eafix.tsp.model.route import Route, StepCosts
+from eafix.tsp.search.nearest import CandidateLists, insert
 from eafix.tsp.search.spanning import shortest_forest
 
 # These decide only the speed, and are guesses.
@@ -73,8 +73,7 @@ class _BoruvkaRound(NamedTuple):
     reach: Array  # for each node, no edge out of its component weighs less
     least_in_cell: Array  # potential
     component_of_cell: Array  # or -1 if it has several
-    weights: Array  # components × edges kept, ascending
-    edges: Features
+    cheapest: CandidateLists  # for each component, its edges and their weights
     waiting: Array  # a stack of cells
     lower: Array  # beside each, the least that an edge into it could weigh
 
@@ -137,14 +136,10 @@ class EdgeCosts:
                 return tree, np.concatenate(runners_up), True
             lowest, highest = (_by_cell(component[leaves], f) for f in (np.minimum, np.maximum))
             weights = np.full((component.max() + 1, _EDGES_KEPT), math.inf)
-            edges, whose = (
-                np.zeros(weights.shape, np.int64),
-                np.where(lowest == highest, lowest, -1),
-            )
+            cheapest = CandidateLists(edges := np.zeros(weights.shape, np.int64), weights)
+            whose = np.where(lowest == highest, lowest, -1)
             stack = np.empty(64, np.int64), np.empty(64)
-            state = _BoruvkaRound(
-                potentials, component, reach, least, whose, weights, edges, *stack
-            )
+            state = _BoruvkaRound(potentials, component, reach, least, whose, cheapest, *stack)
             for first in range(0, len(order), self._chunk):
                 if out_of_time():
                     return tree, tree, False
@@ -217,7 +212,7 @@ def _find_cheap_edges(costs: _CostData, cells: _KdTree, state: _BoruvkaRound, no
     waiting, lower = state.waiting, state.lower
     for node in nodes:
         own, potential = state.component[node], state.potentials[node]
-        weights, edges = state.weights[own], state.edges[own]
+        weights = state.cheapest.distances[own]
         waiting[0], lower[0], count, reach = 1, state.reach[node], 1, math.inf
         while count:
             count -= 1
@@ -246,14 +241,5 @@ def _find_cheap_edges(costs: _CostData, cells: _KdTree, state: _BoruvkaRound, no
                         weight = _cost(costs, node, other) + ends
                     reach, edge = min(reach, weight), min(node, other) << 32 | max(node, other)
                     if weight < weights[_EDGES_KEPT - 1] and find_sorted(costs.forbidden, edge) < 0:
-                        _rank(weights, edges, weight, edge)
+                        insert(state.cheapest, widen(own), edge, weight)
         state.reach[node] = reach
-
-
-@inline
-def _rank(weights: Array, edges: Features, weight: float, edge: int) -> None:
-    place = len(weights) - 1
-    while place and weights[place - 1] > weight:
-        weights[place], edges[place] = weights[place - 1], edges[place - 1]
-        place -= 1
-    weights[place], edges[place] = weight, edge

@@ -20,6 +20,7 @@ from eafix.evolver import Evolver
 from eafix.jit.arrays import Array, Population, copy_into
 from eafix.jit.decorators import kernel
 from eafix.problem import Problem
+from eafix.tsp.crossover.breeding import has_partners, is_the_same_on_all_ranks
 from eafix.tsp.crossover.children import (
     Child,
     Parent,
@@ -29,7 +30,6 @@ from eafix.tsp.crossover.children import (
     new_child,
     read_parent,
 )
-from eafix.tsp.crossover.migration import has_partners, is_the_same_on_all_ranks
 from eafix.tsp.model.graph import Graph, HasSearchGraph, graph_of
 from eafix.tsp.model.metric import restricted
 from eafix.tsp.search.candidates import SearchData, search_data

@@ -23,7 +23,6 @@ from eafix.tsp.model.metric import Metric, distance, edge_lengths
 from eafix.tsp.search.candidates import SearchData, has_locality, search_data
 from eafix.tsp.search.nearest import UNUSED, empty_lists
 from eafix.tsp.search.tour import (
-    Queue,
     Tour,
     beside,
     exchange,
@@ -215,7 +214,7 @@ def optimise(
     data: SearchData,
     tours: Population,
     settled: Population,
-    work: tuple[Array, Queue, Array],
+    work: tuple[Array, Array, Array],
     stop: Array,
 ) -> None:
     """Improve tours in place. One with a row in `settled` is searched only where they differ."""

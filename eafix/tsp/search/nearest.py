@@ -34,7 +34,7 @@ def empty_lists(size: int, width: int) -> CandidateLists:
 
 
 @subroutine
-def insert(lists: CandidateLists, row: int, node: int, key: int) -> None:
+def insert(lists: CandidateLists, row: int, node: int, key: float) -> None:
     """Keep a row sorted; its last entry drops out."""
     place = lists.nodes.shape[1] - 1
     if key < lists.distances[row, place]:
@@ -170,22 +170,15 @@ def _from_tree(graph: Graph, run: Run) -> CandidateLists:
         if not run.should_stop:
             rows = slice(first, first + _QUERY_CHUNK)
             found = inside[tree.query(points[rows], _NEAREST + 1, p=norm)[1]]
-            found = np.hstack([np.tile(outside, (len(found), 1)), found]).astype(np.int32)
-            lengths = edge_lengths(metric, inside[rows, None], found)
-            lengths[lengths >= metric.penalty] = UNUSED
-            _list_found(inside[rows], CandidateLists(found, lengths), forced, lists)
+            found, own = np.hstack([np.tile(outside, (len(found), 1)), found]), inside[rows, None]
+            lengths = edge_lengths(metric, own, found)
+            is_forced = (found == forced[own, 0]) | (found == forced[own, 1])
+            lengths[(lengths >= metric.penalty) | (found == own) | is_forced] = UNUSED
+            best = np.arange(len(own))[:, None], np.argsort(lengths, kind="stable")[:, :_NEAREST]
+            lists.nodes[inside[rows]], lists.distances[inside[rows]] = found[best], lengths[best]
 
     run.map(query, range(0, len(inside), _QUERY_CHUNK))
     return lists
-
-
-@kernel
-def _list_found(nodes: Array, found: CandidateLists, forced: Array, lists: CandidateLists) -> None:
-    for row in range(len(nodes)):
-        for column in range(found.nodes.shape[1]):
-            node, other = nodes[row], widen(found.nodes[row, column])
-            if other != node and other != forced[node, 0] and other != forced[node, 1]:
-                insert(lists, node, other, found.distances[row, column])
 
 
 def mean_over_copies(values: Array, hubs: list[Array]) -> Array:

@@ -86,22 +86,16 @@ def exchange(tour: Tour, a: int, b: int, c: int, d: int) -> None:
         swaps -= unwrapped
 
 
-class Queue(NamedTuple):
-    """The nodes whose don't-look bit is off, first in, first out, as a ring through `behind`.
+def new_queue(size: int) -> Array:
+    """The nodes whose don't-look bit is off, first in, first out, as a ring.
 
-    The extra last entry is the newest node, or -1. A node that is not waiting has -1.
+    Entry k is the node behind k, or -1 if k is not waiting. The last is the newest node, or -1.
     """
-
-    behind: Array
-
-
-def new_queue(size: int) -> Queue:
-    return Queue(np.full(size + 1, -1, np.int32))
+    return np.full(size + 1, -1, np.int32)
 
 
 @inline
-def wake(queue: Queue, node: int) -> None:
-    behind = queue.behind
+def wake(behind: Array, node: int) -> None:
     if behind[node] < 0:
         newest = behind[-1]
         behind[node] = node if newest < 0 else behind[newest]
@@ -109,9 +103,8 @@ def wake(queue: Queue, node: int) -> None:
 
 
 @inline
-def next_awake(queue: Queue) -> int:
+def next_awake(behind: Array) -> int:
     """Take the node that has waited longest, or -1."""
-    behind = queue.behind
     newest = behind[-1]
     if newest < 0:
         return -1

@@ -17,7 +17,6 @@ from eafix.tsp.model.metric import distance
 from eafix.tsp.search.candidates import SearchData
 from eafix.tsp.search.nearest import UNUSED, CandidateLists, nearest
 from eafix.tsp.search.tour import (
-    Queue,
     Tour,
     beside,
     exchange,
@@ -66,7 +65,7 @@ class TwoOpt(KernelSearch):
 
 @kernel
 def _descend(
-    data: SearchData, tours: Population, position: Array, queue: Queue, gains: Array, stop: Array
+    data: SearchData, tours: Population, position: Array, queue: Array, gains: Array, stop: Array
 ) -> None:
     """Descend over the lists; then look beyond them, until a pass over all nodes finds nothing.
 

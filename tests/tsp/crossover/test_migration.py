@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import eafix
-from eafix.tsp.crossover.migration import TourCodec
+from eafix.tsp.crossover.breeding import TourCodec
 
 
 @given(st.integers(4, 40), st.integers(0, 5), st.integers(0, 999))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import eafix
 from eafix.core.stopping import Alarm
 from eafix.jit.threads import Workers
-from eafix.tsp.regions import planner as planning
+from eafix.tsp.regions import sweeps as planning
 from tours import random_tsp
 
 CITIES = 13_509
