@@ -259,7 +259,7 @@ def compare(
     for name, cost in references.items():
         if name not in problems or not math.isfinite(cost):
             raise InputError(f"references takes finite costs of {[*problems]}, not {name}: {cost}")
-    # The variants take turns to go first, so that none always pays for a problem's cold caches.
+    # The variants take turns to go first, so that a drift in the machine's speed favours none.
     names = [*variants]
     plan = [
         (names[(turn + step) % len(names)], name, seed)
@@ -285,6 +285,7 @@ def compare(
                         kind := (variant, re.sub(r"[\d.]+", "", str(warning.message)))
                     ) not in warned:
                         warned.add(kind)
+                        bar.clear()
                         place = f"{variant} on {name}, seed {seed}"
                         warnings.warn(f"{place}: {warning.message}", warning.category, stacklevel=2)
     except BaseException as error:

@@ -3,13 +3,14 @@
 Run `python examples/policy_study.py [PICTURE]`. The picture needs matplotlib.
 """
 
+import itertools
 import sys
 
 import numpy as np
 
 import eafix
 
-PHIS, GAMMAS = (0.15, 0.25, 0.4, 0.6), (0.05, 0.15, 0.4)
+PHIS, GAMMAS = (0.15, 0.25, 0.4, 0.6), (0.05, 0.4)
 GENERATIONS = 40
 
 
@@ -38,43 +39,34 @@ def problems():
     }
 
 
-def mean_cost(problem, policy, seeds):
-    """An elite votes, and starts are uniform round what is fixed: only the policy learns."""
-    elite = eafix.EliteSurvival(8, spacing=0)
-    evolver = eafix.Evolver(problem, fixing=policy, survival=elite, population=10)
-    return np.mean([evolver.run(generations=GENERATIONS, seed=s, threads=1).cost for s in seeds])
-
-
 def study(problem, seeds):
-    """Percent below plain restarts, with a row for each Γ and a column for each Φ."""
-    restarts = mean_cost(problem, eafix.NoFixing(), seeds)
-    costs = [[mean_cost(problem, Ramp(phi, gamma), seeds) for phi in PHIS] for gamma in GAMMAS]
-    return 100 * (1 - np.array(costs) / restarts)
+    """An elite votes, and starts are uniform round what is fixed: only the policy learns."""
+    variants = {"restarts": {"fixing": eafix.NoFixing()}}
+    for gamma, phi in itertools.product(GAMMAS, PHIS):
+        variants[f"Φ from {phi}, Γ {gamma}"] = {"fixing": Ramp(phi, gamma)}
+    return eafix.compare(
+        variants,
+        problem,
+        seeds=seeds,
+        preset="paper",
+        trait=problem.default_trait(),
+        survival=eafix.EliteSurvival(8, spacing=0),
+        population=10,
+        generations=GENERATIONS,
+        threads=1,
+    )
 
 
-def draw(gains, path):
+def main(picture="policy-study.png", seeds=10):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(9, 3.2), layout="constrained")
-    figure.suptitle("Mean cost, % below that of plain restarts")
-    reach = max(np.abs(table).max() for table in gains.values())
-    for ax, (name, table) in zip(figure.subplots(1, len(gains)), gains.items(), strict=True):
-        ax.imshow(table, cmap="RdBu", vmin=-1.8 * reach, vmax=1.8 * reach, aspect="auto")
-        ax.set_xticks(range(len(PHIS)), PHIS)
-        ax.set_yticks(range(len(GAMMAS)), GAMMAS)
-        ax.set(title=name, xlabel="first Φ", ylabel="Γ")
-        for (row, column), gain in np.ndenumerate(table):
-            ax.text(column, row, f"{gain:.2f}", ha="center", va="center")
-    figure.savefig(path, dpi=110)
-
-
-def main(picture="policy-study.png", seeds=range(5)):
-    gains = {name: study(problem, seeds) for name, problem in problems().items()}
-    for name, table in gains.items():
-        print(f"{name}: % below restarts, for Γ in {GAMMAS} (rows) and first Φ in {PHIS}")
-        print(table.round(2))
-    draw(gains, picture)
-    return gains
+    figure, studies = Figure(figsize=(10, 4.2), layout="constrained"), {}
+    for ax, (name, problem) in zip(figure.subplots(1, 2), problems().items(), strict=True):
+        studies[name] = study(problem, seeds)
+        print(name, studies[name], sep="\n")
+        eafix.plot.comparison(studies[name], ax).set_title(name)
+    figure.savefig(picture, dpi=100)
+    return studies
 
 
 if __name__ == "__main__":

@@ -1,21 +1,25 @@
-"""A fixing policy and a sampler of your own, on one machine with set-up times."""
+"""A fixing policy and a sampler of your own on a schedule, compared with fixing nothing.
+
+Run `python examples/schedule_parts.py`. With `mpiexec -n 2` before it, two ranks pool their votes.
+"""
 
 import numpy as np
 
 import eafix
 
 
-class UrgentFirst(eafix.FixingPolicy):
-    """Fixes "a before b" only where the due dates agree, and asks for more votes as it goes."""
+class FreeTheDoubtful(eafix.FixingPolicy):
+    """Fixes the best order, but for a quarter of the jobs: mostly those that voters disagree on."""
 
-    def phi(self, generation):
-        return min(0.9, 0.5 + 0.03 * generation)
-
-    def insert(self, run, fixed, votes, phi):
-        before, after = eafix.unpack(votes.features)
-        natural = run.problem.due[before] <= run.problem.due[after]
-        votes = eafix.Votes(votes.features[natural], votes.counts[natural], votes.voters)
-        return super().insert(run, fixed, votes, phi)
+    def update(self, run, fixed, votes):
+        size = run.problem.size
+        pairs = run.trait.features(run.best.permutation[None])[0]
+        (before, after), shares = eafix.unpack(pairs), votes.share_of(pairs)
+        doubt = np.bincount(before, 1 - shares, size) + np.bincount(after, 1 - shares, size)
+        # Cooperating ranks have the same best, votes and run.rng(), so they all free the same.
+        free = np.argsort(-doubt * run.rng().random(size), kind="stable")[: size // 4]
+        stays = ~np.isin(before, free) & ~np.isin(after, free)
+        return eafix.FixedSet(pairs, shares, np.ones(len(pairs), int))[stays]
 
 
 class KeepTheOpening(eafix.Sampler):
@@ -36,27 +40,36 @@ class KeepTheOpening(eafix.Sampler):
         return np.array(starts)
 
 
-def main():
-    rng = np.random.default_rng(1)
-    jobs = eafix.WeightedTardiness(
+def machine(seed):
+    """50 jobs with due dates, weights and set-up times."""
+    rng = np.random.default_rng(seed)
+    return eafix.WeightedTardiness(
         processing=rng.integers(10, 60, 50),
         weights=rng.integers(1, 10, 50),
         due=rng.integers(200, 1500, 50),
         setups=rng.integers(0, 25, (50, 50)),
     )
-    evolver = eafix.Evolver(
-        jobs,
+
+
+def main(seeds=8):
+    topology = eafix.Cooperative() if eafix.topology.launched_ranks() > 1 else eafix.Serial()
+    found = eafix.compare(
+        {
+            "NoFixing": {"fixing": eafix.NoFixing()},
+            "FreeTheDoubtful": {"fixing": FreeTheDoubtful()},
+            "and KeepTheOpening": {"fixing": FreeTheDoubtful(), "sampler": KeepTheOpening()},
+        },
+        {f"machine {number}": machine(number) for number in range(3)},
+        seeds=seeds,
+        preset="paper",  # random starts, and a plain descent
         trait=eafix.RelativeOrder(),
-        fixing=UrgentFirst(),
-        sampler=KeepTheOpening(),
         population=10,
+        generations=15,
+        topology=topology,
     )
-    result = evolver.run(generations=15, seed=1)
-    print("weighted tardiness by due date:", jobs.cost(np.argsort(jobs.due)))
-    print("with these parts:", result.cost)
-    start, end = jobs.schedule(result.permutation)
-    for job in result.permutation[:5]:
-        print(f"job {job}: from {start[job, 0]} to {end[job, 0]}, due at {jobs.due[job]}")
+    if topology.rank == 0:
+        print(found)
+    return found
 
 
 if __name__ == "__main__":

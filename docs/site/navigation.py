@@ -3,7 +3,7 @@
 NAVIGATION = {
     "Learn": ["tutorial", "examples", "glossary"],
     "Problems": ["routes", "qap", "scheduling", "extending", "items", "slow-costs", "steps"],
-    "Running": ["files", "tables", "output", "plots", "long-runs", "mpi", "compiling"],
+    "Running": ["files", "tables", "output", "plots", "comparing", "long-runs", "mpi", "compiling"],
     "Reference": ["api"],
     "How it works": [
         "method",

@@ -9,6 +9,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import eafix
+
+ABLATION_SEEDS = 8  # the fewest with which five variants can each be told from the first
+
 
 def data_file(name: str) -> Path:
     """A file in the folder that EAFIX_DATA names, such as "tsplib/pr1002.tsp".
@@ -50,6 +54,24 @@ def print_row(*cells: object) -> None:
     """One line of a Markdown table, printed at once so that a run cut short still tells."""
     texts = [f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells]
     print("| " + " | ".join(texts) + " |", flush=True)
+
+
+def print_ablation(title: str, variants: dict, cases) -> None:
+    """A row for each case: its name, problem, reference cost, and keywords for `solve`."""
+    legend = "% above the reference ± its 95% margin (share fixed; verdict against the first)"
+    print_header(f"{title}, {ABLATION_SEEDS} seeds: {legend}", "instance", *variants)
+    for name, problem, reference, options in cases:
+        eafix.solve(problem, time_limit=0.1, threads=1)  # or the first run alone would prepare it
+        options = {"target": reference, "threads": 1, "progress": False} | options
+        found = eafix.compare(
+            variants, {name: problem}, seeds=ABLATION_SEEDS, references={name: reference}, **options
+        )
+        columns = map(found.summary().get, ("gap", "margin", "fixed", "verdict"))
+        cells = [
+            f"{mean:.3f} ± {margin:.3f} ({fixed:.0%}; {verdict or 'the first'})"
+            for mean, margin, fixed, verdict in zip(*columns, strict=True)
+        ]
+        print_row(f"{name}, {options['time_limit']} s", *cells)
 
 
 def run_sections(**sections) -> None:

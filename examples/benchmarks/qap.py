@@ -18,6 +18,7 @@ from scipy.optimize import quadratic_assignment
 import eafix
 from common import (
     data_file,
+    print_ablation,
     print_header,
     print_row,
     references,
@@ -150,39 +151,33 @@ def matching():
         print_row(seed, (short == 0).sum(), short.max(), seconds.max())
 
 
-def policies():
-    class Tightening(eafix.FixingPolicy):
-        def phi(self, generation):
-            return min(0.9, 0.5 + 0.02 * generation)
+def vary(title, variants, names, seconds):
+    """`auto` with some parts replaced. A mark can be beaten, so it ends no run."""
+    options = {name: {"target": None} if name in MARKS else {} for name in names}
+    cases = ((name, *instance(name), {"time_limit": seconds} | options[name]) for name in names)
+    print_ablation(title, {"auto": {}} | variants, cases)
 
-    print_header("sko100a, 2 s, five seeds: % above the reference", "policy", "mean")
-    print_row("auto's", mean_gap("sko100a", 2))
-    for policy in *map(eafix.ThresholdFixing, (0.6, 0.8, 1)), Tightening():
-        print_row(policy, mean_gap("sko100a", 2, fixing=policy))
+
+def policies():
+    variants = {f"Φ = {phi}": {"fixing": eafix.ThresholdFixing(phi)} for phi in (0.6, 0.8, 1)}
+    variants["tightening"] = {"fixing": eafix.ThresholdFixing(lambda i: min(0.9, 0.5 + 0.02 * i))}
+    vary("A user's policy", variants, ["sko100a"], 2)
 
 
 def ablation():
     """With one survivor there is no mate, so every start is drawn afresh."""
-    nothing, alone = eafix.NoFixing(), eafix.EliteSurvival(1)
-    table(
-        "What the votes earn: % above the reference, 1.5 s, five seeds",
-        ["sko100a", "tai100b", "rough 20", "tai343e01"],
-        one_survivor=lambda name: mean_gap(name, 1.5, fixing=nothing, survival=alone),
-        no_fixing=lambda name: mean_gap(name, 1.5, fixing=nothing),
-        auto=lambda name: mean_gap(name, 1.5),
-    )
+    nothing, alone = {"fixing": eafix.NoFixing()}, {"survival": eafix.EliteSurvival(1)}
+    variants = {"no fixing": nothing, "and one survivor": nothing | alone}
+    vary("What the votes earn", variants, ["sko100a", "tai100b", "rough 20", "tai343e01"], 1.5)
 
 
 def parts():
     """One part at a time gives way to the plain one."""
     breeding = {"sampler": eafix.SharedWithMate(inherit=1, free=0.2), "trait": eafix.Positions()}
-    search = eafix.TabuSearch(0.5, rounds=3, tenure=(1, 4), kick=0.3)
-    table(
-        "What starts and searches earn: % above the reference, 3 s",
-        ["dre132", "mesh 16", "rough 20", "graphs 300", "tai343e01"],
-        random_starts=lambda name: run(name, 3, **breeding)[0],
-        plain_tabu=lambda name: run(name, 3, local_search=search)[0],
-        auto=lambda name: run(name, 3)[0],
+    search = {"local_search": eafix.TabuSearch(0.5, rounds=3, tenure=(1, 4), kick=0.3)}
+    names = ["dre132", "mesh 16", "rough 20", "graphs 300", "tai343e01"]
+    vary(
+        "What starts and searches earn", {"random starts": breeding, "plain tabu": search}, names, 3
     )
 
 

@@ -14,7 +14,7 @@ import time
 import numpy as np
 
 import eafix
-from common import data_file, gap, print_header, print_row, references, run_sections
+from common import data_file, gap, print_ablation, print_header, print_row, references, run_sections
 
 ROUNDING = 0.01  # of the references for rc_*
 
@@ -27,9 +27,9 @@ def read(name):
     return eafix.read(data_file(name), kind="sop" if name.endswith(".sop") else "tsptw")
 
 
-def solved(name, seconds, seed=1, **parts):
+def solved(name, seconds, seed=1):
     problem = read(name)
-    evolver = eafix.Evolver(problem, **problem.preset("auto") | parts)
+    evolver = eafix.Evolver(problem, **problem.preset("auto"))
     target = references()[name, 1] + ROUNDING
     return evolver.run(time_limit=seconds, target=target, seed=seed, threads=1)
 
@@ -140,11 +140,8 @@ def duration(seconds=4):
 
 def consensus():
     names = [f"harder/sop/{name}.sop" for name in ("prob.100", "kro124p.3")]
-    print_header("Policies, 2 s, 5 seeds: % above the reference", "Policy", *names)
-    policies = [eafix.NoFixing()]
-    for policy in [read(names[0]).preset()["fixing"], *policies]:
-        costs = [[solved(name, 2, seed, fixing=policy).cost for seed in range(5)] for name in names]
-        print_row(policy, *map(gap, np.mean(costs, axis=1), names))
+    cases = ((name, read(name), references()[name, 1], {"time_limit": 2}) for name in names)
+    print_ablation("Policies", {"auto": {}, "no fixing": {"fixing": eafix.NoFixing()}}, cases)
 
 
 def large():

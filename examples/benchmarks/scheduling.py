@@ -11,7 +11,16 @@ import numba
 import numpy as np
 
 import eafix
-from common import data_file, gap, print_header, print_row, references, released, run_sections
+from common import (
+    data_file,
+    gap,
+    print_ablation,
+    print_header,
+    print_row,
+    references,
+    released,
+    run_sections,
+)
 
 SEED = 1
 TAILLARD = "20_5 20_10 20_20 50_5 50_10 50_20 100_5 100_10 100_20 200_10 200_20 500_20"
@@ -146,16 +155,12 @@ def policies():
         "Φ = 1": {"fixing": eafix.ThresholdFixing(1)},
         "tightening": {"fixing": eafix.ThresholdFixing(lambda i: min(0.9, 0.5 + 0.02 * i))},
     }
-    title = "A policy put into auto: % above the reference (mean share fixed), 3 s"
-    print_header(title, "instance", *variants)
-    for name in ("flowshop/tai100_20.txt", "flowshop/tai200_20.txt"):
-        shop, cells = eafix.read(data_file(name), instance=1), []
-        for variant in variants.values():
-            evolver = eafix.Evolver(shop, **shop.preset() | variant)
-            result = evolver.run(time_limit=3, seed=SEED, threads=1)
-            share = np.mean([record.fixed_share for record in result.history])
-            cells.append(f"{gap(result.cost, name):.3f} ({share:.2f})")
-        print_row(name, *cells)
+    names = "flowshop/tai100_20.txt", "flowshop/tai200_20.txt"
+    cases = (
+        (name, eafix.read(data_file(name), instance=1), references()[name, 1], {"time_limit": 3})
+        for name in names
+    )
+    print_ablation("A policy put into auto", variants, cases)
 
 
 def tardiness():

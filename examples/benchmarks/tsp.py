@@ -5,7 +5,7 @@ from pathlib import Path
 from statistics import mean
 
 import eafix
-from common import data_file, gap, print_header, print_row, references, run_sections
+from common import data_file, gap, print_ablation, print_header, print_row, references, run_sections
 from eafix.tsp import GrowingEAX, SweepPlanner
 from paper import TABLE_1, TABLE_2
 from tsp_peers import SEEDED, UNSEEDED, instance
@@ -90,21 +90,13 @@ def families():
         print_row(name, seconds, *(f"{100 * (found / reference - 1):.4f}" for found in costs))
 
 
-def vary(title, variants, works, seeds):
-    """The mean gap of `auto` with some parts replaced."""
-    print_header(f"{title}: % above the optimum, {len(seeds)} seeds", "instance", *variants)
-    for name, seconds in works:
-        gaps = []
-        for parts in variants.values():
-            options = {"time_limit": seconds, "target": references()[name, 1], "threads": 1}
-            problems = [instance(name) for _ in seeds]
-            evolvers = [
-                eafix.Evolver(problem, **problem.preset("auto", eafix.Limits(seconds)) | parts)
-                for problem in problems
-            ]
-            results = [e.run(seed=seed, **options) for e, seed in zip(evolvers, seeds, strict=True)]
-            gaps.append(mean(gap(result.cost, name) for result in results))
-        print_row(f"{Path(name).stem}, {seconds} s", *gaps)
+def vary(title, variants, works):
+    """`auto` with some parts replaced."""
+    cases = (
+        (Path(name).stem, instance(name), references()[name, 1], {"time_limit": seconds})
+        for name, seconds in works
+    )
+    print_ablation(title, variants, cases)
 
 
 class Tightening(eafix.FixingPolicy):
@@ -115,7 +107,7 @@ class Tightening(eafix.FixingPolicy):
 def policies():
     variants = {"`auto`": {}, "Tightening": {"fixing": Tightening()}}
     variants |= {f"Φ = {phi}": {"fixing": eafix.ThresholdFixing(phi)} for phi in (0.6, 0.8, 1)}
-    vary("A user's policy", variants, [(MIDDLE[5], 2), (IN_REGIONS, 5)], SEEDS[:2])
+    vary("A user's policy", variants, [(MIDDLE[5], 2), (IN_REGIONS, 5)])
 
 
 def ablation():
@@ -126,7 +118,7 @@ def ablation():
         "no crossover": {"sampler": eafix.GreedySampler(0.5), "population": 20},
     }
     works = [(name, 1) for name in (MIDDLE[4], MIDDLE[7], MIDDLE[8], "harder/waterloo/pia3056.tsp")]
-    vary("What consensus and crossover earn", whole, works, range(1, 6))
+    vary("What consensus and crossover earn", whole, works)
 
 
 def regions():
@@ -141,7 +133,7 @@ def regions():
         },
         "no regions": instance(MIDDLE[0]).preset(),
     }
-    vary("What regions earn", large, [(IN_REGIONS, 5), (HUGE, 10)], SEEDS[:1])
+    vary("What regions earn", large, [(IN_REGIONS, 5), (HUGE, 10)])
 
 
 if __name__ == "__main__":

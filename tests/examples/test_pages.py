@@ -34,22 +34,26 @@ def test_the_python_of_a_page_runs(name, elsewhere, short_runs):
     assert "eafix" in run_in_turn(PAGES[name], name)
 
 
-def mean_costs(capsys):
-    return [int(cost) for cost in re.findall(r"mean cost (\d+)", capsys.readouterr().out)]
+def rows(text):
+    """The variant, mean cost and verdict in each row of the tables that `compare` printed."""
+    return re.findall(r"^(.+?) +[\d.]+% +±\S+ +([\d.]+) .*?([a-z ]*)$", text, re.M)
 
 
 def test_in_the_tutorial_fixing_beats_restarts_on_a_tour(elsewhere, short_runs, capsys):
     seen = run_in_turn(STEPS["1"] + STEPS["2"], "tour.py")["seen"]
-    restarts, fixing = mean_costs(capsys)
-    assert fixing < restarts
+    assert rows(capsys.readouterr().out)[1][2].strip() == "better"
     assert 0 < seen[0].fixed_share < seen[-1].fixed_share
     assert Path("fixed.png").exists()
 
 
-def test_in_the_tutorial_the_policy_beats_restarts_and_auto_beats_both(capsys):
-    run_in_turn(STEPS["3"], "plant.py")
-    restarts, paper, own, *auto = mean_costs(capsys)
+def test_in_the_tutorial_the_policy_beats_restarts_and_auto_beats_both(elsewhere, capsys):
+    with pytest.warns(UserWarning, match="phi 0.6 .* ThresholdFixing fixed nothing"):
+        scope = run_in_turn(STEPS["3"], "plant.py")
+    printed = rows(capsys.readouterr().out)
+    restarts, paper, own, *auto = (float(cost) for _, cost, _ in printed)
     assert max(auto) < own < paper == restarts
+    assert [row[2].strip() for row in printed] == ["", "cannot tell", "better", "", "cannot tell"]
+    assert scope["last"].permutation[scope["department"]] == scope["site"]
 
 
 def test_the_tutorials_schedule_is_written_as_it_was_priced(elsewhere, short_runs):

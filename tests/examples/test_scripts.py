@@ -1,15 +1,16 @@
 """The scripts of examples/ run on their own data, and their functions compile."""
 
-import itertools
 import json
 import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import eafix
 
+EXAMPLES = Path(__file__).parents[2] / "examples"
 ORDER = np.random.default_rng(0).permutation(24)
 CALLS = {
     "optional_stops": lambda e: e.missed_prize(np.array([3, 240]), 5, (e.DISTANCE, e.PRIZE, 250)),
@@ -101,16 +102,26 @@ def test_each_picture_of_the_manual_can_be_drawn(example, one_start, monkeypatch
         assert all(ax.has_data() and ax.get_title() for ax in draw().axes)
 
 
-def test_the_parts_for_a_schedule_beat_sorting_by_due_date(example, capsys):
-    example("schedule_parts", as_main=True)
-    by_due, by_eafix = (int(line.split()[-1]) for line in capsys.readouterr().out.splitlines()[:2])
-    assert by_eafix < by_due
+@pytest.mark.parametrize("name", ["qap_policy", "schedule_parts"])
+def test_a_policy_beats_no_fixing_on_two_ranks_that_agree(name, shared_ranks):
+    found = shared_ranks.answers(2, f"""
+        import contextlib, io, runpy, warnings
+        main = runpy.run_path({str(EXAMPLES / f"{name}.py")!r})["main"]
+        with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()) as printed:
+            warnings.simplefilter("error")
+            found = main(seeds=2)
+        answer = found.runs["cost"], found.summary()["gap"], printed.getvalue()
+    """)  # fmt: skip
+    (costs, gaps, table), other = found
+    assert other == [costs, gaps, ""]
+    assert gaps[1] < gaps[0], table
+    assert table.splitlines()[1].startswith("NoFixing")
 
 
 def test_the_policy_study_runs_on_both_problems_and_draws_its_picture(example, tmp_path):
     study = example("policy_study")
-    study.PHIS, study.GAMMAS, study.GENERATIONS = (0.25, 0.6), (0.15,), 8
-    gains = study.main(tmp_path / "study.png", seeds=[0])
+    study.PHIS, study.GAMMAS, study.GENERATIONS = (0.25,), (0.15,), 8
+    studies = study.main(tmp_path / "study.png", seeds=1)
     for name, problem in study.problems().items():
         restarts, ramp = (
             eafix.Evolver(
@@ -118,29 +129,6 @@ def test_the_policy_study_runs_on_both_problems_and_draws_its_picture(example, t
             ).run(generations=8, seed=0)
             for policy in (eafix.NoFixing(), study.Ramp(0.25, 0.15))
         )
-        assert gains[name].shape == (1, 2)
-        assert gains[name][0, 0] == pytest.approx(100 * (1 - ramp.cost / restarts.cost))
+        assert studies[name].runs["cost"] == [restarts.cost, ramp.cost]
         assert ramp.history[-1].fixed_share > 0 == restarts.history[-1].fixed_share
     assert (tmp_path / "study.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_the_playlist_is_the_best_that_opens_with_the_given_song(example):
-    e = example("playlist")
-    songs = e.SONGS[:7]
-    best = max(e.enjoyment([songs[0], *rest]) for rest in itertools.permutations(songs[1:], 3))
-    points, playlist = e.solve(songs, 4, songs[0])
-    assert (points, e.enjoyment(playlist), playlist[0]) == (best, best, songs[0])
-
-
-def test_the_playlist_that_is_printed_has_the_points_that_it_claims(printed):
-    e, [[points], *songs] = printed("playlist")
-    assert len({song[0] for song in songs}) == 8
-    assert points == round(e.enjoyment([e.SONGS[song[0]] for song in songs]), 1)
-
-
-def test_a_replanned_shift_keeps_the_jobs_that_have_begun(printed):
-    e, [[_, *planned], begun, [cost, *replanned]] = printed("replanned_shift")
-    assert planned[: len(begun)] == begun == replanned[: len(begun)]
-    assert e.MINUTES[begun[:-1]].sum() < e.NOW <= e.MINUTES[begun].sum()
-    minutes, weight, due = np.column_stack([(e.MINUTES, e.WEIGHT, e.DUE), [*e.RUSH.values()]])
-    assert cost == weight[replanned] @ np.maximum(minutes[replanned].cumsum() - due[replanned], 0)
