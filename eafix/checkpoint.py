@@ -206,6 +206,9 @@ class Checkpoint(Monitor):
         header, run, identity = dict(saved.header), self._run, self._identity
         has_probes = "probes" in header
         try:
+            is_older = "size" not in header and header["problem"] != identity.fingerprint
+            if is_older and header["problem"] in run.problem.earlier_fingerprints():
+                header |= {"problem": identity.fingerprint, "optimal": False}
             if has_probes:
                 ours = identity.matches(_identity_in(header))
             else:

@@ -142,6 +142,10 @@ class Problem(Protocol):
         """Internal: each order that keeps the precedences, and that the cost can tell apart."""
         return self.stated_precedences().orders()
 
+    def earlier_fingerprints(self) -> Iterator[str]:
+        """Internal: those that earlier releases may have given the same file or frame."""
+        return iter(())
+
     def items_of(self, permutation: Array) -> list[Any] | None:
         """Internal: the user's own objects in this order, for `Result.items`."""
         return None

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, TypedDict
 
@@ -304,10 +305,18 @@ class RouteProblem(KernelProblem, HasSearchGraph):
         return self.labels.of(permutation)
 
     def fingerprint(self) -> str:
-        route = (self.closed, self.start, self.end, self.required, self.forbidden)
+        return self._digest(self.route_costs.values, rounds_times=False)
+
+    def earlier_fingerprints(self) -> Iterator[str]:
+        # Readers once rounded converted times to nine places, and made floats of nullable integers.
         values = self.route_costs.values
+        for costs, rounds in itertools.product([values, values.astype(np.float64)], [True, False]):
+            yield self._digest(costs, rounds)
+
+    def _digest(self, values: Array, rounds_times: bool) -> str:
+        route = (self.closed, self.start, self.end, self.required, self.forbidden)
         costs = inputs.as_floats_and_errors(values) if values.dtype == object else (values,)
-        return digest("TSP", self.metric, *costs, *route, *self.route_rules.stated())
+        return digest("TSP", self.metric, *costs, *route, *self.route_rules.stated(rounds_times))
 
     def _origin(self) -> int | None:
         """The city that must come first even under a subclass's cost."""

@@ -101,11 +101,13 @@ class RouteRules:
                 )
         return text + ". To allow late arrivals at a price, give --lateness (lateness= in Python)"
 
-    def stated(self) -> tuple[object, ...]:
+    def stated(self, rounds_times: bool = False) -> tuple[object, ...]:
         """Everything here, for a fingerprint. What was not given adds nothing."""
         data: tuple[object, ...] = ("before", self.precedences.pairs) if self.precedences else ()
         if timing := self.timing:
             for times in (timing.earliest, timing.latest, timing.service, timing.travel):
+                if rounds_times and times is not None and times.dtype.kind == "f":
+                    times = times.round(9)
                 data += (None,) if times is None else inputs.as_floats_and_errors(times)
             data += (timing.speed,)
             if timing.objective != "cost" or timing.soft.any():

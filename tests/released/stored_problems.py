@@ -1,6 +1,10 @@
 """The problems behind the stored checkpoints. Their data must never change."""
 
+import tempfile
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 
 import eafix
 
@@ -120,7 +124,28 @@ FROM_5CF08CF = {
     "timed-flowshop": lambda: eafix.FlowShop(numbers(40, 15, salt=8)),
 }
 
+
+def clock_times():
+    """Windows to the second, which 10e9130 rounded when it made minutes of them."""
+    rows = [
+        f"s{i},{i * 7 % 23},{i * 5 % 31},08:{i:02}:{i * 11 % 60:02},17:20:10" for i in range(30)
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "stops.csv")).write_text(
+            "\n".join(["name,x,y,earliest,latest", *rows])
+        )
+        return eafix.read(path, speed=25)
+
+
+def nullable_integers():
+    """10e9130 made floats of them."""
+    costs = np.where(np.eye(30), None, numbers(30, 30, below=99, salt=11))
+    return eafix.TSP.from_matrix(pd.DataFrame(costs, dtype="Int64"), before=[(1, 2)])
+
+
 FROM_10E9130 = {
+    "clock-times": clock_times,
+    "nullable-integers": nullable_integers,
     "data": with_data,
     "delta": with_delta,
     "soft-windows": lambda: windows(lateness=3),
