@@ -146,7 +146,9 @@ class EvaluatorPricing(CostPricing):
         def in_batches(batches: BatchWalk, _stop: Array) -> None:
             began = run.seconds
             batches.step()
-            self.call_seconds = run.seconds - began
+            # Workers time their own calls, which leaves out the time that they take to start.
+            has_workers = evaluator.queue.pool is not None
+            self.call_seconds = evaluator.seconds_per_call if has_workers else run.seconds - began
 
         if evaluator.width == 1:
             return one_by_one

@@ -89,7 +89,7 @@ class Walker:
 
     def _call_seconds(self) -> float:
         by_speed = self.pricing.call_work / self.speed if self._work and not self._budget else 0
-        return max(by_speed, self.pricing.call_seconds)
+        return self.pricing.call_seconds or by_speed
 
     def _seconds_left(self) -> float:
         """The time left, less that of the calls which will price the result."""

@@ -133,7 +133,7 @@ def batches(seconds=1, seeds=range(5)):
         print_row(name, *speeds, speeds[1] / speeds[0], *gaps)
 
 
-def workers(seconds=8):
+def workers(seconds=15):
     """The time limit includes the start of the workers."""
     _, (name, instance, size, tardiness), _ = numpy_costs()
 
