@@ -19,7 +19,7 @@ from eafix.core.evaluator import Evaluator
 from eafix.jit.arrays import Array
 from eafix.jit.decorators import inline, kernel
 
-# Set by `examples/benchmarks/function.py batches`; anything from 6 to 20 changes did about as well.
+# Chosen on `examples/benchmarks/function.py batches`, where 6 to 20 changes did about as well.
 _CHANGES_IN_A_BATCH = 12  # accepted moves that change the cost
 _LEAST_BATCHES = 100  # in an annealing
 _MOST_ROWS, _MOST_ENTRIES = 256, 2**20

@@ -35,6 +35,7 @@ SHARE_FOR_THE_WINNER = 0.1
 _MOST_TRIALS_KEPT, _MOST_ELEMENTS_KEPT = 10**5, 10**7  # without a budget
 _SECONDS_BETWEEN_REPORTS = 0.1  # without a budget; with one, every call is reported
 _SECONDS_FOR_FIRST_CALLS = 0.1  # which may be slow even if the cost is cheap
+_SECONDS_TO_REMEMBER, _CALLS_TO_TIME = 2e-6, 5000  # a row that is priced quicker is not looked up
 _LEAST_BATCH, _BATCHES_IN_A_BUDGET = 8, 100
 _MOST_FOR_THE_WINNER = 100
 _LARGEST = sys.float_info.max
@@ -238,7 +239,8 @@ class Evaluator:
         """
         calls = []
         while self.queue.order_count > most_pending:
-            calls.append(self.queue.next_answered(self.best is None, in_order))
+            # When time is up, a cheap cost may still have to price a result that was forgotten.
+            calls.append(self.queue.next_answered(self.best is None or self.may_check, in_order))
             self.take(calls[-1])
         return calls
 
@@ -302,35 +304,45 @@ class Evaluator:
 
     def _priced_in_bulk(self, costs_of: Callable[[Array], Any], orders: Population) -> list[float]:
         """A cheap batch without the queue, in which its rows would spend most of their time."""
+        is_timed = self._timed_count > _CALLS_TO_TIME and self.cost.allows_all
+        if is_timed and self.seconds_per_call < _SECONDS_TO_REMEMBER and self._may_call():
+            costs = self._called_in_bulk(costs_of, Call(orders.copy()), keys=[])
+            return costs or [math.inf] * len(orders)
         keys = self._memory.keys(orders)
-        known, costs = self._memory.get_all(keys), dict[bytes, float]()
+        known, found = self._memory.get_all(keys), dict[bytes, float]()
         unknown = {key: row for row, key in enumerate(keys) if known[row] is None}
         new = unknown
         if not self.cost.allows_all:
             new = {key: row for key, row in unknown.items() if self._allows(orders[row])}
         if new and self._may_call():
             called = self._called_in_bulk(costs_of, Call(orders[list(new.values())]), list(new))
-            costs.update(zip(new, called, strict=False))
+            found.update(zip(new, called, strict=False))
         pairs = zip(keys, known, strict=True)
-        return [costs.get(key, math.inf) if cost is None else cost for key, cost in pairs]
+        return [found.get(key, math.inf) if cost is None else cost for key, cost in pairs]
 
     def _called_in_bulk(
         self, costs_of: Callable[[Array], Any], call: Call, keys: list[bytes]
     ) -> list[float]:
-        """If all goes well, only the rows that may enter the shortlist get a trial of their own."""
+        """If all goes well, only the rows that may enter the shortlist get a trial of their own.
+
+        The others are remembered under their `keys`, if there are any.
+        """
+        count = len(call.orders)
         try:
             values, seconds = timed(costs_of, call.orders.astype(np.int64))
         except (Exception, KeyboardInterrupt) as error:
             self.queue.fail(call, error)
         else:
-            if seconds < DEAR_SECONDS * len(keys) and _are_finite_costs(values, len(keys)):
+            if seconds < DEAR_SECONDS * count and _are_finite_costs(values, count):
                 costs: list[float] = values.tolist()
                 leading = np.flatnonzero(values < self.shortlist.threshold).tolist()
                 for row in leading:
-                    self._record(Trial(call.orders[row], costs[row], 0.0), keys[row])
-                self._memory.add_all(keys, costs)
-                self._new_count += len(keys) - len(leading)
-                self._timed_count += len(keys) - len(leading)
+                    order = call.orders[row]
+                    self._record(Trial(order, costs[row], 0.0), self.key(order))
+                if keys:
+                    self._memory.add_all(keys, costs)
+                self._new_count += count - len(leading)
+                self._timed_count += count - len(leading)
                 self._seconds += seconds
                 return costs
             self.queue.succeed(call, values, seconds, is_batch=True)

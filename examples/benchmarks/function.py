@@ -217,7 +217,7 @@ def plain_annealing(items, cost, choose, seconds, seed):
     return best
 
 
-def items(seconds=2, seeds=range(8)):
+def items(seconds=1, seeds=range(6)):
     """Each seed has an instance of its own."""
     title = f"`from_items`: mean cost, {seconds} s, {len(seeds)} instances"
     print_header(title, "problem", "plain annealing", "eafix", "instances won")

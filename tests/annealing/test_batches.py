@@ -42,7 +42,8 @@ def test_the_annealing_hands_over_many_rows_and_finds_the_optimum(fake_clock, op
     assert eafix.solve(problem, **{"seed": 1} | options).cost == least_wait(30)
     rows = np.concatenate(batches)
     assert len(rows) > 5 * len(batches)
-    assert len(np.unique(rows, axis=0)) == len(rows)
+    remembered = rows if "evaluations" in options else rows[:5000]
+    assert len(np.unique(remembered, axis=0)) == len(remembered)
     assert (np.sort(rows) == np.arange(30)).all()
 
 
@@ -88,3 +89,18 @@ def test_workers_are_given_several_orders_at_once():
         options = {"workers": (executor, 4), "evaluations": 600, **ANNEALING}
         assert eafix.solve(eafix.FunctionProblem(10, cost), **options).cost == least_wait(10)
     assert max(most) == 4
+
+
+def test_a_result_that_the_memory_has_lost_is_priced_after_the_time_limit(fake_clock, monkeypatch):
+    monkeypatch.setattr("eafix.core.trials._ORDERS_IN_HALF_THE_MEMORY", 4)
+
+    def cost(orders):
+        fake_clock.now += 0.001
+        return waits(orders)
+
+    def outlast_the_limit(_):
+        fake_clock.now += 2
+
+    problem = eafix.FunctionProblem(12, cost, batch=True)
+    result = eafix.solve(problem, time_limit=1, seed=1, callback=outlast_the_limit)
+    assert result.cost == waits(result.permutation)
