@@ -222,7 +222,7 @@ def compare(
         For each name, keywords of `solve` such as `{"fixing": Mine()}` or `{"preset": "paper"}`, or
         a function that makes them from the problem. The table tests the others against the first.
     problems
-        A problem for each name, or just one problem.
+        A problem for each name, or just one, which is then named "problem".
     seeds
         The seeds, or how many to use from 0 up.
     references
