@@ -1,4 +1,4 @@
-"""Costs in plain Python: beside pymoo's permutation GA, in batches, with workers, and on items.
+"""Costs in plain Python: beside pymoo's permutation GA, in batches, and on items.
 
 No solver is told anything about a problem but its size: `trait=` is left out.
 """
@@ -133,23 +133,6 @@ def batches(seconds=1, seeds=range(5)):
         print_row(name, *speeds, speeds[1] / speeds[0], *gaps)
 
 
-def workers(seconds=15):
-    """The time limit includes the start of the workers."""
-    _, (name, instance, size, tardiness), _ = numpy_costs()
-
-    def cost(order):
-        busy_until = time.process_time() + 0.005
-        while time.process_time() < busy_until:
-            pass
-        return tardiness(order)
-
-    print_header(f"The annealing on a computation of 5 ms, {seconds} s", "workers", "calls", "gap")
-    for count in (None, 2):
-        options = {"local_search": eafix.MoveAnnealing(effort=None), "workers": count, "seed": 1}
-        result = eafix.solve(eafix.FunctionProblem(size, cost), time_limit=seconds, **options)
-        print_row(count or "none", result.evaluations, gap(result.cost, name, instance))
-
-
 def playlist(rng):
     """Ten of 1,000 songs: well liked, of a given total length, with small changes of mood."""
     columns = rng.uniform((0, 60, 0, 150), (10, 180, 10, 400), (1000, 4))
@@ -233,4 +216,4 @@ def items(seconds=1, seeds=range(6)):
 
 
 if __name__ == "__main__":
-    run_sections(peers=peers, batches=batches, workers=workers, items=items)
+    run_sections(peers=peers, batches=batches, items=items)
