@@ -18,7 +18,7 @@ from eafix.parts.surrogate.model import MOST_ADDED, MOST_FITTED, Model, Paramete
 _ROWS, _BASE, _FITTED_AT = "surrogate.rows", "surrogate.base", "surrogate.fitted_at"
 _PARAMETERS = [f"surrogate.{name}" for name in Parameters._fields]
 
-_GROWTH_BETWEEN_FITS, _MOST_BETWEEN_FITS = 1 / 8, 24
+_GROWTH_BETWEEN_FITS, _MOST_BETWEEN_FITS = 1 / 8, 32
 _FITS_FROM_NOTHING = 5
 _PATIENCE = 4  # in calls for each element: an older order is no longer searched from
 

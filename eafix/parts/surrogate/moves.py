@@ -95,6 +95,7 @@ def _draw(
             gains[first + 1, second + 1] = gains[first, second + 1] + gain
             bars[first + 1, second + 1] = bars[first, second + 1] + barred
     for member in range(len(children) - 1):
+        best = Exchange(0, 0, 0, 0, False, False)
         least, wanted = np.inf, int(rivals ** random_unit(state) + 0.5)
         kind = _KINDS[random_below(state, len(_KINDS))]
         for _ in range(_MOST_DRAWS):
@@ -105,11 +106,11 @@ def _draw(
             change = _over_turned_pairs(gains, move) + _local_sum(tables, trial, move)
             change -= _local_sum(tables, parent, move)
             if change < least:
-                least = change
-                _make(parent, move, children[member])
+                least, best = change, move
             wanted -= 1
             if not wanted:
                 break
+        _make(parent, best, children[member])
 
 
 @subroutine
@@ -137,9 +138,9 @@ def _random_move(kind: int, size: int, sources: Array, chosen: int, state: Array
 
 @subroutine
 def _make(parent: Array, move: Exchange, child: Array) -> None:
+    """Write the places within the move's reach, and the one on each side of them."""
     start, left, right, end, turns_first, turns_last = move
-    for place in range(len(parent)):
-        child[place] = parent[place]
+    child[start - 1], child[end % len(child)] = parent[start - 1], parent[end % len(child)]
     for place in range(right, end):
         child[start + (end - 1 - place if turns_last else place - right)] = parent[place]
     for place in range(left, right):

@@ -19,7 +19,7 @@ from eafix.parts.samplers import UniformSampler
 from eafix.parts.surrogate.sampler import ReleaseInTurn, SurrogateSampler
 from eafix.parts.survival import EliteSurvival
 
-_VOTERS = 8  # for a policy that counts votes
+_VOTERS = 5  # for a policy that counts votes
 _MOST_ELEMENTS = 2000  # the model's tables take n² numbers, and a proposal over n² steps
 _CALLS_BY_DEFAULT = 1000  # for a noisy cost, which gives no sign of when to stop
 

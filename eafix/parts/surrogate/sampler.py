@@ -21,7 +21,8 @@ from eafix.parts.traits import RelativeOrder
 # `examples/benchmarks/few_calls.py --set` measures other values for the constants of this package.
 _RANDOM_STARTS = 8
 _CANDIDATES, _ROUNDS, _PARENTS = 48, 2, 2  # each round moves on from the best of the last
-_RIVALS = 60
+_ELEMENTS_IN_A_ROUND = 3000  # so a large problem has fewer candidates, and takes little longer
+_RIVALS, _MOST_RIVALS = 0.2, 80  # for a candidate: the first figure is for each order in the model
 # The model is too sure of itself: true surprises have heavier tails than Gaussian ones.
 _BOLDNESS, _BOLDNESS_FOR_LINKS, _BOLDNESS_AT_THE_END = 3.0, 1.0, 0.5
 _MOST_REPEATED = 4  # of a noisy cost, how many of the best orders may be priced again
@@ -110,8 +111,9 @@ class _Proposer:
         apart = model.distances(orders)
         found = [(orders, self._promise(apart))] if len(self._repeatable) else []
         parents = [(orders[0], apart[0])]
+        rivals = 2 if len(movers) else min(2 + _RIVALS * model.count, _MOST_RIVALS)
         for _ in range(1 if len(movers) else _ROUNDS):
-            count, rivals = _CANDIDATES // len(parents), 2 if len(movers) else _RIVALS
+            count = min(_CANDIDATES, max(_ELEMENTS_IN_A_ROUND // model.size, 24)) // len(parents)
             broods = [
                 candidates(parent, self._tables, self._rules, movers, count, rivals, self._rng)
                 for parent, _ in parents
