@@ -62,16 +62,16 @@ def test_the_sampler_itself_keeps_the_precedences():
     assert solve(before=before, sampler=Checked()).evaluations == 60
 
 
-@pytest.mark.parametrize("bad", [math.inf, math.nan])
+@pytest.mark.parametrize("bad", [math.inf, math.nan, 1e12])
 @pytest.mark.filterwarnings("ignore:.*failed")
-def test_it_learns_to_avoid_infeasible_and_failing_orders(bad):
+def test_it_learns_to_avoid_infeasible_failing_and_penalised_orders(bad):
     def cost(order):  # the job that had best go last must be in the first half
         return waiting(order) if BY_SMITHS_RULE[-1] in order[:6] else bad
 
     result = solve(cost, 120, on_error="skip")
     allowed = [np.insert(BY_SMITHS_RULE[:-1], place, BY_SMITHS_RULE[-1]) for place in range(6)]
     assert result.cost <= 1.05 * min(map(waiting, allowed))
-    assert np.isfinite(result.trials.costs[40:]).mean() > 0.6
+    assert (result.trials.costs[40:] < 1e12).mean() > 0.6
 
 
 def test_moves_go_round_pins():

@@ -28,7 +28,8 @@ _PLACE_BLUR = 0.1  # as a share of the size: near places have similar weights
 _WIDEST = 2.5  # the most that a weight's logarithm differs from their mean
 _LEAST_FOR_WEIGHTS, _PROBES = 16, 6
 _INFEASIBLE_QUANTILE = 0.9
-_VECTOR = 2 * WIDTH  # the kernels' loops are quickest over a multiple of this many columns
+_PENALTY_JUMP = 100
+_VECTOR = 2 * WIDTH  # the kernels take so many columns at a time
 
 
 class Parameters(NamedTuple):
@@ -57,10 +58,11 @@ class Model:
         self._orders = np.zeros((room, size), np.int32)
         widths, weights = _weights(parameters.places), _weights(parameters.elements)
         places, ruler = np.full((size + 1, room), size, np.int16), widths.cumsum() - widths / 2
-        self._columns = Columns(
-            places, aligned_zeros((size, room + WIDTH), np.float32), ruler, widths, weights
-        )
+        # The spare vector keeps the rows from falling on the same lines of the cache.
+        coordinates = aligned_zeros((size, room + WIDTH), np.float32)
+        self._columns = Columns(places, coordinates, ruler, widths, weights)
         self._store(slice(count), orders)
+        # An order is at no distance from itself, so the diagonal is minus the base's distances.
         self._by_kind = self._changes(self._base, orders)
         self._by_kind -= self._by_kind[np.arange(count), :, np.arange(count)].T.copy()
         self._base_row, self._from_base = base, np.zeros(room, np.float32)
@@ -248,13 +250,23 @@ def _step(logarithms: Array, found: Array, chance: Array, prior: float) -> Array
     return step.clip(-0.7, 0.7)
 
 
+def _with_penalties_shrunk(excess: Array) -> Array:
+    """Costs beyond a vast gap, such as 10⁹ for a broken rule, would drown all other differences."""
+    values = np.unique(excess)
+    values = values[max(3, len(values) // 20) :]  # the first few may be close by chance
+    below_gaps = values[:-1][values[1:] > _PENALTY_JUMP * values[:-1]]
+    if not len(below_gaps):
+        return excess
+    return np.where(excess > below_gaps[0], below_gaps[0] * (1 + excess / values[-1]), excess)
+
+
 def _standardised(costs: Array) -> Array:
     """From 0 up, with a deviation of 1. An infeasible or failed order counts as a poor one."""
     is_finite = np.isfinite(costs)
     finite = costs[is_finite] / (abs(costs[is_finite]).max(initial=0) or 1)
     scores = 1.0 - is_finite
     if len(finite) and np.ptp(finite):
-        scores[is_finite] = finite = finite - finite.min()
+        scores[is_finite] = finite = _with_penalties_shrunk(finite - finite.min())
         if not is_finite.all():
             scores[~is_finite] = np.quantile(finite[finite > 0], _INFEASIBLE_QUANTILE)
     return scores / (scores.std() or 1)

@@ -77,9 +77,8 @@ def _model_pays(run: Run, evaluator: Evaluator) -> bool:
         return False
     costs = np.fmin(evaluator.trials.costs, np.inf)
     # For `stagnation=`, a call for each element counts as a generation.
-    if len(costs) and run.limits.reached(
-        0, (len(costs) - int(costs.argmin())) // run.problem.size, costs.min()
-    ):
+    stagnant = (len(costs) - int(costs.argmin())) // run.problem.size if len(costs) else 0
+    if run.limits.reached(0, stagnant, costs.min(initial=np.inf)):
         return False
     # The slowest call is left out, since the first often imports or compiles.
     slowest = evaluator.trials.seconds.max(initial=0)
@@ -95,10 +94,8 @@ def _generation_of_the_model(run: Run, evaluator: Evaluator, fixed: FixedSet) ->
     policy = ReleaseInTurn() if is_presets_own else run.fixing
     best = np.argsort(trials.costs, kind="stable")[:_VOTERS]
     minima = Minima(trials.permutations[best], np.fmin(trials.costs[best], np.inf))
-    votes, wanted = (
-        Votes.count(run.trait.features(minima.permutations)),
-        search.starts_wanted(run, 1),
-    )
+    votes = Votes.count(run.trait.features(minima.permutations))
+    wanted = search.starts_wanted(run, 1)
     with run.showing(generation=evaluator.count, population=wanted, minima=minima, fixed=fixed):
         if policy is not None and run.best is not None:
             fixed = checked_fixed(run, policy.update(run, fixed, votes), policy)
