@@ -114,7 +114,7 @@ def test_solvers_know_no_screen_and_no_mpi():
 def test_importing_starts_no_mpi_loads_no_matplotlib_and_compiles_nothing():
     code = """
 import gc, sys, eafix, numba
-assert not {"mpi4py.MPI", "matplotlib", "scipy.spatial", "tqdm"} & set(sys.modules)
+assert not {"mpi4py.MPI", "matplotlib", "scipy.spatial", "scipy.special", "tqdm"} & set(sys.modules)
 kernels = [k for k in gc.get_objects() if isinstance(k, numba.core.dispatcher.Dispatcher)]
 assert kernels and not any(kernel.signatures for kernel in kernels)
 """

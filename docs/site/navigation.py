@@ -8,6 +8,7 @@ NAVIGATION = {
     "How it works": [
         "method",
         "annealing",
+        "few-calls-method",
         "flowshop-method",
         "proofs",
         "benchmarks",

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import eafix
+from eafix.jit.blas import thread_controls
 from eafix.parts.surrogate import learning, preset
 
 SIZE = 12
@@ -211,6 +212,22 @@ def test_a_noisy_cost_gets_a_good_mean_and_a_fair_estimate():
     assert abs(result.cost - waiting(result.permutation)) <= 3 * result.standard_error
     assert result.standard_error == pytest.approx(noise / 30**0.5, rel=0.4)
     assert not are_distinct(result.trials.permutations[:270])
+
+
+def test_the_model_thinks_on_one_thread_and_the_cost_keeps_its_own(monkeypatch):
+    if not thread_controls():
+        pytest.skip("this BLAS does not let its threads be set")
+    (get, put), seen, learn = thread_controls()[0], set(), learning.learn
+    monkeypatch.setattr(
+        "eafix.parts.surrogate.sampler.learn", lambda *given: seen.add(get()) or learn(*given)
+    )
+    before = get()
+    put(2)
+    try:
+        assert set(solve(lambda order: get(), 12).trials.costs) == {2}
+    finally:
+        put(before)
+    assert seen == {1}
 
 
 def test_it_says_what_it_needs():

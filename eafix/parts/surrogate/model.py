@@ -9,7 +9,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from eafix.jit.arrays import Array, Population
 from eafix.jit.simd import WIDTH, aligned_zeros
@@ -217,6 +216,8 @@ class Model:
         return np.tensordot(self._theta[distances.SHIFT : distances.PLACES + 1], terms, 1)
 
     def _factorise(self) -> None:
+        from scipy.linalg import lapack  # slow to import, and most runs never need it
+
         count, size, kinds = self.count, self.size, np.exp(self.parameters.kinds)
         # So scaled, each distance is about 1 between random orders.
         scales = np.array([4 / size, 3 / size, 6 / size**2, 2, 1, 1, 1, 1, 1]) / size

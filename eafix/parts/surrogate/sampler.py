@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import ndtr
 
 from eafix.core.guards import conforming
 from eafix.core.inputs import checked_share
@@ -12,6 +11,7 @@ from eafix.core.protocols import Sampler
 from eafix.core.run import Run
 from eafix.core.votes import FixedSet, Minima, Votes, unpack
 from eafix.jit.arrays import Array, Population
+from eafix.jit.blas import one_blas_thread
 from eafix.parts.pricing import evaluator_of
 from eafix.parts.samplers import UniformSampler, repair_for
 from eafix.parts.surrogate.learning import Knowledge, learn
@@ -55,6 +55,7 @@ class SurrogateSampler(Sampler):
     def __init__(self, first: Sampler | None = None) -> None:
         self.first = first and conforming(first, Sampler, "first")
 
+    @one_blas_thread()
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         evaluator = evaluator_of(run, type(self).__name__)
         evaluator.keeps_all, trials, pending = True, evaluator.trials, evaluator.pending
@@ -129,6 +130,8 @@ class _Proposer:
 
     def _promise(self, apart: Array) -> Array:
         """The expected improvement on the centre (Jones, Schonlau and Welch 1998)."""
+        from scipy.special import ndtr  # slow to import, and most runs never need it
+
         level, deviation = self._model.predict(apart)
         gain, doubt = self._level - level, self._boldness * deviation
         density = np.exp(-((gain / doubt) ** 2) / 2) / np.sqrt(2 * np.pi)
