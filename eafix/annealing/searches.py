@@ -248,7 +248,8 @@ class Enumeration(MoveAnnealing):
     """
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
-        if not _may_enumerate(run):
+        is_late = run.topology.combine(run.alarm.ringing and run.best is not None, operator.or_)
+        if is_late or not _may_enumerate(run):
             return super().improve(run, starts, fixed)
         best = _enumerate(run)
         if best.cost < math.inf:

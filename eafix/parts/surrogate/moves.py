@@ -66,12 +66,13 @@ def candidates(
     children = np.tile(parent, (count + 1, 1))
     state = rng.integers(2**63, size=1, dtype=np.uint64)
     _draw(parent, tables, sums, place[movers], rules.chosen, float(rivals), state, children)
+    children = children[:-1]
     if len(rules.pins):
         others = children[~np.isin(children, rules.pins)].reshape(len(children), -1)
         children[:] = parent
         children[:, ~np.isin(parent, rules.pins)] = others
     children[:, rules.chosen :].sort()  # or the model would see differences that the cost does not
-    return children[:-1]
+    return children
 
 
 @kernel

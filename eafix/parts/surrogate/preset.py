@@ -57,9 +57,8 @@ class ModelFirst(Sampler):
         evaluator = run.evaluator
         if evaluator is None or run.generation or run.local_search is not self._annealing:
             return starts
-        if evaluator.count < 2:  # to time the cost; the annealing would price these anyway
-            run.problem.repair_starts(starts[:2])
-            evaluator.price_all(starts[:2])
+        if evaluator.count < 2:
+            _time_the_cost(run, evaluator, starts[:2])
         evaluator.settle()
         kept_all = evaluator.keeps_all
         while run.topology.combine(_model_pays(run, evaluator), operator.and_):
@@ -69,6 +68,18 @@ class ModelFirst(Sampler):
             evaluator.collect(0)
             evaluator.keeps_all, run.best = kept_all, evaluator.best
         return starts
+
+
+def _time_the_cost(run: Run, evaluator: Evaluator, starts: Population) -> None:
+    """Price starts that the annealing would price anyway, but none that would end too late."""
+    run.problem.repair_starts(starts)
+    for rows in [starts] if evaluator.width > 1 else starts[:, None]:
+        began = run.seconds
+        evaluator.price_all(rows)
+        if run.seconds_left < run.seconds - began:
+            run.alarm.ring("time_limit")
+            run.best = evaluator.best
+            return
 
 
 def _model_pays(run: Run, evaluator: Evaluator) -> bool:
