@@ -7,15 +7,19 @@ import eafix and numba, which would take longer than many calls do.
 from __future__ import annotations
 
 import contextlib
+import copyreg
 import itertools
 import math
+import multiprocessing
 import numbers
 import os
+import pickle
 import signal
 import threading
 import time
+import traceback
 from collections.abc import Callable
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from typing import Any, TypeAlias
 
 from eafix.core.errors import InputError
@@ -26,6 +30,7 @@ WorkersOption: TypeAlias = int | Executor | tuple[Executor, int]
 # Results are used in the order of the calls, so that a run repeats. A worker then stays busy only
 # if some calls wait in the queue. Each one more is proposed without the latest result.
 _CALLS_OUT_FOR_A_WORKER = 1.5
+_SECONDS_BETWEEN_LOOKS, _SECONDS_TO_EXIT = 0.2, 1.0
 _ASSUMED_WORKERS = 8  # of an executor, which has no public way to say
 
 
@@ -77,8 +82,6 @@ class _TimedCall:
         return self._timed(argument)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        import pickle
-
         return pickle.loads, (self.pickled(),)
 
     def pickled(self) -> bytes:
@@ -95,87 +98,123 @@ class _TimedCall:
 
 
 class _Processes:
-    """Each process has a loky executor of its own, so that one which dies fails only its call."""
+    """Worker processes with a pipe to each, so that one which dies fails only its own call.
+
+    A loky executor would fail all calls then, and its queues take a millisecond more for each.
+    """
 
     def __init__(self, count: int, task: bytes) -> None:
         self._task, self._threads = task, ThreadPoolExecutor(count, "eafix-worker")
-        self._lock, self._closed = threading.Lock(), False
-        self._executors: dict[int, Any] = {}  # by the thread that waits for each
-        self._groups: dict[int, int] = {}
-        self._busy: set[int] = set()
+        self._lock, self._is_closed = threading.Lock(), False
+        self._idle = [_Worker() for _ in range(count)]
+        self._busy: set[_Worker] = set()
 
     def submit(self, argument: Any) -> Future[tuple[Any, float]]:
         return self._threads.submit(self._call, argument)
 
     def close(self) -> None:
         with self._lock:
-            self._closed = True
-        self._threads.shutdown(wait=False, cancel_futures=True)
-        for thread, executor in list(self._executors.items()):
-            if is_busy := thread in self._busy:
-                self._kill_group(thread)
-            executor.shutdown(kill_workers=is_busy)
-        self._threads.shutdown()
+            self._is_closed = True
+            for worker in self._busy:
+                worker.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for worker in self._idle:
+            worker.pipe.close()
+        for worker in self._idle:
+            worker.end()
 
     def _call(self, argument: Any) -> Any:
-        import loky
-
-        thread, (begin, call) = threading.get_ident(), _worker_functions()
+        with self._lock:
+            if self._is_closed:
+                raise CancelledError
+            worker = self._idle.pop() if self._idle else _Worker()
+            self._busy.add(worker)
         try:
-            with self._lock:
-                if self._closed:
-                    raise RuntimeError("the run has ended")
-                self._busy.add(thread)
-                if is_new := thread not in self._executors:
-                    self._executors[thread] = loky.ProcessPoolExecutor(1)
-                executor = self._executors[thread]
-            if is_new:
-                self._groups[thread] = executor.submit(begin, self._task, os.getpid()).result()
-            return executor.submit(call, argument).result()
-        except loky.BrokenProcessPool:
-            self._kill_group(thread)
-            self._executors.pop(thread).shutdown()
-            raise
+            answer = worker.answer(self._task, argument)
+        except (EOFError, OSError):
+            worker.end()
+            raise BrokenExecutor(f"a worker died, with the status {worker.status}") from None
         finally:
-            self._busy.discard(thread)
+            with self._lock:
+                self._busy.remove(worker)
+                self._idle += [] if worker.pipe.closed else [worker]
+        outcome = pickle.loads(answer)
+        if isinstance(outcome, BaseException):
+            raise outcome
+        return outcome
 
-    def _kill_group(self, thread: int) -> None:
-        """The worker and every program that the cost has started."""
-        with contextlib.suppress(KeyError, OSError, AttributeError):
-            os.killpg(self._groups.pop(thread), signal.SIGKILL)
+
+class _Worker:
+    """One process. It leads a group, to which the programs that the cost starts belong."""
+
+    def __init__(self) -> None:
+        from loky.backend import get_context
+
+        self.pipe, theirs = multiprocessing.Pipe()
+        self._process = get_context("loky").Process(target=_server(), args=(theirs, os.getpid()))
+        self._process.start()
+        theirs.close()
+        self._has_task = False
+
+    @property
+    def status(self) -> int | None:
+        return self._process.exitcode  # type: ignore[no-any-return]
+
+    def answer(self, task: bytes, argument: Any) -> bytes:
+        if not self._has_task:
+            self.pipe.send_bytes(task)
+            self._has_task = True
+        self.pipe.send_bytes(pickle.dumps(argument))
+        while not self.pipe.poll(_SECONDS_BETWEEN_LOOKS):
+            if self.status is not None:  # a child of its own may keep the pipe open
+                raise EOFError
+        return self.pipe.recv_bytes()
+
+    def kill(self) -> None:
+        with contextlib.suppress(OSError, AttributeError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.terminate()  # it may have no group yet
+
+    def end(self) -> None:
+        """Give it a moment to exit by itself, so that the cost's files are flushed."""
+        self.pipe.close()
+        self._process.join(_SECONDS_TO_EXIT if self._has_task else 0)
+        self.kill()
+        self._process.join()
 
 
-def _worker_functions() -> tuple[Callable[..., int], Callable[..., Any]]:
-    import copyreg
-    import multiprocessing
-    import pickle
-
+def _server() -> Callable[[Any, int], None]:
     import cloudpickle
 
-    def begin(task: bytes, parent: int) -> int:
+    def serve(pipe: Any, parent: int) -> None:
         def end_with_parent() -> None:
             while os.getppid() == parent:
-                time.sleep(0.2)
+                time.sleep(_SECONDS_BETWEEN_LOOKS)
             os.killpg(0, signal.SIGKILL)
 
         if hasattr(os, "setsid"):  # Ctrl-C then reaches only the parent, which ends the workers
             os.setsid()
             threading.Thread(target=end_with_parent, daemon=True).start()
-        vars(multiprocessing.current_process())["eafix_task"] = task
-        return os.getpid()
+        with contextlib.suppress(EOFError, ConnectionError):
+            task = pipe.recv_bytes()
+            while True:
+                argument = pickle.loads(pipe.recv_bytes())
+                try:
+                    task = pickle.loads(task) if isinstance(task, bytes) else task
+                    answer = cloudpickle.dumps(task(argument))
+                except BaseException as error:
+                    answer = pickled(error)
+                pipe.send_bytes(answer)
 
-    def call(argument: Any) -> Any:
-        kept = vars(multiprocessing.current_process())
-        if isinstance(kept["eafix_task"], bytes):
-            kept["eafix_task"] = pickle.loads(kept["eafix_task"])
-        try:
-            return kept["eafix_task"](argument)
-        except Exception as error:
-            try:
-                pickle.loads(cloudpickle.dumps(error))
-            except TypeError:  # its __init__ takes other arguments than those that it keeps
-                kind = type(error)
-                copyreg.pickle(kind, lambda e: (kind.__new__, (kind, *e.args), vars(e)))
-            raise
+    def pickled(error: BaseException) -> bytes:
+        kind, trace = type(error), "".join(traceback.format_exception(error))
+        vars(error).setdefault("__notes__", []).append(f"In the worker:\n{trace}")
+        for _ in range(2):
+            with contextlib.suppress(Exception):
+                pickle.loads(answer := cloudpickle.dumps(error))
+                return bytes(answer)
+            # Its __init__ may take other arguments than those that it keeps.
+            copyreg.pickle(kind, lambda e: (kind.__new__, (kind, *e.args), vars(e)))
+        return pickle.dumps(RuntimeError(f"the cost raised an error in a worker:\n{trace}"))
 
-    return begin, call
+    return serve
