@@ -34,6 +34,7 @@ from eafix.function.problem import FunctionProblem
 from eafix.parts.policies import AdaptiveFixing, NoFixing, ThresholdFixing
 from eafix.parts.pricing import PriceStarts
 from eafix.parts.samplers import BestSoFar, SharedWithMate, SizedToTime, UniformSampler
+from eafix.parts.surrogate.preset import ModelFirst
 from eafix.parts.surrogate.sampler import ReleaseInTurn, SurrogateSampler
 from eafix.parts.survival import EliteSurvival
 from eafix.parts.traits import Edges, Positions, RelativeOrder
@@ -61,6 +62,7 @@ from eafix.scheduling import (
     WeightedTardiness,
     WindowFixing,
 )
+from eafix.scheduling.tardiness.changeovers import LeastChangeovers
 from eafix.solving import solve
 from eafix.study import Study
 from eafix.subclassing import ParentSolution
@@ -117,10 +119,12 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "InputWarning",
+    "LeastChangeovers",
     "Limits",
     "LinKernighan",
     "LocalSearch",
     "Minima",
+    "ModelFirst",
     "MoveAnnealing",
     "MoveDescent",
     "Neighbours",

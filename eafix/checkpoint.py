@@ -332,7 +332,8 @@ def _try_writing(path: Path, saved: Archive) -> str:
 
 def _setup_of(run: Run, parts: dict[str, object]) -> dict[str, Any]:
     """What must be the same for saved minima and state to make sense."""
-    return {role: type(part).__name__ for role, part in parts.items()} | {
+    named = {role: getattr(part, "saved_as", part) for role, part in parts.items()}
+    return {role: type(part).__name__ for role, part in named.items()} | {
         "population": run.population,
         "ranks": run.topology.size,
         "cooperative": run.topology.cooperative,

@@ -75,6 +75,8 @@ MUST_WORK = [
     ("BeamCompletion WindowFixing", ["flow shop"], ["auto", "paper"]),
     ("WindowFixing", PROBLEMS, ["paper"]),
     ("FlowTimeBeam", ["flow time"], ["auto"]),
+    ("LeastChangeovers", ["tardiness"], PRESETS),
+    ("PriceStarts ReleaseInTurn ModelFirst SurrogateSampler", ["function"], PRESETS),
     ("TardinessSearch", ["tardiness"], PRESETS),
     ("StepAnnealing StepDescent StepEnumeration", [*SCHEDULES, "steps"], PRESETS),
     ("OrderSplicing", ["flow time", "ordered jobs", "tardiness", "steps"], ["auto"]),
@@ -97,6 +99,7 @@ ARGUMENTS = {
     "problem": lambda: problem_named("sparse qap"),
     "sampler": eafix.UniformSampler,
     "search": eafix.MoveDescent,
+    "annealing": eafix.MoveAnnealing,
 }
 EXPORTED = [
     (role, kind)

@@ -123,7 +123,10 @@ def test_its_seed_and_generations_repeat_a_run_without_a_limit(name, preset, swi
 
 
 @every_case
-def test_a_preset_does_not_depend_on_the_limits(name, preset):
+def test_a_preset_does_not_depend_on_a_limit_that_may_not_be_reached(name, preset):
+    def parts(**limits):
+        return repr(problem.preset(preset, eafix.Limits(**limits)))
+
     problem = new_problem(name)
-    for limits in ({"time_limit": 0.01}, {"time_limit": 600}, {"generations": 2}):
-        assert repr(problem.preset(preset, eafix.Limits(**limits))) == repr(problem.preset(preset))
+    assert parts(generations=2) == parts(generations=2, time_limit=600) == parts()
+    assert parts(time_limit=0.01) == parts(time_limit=600)

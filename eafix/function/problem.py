@@ -195,6 +195,8 @@ class FunctionProblem(OrderedElements):
         if self.cost != MethodType(_OWN_COST, self):
             return super().cost_calls()._replace(noisy=self._is_noisy)
         function, space = self.bare_cost(), self._space
+        if self._user.data is not None and not is_compiled(cost := self._user.cost):
+            function = _with_data(cost, self._user.data)
         has_own_test = self.keeps_constraints != MethodType(OrderedElements.keeps_constraints, self)
         return CostCalls(
             one=None if self._is_batch else function,
@@ -235,6 +237,11 @@ class FunctionProblem(OrderedElements):
 
 
 _OWN_COST = FunctionProblem.cost  # as it is before anyone assigns another
+
+
+def _with_data(cost: CostFunction, data: Any) -> CostFunction:
+    """A closure, which a worker can load without importing eafix."""
+    return lambda order: cost(order, data)
 
 
 def _trait_from(trait: Trait | str | None) -> Trait:

@@ -46,12 +46,12 @@ def waiting():
 
 
 def computing():
-    print_header("10 s of calls that compute for 5 ms", "Workers", "Calls", "Ratio", "Cost")
-    calls = {}
-    for workers in (None, 2):
-        result = solve(after_computing, time_limit=10, workers=workers)
-        calls[workers] = result.evaluations
-        print_row(workers or 1, calls[workers], calls[workers] / calls[None], result.cost)
+    columns = ("Search", "Calls", "With two workers", "Ratio", "Cost", "With two workers")
+    print_header("15 s of calls that compute for 5 ms", *columns)
+    for name, parts in {"auto": {}, "annealing": {"sampler": eafix.OrderSplicing()}}.items():
+        one, two = (solve(after_computing, time_limit=15, workers=w, **parts) for w in (None, 2))
+        ratio = two.evaluations / one.evaluations
+        print_row(name, one.evaluations, two.evaluations, ratio, one.cost, two.cost)
 
 
 def saving():

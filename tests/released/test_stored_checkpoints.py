@@ -77,3 +77,12 @@ def test_the_elite_of_an_annealing_preset_is_taken_over(name, tmp_path, monkeypa
     monkeypatch.setattr(eafix.OrderSplicing, "sample", lambda *a: seen.append(a[-1]) or sample(*a))
     eafix.solve(PROBLEMS[name](), generations=done + 1, checkpoint=path)
     assert seen[0].permutations.tolist() == elite.tolist()
+
+
+def test_a_schedule_with_set_ups_resumes_with_its_elite(tmp_path, monkeypatch):
+    (path := tmp_path / "checkpoint").write_bytes(stored("tardiness"))
+    elite = np.load(io.BytesIO(zipfile.ZipFile(path).read("minima/costs.npy")))
+    seen, sample = [], eafix.SharedWithMate.sample
+    monkeypatch.setattr(eafix.SharedWithMate, "sample", lambda *a: seen.append(a[-1]) or sample(*a))
+    eafix.solve(PROBLEMS["tardiness"](), checkpoint=path, callback=lambda _: True)
+    assert seen[0].costs.tolist() == elite.tolist()

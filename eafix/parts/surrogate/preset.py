@@ -20,6 +20,7 @@ from eafix.parts.surrogate.sampler import ReleaseInTurn, SurrogateSampler
 from eafix.parts.survival import EliteSurvival
 
 _VOTERS = 5  # for a policy that counts votes
+_SECONDS_TO_PROPOSE = 0.004
 _MOST_ELEMENTS = 2000  # the model's tables take n² numbers, and a proposal over n² steps
 _CALLS_BY_DEFAULT = 1000  # for a noisy cost, which gives no sign of when to stop
 
@@ -44,18 +45,33 @@ def calls_for_the_model(size: int) -> int:
 class ModelFirst(Sampler):
     """Draws the annealing's first starts, after the model has found it a warm start.
 
-    The model has its calls under a budget, and under a time limit while a call takes longer than
-    `DEAR_SECONDS`. It may use up the run's time, and so do all the searching. Beside any
-    other search than this `annealing`, the model has no calls.
+    `auto` uses it for a large budget, and for a time limit if calls take over a millisecond. The
+    model may use up the run's time, and so do all the searching.
+
+    Parameters
+    ----------
+    annealing
+        The run's local search. Beside any other, the model gets no calls.
+    first
+        Draws the starts. By default they are uniform.
+
+    Examples
+    --------
+    >>> import eafix, numpy as np
+    >>> problem = eafix.FunctionProblem(8, lambda order: np.abs(order - np.arange(8)).sum())
+    >>> search = eafix.MoveAnnealing()
+    >>> evolver = eafix.Evolver(problem, local_search=search, sampler=eafix.ModelFirst(search))
+    >>> evolver.run(evaluations=500, target=0, seed=1).cost
+    0
     """
 
     def __init__(self, annealing: LocalSearch, first: Sampler | None = None) -> None:
-        self.first, self._annealing = first, annealing
+        self.annealing, self.first = annealing, first
 
     def sample(self, run: Run, fixed: FixedSet, votes: Votes, minima: Minima) -> Population:
         starts = (self.first or UniformSampler()).sample(run, fixed, votes, minima)
         evaluator = run.evaluator
-        if evaluator is None or run.generation or run.local_search is not self._annealing:
+        if evaluator is None or run.generation or run.local_search is not self.annealing:
             return starts
         if evaluator.count < 2:
             _time_the_cost(run, evaluator, starts[:2])
@@ -94,7 +110,10 @@ def _model_pays(run: Run, evaluator: Evaluator) -> bool:
     # The slowest call is left out, since the first often imports or compiles.
     slowest = evaluator.trials.seconds.max(initial=0)
     seconds = evaluator.seconds_per_call * evaluator.count - slowest
-    is_dear = seconds > DEAR_SECONDS * evaluator.width * max(evaluator.count - 1, 1)
+    least = DEAR_SECONDS * evaluator.width
+    if evaluator.queue.pool:  # the model proposes for one worker at a time, and must keep up
+        least = max(least, _SECONDS_TO_PROPOSE * evaluator.queue.pool.count)
+    is_dear = seconds > least * max(evaluator.count - 1, 1)
     return evaluator.budget is not None or bool(is_dear)
 
 

@@ -36,9 +36,28 @@ class LeastChangeovers(KernelSearch):
     """Runs `search`. Once that reaches a cost of 0, shortens the set-ups and keeps that cost.
 
     It leaves the order as it is if the caller has given a `target` that is now met.
+
+    Parameters
+    ----------
+    search
+        The local search for the tardiness.
+
+    Examples
+    --------
+    >>> import eafix
+    >>> setups = [[0, 9, 1], [1, 0, 9], [9, 5, 0]]
+    >>> jobs = eafix.WeightedTardiness([1, 1, 1], [1, 1, 1], [99, 99, 99], setups=setups)
+    >>> search = eafix.LeastChangeovers(eafix.TardinessSearch())
+    >>> eafix.Evolver(jobs, local_search=search, population=2).run(generations=1).permutation
+    array([1, 0, 2])
     """
 
     search: LocalSearch
+
+    @property
+    def saved_as(self) -> LocalSearch:
+        """Internal: the part that a checkpoint names, since this one keeps no state."""
+        return self.search
 
     def improve(self, run: Run, starts: Population, fixed: FixedSet) -> tuple[Population, Array]:
         orders, costs = self.search.improve(run, starts, fixed)
