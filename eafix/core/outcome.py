@@ -181,6 +181,7 @@ def _warn_of_failures(run: Run, evaluator: Evaluator) -> None:
     own = [] if error is None else [(evaluator.failures, f"{type(error).__name__}: {error}")]
     if (failures := run.topology.combine(own, operator.add)) and run.topology.rank == 0:
         count = sum(count for count, _ in failures)
+        count = max(count, int(np.isnan(evaluator.trials.costs).sum()))  # also of earlier runs
         message = f"{count} of {evaluator.count} calls of the cost failed, and were skipped"
         warnings.warn(f"{message}; the first with {failures[0][1]}", RuntimeWarning, stacklevel=4)
 
