@@ -12,7 +12,7 @@ import nox
 nox.options.sessions = ["check"]
 
 ROOT = Path(__file__).parent
-PEERS = ["elkai", "fast-tsp", "ortools", "pymoo", "pyvrp"]
+PEERS = ["elkai", "fast-tsp", "optuna", "ortools", "pymoo", "pyvrp"]
 SCRIPTS = sorted((ROOT / "examples" / "benchmarks").glob("*.py"))
 BENCHMARKS = [path.stem for path in SCRIPTS if "    run_sections(" in path.read_text("utf-8")]
 

@@ -208,7 +208,7 @@ class Evolver:
             bounding = BoundMonitor()
             monitors += [bounding] if bound else []
             with _compiling_for(self, run):
-                _begin(run, starts, monitors, stack)
+                opening.begin(run, starts, monitors, stack)
                 self.evolve(run, monitors)
             answer = final_answer(run)
             guards.warn_if_nothing_was_fixed(run, self.fixing)
@@ -383,27 +383,6 @@ class Evolver:
             limits = replace(self.default_limits, target=limits.target)
         roles = ("trait", "topology", "population", "fixing", "local_search")
         return {"limits": limits} | {role: getattr(self, role) for role in roles}
-
-
-def _begin(
-    run: Run, starts: list[Array], monitors: Sequence[Monitor], stack: contextlib.ExitStack
-) -> None:
-    """Open the monitors, then price the starts, so that a checkpoint sees every call."""
-
-    def report() -> None:
-        for monitor in monitors:
-            monitor.between_calls(run)
-
-    for monitor in monitors:
-        stack.callback(monitor.close)
-        monitor.open(run)
-    opening.start_from(run, starts)
-    opening.require_a_success(run)
-    for monitor in monitors:
-        monitor.begin(run)
-    if run.evaluator is not None:
-        run.evaluator.settle()
-        run.evaluator.report = report if monitors else None
 
 
 def _settle_calls(run: Run) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import operator
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from eafix.core.counted_problem import counted
 from eafix.core.errors import InputError
 from eafix.core.evaluator import Evaluator, add_note
 from eafix.core.ledger import Solution
+from eafix.core.monitors import Monitor
 from eafix.core.run import Run
 from eafix.core.worker_pool import WorkersOption
 from eafix.jit.arrays import Array
@@ -51,6 +52,27 @@ def evaluating(run: Run, workers: WorkersOption | None, on_error: str) -> Iterat
     run.problem = counted(run.problem, run.evaluator)
     with contextlib.closing(run.evaluator.queue):
         yield
+
+
+def begin(
+    run: Run, starts: list[Array], monitors: Sequence[Monitor], stack: contextlib.ExitStack
+) -> None:
+    """Open the monitors, then price the starts, so that a checkpoint sees every call."""
+
+    def report() -> None:
+        for monitor in monitors:
+            monitor.between_calls(run)
+
+    for monitor in monitors:
+        stack.callback(monitor.close)
+        monitor.open(run)
+    start_from(run, starts)
+    _require_a_success(run)
+    for monitor in monitors:
+        monitor.begin(run)
+    if run.evaluator is not None:
+        run.evaluator.settle()
+        run.evaluator.report = report if monitors else None
 
 
 def checked_starts(problem: Problem, initial: Any) -> list[Array]:
@@ -99,7 +121,7 @@ def start_from(run: Run, starts: list[Array]) -> None:
         run.ledger.shortlist.offer(*run.best)
 
 
-def require_a_success(run: Run) -> None:
+def _require_a_success(run: Run) -> None:
     """If failures are skipped, raise when the first calls all fail. All ranks must call it.
 
     It tries unrelated orders, since a search would try the neighbours of one that has failed.
