@@ -115,8 +115,8 @@ def large():
 def peers():
     for calls in (100, 400):
         print_ratios("small()", given.small(), calls, {"pymoo": pymoo_ga})
-    # Optuna thinks for tens of milliseconds a call, and more as the log grows.
-    print_ratios("small(), two seeds", given.small(), 100, {"Optuna": optuna_tpe}, SEEDS[:2])
+        # Optuna thinks for tens of milliseconds a call, and more as the log grows.
+        print_ratios("small(), one seed", given.small(), calls, {"Optuna": optuna_tpe}, SEEDS[:1])
 
 
 def best_found(size, cost):
@@ -135,8 +135,7 @@ def tuned():
 
 
 def held_out():
-    searches = {"eafix": ours, "NoFixing": functools.partial(ours, fixing=eafix.NoFixing())}
-    print_ratios("Kinds held out", other_kinds(few_calls_costs.HELD_OUT), 400, searches)
+    print_ratios("Kinds held out", other_kinds(few_calls_costs.HELD_OUT), 400, {"eafix": ours})
 
 
 def random_move(order, rng, kinds=3):
@@ -215,10 +214,10 @@ def noise():
 
 
 def budgets():
-    cases = [case for case in given.small() if case[0] in ("tai20_10", *FOUR[1:])]
+    cases = [case for case in given.small() if case[0] in ("tai20_10", "kra30b")]
     title = "Gap in %, and with the annealing alone, three seeds"
     print_header(title, "Calls", *(case[0] for case in cases))
-    for calls in (50, 400, 1000, 2000, 4000, 10_000, 30_000, 100_000):
+    for calls in (50, 400, 2000, 4000, 10_000, 100_000):
         gaps = [[mean_gap(s, case, calls, SEEDS[:3]) for s in (ours, annealing)] for case in cases]
         print_row(calls, *(f"{both:.1f} ({alone:.1f})" for both, alone in gaps))
 
@@ -226,7 +225,7 @@ def budgets():
 def own_time():
     """Run it in a process of its own, for the sake of the peak memory."""
     print_header("A tour's cost", "n", "Calls", "ms a call", "In the last tenth", "Peak MB so far")
-    for size, calls in (20, 50), (20, 400), (50, 400), (100, 400), (100, 10_000), (1000, 500):
+    for size, calls in (20, 50), (20, 400), (50, 400), (100, 400), (100, 10_000), (1000, 400):
         points, clock = np.random.default_rng(0).random((size, 2)) @ [1, 1j], []
         study = eafix.Study(size, evaluations=calls, seed=0)
         for _ in range(calls):
