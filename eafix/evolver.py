@@ -391,6 +391,7 @@ def _settle_calls(run: Run) -> None:
         return
     if evaluator.settle():
         run.stop("evaluations")
+    evaluator.reported_count = evaluator.count  # the generation's own report follows
     if evaluator.budget is not None:
         run.ledger.offer(evaluator.best)
         if evaluator.idle_rounds > _MOST_IDLE_GENERATIONS:

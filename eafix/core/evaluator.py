@@ -75,6 +75,8 @@ class Evaluator:
         The calls of the budget that are kept for pricing the winner of a noisy cost.
     is_incomplete
         Whether an order was given an infinite cost that may not be its own, which rules out proofs.
+    reported_count
+        The count of calls at the last report, so that none is reported twice.
     report, log
         The first is called between calls, and the second with each trial that is worth saving.
     """
@@ -114,7 +116,7 @@ class Evaluator:
         self.key = self._memory.key
         self._table, self._new_trials = TrialTable(self._size), list[Trial]()
         self._most_trials = min(_MOST_TRIALS_KEPT, _MOST_ELEMENTS_KEPT // self._size)
-        self._settled_count = self._new_count = self._reported_count = self._timed_count = 0
+        self._settled_count = self._new_count = self.reported_count = self._timed_count = 0
         self._seconds = self._next_report = 0.0
         self._share = math.inf  # of the budget, for this rank until the next `settle`
         self._deal()
@@ -268,7 +270,6 @@ class Evaluator:
         self.idle_rounds = 0 if any(count for _, count, _ in of_ranks) else self.idle_rounds + 1
         for order, cost in () if self.keeps_all else self.shortlist.solutions():
             self._memory.add(self.key(order), cost)  # which may have forgotten the best
-        self._reported_count = self.count  # the generation's own report follows
         return self.budget is not None and self.count >= self.budget - self.held_back
 
     def add_settled(self, trials: Sequence[Trial], count: int, are_known: bool = False) -> None:
@@ -385,8 +386,8 @@ class Evaluator:
 
     def _may_call(self) -> bool:
         is_due = self.report and (self.budget or time.perf_counter() >= self._next_report)
-        if is_due and self.report and self._reported_count != self.count:
-            self._reported_count = self.count
+        if is_due and self.report and self.reported_count != self.count:
+            self.reported_count = self.count
             self._next_report = time.perf_counter() + _SECONDS_BETWEEN_REPORTS
             self.report()
         if self.budget is None and self.queue.pool is None:

@@ -181,6 +181,17 @@ def test_the_callback_and_the_bar_follow_the_calls(preset, capsys):
     assert "25/50 calls" in capsys.readouterr().err
 
 
+def test_the_callback_follows_the_calls_of_the_model_before_an_annealing():
+    seen = []
+
+    def watch(progress):
+        seen.append(progress.evaluations)
+        return progress.evaluations == 20
+
+    result = eafix.solve(as_function(tardiness(12)), evaluations=10**5, callback=watch, seed=1)
+    assert (list(dict.fromkeys(seen)), result.evaluations) == (list(range(1, 21)), 20)
+
+
 @pytest.mark.parametrize("option", [{"evaluations": 9}, {"workers": 2}, {"on_error": "skip"}])
 def test_options_for_calls_are_refused_where_there_are_none(option):
     shop = eafix.FlowShop([[3, 1], [1, 4]])
