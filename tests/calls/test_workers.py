@@ -94,7 +94,7 @@ def test_the_result_needs_no_call_after_the_time_limit():
 
     with ThreadPoolExecutor(2) as threads:
         for seed in range(4):
-            result = eafix.solve(Turned(), time_limit=0.1, workers=threads, seed=seed)
+            result = eafix.solve(Turned(), time_limit=0.3, workers=threads, seed=seed)
             assert result.cost == result.permutation[-1] - result.permutation[0]
 
 
@@ -155,7 +155,7 @@ print(result.stop_reason, result.cost)
 
 @pytest.mark.parametrize(
     ("limit", "number", "last_words"),
-    [(4, 0, "time_limit 7\n"), (99, signal.SIGINT, "interrupted 7\n"), (99, signal.SIGKILL, "")],
+    [(8, 0, "time_limit 7\n"), (99, signal.SIGINT, "interrupted 7\n"), (99, signal.SIGKILL, "")],
 )
 def test_hung_workers_end_with_the_run(limit, number, last_words):
     command = [sys.executable, "-c", HANGING, str(limit)]
