@@ -187,8 +187,7 @@ class Evaluator:
         return np.array(self.exact_costs(orders), np.float64)
 
     def exact_costs(self, orders: Population) -> list[float]:
-        is_cheap = self.may_check and not self.queue.pool and not self.queue.calls
-        if self.cost.many and is_cheap and len(orders):
+        if self.cost.many and self.may_check and not self.queue.calls and len(orders):
             return self._priced_in_bulk(self.cost.many, orders)
         if self.queue.pool or self.takes_batches:
             return self._priced_together(orders)

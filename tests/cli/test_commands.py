@@ -42,7 +42,8 @@ def solved(run, command):
 
 def test_json_is_one_object_with_the_fields_of_the_result(run):
     result = solved(run, "square.tsp --seed 0")
-    assert set(result) == {*(field.name for field in dataclasses.fields(eafix.Result)), "gap"}
+    *earlier, evaluations, error = (field.name for field in dataclasses.fields(eafix.Result))
+    assert list(result) == [*earlier, "gap", evaluations, error]
     assert (result["permutation"], result["cost"], result["seed"]) == ([0, 2, 1, 3], 14, 0)
     assert list(result["history"][0]) == list(eafix.Record._fields)
 
