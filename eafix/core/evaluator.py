@@ -333,7 +333,8 @@ class Evaluator:
         except (Exception, KeyboardInterrupt) as error:
             self.queue.fail(call, error)
         else:
-            if seconds < DEAR_SECONDS * count and _are_finite_costs(values, count):
+            is_usual = seconds < DEAR_SECONDS * count and not self.queue.alarm.is_signalled
+            if is_usual and _are_finite_costs(values, count):
                 costs: list[float] = values.tolist()
                 leading = np.flatnonzero(values < self.shortlist.threshold).tolist()
                 for row in leading:

@@ -121,6 +121,25 @@ def test_ctrl_c_that_ends_the_costs_own_program_returns_the_best(limit):
         assert result.cost == cost.least
 
 
+def test_a_quick_batch_whose_program_ctrl_c_ended_is_forgotten():
+    def costs(rows):
+        if len(rows) > 20:
+            signal.raise_signal(signal.SIGINT)
+            subprocess.run(["true"])
+            return np.zeros(len(rows))
+        return np.array([true_cost(row) for row in rows])
+
+    true_cost = tardiness(12)
+    problem = eafix.FunctionProblem(12, costs, batch=True)
+
+    class Twice(eafix.LocalSearch):
+        def improve(self, run, starts, fixed):
+            return starts, [*run.problem.costs(starts[:5]), *run.problem.costs(starts[5:])]
+
+    result = eafix.Evolver(problem, local_search=Twice(), population=500).run(seed=1)
+    assert (result.stop_reason, result.cost) == ("interrupted", true_cost(result.permutation))
+
+
 def test_a_slow_run_without_a_budget_is_saved_and_reported_within_a_generation(
     fake_clock, tmp_path
 ):
